@@ -1,0 +1,1 @@
+//! Names, types and constraints: the syntax tree becomes the typed tree.

@@ -1,0 +1,3 @@
+//! The `fvm` command.
+
+fn main() {}

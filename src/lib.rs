@@ -1,0 +1,1 @@
+//! A Fortran virtual machine.

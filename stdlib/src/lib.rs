@@ -1,0 +1,1 @@
+//! Internal to `fvm`, with no stable interface: intrinsic procedures and input/output.

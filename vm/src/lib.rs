@@ -1,0 +1,1 @@
+//! Internal to `fvm`, with no stable interface: bytecode, memory and the interpreter.
