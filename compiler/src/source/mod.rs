@@ -1,8 +1,5 @@
-//! Source files become statements.
+//! Source files to statements: encoding, preprocessing, INCLUDE, comments and continuation.
 
-/// A range of bytes in the one address space that all of a program's source files share.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Span {
-    pub start: u32,
-    pub end: u32,
-}
+mod map;
+
+pub use map::{Location, SourceFile, SourceMap, Span};

@@ -1,1 +1,3 @@
-//! Statements become the syntax tree.
+//! Statements to a syntax tree.
+
+pub mod ast;

@@ -1,1 +1,0 @@
-//! Errors and warnings about source text.

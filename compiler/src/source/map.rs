@@ -1,0 +1,115 @@
+//! Positions in source files.
+
+/// A range of bytes. All files of a [`SourceMap`] share one range of offsets.
+///
+/// The default span lies in no file, and stands for "no position".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: u32, end: u32) -> Self {
+        Self { start, end }
+    }
+
+    /// From the start of this span to the end of `last`.
+    pub fn to(self, last: Span) -> Span {
+        Span { start: self.start, end: last.end.max(self.end) }
+    }
+}
+
+/// The text of one file.
+#[derive(Debug)]
+pub struct SourceFile {
+    name: String,
+    text: std::sync::Arc<[u8]>,
+    base: u32,
+    line_starts: Vec<u32>,
+}
+
+impl SourceFile {
+    /// The path as the user gave it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn text(&self) -> &std::sync::Arc<[u8]> {
+        &self.text
+    }
+
+    /// The offset of the first byte.
+    pub fn base(&self) -> u32 {
+        self.base
+    }
+
+    /// The text of a line, counted from 1, without its terminator.
+    pub fn line(&self, line: u32) -> &[u8] {
+        let Some(&start) = self.line_starts.get((line as usize).wrapping_sub(1)) else {
+            return &[];
+        };
+        let end = self.line_starts.get(line as usize).map_or(self.text.len(), |&next| next as usize - 1);
+        let text = &self.text[start as usize..end];
+        text.strip_suffix(b"\r").unwrap_or(text)
+    }
+}
+
+/// Where a span starts.
+#[derive(Clone, Copy, Debug)]
+pub struct Location<'a> {
+    pub file: &'a SourceFile,
+    /// The position of `file` in [`SourceMap::files`].
+    pub file_index: usize,
+    /// Counted from 1.
+    pub line: u32,
+    /// Counted from 1, in bytes.
+    pub column: u32,
+}
+
+impl<'a> Location<'a> {
+    pub fn line_text(&self) -> &'a [u8] {
+        self.file.line(self.line)
+    }
+}
+
+/// Every file of a compilation.
+#[derive(Debug, Default)]
+pub struct SourceMap {
+    files: Vec<SourceFile>,
+}
+
+impl SourceMap {
+    /// Adds a file, unless the offsets would run out.
+    pub fn add(&mut self, name: String, text: Vec<u8>) -> Option<&SourceFile> {
+        // The gap keeps a span at the end of one file out of the next, and offset 0 out of all.
+        let base = self.files.last().map_or(1, |file| file.base + file.text.len() as u32 + 1);
+        base.checked_add(u32::try_from(text.len()).ok()?)?.checked_add(2)?;
+        let mut line_starts = vec![0];
+        line_starts.extend(memchr::memchr_iter(b'\n', &text).map(|at| at as u32 + 1));
+        self.files.push(SourceFile { name, text: text.into(), base, line_starts });
+        self.files.last()
+    }
+
+    pub fn files(&self) -> &[SourceFile] {
+        &self.files
+    }
+
+    /// Where `span` starts; `None` for the default span.
+    pub fn locate(&self, span: Span) -> Option<Location<'_>> {
+        let file_index = self.files.partition_point(|file| file.base <= span.start).checked_sub(1)?;
+        let file = &self.files[file_index];
+        let offset = (span.start - file.base).min(file.text.len() as u32);
+        let line = file.line_starts.partition_point(|&start| start <= offset);
+        Some(Location { file, file_index, line: line as u32, column: offset - file.line_starts[line - 1] + 1 })
+    }
+
+    /// The source text of `span`, as written. It includes any continuation marks and comments.
+    pub fn text(&self, span: Span) -> std::borrow::Cow<'_, str> {
+        let bytes = self.locate(span).map_or(&[][..], |Location { file, .. }| {
+            let clamp = |offset: u32| (offset.saturating_sub(file.base) as usize).min(file.text.len());
+            &file.text[clamp(span.start)..clamp(span.end.max(span.start))]
+        });
+        String::from_utf8_lossy(bytes)
+    }
+}
