@@ -1,0 +1,6 @@
+//! The intrinsic procedures that reach lowering.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Intrinsic {
+    Abs,
+}
