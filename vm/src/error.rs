@@ -1,0 +1,132 @@
+//! Why a running program stopped early.
+
+use std::any::Any;
+use std::fmt;
+
+use crate::bytecode::{Check, Position, ProcId};
+
+pub type Result<T> = std::result::Result<T, Fault>;
+
+/// One word, so that results travel in registers.
+#[derive(Debug)]
+pub struct Fault(Box<Details>);
+
+#[derive(Debug)]
+struct Details {
+    kind: FaultKind,
+    message: String,
+    stack: Vec<StackFrame>,
+    truncated: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    /// A mistake in the program or its input.
+    Error,
+    /// STOP, ERROR STOP or EXIT.
+    Stop {
+        status: i32,
+        error: bool,
+    },
+    OutOfMemory,
+    StackOverflow,
+    Interrupted,
+    /// A host function failed or panicked.
+    Host,
+    /// A defect in fvm itself.
+    Defect,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StackFrame {
+    pub procedure: ProcId,
+    pub position: Position,
+}
+
+/// The most frames that a fault records.
+const MAX_FRAMES: usize = 64;
+
+impl Fault {
+    #[cold]
+    pub fn new(kind: FaultKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), stack: Vec::new(), truncated: false }))
+    }
+
+    #[cold]
+    pub fn error(message: impl Into<String>) -> Self {
+        Self::new(FaultKind::Error, message)
+    }
+
+    #[cold]
+    pub fn out_of_memory(bytes: u64) -> Self {
+        Self::new(FaultKind::OutOfMemory, format!("out of memory: cannot allocate {bytes} bytes"))
+    }
+
+    #[cold]
+    pub fn stack_overflow() -> Self {
+        Self::new(FaultKind::StackOverflow, "stack overflow: the recursion is too deep")
+    }
+
+    #[cold]
+    pub fn interrupted() -> Self {
+        Self::new(FaultKind::Interrupted, "interrupted")
+    }
+
+    #[cold]
+    pub fn division_by_zero() -> Self {
+        Self::error("integer division by zero")
+    }
+
+    #[cold]
+    pub fn from_check(kind: FaultKind, check: &Check, values: &[u64]) -> Self {
+        let mut text = check.text.replace("{dim}", &check.dimension.to_string());
+        for (number, &value) in values.iter().enumerate() {
+            text = text.replace(&format!("{{{number}}}"), &(value as i64).to_string());
+        }
+        Self::new(kind, text.replace("{name}", &check.name))
+    }
+
+    #[cold]
+    pub fn from_panic(kind: FaultKind, payload: &(dyn Any + Send)) -> Self {
+        let text = payload.downcast_ref::<&str>().copied().or_else(|| Some(payload.downcast_ref::<String>()?.as_str()));
+        Self::new(kind, text.unwrap_or("panic"))
+    }
+
+    pub fn kind(&self) -> FaultKind {
+        self.0.kind
+    }
+
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The innermost calls, innermost first, without synthetic procedures.
+    pub fn stack(&self) -> &[StackFrame] {
+        &self.0.stack
+    }
+
+    /// Whether outer calls were left out of [`Fault::stack`].
+    pub fn is_truncated(&self) -> bool {
+        self.0.truncated
+    }
+
+    pub fn position(&self) -> Option<Position> {
+        self.0.stack.iter().map(|frame| frame.position).find(|position| position.line != 0)
+    }
+
+    pub(crate) fn push_frame(&mut self, frame: StackFrame) {
+        if self.0.stack.len() < MAX_FRAMES {
+            self.0.stack.push(frame);
+        } else {
+            self.0.truncated = true;
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.message())
+    }
+}
+
+impl std::error::Error for Fault {}

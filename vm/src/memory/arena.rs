@@ -1,0 +1,68 @@
+//! The stack-like arena at the top of the region: procedures' locals, automatic arrays and temporaries.
+
+use super::Memory;
+use crate::{Fault, Result};
+
+/// The arena's limit moves in steps of this size.
+const STEP: u64 = 1 << 16;
+/// Requests below this size are taken to be frames, and [`MAX_GRADUAL`] bytes of them a runaway recursion.
+const LARGE_REQUEST: u64 = 32 << 20;
+const MAX_GRADUAL: u64 = 512 << 20;
+
+impl Memory {
+    #[inline(always)]
+    pub fn arena_mark(&mut self) -> u64 {
+        *self.field(|control| control.arena_top())
+    }
+
+    /// Undefined memory, aligned to 16.
+    #[inline(always)]
+    pub fn arena_allocate(&mut self, bytes: u64) -> Result<u64> {
+        let top = self.arena_mark();
+        if bytes > top.saturating_sub(*self.field(|control| control.arena_limit())) {
+            self.grow_arena(bytes)?;
+        }
+        let address = (top - bytes) & !15;
+        *self.field(|control| control.arena_top()) = address;
+        Ok(address)
+    }
+
+    #[inline(always)]
+    pub fn arena_release(&mut self, mark: u64) {
+        let end = self.base + *self.field(|control| control.mask()) + 1;
+        *self.field(|control| control.arena_top()) = mark.max(self.base).min(end);
+    }
+
+    /// Moves the limit so that `bytes` more fit.
+    #[cold]
+    pub fn grow_arena(&mut self, bytes: u64) -> Result<()> {
+        let old_limit = *self.field(|control| control.arena_limit());
+        let limit = self.arena_mark().checked_sub(bytes).map(|top| (top / STEP * STEP).min(old_limit));
+        let limit = limit.filter(|&limit| limit >= self.base + self.heap.end());
+        let limit = limit.ok_or_else(|| Fault::out_of_memory(bytes))?;
+        let growth = old_limit - limit;
+        let gradual = self.gradual_arena + if bytes < LARGE_REQUEST { growth } else { 0 };
+        if gradual > MAX_GRADUAL {
+            return Err(Fault::stack_overflow());
+        }
+        self.charge(growth).map_err(|_| Fault::out_of_memory(bytes))?;
+        self.gradual_arena = gradual;
+        *self.field(|control| control.arena_limit()) = limit;
+        Ok(())
+    }
+
+    /// Gives back the part of the arena that is not in use.
+    pub(crate) fn shrink_arena(&mut self) {
+        let old_limit = *self.field(|control| control.arena_limit());
+        let limit = (self.arena_mark() / STEP * STEP).max(old_limit);
+        self.region.discard(old_limit - self.base, limit - self.base);
+        self.refund(limit - old_limit);
+        self.gradual_arena = self.gradual_arena.saturating_sub(limit - old_limit);
+        *self.field(|control| control.arena_limit()) = limit;
+    }
+
+    /// The offset at which the heap must stop.
+    pub(super) fn arena_floor(&mut self) -> u64 {
+        *self.field(|control| control.arena_limit()) - self.base
+    }
+}

@@ -1,0 +1,267 @@
+//! Heap objects.
+//!
+//! A small object follows a one-word header: its size class in the low byte, and [`LIVE`] or not in the
+//! high half. Small blocks are bump-allocated in batches and recycled through one list for each class, linked
+//! through their second word, which is all that compiled code needs to know. Large objects and the
+//! batches come from a best-fit allocator whose records are outside the region.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hashbrown::HashMap;
+
+use super::Memory;
+use crate::{Fault, Result};
+
+pub const HEADER: u64 = 8;
+pub const LIVE: u32 = 0x4c69_7665;
+/// Up to this size, the class of an object is `(bytes + 23) / 16`.
+pub const MAX_LINEAR: u64 = 1024 - HEADER;
+const LINEAR_CLASSES: u64 = 64;
+const MAX_SMALL: u64 = 4096 - HEADER;
+const BATCH: u64 = 4096;
+const CHUNK: u64 = 1 << 16;
+/// Large objects are aligned to a cache line.
+const LINE: u64 = 64;
+/// Free memory that stays committed for reuse, besides a share of what is in use.
+const RETAINED: u64 = 16 << 20;
+/// How many bytes of freed objects a quarantine holds back.
+const QUARANTINE: u64 = 64 << 20;
+
+/// For `bytes` up to `MAX_SMALL`.
+#[inline(always)]
+fn size_class(bytes: u64) -> u64 {
+    if bytes <= MAX_LINEAR {
+        (bytes + HEADER).div_ceil(16)
+    } else {
+        LINEAR_CLASSES - 4 + (bytes + HEADER).div_ceil(256)
+    }
+}
+
+fn block_size(class: u64) -> u64 {
+    if class <= LINEAR_CLASSES { class * 16 } else { (class + 4 - LINEAR_CLASSES) * 256 }
+}
+
+/// All positions are offsets in the region.
+#[derive(Default)]
+pub(super) struct Heap {
+    end: u64,
+    /// The highest `end` since memory was last given back.
+    high_water: u64,
+    bump: std::ops::Range<u64>,
+    large: HashMap<u64, u64>,
+    gaps: BTreeMap<u64, u64>,
+    gaps_by_size: BTreeSet<(u64, u64)>,
+    in_use: u64,
+    /// An estimate of the free bytes that are still committed.
+    dirty: u64,
+    quarantine: std::collections::VecDeque<(u64, u64)>,
+    quarantined: u64,
+}
+
+impl Heap {
+    pub fn starting_at(end: u64) -> Self {
+        Self { end, ..Self::default() }
+    }
+
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    fn add_gap(&mut self, start: u64, size: u64) {
+        self.gaps.insert(start, size);
+        self.gaps_by_size.insert((size, start));
+    }
+
+    fn remove_gap(&mut self, start: u64, size: u64) {
+        self.gaps.remove(&start);
+        self.gaps_by_size.remove(&(size, start));
+    }
+
+    fn take(&mut self, size: u64, floor: u64) -> Option<u64> {
+        let start = if let Some(&(found, start)) = self.gaps_by_size.range((size, 0)..).next() {
+            self.remove_gap(start, found);
+            if found > size {
+                self.add_gap(start + size, found - size);
+            }
+            self.dirty = self.dirty.saturating_sub(size);
+            start
+        } else if size <= floor.saturating_sub(self.end) {
+            self.dirty = self.dirty.saturating_sub(size.min(self.high_water.saturating_sub(self.end)));
+            self.end += size;
+            self.high_water = self.high_water.max(self.end);
+            self.end - size
+        } else {
+            return None;
+        };
+        self.in_use += size;
+        Some(start)
+    }
+
+    fn give(&mut self, mut start: u64, mut size: u64) {
+        self.in_use -= size;
+        self.dirty += size;
+        if let Some((&before, &length)) = self.gaps.range(..start).next_back()
+            && before + length == start
+        {
+            self.remove_gap(before, length);
+            (start, size) = (before, size + length);
+        }
+        if let Some(&length) = self.gaps.get(&(start + size)) {
+            self.remove_gap(start + size, length);
+            size += length;
+        }
+        if start + size == self.end { self.end = start } else { self.add_gap(start, size) }
+    }
+}
+
+impl Memory {
+    /// A new object, aligned to 16, with undefined contents.
+    #[inline]
+    pub fn allocate(&mut self, bytes: u64) -> Result<u64> {
+        self.try_allocate(bytes).ok_or_else(|| Fault::out_of_memory(bytes))
+    }
+
+    #[inline]
+    pub fn try_allocate(&mut self, bytes: u64) -> Option<u64> {
+        if bytes > MAX_SMALL {
+            return self.allocate_large(bytes);
+        }
+        let class = size_class(bytes) as u8;
+        if *self.free_list(class) == 0 {
+            self.refill(class)?;
+        }
+        let block = self.base + *self.free_list(class);
+        *self.free_list(class) = self.read::<u64>(block + HEADER) & self.offset_mask();
+        self.write(block + 4, LIVE);
+        Some(block + HEADER)
+    }
+
+    /// Returns false, and does nothing, if `address` is not that of a live object.
+    #[inline]
+    #[must_use]
+    pub fn free(&mut self, address: u64) -> bool {
+        let Some(block) = self.small_block(address) else { return self.free_large(address) };
+        self.write(block + 4, 0u32);
+        self.recycle(block);
+        true
+    }
+
+    /// Like [`Memory::free`], but the memory is not reused for a long time, so that
+    /// [`Memory::is_allocation`] goes on recognizing dangling pointers to it.
+    #[must_use]
+    pub fn free_into_quarantine(&mut self, address: u64) -> bool {
+        let entry = if let Some(block) = self.small_block(address) {
+            self.write(block + 4, 0u32);
+            (block - self.base, block_size(self.read::<u8>(block).into()).min(MAX_SMALL + HEADER))
+        } else if let Some(size) = self.heap.large.remove(&address) {
+            (address - self.base - LINE, size)
+        } else {
+            return false;
+        };
+        while self.heap.quarantined > QUARANTINE && self.leave_quarantine() {}
+        self.heap.quarantine.push_back(entry);
+        self.heap.quarantined += entry.1;
+        true
+    }
+
+    fn leave_quarantine(&mut self) -> bool {
+        let Some((start, size)) = self.heap.quarantine.pop_front() else { return false };
+        self.heap.quarantined -= size;
+        if size <= MAX_SMALL + HEADER {
+            self.recycle(self.base + start)
+        } else {
+            self.give_extent(start, size)
+        }
+        true
+    }
+
+    pub fn is_allocation(&self, address: u64) -> bool {
+        self.small_block(address).is_some() || self.heap.large.contains_key(&address)
+    }
+
+    #[inline(always)]
+    fn offset_mask(&self) -> u64 {
+        self.region.size - 1
+    }
+
+    #[inline(always)]
+    fn free_list(&mut self, class: u8) -> &mut u64 {
+        self.field(|control| control.free_lists().wrapping_add(class.into()))
+    }
+
+    #[inline(always)]
+    fn small_block(&self, address: u64) -> Option<u64> {
+        let block = self.base + (address.wrapping_sub(HEADER) & self.offset_mask());
+        (self.read::<u32>(block + 4) == LIVE).then_some(block)
+    }
+
+    #[inline(always)]
+    fn recycle(&mut self, block: u64) {
+        let offset = block - self.base;
+        let next = std::mem::replace(self.free_list(self.read(block)), offset);
+        self.write(block + HEADER, next);
+    }
+
+    #[cold]
+    fn refill(&mut self, class: u8) -> Option<()> {
+        let size = block_size(class.into());
+        if self.heap.bump.end - self.heap.bump.start < size {
+            let start = self.take_extent(CHUNK)?;
+            self.heap.bump = start + HEADER..start + CHUNK;
+        }
+        let first = self.heap.bump.start;
+        let count = (self.heap.bump.end - first).min(BATCH) / size;
+        self.heap.bump.start += count * size;
+        let mut next = *self.free_list(class);
+        for block in (0..count).rev().map(|index| first + index * size) {
+            self.write(self.base + block, [class.into(), next]);
+            next = block;
+        }
+        *self.free_list(class) = next;
+        Some(())
+    }
+
+    fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
+        let size = bytes.checked_add(2 * LINE - 1)? / LINE * LINE;
+        let address = self.base + self.take_extent(size)? + LINE;
+        self.write(address - HEADER, 0u64);
+        self.heap.large.insert(address, size);
+        Some(address)
+    }
+
+    fn free_large(&mut self, address: u64) -> bool {
+        let Some(size) = self.heap.large.remove(&address) else { return false };
+        self.give_extent(address - self.base - LINE, size);
+        true
+    }
+
+    fn take_extent(&mut self, size: u64) -> Option<u64> {
+        for last_attempt in [false, true] {
+            let floor = self.arena_floor();
+            if size <= self.budget
+                && let Some(start) = self.heap.take(size, floor)
+            {
+                self.budget -= size;
+                return Some(start);
+            }
+            if !last_attempt {
+                self.shrink_arena();
+                while self.leave_quarantine() {}
+            }
+        }
+        None
+    }
+
+    fn give_extent(&mut self, start: u64, size: u64) {
+        self.refund(size);
+        self.heap.give(start, size);
+        if self.heap.dirty > RETAINED + self.heap.in_use / 8 {
+            for &(size, start) in self.heap.gaps_by_size.range((CHUNK, 0)..) {
+                self.region.discard(start, start + size);
+            }
+            let floor = self.arena_floor();
+            self.region.discard(self.heap.end, self.heap.high_water.min(floor));
+            (self.heap.dirty, self.heap.high_water) = (0, self.heap.end);
+        }
+    }
+}

@@ -1,0 +1,227 @@
+//! The memory of one instance, behind accessors that cannot leave it.
+//!
+//! Addresses are real pointers. A scalar access masks its address into the region and never fails; a
+//! range is checked. Nothing here trusts what the region holds, so a wrong program spoils only its own data.
+
+mod arena;
+pub mod heap;
+mod region;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+pub use bytemuck::Pod;
+pub use region::{CONTROL_OFFSET, Control, Interrupter, SLACK, STATIC_OFFSET};
+
+use crate::{Fault, Result};
+use region::Region;
+
+/// The size of a region when the host sets no limit.
+const DEFAULT_SIZE: u64 = 32 << 30;
+
+pub struct Memory {
+    /// A confined address is `address & keep | force`. Without confinement that changes nothing.
+    pub(crate) keep: u64,
+    pub(crate) force: u64,
+    pub(crate) base: u64,
+    pub(crate) region: Arc<Region>,
+    heap: heap::Heap,
+    /// Bytes that may still be committed.
+    budget: u64,
+    /// How much of the arena was taken in small steps, as recursion takes it.
+    gradual_arena: u64,
+}
+
+impl Memory {
+    /// Unconfined memory follows any address, as a program that calls C needs.
+    pub fn new(static_size: u64, limit: Option<u64>, confined: bool) -> Result<Self> {
+        let fixed = static_size.saturating_add(STATIC_OFFSET + 63) / 64 * 64;
+        let wanted = limit.map_or(DEFAULT_SIZE, |limit| limit.min(1 << 44) + STATIC_OFFSET);
+        let region = Region::reserve(wanted, fixed).filter(|_| static_size <= limit.unwrap_or(u64::MAX));
+        let region = region.ok_or_else(|| Fault::out_of_memory(static_size))?;
+        let (base, size) = (region.base, region.size);
+        let mut memory = Self {
+            keep: if confined { size - 1 } else { u64::MAX },
+            force: if confined { base } else { 0 },
+            base,
+            region: Arc::new(region),
+            heap: heap::Heap::starting_at(fixed),
+            budget: limit.unwrap_or(size) - static_size,
+            gradual_arena: 0,
+        };
+        *memory.field(|control| control.mask()) = size - 1;
+        *memory.field(|control| control.arena_top()) = base + size;
+        *memory.field(|control| control.arena_limit()) = base + size;
+        Ok(memory)
+    }
+
+    #[inline(always)]
+    fn control(&self) -> Fields {
+        Fields((self.base - CONTROL_OFFSET) as *mut Control)
+    }
+
+    #[inline(always)]
+    fn field(&mut self, select: impl FnOnce(Fields) -> *mut u64) -> &mut u64 {
+        // SAFETY: the field is mapped, and only the holder of `&mut self` uses it.
+        unsafe { &mut *select(self.control()) }
+    }
+
+    pub(crate) fn set_instance(&mut self, address: u64) {
+        *self.field(|control| control.instance()) = address;
+    }
+
+    /// The start of the region.
+    pub fn base(&self) -> u64 {
+        self.base
+    }
+
+    pub fn static_address(&self, offset: u64) -> u64 {
+        self.base + STATIC_OFFSET + offset
+    }
+
+    pub fn is_confined(&self) -> bool {
+        self.force != 0
+    }
+
+    pub fn interrupter(&self) -> Interrupter {
+        Interrupter(Arc::downgrade(&self.region))
+    }
+
+    #[inline(always)]
+    pub(crate) fn machine_limit(&self) -> u64 {
+        // SAFETY: the block is mapped, and the field is only used atomically.
+        unsafe { (*self.control().0).machine_limit.load(Ordering::Relaxed) }
+    }
+
+    /// Fails if an interrupt is waiting. Long natives call this now and then.
+    #[inline]
+    pub fn poll(&self) -> Result<()> {
+        if self.machine_limit() != u64::MAX {
+            return Ok(());
+        }
+        self.region.clear_interrupt();
+        Err(Fault::interrupted())
+    }
+
+    /// Counts memory held outside the region, such as a buffer that the program can grow, towards the limit.
+    pub fn charge(&mut self, bytes: u64) -> Result<()> {
+        self.budget = self.budget.checked_sub(bytes).ok_or_else(|| Fault::out_of_memory(bytes))?;
+        Ok(())
+    }
+
+    pub fn refund(&mut self, bytes: u64) {
+        self.budget = self.budget.saturating_add(bytes);
+    }
+
+    #[inline(always)]
+    pub fn read<T: Pod>(&self, address: u64) -> T {
+        const { assert!(size_of::<T>() as u64 <= SLACK) };
+        // SAFETY: a confined address is followed by mapped slack. Lifting confinement vouches for every address.
+        unsafe { ((address & self.keep | self.force) as *const T).read_unaligned() }
+    }
+
+    #[inline(always)]
+    pub fn write<T: Pod>(&mut self, address: u64, value: T) {
+        const { assert!(size_of::<T>() as u64 <= SLACK) };
+        // SAFETY: as in `read`.
+        unsafe { ((address & self.keep | self.force) as *mut T).write_unaligned(value) }
+    }
+
+    /// The start of `length` accessible bytes. An empty range may have any address.
+    #[inline(always)]
+    fn range(&self, address: u64, length: u64) -> Result<*mut u8> {
+        let last = address.wrapping_add(length).wrapping_sub(1);
+        let inside = (address & !self.keep == self.force) & (last & !self.keep == self.force);
+        if inside & (address >= 4096) & (length < 1 << 47) {
+            Ok(address as *mut u8)
+        } else if length == 0 {
+            Ok(self.base as *mut u8)
+        } else {
+            Err(invalid_address())
+        }
+    }
+
+    #[inline]
+    pub fn bytes(&self, address: u64, length: u64) -> Result<&[u8]> {
+        // SAFETY: `range` checked it, and writing needs `&mut self`.
+        Ok(unsafe { std::slice::from_raw_parts(self.range(address, length)?, length as usize) })
+    }
+
+    #[inline]
+    pub fn bytes_mut(&mut self, address: u64, length: u64) -> Result<&mut [u8]> {
+        // SAFETY: `range` checked it, and `self` is borrowed exclusively.
+        Ok(unsafe { std::slice::from_raw_parts_mut(self.range(address, length)?, length as usize) })
+    }
+
+    /// Fails also if the address is not aligned for `T`.
+    #[inline]
+    pub fn slice<T: Pod>(&self, address: u64, count: u64) -> Result<&[T]> {
+        let bytes = self.bytes(if count == 0 { 0 } else { address }, count.saturating_mul(size_of::<T>() as u64))?;
+        bytemuck::try_cast_slice(bytes).map_err(|_| invalid_address())
+    }
+
+    #[inline]
+    pub fn slice_mut<T: Pod>(&mut self, address: u64, count: u64) -> Result<&mut [T]> {
+        let length = count.saturating_mul(size_of::<T>() as u64);
+        let bytes = self.bytes_mut(if count == 0 { 0 } else { address }, length)?;
+        bytemuck::try_cast_slice_mut(bytes).map_err(|_| invalid_address())
+    }
+
+    /// One range to write and several to read, each an address and a length in bytes. Fails if the
+    /// first overlaps another.
+    #[inline]
+    pub fn split<const N: usize>(&mut self, to: (u64, u64), from: [(u64, u64); N]) -> Result<(&mut [u8], [&[u8]; N])> {
+        let output = self.range(to.0, to.1)?;
+        let mut inputs = [&[][..]; N];
+        for (input, (address, length)) in inputs.iter_mut().zip(from) {
+            *input = self.bytes(address, length)?;
+            if length != 0 && to.1 != 0 && address < to.0.saturating_add(to.1) && to.0 < address.saturating_add(length)
+            {
+                return Err(Fault::error("an argument overlaps the result"));
+            }
+        }
+        // SAFETY: the range was checked and overlaps no input, and `self` is borrowed exclusively.
+        Ok((unsafe { std::slice::from_raw_parts_mut(output, to.1 as usize) }, inputs))
+    }
+
+    /// The ranges may overlap.
+    #[inline]
+    pub fn copy(&mut self, to: u64, from: u64, length: u64) -> Result<()> {
+        let (to, from) = (self.range(to, length)?, self.range(from, length)?);
+        // SAFETY: both ranges were checked.
+        unsafe { std::ptr::copy(from, to, length as usize) };
+        Ok(())
+    }
+
+    #[inline]
+    pub fn fill(&mut self, to: u64, byte: u8, length: u64) -> Result<()> {
+        self.bytes_mut(to, length).map(|bytes| bytes.fill(byte))
+    }
+
+    #[inline]
+    pub fn write_bytes(&mut self, to: u64, bytes: &[u8]) -> Result<()> {
+        self.bytes_mut(to, bytes.len() as u64).map(|target| target.copy_from_slice(bytes))
+    }
+}
+
+#[cold]
+fn invalid_address() -> Fault {
+    Fault::error("invalid memory reference")
+}
+
+/// Names fields of the control block without borrowing the whole, which other threads may interrupt.
+#[derive(Clone, Copy)]
+struct Fields(*mut Control);
+
+macro_rules! fields {
+    ($($name:ident),*) => {
+        impl Fields {$(
+            #[inline(always)]
+            fn $name(self) -> *mut u64 {
+                self.0.wrapping_byte_add(std::mem::offset_of!(Control, $name)).cast()
+            }
+        )*}
+    };
+}
+
+fields!(free_lists, instance, mask, arena_top, arena_limit);

@@ -1,0 +1,61 @@
+//! Functions written in Rust that bytecode calls.
+//!
+//! Arguments and results are register contents: sign-extended integers, addresses, and the bits of
+//! reals (REAL(4) in the low half).
+
+use std::sync::Arc;
+
+use crate::{Instance, Memory, Result};
+
+/// The variants go from the cheapest and easiest to optimize to the most capable. Choose the first that fits.
+#[derive(Clone, Copy, Debug)]
+pub enum Native {
+    /// Pure functions of reals, which compiled code calls directly. They must not panic.
+    F32(extern "C" fn(f32) -> f32),
+    F64(extern "C" fn(f64) -> f64),
+    F32Pair(extern "C" fn(f32, f32) -> f32),
+    F64Pair(extern "C" fn(f64, f64) -> f64),
+    /// The results depend on the arguments alone. A call may be folded, repeated, dropped, or made
+    /// with arguments that the program would not have passed.
+    Pure(fn(args: &[u64], results: &mut [u64])),
+    /// Reads memory, keeps no address and has exactly one result.
+    Reader(fn(&Memory, args: &[u64]) -> Result<u64>),
+    /// May do anything, including calling back into the program.
+    General(fn(&mut Instance, args: &[u64], results: &mut [u64]) -> Result<()>),
+}
+
+/// What a `CallForeign` runs: a host closure, or a call into C.
+pub type Foreign = Arc<dyn Fn(&mut Instance, &[u64], &mut [u64]) -> Result<()> + Send + Sync>;
+
+impl Native {
+    /// Runs a function that needs no instance. For any other it does nothing and returns false.
+    #[inline]
+    pub fn evaluate(self, args: &[u64], results: &mut [u64]) -> bool {
+        let single = |index: usize| f32::from_bits(args[index] as u32);
+        let double = |index: usize| f64::from_bits(args[index]);
+        match self {
+            Self::F32(function) => results[0] = function(single(0)).to_bits().into(),
+            Self::F64(function) => results[0] = function(double(0)).to_bits(),
+            Self::F32Pair(function) => results[0] = function(single(0), single(1)).to_bits().into(),
+            Self::F64Pair(function) => results[0] = function(double(0), double(1)).to_bits(),
+            Self::Pure(function) => function(args, results),
+            Self::Reader(_) | Self::General(_) => return false,
+        }
+        true
+    }
+
+    #[inline]
+    pub fn call(self, instance: &mut Instance, args: &[u64], results: &mut [u64]) -> Result<()> {
+        match self {
+            Self::Reader(function) => {
+                let value = function(&instance.memory, args)?;
+                if let Some(result) = results.first_mut() {
+                    *result = value;
+                }
+            }
+            Self::General(function) => function(instance, args, results)?,
+            pure => _ = pure.evaluate(args, results),
+        }
+        Ok(())
+    }
+}
