@@ -5,7 +5,7 @@
 //! expression's type: lowering works them out from the declarations.
 
 mod expr;
-mod intrinsic;
+pub mod intrinsic;
 pub mod layout;
 mod stmt;
 
