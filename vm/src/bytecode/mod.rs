@@ -110,6 +110,8 @@ pub struct Procedure {
     pub locals: Vec<Local>,
     /// Entry 0 is [`AliasClass::ANY`].
     pub aliases: Vec<AliasClass>,
+    /// Optional hints that keep alias classes useful when a call is inlined.
+    pub argument_roots: Vec<ArgumentRoot>,
     pub checks: Vec<Check>,
     pub elements: Vec<ElementAccess>,
     /// Jump tables. The last entry of each is its default.
@@ -123,6 +125,14 @@ impl Procedure {
         let length = self.lists[id.index()].index();
         &self.lists[id.index() + 1..][..length]
     }
+}
+
+/// In the call with these arguments, what the callee knows as `Root::Dummy(dummy)` is the caller's `root`.
+#[derive(Clone, Copy, Debug)]
+pub struct ArgumentRoot {
+    pub args: ListId,
+    pub dummy: u32,
+    pub root: Root,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
