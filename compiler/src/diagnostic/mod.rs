@@ -1,5 +1,9 @@
 //! Errors and warnings about a program, and the list that collects them.
 
+mod report;
+
+pub use report::{Format, Place, Report, render};
+
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

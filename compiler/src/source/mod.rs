@@ -1,5 +1,74 @@
 //! Source files to statements: encoding, preprocessing, INCLUDE, comments and continuation.
 
+mod assemble;
+mod condition;
+mod encoding;
+mod lines;
+mod macros;
 mod map;
 
+use std::path::{Path, PathBuf};
+
+pub use assemble::{HOLLERITH_MARK, Reader, Statement};
 pub use map::{Location, SourceFile, SourceMap, Span};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Free,
+    Fixed,
+}
+
+/// How to read a source file.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// `None` goes by the suffix.
+    pub form: Option<Form>,
+    /// Expands macros from the first line on, whatever the suffix. Any file may use directives.
+    pub preprocess: bool,
+    pub include_paths: Vec<PathBuf>,
+    /// Macros and their replacements.
+    pub defines: Vec<(String, String)>,
+    /// Refuses what is not Fortran 2023.
+    pub strict: bool,
+    /// Whether INCLUDE and `#include` may open files.
+    pub read_files: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            form: None,
+            preprocess: false,
+            include_paths: Vec::new(),
+            defines: Vec::new(),
+            strict: false,
+            read_files: true,
+        }
+    }
+}
+
+/// The source form that a file's suffix stands for; `None` if it is not a Fortran suffix.
+pub fn form_of(path: &Path) -> Option<Form> {
+    match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+        "f" | "for" | "ftn" | "f77" | "fpp" => Some(Form::Fixed),
+        "f90" | "f95" | "f03" | "f08" | "f18" | "f23" => Some(Form::Free),
+        _ => None,
+    }
+}
+
+fn asks_for_preprocessing(path: &Path) -> bool {
+    path.extension().and_then(|suffix| suffix.to_str()).is_some_and(|suffix| suffix.starts_with('F') || suffix == "fpp")
+}
+
+fn is_blank(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b'\x0c' | b'\r')
+}
+
+fn skip_blanks(text: &[u8], from: usize) -> usize {
+    from + text[from..].iter().take_while(|&&byte| is_blank(byte)).count()
+}
+
+/// The end of the run of letters, digits and underscores at `from`.
+fn word_end(text: &[u8], from: usize) -> usize {
+    from + text[from..].iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count()
+}

@@ -1,3 +1,58 @@
 //! Statements to a syntax tree.
+//!
+//! Fortran reserves no words and fixed form has no blanks, so the parser drives the lexer: it asks for
+//! one token at a time, and may take a keyword or a label from the front of one.
 
+mod action;
 pub mod ast;
+mod construct;
+mod cursor;
+mod declaration;
+mod definition;
+mod expression;
+mod io;
+mod keyword;
+mod lexer;
+mod specification;
+mod template;
+mod unit;
+
+use bumpalo::Bump;
+
+use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::source::{Form, Options, Reader, SourceMap};
+use cursor::Parser;
+
+/// A statement that is wrong is reported and left out, and parsing goes on with the next.
+type Parsed<T> = Result<T, Box<Diagnostic>>;
+
+/// Parses the file `name`, whose contents are `bytes`, and adds it and the files it includes to `map`.
+pub fn parse_file<'a>(
+    arena: &'a Bump,
+    map: &mut SourceMap,
+    name: &str,
+    bytes: Vec<u8>,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> ast::File<'a> {
+    let reader = Reader::new(map, name, bytes, options, diagnostics);
+    let free_text = reader.text().filter(|_| reader.form() == Form::Free);
+    Parser::new(arena, reader, options.strict, free_text).file()
+}
+
+/// Whether a file that does not parse as free form has the comments or continuation marks of fixed form.
+fn looks_like_fixed_form(text: &[u8]) -> bool {
+    let mut marks = 0;
+    for line in text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii_end) {
+        match line {
+            [b'c' | b'C'] | [b'c' | b'C', b' ' | b'-' | b'*' | b'=', ..] | [b'*', ..] => marks += 1,
+            [b' ', b' ', b' ', b' ', b' ', b'&' | b'$' | b'*' | b'+' | b'.' | b'1'..=b'9', ..] => marks += 1,
+            [b'c' | b'C' | b'#', ..] => {}
+            _ if line.iter().take(5).take_while(|byte| !b"!\t".contains(byte)).any(u8::is_ascii_alphabetic) => {
+                return false;
+            }
+            _ => {}
+        }
+    }
+    marks > 0
+}
