@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
-use crate::bytecode::{Check, Position, ProcId};
+use crate::bytecode::{Check, Position, ProcId, Program};
 
 pub type Result<T> = std::result::Result<T, Fault>;
 
@@ -86,6 +86,12 @@ impl Fault {
         Self::new(kind, text.replace("{name}", &check.name))
     }
 
+    /// For a subscript that failed its check.
+    #[cold]
+    pub fn from_subscript(check: &Check, index: u64, lower: u64, extent: u64) -> Self {
+        Self::from_check(FaultKind::Error, check, &[index, lower, lower.wrapping_add(extent).wrapping_sub(1)])
+    }
+
     #[cold]
     pub fn from_panic(kind: FaultKind, payload: &(dyn Any + Send)) -> Self {
         let text = payload.downcast_ref::<&str>().copied().or_else(|| Some(payload.downcast_ref::<String>()?.as_str()));
@@ -114,8 +120,14 @@ impl Fault {
         self.0.stack.iter().map(|frame| frame.position).find(|position| position.line != 0)
     }
 
-    pub(crate) fn push_frame(&mut self, frame: StackFrame) {
+    /// Records that the fault passed through the instruction at `pc`.
+    pub fn push_frame(&mut self, program: &Program, procedure: ProcId, pc: usize) {
+        let code = &program.procedures[procedure.index()];
+        if code.synthetic {
+            return;
+        }
         if self.0.stack.len() < MAX_FRAMES {
+            let frame = StackFrame { procedure, position: code.positions[pc] };
             self.0.stack.push(frame);
         } else {
             self.0.truncated = true;

@@ -1,21 +1,38 @@
 //! One running copy of a program.
 
 use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crate::bytecode::{ProcId, Program};
-use crate::{Fault, Linked, Memory, Result};
+use smallvec::SmallVec;
+
+use crate::bytecode::{ForeignId, ProcId, Program, layout};
+use crate::types::LenInstances;
+use crate::{Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
 
 pub struct Instance {
     pub memory: Memory,
     linked: Arc<Linked>,
     state: Box<dyn Any + Send>,
+    len_instances: LenInstances,
+    /// Where the registers of the next interpreted call go.
+    pub(crate) register_top: u64,
+    /// Whether the instance's own machine stack is in use.
+    running: bool,
+    initialized: bool,
 }
 
 impl Instance {
+    /// The program's initializer runs before the first call.
     pub fn new(linked: Arc<Linked>, memory_limit: Option<u64>, state: Box<dyn Any + Send>) -> Result<Self> {
-        let memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
-        Ok(Self { memory, linked, state })
+        let mut memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
+        for chunk in &linked.program.data {
+            memory.write_bytes(memory.static_address(chunk.offset), &chunk.bytes)?;
+        }
+        let register_top = memory.region.register_stack().start;
+        let len_instances = LenInstances::default();
+        Ok(Self { memory, linked, state, len_instances, register_top, running: false, initialized: false })
     }
 
     pub fn program(&self) -> &Program {
@@ -26,28 +43,143 @@ impl Instance {
         &self.linked
     }
 
+    /// The linked program, for use while `self` is borrowed again.
+    ///
+    /// # Safety
+    /// The reference must not outlive the instance.
+    #[inline]
+    pub unsafe fn linked_unbound<'a>(&self) -> &'a Linked {
+        // SAFETY: the instance holds the `Arc` for as long as it lives.
+        unsafe { &*Arc::as_ptr(&self.linked) }
+    }
+
     pub fn state<T: Any>(&mut self) -> (&mut T, &mut Memory) {
         (self.state.downcast_mut().expect("the instance was made with this state"), &mut self.memory)
     }
 
-    pub fn run_main(&mut self) -> Result<()> {
-        self.call(ProcId(0), &[], &mut [])
+    /// Runs the program's initializer, unless it has run.
+    #[inline]
+    pub fn initialize(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.initialized, true) {
+            return Ok(());
+        }
+        self.program().initializer.map_or(Ok(()), |initializer| self.call(initializer, &[], &mut []))
     }
 
-    pub fn call(&mut self, _procedure: ProcId, _args: &[u64], _results: &mut [u64]) -> Result<()> {
-        Err(Fault::error("no interpreter"))
+    pub fn run_main(&mut self) -> Result<()> {
+        let main = self.program().main.ok_or_else(|| Fault::error("there is no main program"))?;
+        self.call(main, &[], &mut [])
+    }
+
+    /// Missing arguments and results are 0, and extra ones are dropped. Natives may call this too.
+    pub fn call(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
+        self.initialize()?;
+        let mark = self.memory.arena_mark();
+        let stack = self.memory.region.machine_stack();
+        let outcome = if !self.running {
+            self.running = true;
+            let guarded = || {
+                catch_unwind(AssertUnwindSafe(|| self.call_nested(procedure, args, results)))
+                    .unwrap_or_else(|payload| Err(Fault::from_panic(FaultKind::Defect, &*payload)))
+            };
+            // SAFETY: the stack is mapped, aligned and not in use, and `guarded` does not unwind.
+            let outcome = unsafe { psm::on_stack(stack.start as *mut u8, (stack.end - stack.start) as usize, guarded) };
+            self.running = false;
+            self.register_top = self.memory.region.register_stack().start;
+            outcome
+        } else if stack.contains(&(psm::stack_pointer() as u64)) {
+            self.call_nested(procedure, args, results)
+        } else {
+            Err(Fault::new(FaultKind::Host, "a running instance was called from another stack"))
+        };
+        self.memory.arena_release(mark);
+        outcome
+    }
+
+    /// Like [`Instance::call`], for code that is already on the instance's stack.
+    pub fn call_nested(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
+        if (psm::stack_pointer() as u64) < self.memory.machine_limit() {
+            self.memory.poll()?;
+            return Err(Fault::stack_overflow());
+        }
+        // SAFETY: it is used only during this call.
+        let linked = unsafe { self.linked_unbound() };
+        let callee = linked.program.procedures.get(procedure.index());
+        let callee = callee.ok_or_else(|| Fault::error("call of an invalid procedure"))?;
+        let Some((compiler, code)) = self.compiled(linked, procedure) else {
+            return interpreter::run(self, procedure, args, results);
+        };
+        self.publish();
+        if args.len() == usize::from(callee.parameters) && results.len() == callee.results.len() {
+            return compiler.call(self, procedure, code, args, results);
+        }
+        let mut exact_args = SmallVec::<[u64; 16]>::from_slice(args);
+        exact_args.resize(callee.parameters.into(), 0);
+        let mut exact_results = SmallVec::<[u64; 4]>::from_elem(0, callee.results.len());
+        compiler.call(self, procedure, code, &exact_args, &mut exact_results)?;
+        exact_results.resize(results.len(), 0);
+        results.copy_from_slice(&exact_results);
+        Ok(())
+    }
+
+    /// Tells compiled code where the instance is.
+    pub(crate) fn publish(&mut self) {
+        let address = std::ptr::from_mut(self) as u64;
+        self.memory.set_instance(address);
+    }
+
+    /// Counts a call from outside the interpreter, and gives the procedure's machine code if it has any.
+    #[inline]
+    fn compiled<'a>(&self, linked: &'a Linked, procedure: ProcId) -> Option<(&'a dyn tier::Compiler, usize)> {
+        /// The fuel that entering the interpreter is worth.
+        const ENTRY_COST: i32 = 60;
+        let (compiler, state) = (linked.compiler()?, &linked.procedures[procedure.index()]);
+        if state.code() == 0 {
+            let fuel = state.fuel.load(Relaxed) - ENTRY_COST;
+            state.fuel.store(if fuel < 0 { tier::REFILL } else { fuel }, Relaxed);
+            if fuel < 0 {
+                compiler.procedure_is_warm(&self.linked, procedure);
+            }
+        }
+        Some((compiler, state.code())).filter(|&(_, code)| code != 0)
     }
 
     /// `args[0]` is the procedure value.
     pub fn call_value(&mut self, args: &[u64], results: &mut [u64]) -> Result<()> {
-        self.call(ProcId(0), args, results)
+        let procedure = args.first().copied().and_then(layout::procedure_of_value);
+        self.call(procedure.ok_or_else(|| Fault::error("call of a null procedure"))?, args, results)
     }
 
-    pub fn call_bound(&mut self, _tag: u64, _slot: u32, args: &[u64], results: &mut [u64]) -> Result<()> {
-        self.call(ProcId(0), args, results)
+    pub fn call_bound(&mut self, tag: u64, slot: u32, args: &[u64], results: &mut [u64]) -> Result<()> {
+        let procedure = self.linked.headers.slot(layout::type_of_tag(tag), slot);
+        self.call(procedure.ok_or_else(|| Fault::error("the object's type has no such binding"))?, args, results)
     }
 
-    pub fn type_field(&self, _tag: u64, _field: u32) -> u64 {
-        0
+    /// A panic in the function becomes a fault.
+    pub fn call_foreign(&mut self, function: ForeignId, args: &[u64], results: &mut [u64]) -> Result<()> {
+        // SAFETY: it is used only during this call.
+        let function = &unsafe { self.linked_unbound() }.foreign[function.index()];
+        catch_unwind(AssertUnwindSafe(|| function(self, args, results)))
+            .unwrap_or_else(|payload| Err(Fault::from_panic(FaultKind::Host, &*payload)))
+    }
+
+    #[inline]
+    pub fn type_field(&self, tag: u64, field: u32) -> u64 {
+        self.len_instances.field(&self.linked.headers, tag, field)
+    }
+
+    pub fn type_instance(&mut self, family: u64, fields: &[u64]) -> Result<u64> {
+        self.len_instances.intern(&mut self.memory, family, fields)
+    }
+
+    /// Frees a heap object as the options say. Returns false if `address` is not that of a live one.
+    #[inline]
+    #[must_use]
+    pub fn free(&mut self, address: u64) -> bool {
+        if self.linked.options.quarantine {
+            self.memory.free_into_quarantine(address)
+        } else {
+            self.memory.free(address)
+        }
     }
 }

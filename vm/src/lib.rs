@@ -1,17 +1,25 @@
 //! Internal to `fvm`, with no stable interface: bytecode, memory and the interpreter.
 
 pub mod bytecode;
+mod disassemble;
 pub mod dispatch;
 mod error;
 mod instance;
+mod interpreter;
 mod link;
 pub mod memory;
 mod native;
 mod options;
+pub mod statistics;
+pub mod tier;
+pub mod types;
+mod verify;
 
+pub use disassemble::disassemble;
 pub use error::{Fault, FaultKind, Result, StackFrame};
 pub use instance::Instance;
 pub use link::{LinkError, Linked};
 pub use memory::{Interrupter, Memory};
 pub use native::{Foreign, Native};
 pub use options::Options;
+pub use verify::verify;

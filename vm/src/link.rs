@@ -1,9 +1,15 @@
-//! A verified program with its natives resolved.
+//! A verified program with its natives resolved, and the state that its instances share.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use crate::bytecode::{ForeignFunction, Program};
-use crate::{Foreign, Native, Options};
+use hashbrown::HashMap;
+
+use crate::bytecode::{Class, ForeignFunction, Instr, Procedure, Program, SiteId, SiteKind};
+use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
+use crate::statistics::Counters;
+use crate::tier::{Compiler, ProcedureState};
+use crate::types::Headers;
+use crate::{Foreign, Native, Options, verify};
 
 #[derive(Debug)]
 pub enum LinkError {
@@ -19,21 +25,115 @@ pub struct Linked {
     pub options: Options,
     pub natives: Vec<Native>,
     pub foreign: Vec<Foreign>,
+    pub headers: Headers,
+    pub sites: Box<[SiteState]>,
+    pub procedures: Box<[ProcedureState]>,
+    pub counters: Counters,
+    pub(crate) compiler: Option<Box<dyn Compiler>>,
+    pub(crate) counts_sites: bool,
+    selectors: Box<[u32]>,
+    hash_table: OnceLock<hash::Table>,
 }
 
 impl Linked {
     pub fn new(
         program: Arc<Program>,
-        options: Options,
+        mut options: Options,
         find_native: impl Fn(&str) -> Option<Native>,
         mut find_foreign: impl FnMut(&ForeignFunction) -> Result<Foreign, String>,
     ) -> Result<Self, LinkError> {
+        verify(&program).map_err(|complaint| LinkError::Defect(format!("bad bytecode {complaint}")))?;
+        options.cache_size = options.cache_size.clamp(1, MAX_CACHE_SIZE);
         let native = |name: &String| find_native(name).ok_or_else(|| LinkError::Defect(format!("no native `{name}`")));
-        let natives = program.natives.iter().map(native).collect::<Result<_, _>>()?;
+        let natives: Vec<_> = program.natives.iter().map(native).collect::<Result<_, _>>()?;
         let foreign = program.foreign.iter().enumerate();
         let foreign = foreign
             .map(|(index, function)| find_foreign(function).map_err(|message| LinkError::Foreign { index, message }))
             .collect::<Result<_, _>>()?;
-        Ok(Self { program, options, natives, foreign })
+
+        let mut signatures = HashMap::new();
+        let mut intern = |signature: verify::Signature| {
+            let next = signatures.len() as u32;
+            *signatures.entry(signature).or_insert(next)
+        };
+        let mut sites: Box<[SiteState]> = program.sites.iter().map(|_| SiteState::default()).collect();
+        let mut procedures = Vec::with_capacity(program.procedures.len());
+        for procedure in &program.procedures {
+            let signature = intern((procedure.parameter_classes().to_vec(), procedure.results.clone()));
+            procedures.push(ProcedureState::new(signature));
+            for &instr in &procedure.code {
+                if let Instr::CallBound { site, args, results, .. } = instr {
+                    sites[site.index()].signature = intern((procedure.classes(args), procedure.classes(results)));
+                }
+                check_native_call(&program, procedure, instr, &natives)?;
+            }
+        }
+        let by_frequency = options.dispatch == Strategy::Poly && options.cache_order == CacheOrder::Frequency;
+        Ok(Self {
+            headers: Headers::new(&program),
+            selectors: selectors(&program, &sites),
+            sites,
+            procedures: procedures.into(),
+            counters: Counters::default(),
+            compiler: None,
+            counts_sites: options.statistics || by_frequency,
+            hash_table: OnceLock::new(),
+            program,
+            options,
+            natives,
+            foreign,
+        })
     }
+
+    /// Makes the interpreter keep a profile, and hand hot code to `compiler`.
+    pub fn set_compiler(&mut self, compiler: Box<dyn Compiler>) {
+        self.compiler = Some(compiler);
+        self.counts_sites = true;
+    }
+
+    pub fn compiler(&self) -> Option<&dyn Compiler> {
+        self.compiler.as_deref()
+    }
+
+    /// Sites with the same selector have the same target for every key.
+    #[inline]
+    pub fn selector(&self, site: SiteId) -> u32 {
+        self.selectors[site.index()]
+    }
+
+    #[inline]
+    pub fn hash_table(&self) -> &hash::Table {
+        self.hash_table.get_or_init(hash::Table::default)
+    }
+}
+
+fn selectors(program: &Program, states: &[SiteState]) -> Box<[u32]> {
+    let mut first_sites = HashMap::new();
+    let selector = |(index, state): (usize, &SiteState)| match program.sites[index].kind {
+        SiteKind::Binding { slot } | SiteKind::Lifecycle { slot } => {
+            *first_sites.entry((slot, state.signature)).or_insert(index as u32)
+        }
+        SiteKind::SelectType { .. } | SiteKind::ProcedurePointer => index as u32,
+    };
+    states.iter().enumerate().map(selector).collect()
+}
+
+/// Compiled code calls the functions of reals directly, so their calls must have the right classes.
+fn check_native_call(program: &Program, caller: &Procedure, instr: Instr, natives: &[Native]) -> Result<(), LinkError> {
+    let Instr::CallNative { native, args, results } = instr else { return Ok(()) };
+    let (class, count) = match natives[native.index()] {
+        Native::F32(_) => (Class::F32, 1),
+        Native::F64(_) => (Class::F64, 1),
+        Native::F32Pair(_) => (Class::F32, 2),
+        Native::F64Pair(_) => (Class::F64, 2),
+        _ => return Ok(()),
+    };
+    if caller.classes(args) == [class; 2][..count] && caller.classes(results) == [class] {
+        return Ok(());
+    }
+    Err(LinkError::Defect(format!(
+        "`{}` calls `{}` with the wrong classes",
+        caller.name,
+        program.natives[native.index()]
+    )))
 }

@@ -146,4 +146,12 @@ opcodes! {
     Extends { dst: Def, tag: Use, ancestor: Use },
 }
 
+impl Instr {
+    /// Whether the next instruction can follow this one.
+    pub fn falls_through(&self) -> bool {
+        use Instr::*;
+        !matches!(self, Jump { .. } | Switch { .. } | SelectType { .. } | Return { .. } | Fail { .. })
+    }
+}
+
 const _: () = assert!(size_of::<Instr>() <= 16);

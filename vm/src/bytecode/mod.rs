@@ -125,6 +125,25 @@ impl Procedure {
         let length = self.lists[id.index()].index();
         &self.lists[id.index() + 1..][..length]
     }
+
+    pub fn classes(&self, list: ListId) -> Vec<Class> {
+        self.list(list).iter().map(|reg| self.registers[reg.index()]).collect()
+    }
+
+    pub fn parameter_classes(&self) -> &[Class] {
+        &self.registers[..self.parameters.into()]
+    }
+
+    /// The offset of each local in the procedure's frame, and the frame's size.
+    pub fn frame_layout(&self) -> (Vec<u64>, u64) {
+        let mut size = 0u64;
+        let place = |local: &Local| {
+            let offset = size.next_multiple_of(local.align.max(1).into());
+            size = offset + u64::from(local.size);
+            offset
+        };
+        (self.locals.iter().map(place).collect(), size.next_multiple_of(16))
+    }
 }
 
 /// In the call with these arguments, what the callee knows as `Root::Dummy(dummy)` is the caller's `root`.

@@ -1,4 +1,22 @@
 //! How sites dispatch.
+//!
+//! A site maps a *key* (a type's number, or a procedure value's) to a *target* (a procedure's number,
+//! or that of a SELECT TYPE guard). A strategy is a way of remembering that map; each is one module
+//! that implements [`Mechanism`]. Caches are shared by all instances and both tiers, so every entry is
+//! one atomic word and a race costs at most a miss.
+
+mod auto;
+pub mod hash;
+mod mono;
+mod poly;
+mod vtable;
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+
+use crate::bytecode::{SiteId, SiteKind, TypeId};
+use crate::{Fault, Linked};
 
 pub const MAX_CACHE_SIZE: usize = 16;
 
@@ -16,4 +34,173 @@ pub enum CacheOrder {
     Arrival,
     Recency,
     Frequency,
+}
+
+/// What compiled code does at a site before it falls back on [`Linked::dispatch`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Probe {
+    /// Indexes a table by the key, which never misses.
+    Table,
+    /// Compares the key with this many of [`SiteState::entries`], in order.
+    Entries(usize),
+    /// Looks at one line of the [`hash::Table`].
+    Hash,
+}
+
+trait Mechanism {
+    /// The remembered target. `None` is a miss.
+    fn lookup(linked: &Linked, site: SiteId, key: u32) -> Option<u32>;
+    /// Called after a miss, with the target that the type headers gave.
+    fn remember(linked: &Linked, site: SiteId, key: u32, target: u32);
+    fn probe(linked: &Linked) -> Probe;
+}
+
+/// Calls a function of the strategy's mechanism.
+macro_rules! mechanism {
+    ($linked:ident.$function:ident($($argument:expr),*)) => {
+        match $linked.options.dispatch {
+            Strategy::Auto => auto::Auto::$function($linked, $($argument),*),
+            Strategy::Vtable => vtable::Vtable::$function($linked, $($argument),*),
+            Strategy::Mono => mono::Mono::$function($linked, $($argument),*),
+            Strategy::Poly => poly::Poly::$function($linked, $($argument),*),
+            Strategy::Hash => hash::Hash::$function($linked, $($argument),*),
+        }
+    };
+}
+
+/// A key in the low half and its target in the high half.
+#[derive(Debug)]
+#[repr(transparent)]
+pub struct Entry(AtomicU64);
+
+impl Entry {
+    /// No valid key is this. A forged one that is must not be looked up.
+    pub const NO_KEY: u32 = u32::MAX;
+
+    fn empty() -> Self {
+        Self(AtomicU64::new(Self::NO_KEY.into()))
+    }
+
+    #[inline]
+    fn get(&self) -> (u32, u32) {
+        let word = self.0.load(Relaxed);
+        (word as u32, (word >> 32) as u32)
+    }
+
+    #[inline]
+    fn set(&self, (key, target): (u32, u32)) {
+        self.0.store(u64::from(target) << 32 | u64::from(key), Relaxed);
+    }
+}
+
+/// The run-time side of a site. Its parts are made when first needed.
+#[derive(Default)]
+pub struct SiteState {
+    /// The interned signature of its calls.
+    pub(crate) signature: u32,
+    entries: OnceLock<Box<[Entry]>>,
+    /// One more than the target of each key, or 0.
+    table: OnceLock<Box<[AtomicU32]>>,
+    counts: OnceLock<Box<[AtomicU64]>>,
+    pub(crate) misses: AtomicU64,
+    /// Whether a tag or procedure value had more in it than its key.
+    wide: AtomicBool,
+    pub inlined: AtomicBool,
+}
+
+impl SiteState {
+    #[inline]
+    pub fn entries(&self, count: usize) -> &[Entry] {
+        self.entries.get_or_init(|| (0..count).map(|_| Entry::empty()).collect())
+    }
+
+    /// The keys seen, with their counts, most frequent first.
+    pub fn seen(&self) -> Vec<(u32, u64)> {
+        let counts = self.counts.get().into_iter().flatten().map(|count| count.load(Relaxed));
+        let mut seen: Vec<_> = (0..).zip(counts).filter(|&(_, count)| count != 0).collect();
+        seen.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        seen
+    }
+
+    pub fn saw_wide_values(&self) -> bool {
+        self.wide.load(Relaxed)
+    }
+}
+
+impl Linked {
+    /// Valid keys of the site are below this.
+    #[inline]
+    pub fn key_limit(&self, site: SiteId) -> usize {
+        match self.program.sites[site.index()].kind {
+            SiteKind::ProcedurePointer => self.program.procedures.len() + 1,
+            _ => self.program.types.len(),
+        }
+    }
+
+    /// The target according to the type headers, with no cache.
+    #[inline]
+    pub fn resolve(&self, site: SiteId, key: u32) -> Option<u32> {
+        match &self.program.sites[site.index()].kind {
+            SiteKind::Binding { slot } | SiteKind::Lifecycle { slot } => {
+                let callee = self.headers.slot(TypeId(key), *slot)?;
+                (self.procedures[callee.index()].signature == self.sites[site.index()].signature).then_some(callee.0)
+            }
+            SiteKind::SelectType { guards } => Some(self.headers.select(TypeId(key), guards)),
+            SiteKind::ProcedurePointer => key.checked_sub(1).filter(|&id| (id as usize) < self.procedures.len()),
+        }
+    }
+
+    /// The target by way of the strategy. `value` is the tag or procedure value that has the key.
+    #[inline]
+    pub fn dispatch(&self, site: SiteId, key: u32, value: u64) -> Option<u32> {
+        if self.counts_sites {
+            self.count(site, key, value);
+        }
+        mechanism!(self.lookup(site, key)).or_else(|| self.miss(site, key))
+    }
+
+    pub fn probe(&self) -> Probe {
+        mechanism!(self.probe())
+    }
+
+    fn miss(&self, site: SiteId, key: u32) -> Option<u32> {
+        if key as usize >= self.key_limit(site) {
+            return self.resolve(site, key);
+        }
+        if self.options.statistics {
+            self.sites[site.index()].misses.fetch_add(1, Relaxed);
+        }
+        let target = self.resolve(site, key)?;
+        mechanism!(self.remember(site, key, target));
+        Some(target)
+    }
+
+    fn count(&self, site: SiteId, key: u32, value: u64) {
+        let state = &self.sites[site.index()];
+        let counts = state.counts.get_or_init(|| (0..self.key_limit(site)).map(|_| AtomicU64::new(0)).collect());
+        let Some(count) = counts.get(key as usize) else { return };
+        if self.options.statistics {
+            count.fetch_add(1, Relaxed);
+        } else {
+            count.store(count.load(Relaxed) + 1, Relaxed);
+        }
+        if value != u64::from(key) {
+            state.wide.store(true, Relaxed);
+        }
+    }
+
+    /// The error for a key that has no target.
+    #[cold]
+    pub fn dispatch_fault(&self, site: SiteId, key: u32) -> Fault {
+        let site = &self.program.sites[site.index()];
+        let name = &site.name;
+        Fault::error(match (&site.kind, self.program.types.get(key as usize)) {
+            (SiteKind::ProcedurePointer, _) if key == 0 => format!("procedure pointer `{name}` is not associated"),
+            (SiteKind::ProcedurePointer, _) => format!("`{name}` is not a valid procedure"),
+            (SiteKind::Binding { .. }, Some(ty)) if key != 0 => {
+                format!("an object of type `{}` has no binding that matches this call of `{name}`", ty.name)
+            }
+            _ => "the object has no valid dynamic type".to_owned(),
+        })
+    }
 }

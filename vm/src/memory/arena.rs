@@ -18,19 +18,37 @@ impl Memory {
     /// Undefined memory, aligned to 16.
     #[inline(always)]
     pub fn arena_allocate(&mut self, bytes: u64) -> Result<u64> {
+        loop {
+            match self.arena_take(bytes) {
+                Some(address) => return Ok(address),
+                None => self.grow_arena(bytes)?,
+            }
+        }
+    }
+
+    /// The same, if the arena need not grow.
+    #[inline(always)]
+    pub(crate) fn arena_take(&mut self, bytes: u64) -> Option<u64> {
         let top = self.arena_mark();
         if bytes > top.saturating_sub(*self.field(|control| control.arena_limit())) {
-            self.grow_arena(bytes)?;
+            return None;
         }
         let address = (top - bytes) & !15;
-        *self.field(|control| control.arena_top()) = address;
-        Ok(address)
+        self.set_arena_top(address);
+        Some(address)
+    }
+
+    /// For a mark that the program never had a chance to change.
+    #[inline(always)]
+    pub(crate) fn set_arena_top(&mut self, mark: u64) {
+        *self.field(|control| control.arena_top()) = mark;
     }
 
     #[inline(always)]
     pub fn arena_release(&mut self, mark: u64) {
         let end = self.base + *self.field(|control| control.mask()) + 1;
-        *self.field(|control| control.arena_top()) = mark.max(self.base).min(end);
+        let limit = *self.field(|control| control.arena_limit());
+        self.set_arena_top(mark.max(limit).min(end));
     }
 
     /// Moves the limit so that `bytes` more fit.

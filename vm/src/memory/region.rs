@@ -41,6 +41,8 @@ pub struct Control {
     pub arena_top: u64,
     /// The arena may grow down to here without asking.
     pub arena_limit: u64,
+    /// Arguments and results of compiled calls that do not fit in machine registers.
+    pub overflow: [u64; 240],
 }
 
 const _: () = assert!(size_of::<Control>() as u64 <= CONTROL_OFFSET);

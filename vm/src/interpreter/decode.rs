@@ -1,0 +1,307 @@
+//! Turns a procedure's instructions into [`Op`]s, one for one, and chooses their handlers.
+
+use super::steps::{self, *};
+use super::*;
+use crate::bytecode::{BinaryOp as B, CompareOp as C, Constant, ListId, Reg, Target, UnaryOp, Width};
+use crate::tier::REFILL;
+
+pub(crate) struct Decoded {
+    pub(super) procedure: ProcId,
+    pub(super) ops: Box<[Op]>,
+    pub(super) parameters: usize,
+    pub(super) registers: usize,
+    pub(super) frame_size: u64,
+    /// The fuel that one call burns, apart from its loops.
+    pub(super) cost: i32,
+    pub(super) preloaded: Box<[Preload]>,
+    pub(super) lists: Box<[Reg]>,
+    pub(super) tables: Box<[Vec<Target>]>,
+    /// For each instruction, how often a jump table led to it. Empty when that is not wanted.
+    pub arrivals: Box<[AtomicU32]>,
+}
+
+pub(super) struct Preload {
+    pub register: u16,
+    pub base: Base,
+    pub value: u64,
+}
+
+/// What a constant is relative to.
+#[derive(Clone, Copy)]
+pub(super) enum Base {
+    Zero,
+    Static,
+    Locals,
+}
+
+impl Decoded {
+    #[inline]
+    pub(super) fn of(linked: &Linked, procedure: ProcId) -> &Self {
+        linked.procedures[procedure.index()].decoded.get_or_init(|| Self::new(linked, procedure))
+    }
+
+    #[cold]
+    fn new(linked: &Linked, id: ProcId) -> Self {
+        let procedure = &linked.program.procedures[id.index()];
+        let (locals, frame_size) = procedure.frame_layout();
+        let profile = linked.compiler.is_some();
+        let decoder = Decoder { procedure, locals, profile, counts_sites: linked.counts_sites };
+        let mut ops: Box<[Op]> = (0..procedure.code.len()).map(|pc| decoder.op(pc)).collect();
+        let kinds: Vec<_> = (0..ops.len()).map(|pc| decoder.kind(pc)).collect();
+        for (op, kinds) in ops.iter_mut().zip(kinds.windows(2)) {
+            if let [Some(first), Some(second)] = *kinds {
+                op.handler = pair(first, second).unwrap_or(op.handler);
+            }
+        }
+        let preload = |index: u16| {
+            let (base, value) = decoder.constant(procedure.constants[usize::from(index)]);
+            Preload { register: procedure.parameters + index, base, value }
+        };
+        let counted = if profile && !procedure.tables.is_empty() { ops.len() } else { 0 };
+        Self {
+            procedure: id,
+            parameters: procedure.parameters.into(),
+            registers: procedure.registers.len(),
+            frame_size,
+            cost: 15 + ops.len().min(400) as i32 / 2,
+            preloaded: (0..procedure.preloaded).map(preload).collect(),
+            lists: procedure.lists.as_slice().into(),
+            tables: procedure.tables.as_slice().into(),
+            arrivals: (0..counted).map(|_| AtomicU32::new(0)).collect(),
+            ops,
+        }
+    }
+
+    /// How many iterations of a loop of this many instructions burn one refill.
+    pub(super) fn loop_fuel(length: usize) -> u32 {
+        REFILL as u32 / (length.min(400) as u32 + 1)
+    }
+
+    pub fn branch_counts(&self, pc: usize) -> (u32, u32) {
+        let words = &self.ops[pc].words;
+        (words[TAKEN].load(Relaxed), words[NOT_TAKEN].load(Relaxed))
+    }
+}
+
+/// The handler of `$step<N, ...>`, where `N` is the number of an operator with the given count of variants.
+macro_rules! by_operator {
+    ($op:expr, $step:ident $rest:tt, 7) => { by_operator!(@ $op, $step $rest, 0 1 2 3 4 5 6) };
+    ($op:expr, $step:ident $rest:tt, 18) => { by_operator!(@ $op, $step $rest, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17) };
+    ($op:expr, $step:ident $rest:tt, 34 $($more:literal)*) => {
+        by_operator!(@ $op, $step $rest,
+            0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 $($more)*)
+    };
+    (@ $op:expr, $step:ident $rest:tt, $($number:literal)*) => {
+        [$(by_operator!(@one $step $number $rest)),*][$op as usize]
+    };
+    (@one $step:ident $number:literal [$($rest:literal),*]) => { handler::<$step<$number $(, $rest)*>> as Handler };
+}
+
+const _: () = assert!(UnaryOp::ALL.len() == 34 && B::ALL.len() == 37 && C::ALL.len() == 18);
+
+/// Lists the steps that are common enough to share a handler: any of the first list with any of either.
+macro_rules! pairs {
+    ([$($first:ident = $first_step:ty),* $(,)?] [$($last:ident = $last_step:ty),* $(,)?]) => {
+        #[derive(Clone, Copy)]
+        enum Kind { $($first,)* $($last,)* }
+
+        fn pair(first: Kind, second: Kind) -> Option<Handler> {
+            fn after<A: Step>(second: Kind) -> Handler {
+                match second {
+                    $(Kind::$first => handler::<Pair<A, $first_step>>,)*
+                    $(Kind::$last => handler::<Pair<A, $last_step>>,)*
+                }
+            }
+            match first {
+                $(Kind::$first => Some(after::<$first_step>(second)),)*
+                _ => None,
+            }
+        }
+    };
+}
+
+pairs! {
+    [
+        Move = Move,
+        AddI32 = Binary<{ B::AddI32 as usize }>,
+        SubI32 = Binary<{ B::SubI32 as usize }>,
+        AddI64 = Binary<{ B::AddI64 as usize }>,
+        SubI64 = Binary<{ B::SubI64 as usize }>,
+        AddF64 = Binary<{ B::AddF64 as usize }>,
+        SubF64 = Binary<{ B::SubF64 as usize }>,
+        MulF64 = Binary<{ B::MulF64 as usize }>,
+        Load32 = Load<{ Width::I32 as usize }>,
+        Load64 = Load<{ Width::I64 as usize }>,
+        Store32 = Store<4>,
+        Store64 = Store<8>,
+        Advance = Advance,
+        Index = Index,
+        Element = Element<1>,
+        CheckNe = Check<{ C::NeInt as usize }>,
+        IfEq = Branch<{ C::EqInt as usize }, false, false>,
+        IfNe = Branch<{ C::NeInt as usize }, false, false>,
+        IfLt = Branch<{ C::LtInt as usize }, false, false>,
+        IfLe = Branch<{ C::LeInt as usize }, false, false>,
+    ] [
+        Loop = LoopNext<false>,
+        Repeat = Jump<true, false>,
+        ReturnNothing = Return<0>,
+        ReturnOne = Return<1>,
+    ]
+}
+
+struct Decoder<'a> {
+    procedure: &'a Procedure,
+    locals: Vec<u64>,
+    profile: bool,
+    counts_sites: bool,
+}
+
+fn op(handler: Handler, registers: &[Reg], words: &[u32]) -> Op {
+    Op {
+        handler,
+        registers: std::array::from_fn(|index| registers.get(index).map_or(0, |reg| reg.0)),
+        words: std::array::from_fn(|index| AtomicU32::new(words.get(index).copied().unwrap_or(0))),
+    }
+}
+
+impl Decoder<'_> {
+    fn constant(&self, constant: Constant) -> (Base, u64) {
+        match constant {
+            Constant::Bits(bits) => (Base::Zero, bits),
+            Constant::Static(offset) => (Base::Static, offset),
+            Constant::Local(local) => (Base::Locals, self.locals[local.index()]),
+        }
+    }
+
+    fn call(&self, handler: Handler, tag: Reg, callee: u32, args: ListId, results: ListId) -> Op {
+        let outputs = self.procedure.list(results);
+        let registers = [tag, Reg(outputs.len() as u16), outputs.first().copied().unwrap_or_default()];
+        op(handler, &registers, &[callee, args.0, results.0, self.procedure.registers.len() as u32])
+    }
+
+    fn op(&self, pc: usize) -> Op {
+        let procedure = self.procedure;
+        let jump = |handler: Handler, registers: &[Reg], target: Target| {
+            let distance = (target.index() as isize - pc as isize) * size_of::<Op>() as isize;
+            op(handler, registers, &[distance as u32, 0, 0, Decoded::loop_fuel(pc.abs_diff(target.index()))])
+        };
+        match procedure.code[pc] {
+            Instr::Move { dst, src } => op(handler::<Move>, &[dst, src], &[]),
+            Instr::Const { dst, constant } => {
+                let (base, value) = self.constant(procedure.constants[constant.index()]);
+                let handler = match base {
+                    Base::Zero => handler::<Const>,
+                    _ if value > u32::MAX.into() => general::handler,
+                    Base::Static => handler::<StaticAddress>,
+                    Base::Locals => handler::<LocalAddress>,
+                };
+                op(handler, &[dst], &[value as u32, (value >> 32) as u32])
+            }
+            Instr::Unary { op: operator, dst, a } => op(by_operator!(operator, Unary[], 34), &[dst, a], &[]),
+            Instr::Binary { op: operator, dst, a, b } => {
+                op(by_operator!(operator, Binary[], 34 34 35 36), &[dst, a, b], &[])
+            }
+            Instr::Compare { op: operator, dst, a, b } => op(by_operator!(operator, Compare[], 18), &[dst, a, b], &[]),
+            Instr::Select { dst, condition, a, b } => op(handler::<Select>, &[dst, condition, a, b], &[]),
+            Instr::Jump { target } => match (target.index() <= pc, self.profile) {
+                (false, _) => jump(handler::<Jump<false, false>>, &[], target),
+                (true, false) => jump(handler::<Jump<true, false>>, &[], target),
+                (true, true) => jump(handler::<Jump<true, true>>, &[], target),
+            },
+            Instr::Branch { op, a, b, target } => {
+                let handler = match (target.index() <= pc, self.profile) {
+                    (false, false) => by_operator!(op, Branch[false, false], 18),
+                    (false, true) => by_operator!(op, Branch[false, true], 18),
+                    (true, false) => by_operator!(op, Branch[true, false], 18),
+                    (true, true) => by_operator!(op, Branch[true, true], 18),
+                };
+                jump(handler, &[a, b], target)
+            }
+            Instr::LoopNext { counter, step, remaining, body } => {
+                let handler = if self.profile { handler::<LoopNext<true>> } else { handler::<LoopNext<false>> };
+                jump(handler, &[counter, step, remaining], body)
+            }
+            Instr::Switch { value, table } => op(handler::<Switch>, &[value], &[table.0]),
+            Instr::SelectType { tag, site, table } => op(handler::<SelectType>, &[tag], &[table.0, site.0]),
+            Instr::Return { values } => match *procedure.list(values) {
+                [] => op(handler::<Return<0>>, &[], &[]),
+                [value] => op(handler::<Return<1>>, &[value], &[]),
+                _ => op(general::handler, &[], &[]),
+            },
+            Instr::Check { op: operator, a, b, .. } => op(by_operator!(operator, Check[], 18), &[a, b], &[]),
+            Instr::Load { width, dst, address, offset, .. } => {
+                op(by_operator!(width, Load[], 7), &[dst, address], &[offset])
+            }
+            Instr::Store { width, value, address, offset, .. } => {
+                let handler = match width.bytes() {
+                    1 => handler::<Store<1>>,
+                    2 => handler::<Store<2>>,
+                    4 => handler::<Store<4>>,
+                    _ => handler::<Store<8>>,
+                };
+                op(handler, &[value, address], &[offset])
+            }
+            Instr::Copy { to, from, bytes, .. } => op(handler::<steps::Copy>, &[to, from, bytes], &[]),
+            Instr::Step { dst, base, index, stride } => op(handler::<Advance>, &[dst, base, index, stride], &[]),
+            Instr::Index { dst, base, index, lower, extent, stride, .. } => {
+                op(handler::<Index>, &[dst, base, index, lower], &[extent.0.into(), stride.0.into()])
+            }
+            Instr::Element { dst, descriptor, subscripts, access } => {
+                let access = &procedure.elements[access.index()];
+                let words = [access.offset, access.unit_stride];
+                match *procedure.list(subscripts) {
+                    [i] => op(handler::<Element<1>>, &[dst, descriptor, i], &words),
+                    [i, j] => op(handler::<Element<2>>, &[dst, descriptor, i, j], &words),
+                    _ => op(general::handler, &[], &[]),
+                }
+            }
+            Instr::Call { procedure, args, results } => {
+                let handler = if self.profile { handler::<Call<true>> } else { handler::<Call<false>> };
+                self.call(handler, Reg(0), procedure.0, args, results)
+            }
+            Instr::CallBound { tag, site, args, results } => {
+                let handler = if self.counts_sites { general::handler } else { handler::<CallBound> };
+                self.call(handler, tag, site.0, args, results)
+            }
+            Instr::CallIndirect { site, args, results } => self.call(general::handler, Reg(0), site.0, args, results),
+            Instr::ArenaMark { dst } => op(handler::<ArenaMark>, &[dst], &[]),
+            Instr::ArenaAllocate { dst, bytes } => op(handler::<ArenaAllocate>, &[dst, bytes], &[]),
+            Instr::ArenaRelease { mark } => op(handler::<ArenaRelease>, &[mark], &[]),
+            _ => op(general::handler, &[], &[]),
+        }
+    }
+
+    fn kind(&self, pc: usize) -> Option<Kind> {
+        Some(match self.procedure.code[pc] {
+            Instr::Move { .. } => Kind::Move,
+            Instr::Binary { op: B::AddI32, .. } => Kind::AddI32,
+            Instr::Binary { op: B::SubI32, .. } => Kind::SubI32,
+            Instr::Binary { op: B::AddI64, .. } => Kind::AddI64,
+            Instr::Binary { op: B::SubI64, .. } => Kind::SubI64,
+            Instr::Binary { op: B::AddF64, .. } => Kind::AddF64,
+            Instr::Binary { op: B::SubF64, .. } => Kind::SubF64,
+            Instr::Binary { op: B::MulF64, .. } => Kind::MulF64,
+            Instr::Load { width: Width::I32, .. } => Kind::Load32,
+            Instr::Load { width: Width::I64 | Width::F64, .. } => Kind::Load64,
+            Instr::Store { width: Width::I32 | Width::F32, .. } => Kind::Store32,
+            Instr::Store { width: Width::I64 | Width::F64, .. } => Kind::Store64,
+            Instr::Step { .. } => Kind::Advance,
+            Instr::Index { .. } => Kind::Index,
+            Instr::Element { subscripts, .. } if self.procedure.list(subscripts).len() == 1 => Kind::Element,
+            Instr::Check { op: C::NeInt, .. } => Kind::CheckNe,
+            Instr::Return { values } if self.procedure.list(values).is_empty() => Kind::ReturnNothing,
+            Instr::Return { values } if self.procedure.list(values).len() == 1 => Kind::ReturnOne,
+            // Jumps that keep a profile are not paired.
+            _ if self.profile => return None,
+            Instr::LoopNext { .. } => Kind::Loop,
+            Instr::Jump { target } if target.index() <= pc => Kind::Repeat,
+            Instr::Branch { target, .. } if target.index() <= pc => return None,
+            Instr::Branch { op: C::EqInt, .. } => Kind::IfEq,
+            Instr::Branch { op: C::NeInt, .. } => Kind::IfNe,
+            Instr::Branch { op: C::LtInt, .. } => Kind::IfLt,
+            Instr::Branch { op: C::LeInt, .. } => Kind::IfLe,
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,83 @@
+//! Type headers: a program's types, and the LEN instances that a run makes of them.
+
+use hashbrown::HashMap;
+
+use crate::bytecode::{ProcId, Program, TypeGuard, TypeId, layout};
+use crate::{Memory, Result};
+
+pub struct Header {
+    /// By depth, ending with the type itself, so that CLASS IS is one comparison.
+    ancestors: Box<[TypeId]>,
+    pub slots: Box<[Option<ProcId>]>,
+}
+
+/// Every method accepts any type number, since a tag may be forged.
+pub struct Headers {
+    headers: Box<[Header]>,
+    /// Apart from the headers, for compiled code to index.
+    pub sizes: Box<[u64]>,
+}
+
+impl Headers {
+    pub(crate) fn new(program: &Program) -> Self {
+        let header = |index: usize| {
+            let line = std::iter::successors(Some(TypeId(index as u32)), |id| program.types[id.index()].parent);
+            let mut ancestors: Box<[_]> = line.collect();
+            ancestors.reverse();
+            Header { ancestors, slots: program.types[index].slots.as_slice().into() }
+        };
+        let sizes = program.types.iter().map(|ty| ty.size).collect();
+        Self { headers: (0..program.types.len()).map(header).collect(), sizes }
+    }
+
+    #[inline]
+    pub fn slot(&self, ty: TypeId, slot: u32) -> Option<ProcId> {
+        *self.headers.get(ty.index())?.slots.get(slot as usize)?
+    }
+
+    #[inline]
+    pub fn extends(&self, ty: TypeId, ancestor: TypeId) -> bool {
+        let (Some(header), Some(older)) = (self.headers.get(ty.index()), self.headers.get(ancestor.index())) else {
+            return false;
+        };
+        header.ancestors.get(older.ancestors.len() - 1) == Some(&ancestor)
+    }
+
+    /// The number of the first guard that matches, or the number of guards.
+    #[inline]
+    pub fn select(&self, ty: TypeId, guards: &[TypeGuard]) -> u32 {
+        let matches = |guard: &TypeGuard| if guard.exact { guard.ty == ty } else { self.extends(ty, guard.ty) };
+        guards.iter().position(matches).unwrap_or(guards.len()) as u32
+    }
+}
+
+/// The interned sizes and LEN values of one instance. Number `n` in a tag is `fields[n - 1]`.
+#[derive(Default)]
+pub(crate) struct LenInstances {
+    fields: Vec<Box<[u64]>>,
+    numbers: HashMap<Box<[u64]>, u32>,
+}
+
+impl LenInstances {
+    pub fn intern(&mut self, memory: &mut Memory, family: u64, fields: &[u64]) -> Result<u64> {
+        let number = match self.numbers.get(fields) {
+            Some(&number) => number,
+            None => {
+                memory.charge(96 + 16 * fields.len() as u64)?;
+                self.fields.push(fields.into());
+                self.numbers.insert(fields.into(), self.fields.len() as u32);
+                self.fields.len() as u32
+            }
+        };
+        Ok(u64::from(number) << 32 | u64::from(layout::type_of_tag(family).0))
+    }
+
+    #[inline]
+    pub fn field(&self, headers: &Headers, tag: u64, field: u32) -> u64 {
+        let found = match (tag >> 32) as usize {
+            0 => headers.sizes.get(tag as usize).filter(|_| field == 0),
+            number => self.fields.get(number - 1).and_then(|fields| fields.get(field as usize)),
+        };
+        found.copied().unwrap_or(0)
+    }
+}
