@@ -1,0 +1,234 @@
+//! FORALL and DO CONCURRENT.
+//!
+//! A FORALL assignment that may read what it stores puts its stores in a journal, which is replayed afterwards.
+
+use fvm_vm::bytecode::AliasClass;
+
+use super::allocate::Buffer;
+use super::build::{Addr, Test};
+use super::emit::{Val, ZERO};
+use super::lifecycle::Ending;
+use super::place::{Origin, Place, Tag};
+use super::statement::Control;
+use super::{Lower, walk};
+use crate::typed::{Argument, Concurrent, Expr, ExprKind, Stmt, StmtKind, Storage, Type, VarId};
+
+/// Each entry is the target's address, the number of bytes, its tag, and then the bytes, padded to a word.
+#[derive(Clone, Copy)]
+pub struct Journal(Buffer);
+
+const ENTRY_HEADER: i64 = 24;
+
+/// Runs its argument once for each active combination of index values.
+type Iterations<'a> = &'a dyn Fn(&dyn Fn());
+
+/// What an assignment stores to and what it reads; in a WHERE, those of all its assignments.
+fn accesses<'e>(statement: &'e Stmt, targets: &mut Vec<&'e Expr>, reads: &mut Vec<&'e Expr>) {
+    match &statement.kind {
+        StmtKind::Assign { target, value, .. } | StmtKind::PointerAssign { pointer: target, target: value, .. } => {
+            targets.push(target);
+            reads.push(value);
+        }
+        StmtKind::DefinedAssign(call) => {
+            let mut sides = call.args.iter().filter_map(|arg| match arg {
+                Argument::Value(value) => Some(value),
+                _ => call.object.as_ref(),
+            });
+            targets.extend(sides.next());
+            reads.extend(sides);
+        }
+        StmtKind::Where(arms) => {
+            for (mask, body) in arms {
+                reads.extend(mask);
+                body.iter().for_each(|statement| accesses(statement, targets, reads));
+            }
+        }
+        _ => {}
+    }
+}
+
+/// The components that a designator selects, from its variable outwards.
+fn component_path(expr: &Expr) -> Vec<usize> {
+    let parts = std::iter::successors(Some(expr), |&part| walk::base_of(part));
+    let mut path: Vec<_> =
+        parts.filter_map(|part| if let ExprKind::Component(_, index) = part.kind { Some(index) } else { None }).collect();
+    path.reverse();
+    path
+}
+
+/// The subscripts and substring bounds of a designator.
+fn selectors(expr: &Expr) -> Vec<&Expr> {
+    let parts = std::iter::successors(Some(expr), |&part| walk::base_of(part));
+    parts.flat_map(|part| walk::children(part).into_iter().skip(usize::from(walk::base_of(part).is_some()))).collect()
+}
+
+impl Lower<'_> {
+    pub fn do_concurrent(&self, header: &Concurrent) {
+        let controls = self.controls(header);
+        self.iterate(header, &controls, header.mask.as_ref(), &|| self.statements(&header.body));
+    }
+
+    fn controls(&self, header: &Concurrent) -> Vec<Control> {
+        header.ranges.iter().map(|range| self.control(range)).collect()
+    }
+
+    /// The first index varies fastest, as it does in memory when the indices are written in subscript order.
+    fn iterate(&self, header: &Concurrent, controls: &[Control], mask: Option<&Expr>, body: &dyn Fn()) {
+        let Some((control, inner)) = controls.split_last() else {
+            let skip = self.mark();
+            mask.into_iter().for_each(|mask| self.branch(mask, false, skip));
+            self.isolated(body);
+            return self.place_mark(skip);
+        };
+        self.implied_loop(header.ranges[inner.len()].variable, control, || self.iterate(header, inner, mask, body));
+    }
+
+    pub fn forall(&self, header: &Concurrent) {
+        let nested = header.body.iter().any(|statement| matches!(statement.kind, StmtKind::Forall(_)));
+        if nested || (header.mask.is_some() && header.body.len() > 1) {
+            return self.recorded_forall(header, &[], &|body| body());
+        }
+        let controls = self.controls(header);
+        for statement in &header.body {
+            let mask = header.mask.as_ref();
+            self.forall_statement(statement, mask, &|body| self.iterate(header, &controls, mask, body));
+        }
+    }
+
+    /// Lists the active index values first, since the statements may change what the mask and inner bounds read.
+    fn recorded_forall(&self, header: &Concurrent, outer: &[VarId], outer_iterations: Iterations) {
+        let indices: Vec<VarId> = outer.iter().copied().chain(header.ranges.iter().map(|range| range.variable)).collect();
+        let variable = |id: VarId| {
+            let ty = self.program[id].declaration.spec.ty;
+            Expr { kind: ExprKind::Variable(id), ty, rank: 0, span: self.span.get() }
+        };
+        let (list, width) = (self.new_buffer(), Val::Int(8 * indices.len() as i64));
+        outer_iterations(&|| {
+            self.iterate(header, &self.controls(header), header.mask.as_ref(), &|| {
+                let entry = self.extend_buffer(&list, width);
+                indices.iter().zip(0..).for_each(|(&id, at)| self.set_scratch_word(entry, 8 * at, self.int(&variable(id))));
+            });
+        });
+        let iterations = |body: &dyn Fn()| {
+            let entry = self.cell(list.address);
+            self.counted_loop(entry, width, self.div(list.used, width), || {
+                for (&id, at) in indices.iter().zip(0..) {
+                    self.define_integer(&variable(id), self.scratch_word(entry, 8 * at));
+                }
+                self.isolated(body);
+            });
+        };
+        for statement in &header.body {
+            self.isolated(|| match &statement.kind {
+                StmtKind::Forall(inner) => self.recorded_forall(inner, &indices, &iterations),
+                _ => self.forall_statement(statement, None, &iterations),
+            });
+        }
+    }
+
+    fn forall_statement(&self, statement: &Stmt, mask: Option<&Expr>, iterations: Iterations) {
+        let (mut targets, mut reads) = (Vec::new(), Vec::from_iter(mask));
+        accesses(statement, &mut targets, &mut reads);
+        reads.extend(targets.iter().flat_map(|target| selectors(target)));
+        self.locate(statement.span);
+        if !targets.iter().any(|target| reads.iter().any(|read| self.may_read(read, target))) {
+            return iterations(&|| self.statement(statement));
+        }
+        let defined = matches!(statement.kind, StmtKind::DefinedAssign(_));
+        if targets.len() > 1 {
+            return self.unsupported("in a FORALL, a WHERE construct that reads other elements of what it assigns");
+        }
+        self.isolated(|| {
+            if defined {
+                return self.snapshot_and_assign(statement, targets[0], &reads, iterations);
+            }
+            let journal = Journal(self.new_buffer());
+            self.journal.replace(Some(journal));
+            iterations(&|| self.statement(statement));
+            self.journal.replace(None);
+            let ty = if let StmtKind::PointerAssign { .. } = statement.kind { Type::Character(1) } else { targets[0].ty };
+            self.replay(journal, ty);
+        });
+    }
+
+    /// A defined assignment cannot be journaled, so its right side reads a copy of the variable that it assigns.
+    fn snapshot_and_assign(&self, statement: &Stmt, target: &Expr, reads: &[&Expr], iterations: Iterations) {
+        let root = walk::root_of(target);
+        let StmtKind::DefinedAssign(call) = &statement.kind else { return };
+        let (ExprKind::Variable(id), false) = (&root.kind, self.registers_of(root).is_some()) else {
+            return self.unsupported("in a FORALL, this defined assignment");
+        };
+        let original = self.whole(root);
+        let mut copy = self.deep_copy(&original);
+        copy.dims.iter_mut().zip(&original.dims).for_each(|(dim, original)| dim.lower = original.lower);
+        self.defer(super::scope::Cleanup::End(copy.clone(), Ending::Release));
+        let value = reads.iter().find(|read| std::ptr::eq(**read, self.assignment_sides(call).1));
+        iterations(&|| {
+            let binding = self.binding(*id);
+            self.bind(*id, super::variable::Binding::data(copy.clone()));
+            let stream = self.stream(value.copied());
+            self.bind(*id, binding);
+            self.streamed_assignment(call, stream, None);
+        });
+    }
+
+    /// Whether evaluating `read` for one index value may see what is stored to `target` for another.
+    fn may_read(&self, read: &Expr, target: &Expr) -> bool {
+        let aliased = walk::is_aliased(self.program, target);
+        let Some(id) = walk::root_variable(target) else { return true };
+        let visible = aliased || self.program[id].captured || self.program[id].storage == Storage::Static;
+        let mut pending = vec![read];
+        while let Some(expr) = pending.pop() {
+            if walk::same(expr, target) {
+                continue;
+            }
+            let Some(other) = walk::root_variable(expr) else {
+                if visible && matches!(expr.kind, ExprKind::Call(_)) {
+                    return true;
+                }
+                pending.extend(walk::children(expr));
+                continue;
+            };
+            let diverge = component_path(expr).iter().zip(&component_path(target)).any(|(a, b)| a != b);
+            if (other == id && !diverge) || (aliased && walk::is_aliased(self.program, expr)) {
+                return true;
+            }
+            pending.extend(selectors(expr));
+        }
+        false
+    }
+
+    /// While a journal is open: undefined memory whose contents will be moved to `target`.
+    pub fn journal_entry(&self, target: &Place) -> Option<Place> {
+        let Journal(buffer) = (*self.journal.borrow())?;
+        let bytes = self.element_bytes(target);
+        let entry = self.extend_buffer(&buffer, self.entry_size(bytes));
+        let tag = if target.ty.derived().is_some() { self.operation_tag(target) } else { ZERO };
+        for (word, offset) in [self.address(target.addr), bytes, tag].into_iter().zip((0..).step_by(8)) {
+            self.set_scratch_word(entry, offset, word);
+        }
+        let origin = Origin { punned: true, ..self.scratch() };
+        Some(Place { origin, ..target.at(Addr { base: entry, offset: ENTRY_HEADER }) })
+    }
+
+    fn entry_size(&self, bytes: Val) -> Val {
+        self.and(self.add(bytes, Val::Int(ENTRY_HEADER + 7)), Val::Int(-8))
+    }
+
+    fn replay(&self, Journal(buffer): Journal, ty: Type) {
+        let (entry, end) = (self.cell(buffer.address), self.add(buffer.address, buffer.used));
+        let (top, done) = (self.mark(), self.mark());
+        self.place_mark(top);
+        self.jump_if(Test::le(end, entry), done);
+        let (address, bytes) = (self.scratch_word(entry, 0), self.scratch_word(entry, 8));
+        if self.needs_ending(ty, Ending::Finalize) {
+            let tag: Tag = self.tag_from_word(ty, self.scratch_word(entry, 16));
+            self.end_life(&Place::scalar(ty, address.into(), tag, Origin::UNKNOWN), Ending::Finalize);
+        }
+        let stored = Addr { base: entry, offset: ENTRY_HEADER };
+        self.copy_bytes((address.into(), AliasClass::ANY), (stored, AliasClass::ANY), bytes);
+        self.increment(entry, self.entry_size(bytes));
+        self.jump(top);
+        self.place_mark(done);
+    }
+}

@@ -1,0 +1,284 @@
+//! Arithmetic, comparison and conversion for every numeric type and kind.
+
+use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp};
+use smallvec::smallvec;
+
+use super::Lower;
+use super::build::{Message, Test};
+use super::emit::{ONE, Val, ZERO};
+use super::place::{Parts, classes, single, zero_of};
+use crate::typed::{Operator, Type};
+
+/// How natives name a type.
+pub fn suffix(ty: Type) -> String {
+    match ty {
+        Type::Integer(kind) | Type::Logical(kind) => format!("i{kind}"),
+        Type::Real(kind) => format!("r{kind}"),
+        Type::Complex(kind) => format!("c{kind}"),
+        Type::Character(kind) => format!("s{kind}"),
+        _ => String::new(),
+    }
+}
+
+pub fn kind_of(ty: Type) -> u8 {
+    match ty {
+        Type::Integer(kind) | Type::Logical(kind) | Type::Real(kind) | Type::Complex(kind) | Type::Character(kind) => kind,
+        _ => 0,
+    }
+}
+
+/// The registers of a complex number's real or imaginary part.
+pub fn part(value: &[Val], imaginary: bool) -> &[Val] {
+    let (real, rest) = value.split_at(value.len() / 2);
+    if imaginary { rest } else { real }
+}
+
+pub fn complex(real: &[Val], imaginary: &[Val]) -> Parts {
+    real.iter().chain(imaginary).copied().collect()
+}
+
+/// Picks among the forms of an operator for 32- and 64-bit integers and reals.
+pub fn by_type<T: Copy>(ty: Type, forms: [T; 4]) -> Option<T> {
+    match ty {
+        Type::Integer(..=4) | Type::Logical(..=4) => Some(forms[0]),
+        Type::Integer(8) | Type::Logical(8) => Some(forms[1]),
+        Type::Real(4) => Some(forms[2]),
+        Type::Real(8) => Some(forms[3]),
+        _ => None,
+    }
+}
+
+fn is_zero(value: &[Val]) -> bool {
+    value.iter().all(|part| part.bits() == Some(0))
+}
+
+impl Lower<'_> {
+    /// Calls the native `name` for operands of type `ty`.
+    pub fn native(&self, name: &str, ty: Type, args: &[&[Val]], result: Type) -> Parts {
+        self.call_native(&format!("{name}.{}", suffix(ty)), &args.concat(), &classes(result)).into()
+    }
+
+    /// A small whole number in any numeric type.
+    pub fn number(&self, ty: Type, value: i64) -> Parts {
+        match ty {
+            Type::Real(4) => single(Val::F32((value as f32).to_bits())),
+            Type::Real(8) => single(Val::F64((value as f64).to_bits())),
+            Type::Complex(kind) => complex(&self.number(Type::Real(kind), value), &zero_of(Type::Real(kind))),
+            _ => self.integer(Val::Int(value), ty),
+        }
+    }
+
+    /// Operations on kinds 1 and 2 are done in 32 bits.
+    pub fn wrapped(&self, value: Val, ty: Type) -> Parts {
+        single(if let Type::Integer(kind @ (1 | 2)) = ty { self.narrow(value, kind) } else { value })
+    }
+
+    pub fn convert(&self, value: &[Val], from: Type, to: Type) -> Parts {
+        use Type::*;
+        use UnaryOp::*;
+        let op = match (from, to) {
+            _ if from == to => return value.into(),
+            (Complex(from), Complex(to)) => {
+                let half = |imaginary| self.convert(part(value, imaginary), Real(from), Real(to));
+                return complex(&half(false), &half(true));
+            }
+            (Complex(kind), _) => return self.convert(part(value, false), Real(kind), to),
+            (_, Complex(kind)) => return complex(&self.convert(value, from, Real(kind)), &zero_of(Real(kind))),
+            (Integer(_), Logical(_)) => return self.logical(self.truth(Test::nonzero(value[0])), to),
+            (Logical(_), Logical(_)) => return self.logical(value[0], to),
+            (Logical(kind), _) => return self.convert(value, Integer(kind), to),
+            (Integer(_), Integer(16)) => return smallvec![value[0], self.binary(BinaryOp::SarI64, value[0], Val::Int(63))],
+            (Integer(from), Integer(to)) => return single(if to < from { self.narrow(value[0], to) } else { value[0] }),
+            (Integer(..=4), Real(4)) => I32ToF32,
+            (Integer(..=4), Real(8)) => I32ToF64,
+            (Integer(8), Real(4)) => I64ToF32,
+            (Integer(8), Real(8)) => I64ToF64,
+            (Real(4), Integer(..=4)) => F32ToI32,
+            (Real(8), Integer(..=4)) => F64ToI32,
+            (Real(4), Integer(8)) => F32ToI64,
+            (Real(8), Integer(8)) => F64ToI64,
+            (Real(4), Real(8)) => F32ToF64,
+            (Real(8), Real(4)) => F64ToF32,
+            _ => return self.native(&format!("convert.{}", suffix(from)), to, &[value], to),
+        };
+        self.wrapped(self.unary(op, value[0]), to)
+    }
+
+    pub fn negate(&self, ty: Type, a: &[Val]) -> Parts {
+        use UnaryOp::*;
+        match (ty, by_type(ty, [NegI32, NegI64, NegF32, NegF64])) {
+            (Type::Integer(..=8), _) if self.is_thorough() => {
+                self.checked_arithmetic(Operator::Subtract, ty, &[ZERO], a)
+            }
+            (_, Some(op)) => self.wrapped(self.unary(op, a[0]), ty),
+            (Type::Complex(kind), _) => {
+                let half = |imaginary| self.negate(Type::Real(kind), part(a, imaginary));
+                complex(&half(false), &half(true))
+            }
+            _ => self.native("neg", ty, &[a], ty),
+        }
+    }
+
+    pub fn absolute(&self, ty: Type, a: &[Val]) -> Parts {
+        use UnaryOp::*;
+        match (ty, by_type(ty, [AbsI32, AbsI64, AbsF32, AbsF64])) {
+            (_, Some(op)) => self.wrapped(self.unary(op, a[0]), ty),
+            (Type::Complex(kind), _) => self.native("abs", ty, &[a], Type::Real(kind)),
+            _ => self.native("abs", ty, &[a], ty),
+        }
+    }
+
+    pub fn square_root(&self, ty: Type, a: &[Val]) -> Parts {
+        match ty {
+            Type::Real(4) => single(self.unary(UnaryOp::SqrtF32, a[0])),
+            Type::Real(8) => single(self.unary(UnaryOp::SqrtF64, a[0])),
+            _ => self.native("sqrt", ty, &[a], ty),
+        }
+    }
+
+    pub fn conjugate(&self, ty: Type, a: &[Val]) -> Parts {
+        let Type::Complex(kind) = ty else { return a.into() };
+        complex(part(a, false), &self.negate(Type::Real(kind), part(a, true)))
+    }
+
+    pub fn check_divisor(&self, ty: Type, divisor: &[Val]) {
+        if ty == Type::Integer(16) {
+            self.require(Test::nonzero(self.or(divisor[0], divisor[1])), Message("integer division by zero", ""), 0);
+        }
+    }
+
+    /// An operation of the program, as against one of the compiler's.
+    pub fn checked_arithmetic(&self, op: Operator, ty: Type, a: &[Val], b: &[Val]) -> Parts {
+        let result = self.arithmetic(op, ty, a, b);
+        self.check_overflow(op, ty, a, b, &result);
+        result
+    }
+
+    /// `+`, `-`, `*` or `/`.
+    pub fn arithmetic(&self, op: Operator, ty: Type, a: &[Val], b: &[Val]) -> Parts {
+        use BinaryOp::*;
+        let (name, forms) = match op {
+            Operator::Add => ("add", [AddI32, AddI64, AddF32, AddF64]),
+            Operator::Subtract => ("sub", [SubI32, SubI64, SubF32, SubF64]),
+            Operator::Multiply => ("mul", [MulI32, MulI64, MulF32, MulF64]),
+            _ => ("div", [DivI32, DivI64, DivF32, DivF64]),
+        };
+        match (ty, by_type(ty, forms)) {
+            (_, Some(op)) => self.wrapped(self.binary(op, a[0], b[0]), ty),
+            (Type::Complex(kind @ ..=8), _) => self.complex_arithmetic(op, Type::Real(kind), a, b),
+            _ => {
+                if op == Operator::Divide {
+                    self.check_divisor(ty, b);
+                }
+                self.native(name, ty, &[a, b], ty)
+            }
+        }
+    }
+
+    /// An operand that was converted from a real has a constant zero part, whose terms are left out.
+    fn complex_arithmetic(&self, op: Operator, real: Type, a: &[Val], b: &[Val]) -> Parts {
+        use Operator::*;
+        let apply = |op, x: Val, y: Val| self.arithmetic(op, real, &[x], &[y])[0];
+        let (ar, ai, br, bi) = (a[0], a[1], b[0], b[1]);
+        match op {
+            Add | Subtract if is_zero(&[bi]) => smallvec![apply(op, ar, br), ai],
+            Add if is_zero(&[ai]) => smallvec![apply(op, ar, br), bi],
+            Add | Subtract => smallvec![apply(op, ar, br), apply(op, ai, bi)],
+            _ if is_zero(&[bi]) => smallvec![apply(op, ar, br), apply(op, ai, br)],
+            Multiply if is_zero(&[ai]) => smallvec![apply(op, ar, br), apply(op, ar, bi)],
+            Multiply => smallvec![
+                apply(Subtract, apply(op, ar, br), apply(op, ai, bi)),
+                apply(Add, apply(op, ar, bi), apply(op, ai, br))
+            ],
+            // Smith's method: dividing by the larger part first avoids needless overflow.
+            _ => {
+                let tall = self.compare(Less, real, &self.absolute(real, &[br]), &self.absolute(real, &[bi]));
+                let [large, small, first, second] = self.select_all(tall, &[bi, br, ai, ar], &[br, bi, ar, ai])[..] else {
+                    unreachable!("four values were selected")
+                };
+                let ratio = apply(Divide, small, large);
+                let divisor = apply(Add, apply(Multiply, small, ratio), large);
+                let cross = apply(Multiply, first, ratio);
+                let imaginary = self.select(tall, apply(Subtract, cross, second), apply(Subtract, second, cross));
+                let real = apply(Add, apply(Multiply, second, ratio), first);
+                smallvec![apply(Divide, real, divisor), apply(Divide, imaginary, divisor)]
+            }
+        }
+    }
+
+    pub fn power(&self, ty: Type, base: &[Val], exponent_type: Type, exponent: &[Val]) -> Parts {
+        let integer = matches!(ty, Type::Integer(_));
+        match (exponent_type, exponent[0]) {
+            (Type::Integer(_), ZERO) => self.number(ty, 1),
+            (Type::Integer(_), Val::Int(count @ 1..=64)) => self.repeated_product(ty, base, count),
+            (Type::Integer(_), Val::Int(count @ -64..0)) if !integer => {
+                self.arithmetic(Operator::Divide, ty, &self.number(ty, 1), &self.repeated_product(ty, base, -count))
+            }
+            (Type::Integer(_), count) => {
+                let result = self.native("powi", ty, &[base, &[count]], ty);
+                self.check_power_overflow(ty, base, count);
+                result
+            }
+            (Type::Real(..=8), _) if *exponent == *self.number(ty, 2) => self.repeated_product(ty, base, 2),
+            _ => self.native("pow", ty, &[base, exponent], ty),
+        }
+    }
+
+    /// By squaring, in the order that the library uses for an exponent that is not constant.
+    fn repeated_product(&self, ty: Type, base: &[Val], mut count: i64) -> Parts {
+        let (mut square, mut product) = (Parts::from(base), None::<Parts>);
+        loop {
+            if count % 2 == 1 {
+                product = Some(match product {
+                    Some(product) => self.checked_arithmetic(Operator::Multiply, ty, &product, &square),
+                    None => square.clone(),
+                });
+            }
+            count /= 2;
+            if count == 0 {
+                return product.unwrap_or(square);
+            }
+            square = self.checked_arithmetic(Operator::Multiply, ty, &square, &square);
+        }
+    }
+
+    pub fn compare(&self, op: Operator, ty: Type, a: &[Val], b: &[Val]) -> Test {
+        use CompareOp::*;
+        let (name, forms) = match op {
+            Operator::Greater => return self.compare(Operator::Less, ty, b, a),
+            Operator::GreaterEqual => return self.compare(Operator::LessEqual, ty, b, a),
+            Operator::NotEqual => return self.compare(Operator::Equal, ty, a, b).negated(),
+            Operator::Less => ("lt", [LtInt, LtInt, LtF32, LtF64]),
+            Operator::LessEqual => ("le", [LeInt, LeInt, LeF32, LeF64]),
+            _ => ("eq", [EqInt, EqInt, EqF32, EqF64]),
+        };
+        match (ty, by_type(ty, forms)) {
+            (_, Some(op)) => Test(op, a[0], b[0]),
+            (Type::Complex(kind), _) => {
+                let half = |imaginary| self.compare(op, Type::Real(kind), part(a, imaginary), part(b, imaginary));
+                self.both(half(false), half(true))
+            }
+            _ => Test::nonzero(self.native(name, ty, &[a, b], Type::Integer(8))[0]),
+        }
+    }
+
+    /// The larger or smaller of two values; `b` if either is a NaN.
+    pub fn extreme(&self, largest: bool, ty: Type, a: &[Val], b: &[Val]) -> Parts {
+        use BinaryOp::*;
+        let forms = if largest { [MaxI32, MaxI64, MaxF32, MaxF64] } else { [MinI32, MinI64, MinF32, MinF64] };
+        match by_type(ty, forms) {
+            Some(op) => single(self.binary(op, a[0], b[0])),
+            None => self.select_all(self.compare(if largest { Operator::Greater } else { Operator::Less }, ty, a, b), a, b),
+        }
+    }
+
+    pub fn bitwise(&self, op: BinaryOp, a: &[Val], b: &[Val]) -> Parts {
+        a.iter().zip(b).map(|(&a, &b)| self.binary(op, a, b)).collect()
+    }
+
+    /// The low `count` bits, for a count from 0 to 64.
+    pub fn low_bits(&self, count: Val) -> Val {
+        let mask = self.sub(self.binary(BinaryOp::ShlI64, ONE, count), ONE);
+        self.select(Test::lt(count, Val::Int(64)), mask, Val::Int(-1))
+    }
+}

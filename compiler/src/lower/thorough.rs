@@ -1,0 +1,171 @@
+//! What `--check=all` adds: reads of undefined data, and integer overflow.
+//!
+//! Undefined data holds a *poison*, an unlikely bit pattern for its type, which copies of whole objects carry
+//! along. A valid program can still compute that very pattern. When it does, a flag turns the check off for
+//! that type from then on, so there is no false alarm.
+
+use fvm_vm::bytecode::{AliasClass, BinaryOp, CompareOp, UnaryOp, Width};
+
+use super::build::{Addr, Message, Test};
+use super::emit::{ONE, Val, ZERO};
+use super::place::{Holder, Place, in_registers, widths};
+use super::types::Entity;
+use super::{Checks, Lower, walk};
+use crate::typed::{Expr, Operator, Storage, Type, Variable};
+
+/// No UTF-8 text has this byte.
+const POISON_CHARACTER: u8 = 0xFD;
+
+const UNDEFINED: &str = "`{name}` is read while it is undefined";
+const OVERFLOW: Message = Message("integer overflow", "");
+
+/// The poison of a type's first register, and which flag turns it off.
+fn poison(ty: Type) -> Option<(Val, i64)> {
+    Some(match (ty, widths(ty).first()) {
+        (Type::Character(1), _) => (Val::Int(POISON_CHARACTER.into()), 0),
+        (Type::Logical(_), _) => (Val::Int(-93), 1),
+        (Type::Procedure(_), _) => return None,
+        (_, Some(Width::I8)) => (Val::Int(-93), 2),
+        (_, Some(Width::I16)) => (Val::Int(-23_917), 3),
+        (_, Some(Width::I32)) => (Val::Int(-2_136_646_925), 4),
+        (_, Some(Width::I64)) => (Val::Int(-0x7F5A_A50C_3C96_69D3), 5),
+        (_, Some(Width::F32)) => (Val::F32(0x7FE5_5AF3), 6),
+        (_, Some(Width::F64)) => (Val::F64(0x7FFC_A55A_F3C3_6996), 7),
+        _ => return None,
+    })
+}
+
+impl Lower<'_> {
+    pub fn is_thorough(&self) -> bool {
+        self.unit.options.checks == Checks::All
+    }
+
+    fn poison_of(&self, ty: Type) -> Option<(Val, Addr)> {
+        let (value, flag) = poison(ty).filter(|_| self.is_thorough())?;
+        Some((value, Addr { base: self.unit.poison_flags(), offset: flag }))
+    }
+
+    fn is_poison(&self, value: Val, poison: Val) -> Test {
+        match poison {
+            Val::F32(bits) => Test::eq(self.unary(UnaryOp::F32ToBits, value), Val::Int((bits as i32).into())),
+            Val::F64(bits) => Test::eq(self.unary(UnaryOp::F64ToBits, value), Val::Int(bits as i64)),
+            _ => Test::eq(value, poison),
+        }
+    }
+
+    fn first_part(&self, place: &Place) -> Val {
+        if in_registers(place.ty) { self.load(widths(place.ty)[0], place.addr, place.alias()) } else { self.first_character(place) }
+    }
+
+    pub fn mark_registers_undefined(&self, ty: Type, cells: &[Val]) {
+        self.poison_of(ty).into_iter().for_each(|(poison, _)| self.set(cells[0], poison));
+    }
+
+    pub fn mark_undefined(&self, place: &Place) {
+        if !self.is_thorough() {
+            return;
+        }
+        self.for_each_element(place, |element| match self.poison_of(element.ty) {
+            Some(_) if element.ty == Type::Character(1) => {
+                self.fill_bytes(element.addr, POISON_CHARACTER, element.length(), element.alias());
+            }
+            Some((poison, _)) => self.write(element, &[poison]),
+            None => self.for_each_component(element, 0, |_, entity| {
+                if let Entity::Data(part) = entity {
+                    self.mark_undefined(&part);
+                }
+            }),
+        });
+    }
+
+    pub fn mark_static_undefined(&self, variable: &Variable, place: &Place) {
+        // Another view of a storage block may give these bytes their value.
+        if !matches!(variable.storage, Storage::Block(..)) {
+            self.mark_undefined(place);
+        }
+    }
+
+    /// Stops the program if the value that was read from a variable is the poison.
+    pub fn check_defined(&self, expr: &Expr, value: &[Val]) {
+        let Some((poison, flag)) = self.poison_of(expr.ty) else { return };
+        if walk::is_variable(self.program, expr) && !walk::root_variable(expr).is_some_and(|id| matches!(self.program[id].storage, Storage::Block(..))) {
+            self.when(self.is_poison(value[0], poison), || {
+                let innocent = Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY));
+                self.require(innocent, Message(UNDEFINED, &walk::name_of(self.program, expr)), 0);
+            });
+        }
+    }
+
+    pub fn check_string_defined(&self, expr: &Expr, place: &Place) {
+        if self.is_thorough() && place.ty == Type::Character(1) {
+            self.when(Test::lt(ZERO, place.length()), || self.check_defined(expr, &[self.first_character(place)]));
+        }
+    }
+
+    pub fn check_elements_defined(&self, expr: &Expr, place: &Place) {
+        if self.poison_of(place.ty).is_some() {
+            self.for_each_element(place, |element| match in_registers(element.ty) {
+                true => self.check_defined(expr, &[self.first_part(element)]),
+                false => self.check_string_defined(expr, element),
+            });
+        }
+    }
+
+    /// Notes a value that the program computed.
+    pub fn note_defined(&self, ty: Type, value: &[Val]) {
+        if let Some((poison, flag)) = self.poison_of(ty) {
+            let value = if ty == Type::Character(1) { self.and(value[0], Val::Int(0xFF)) } else { value[0] };
+            self.when(self.is_poison(value, poison), || self.store(Width::U8, flag, ONE, AliasClass::ANY));
+        }
+    }
+
+    /// Notes values that came from a file, from TRANSFER or from a constant.
+    pub fn note_elements_defined(&self, place: &Place) {
+        if !self.is_thorough() {
+            return;
+        }
+        self.for_each_element(place, |element| match element.ty {
+            Type::Character(1) => self.repeat(element.length(), |at| {
+                self.note_defined(element.ty, &[self.first_character(&element.at(self.step(element.addr, at, ONE)))]);
+            }),
+            ty if in_registers(ty) => self.note_defined(ty, &[self.first_part(element)]),
+            _ => self.for_each_component(element, 0, |_, entity| {
+                if let Entity::Data(part) = entity {
+                    self.note_elements_defined(&part);
+                }
+            }),
+        });
+    }
+
+    pub fn check_overflow(&self, op: Operator, ty: Type, a: &[Val], b: &[Val], result: &[Val]) {
+        let (Type::Integer(kind), true) = (ty, self.is_thorough()) else { return };
+        let high = |value: &[Val]| value[value.len() - 1];
+        let keeps_sign = |x: Val, y: Val| Test::le(ZERO, self.and(x, y));
+        let fits = match (op, kind) {
+            (_, ..=4) => Test::eq(self.arithmetic(op, Type::Integer(8), a, b)[0], result[0]),
+            (Operator::Add, _) => keeps_sign(self.xor(high(a), high(result)), self.xor(high(b), high(result))),
+            (Operator::Subtract, _) => keeps_sign(self.xor(high(a), high(b)), self.xor(high(a), high(result))),
+            // A result that wrapped is far from the one in reals.
+            _ => {
+                let real = Type::Real(8);
+                let [a, b, result] = [a, b, result].map(|value| self.convert(value, ty, real));
+                let error = self.arithmetic(Operator::Subtract, real, &self.arithmetic(op, real, &a, &b), &result);
+                Test(CompareOp::LtF64, self.absolute(real, &error)[0], Val::F64(2f64.powi(8 * i32::from(kind) - 2).to_bits()))
+            }
+        };
+        self.require(fits, OVERFLOW, 0);
+    }
+
+    pub fn check_power_overflow(&self, ty: Type, base: &[Val], exponent: Val) {
+        let (Type::Integer(kind), true) = (ty, self.is_thorough()) else { return };
+        let real = Type::Real(8);
+        let exact = self.native("powi", real, &[&self.convert(base, ty, real), &[self.binary(BinaryOp::MaxI64, exponent, ZERO)]], real)[0];
+        let limit = 2f64.powi(8 * i32::from(kind) - 1);
+        let above = Test(CompareOp::LeF64, Val::F64((-limit).to_bits()), exact);
+        self.require(self.both(above, Test(CompareOp::LtF64, exact, Val::F64(limit.to_bits()))), OVERFLOW, 0);
+    }
+
+    pub fn check_not_dangling(&self, _holder: &Holder, _address: Val) {}
+    pub fn track_target(&self, _place: &Place) {}
+    pub fn expire(&self, _place: &Place) {}
+}

@@ -1,0 +1,168 @@
+//! Questions about the form of an expression.
+
+use crate::typed::intrinsic::Class;
+use crate::typed::{
+    Argument, ArrayItem, Callee, Declaration, Expr, ExprKind, Indirection, Program, Storage, Subscript, Value, VarId,
+};
+
+/// The expressions that `expr` is directly made of.
+pub fn children(expr: &Expr) -> Vec<&Expr> {
+    use ExprKind::*;
+    match &expr.kind {
+        Constant(_) | Variable(_) | Procedure(_) | OwnLength(_) => Vec::new(),
+        Component(a, _) | View(a) | ComplexPart(a, _) | Length(a, _) => vec![a],
+        Parenthesized(a) | Convert(a) | Negate(a) | Not(a) => vec![a],
+        Binary(_, a, b) => vec![a, b],
+        Conditional(a, b, c) => vec![a, b, c],
+        Index(base, subscripts) => [&**base].into_iter().chain(subscripts.iter().flat_map(subscript_parts)).collect(),
+        Substring(base, first, last) => [Some(&**base), first.as_deref(), last.as_deref()].into_iter().flatten().collect(),
+        Let(values, body) => values.iter().map(|(_, value)| value).chain([&**body]).collect(),
+        Array(_, items) => items.iter().flat_map(item_parts).collect(),
+        Structure(lengths, values) => lengths.iter().chain(values.iter().flatten()).collect(),
+        Native(_, args) => args.iter().collect(),
+        Intrinsic(_, args) => args.iter().flatten().collect(),
+        Call(call) => {
+            let callee = if let Callee::Indirect(callee) = &call.callee { Some(callee) } else { None };
+            let args = call.args.iter().filter_map(|arg| if let Argument::Value(arg) = arg { Some(arg) } else { None });
+            args.chain(callee).chain(&call.object).collect()
+        }
+    }
+}
+
+fn subscript_parts(subscript: &Subscript) -> impl Iterator<Item = &Expr> {
+    let parts = match subscript {
+        Subscript::At(at) => [Some(at), None, None],
+        Subscript::Range { first, last, step } => [first.as_deref(), last.as_deref(), step.as_deref()],
+    };
+    parts.into_iter().flatten()
+}
+
+fn item_parts(item: &ArrayItem) -> Vec<&Expr> {
+    match item {
+        ArrayItem::Value(value) => vec![value],
+        ArrayItem::Loop(range, items) => {
+            [&range.first, &range.last].into_iter().chain(&range.step).chain(items.iter().flat_map(item_parts)).collect()
+        }
+    }
+}
+
+/// Whether `wanted` accepts the expression or any part of it.
+pub fn contains(expr: &Expr, mut wanted: impl FnMut(&Expr) -> bool) -> bool {
+    let mut pending = vec![expr];
+    while let Some(expr) = pending.pop() {
+        if wanted(expr) {
+            return true;
+        }
+        pending.extend(children(expr));
+    }
+    false
+}
+
+pub fn has_effects(program: &Program, expr: &Expr) -> bool {
+    contains(expr, |part| match &part.kind {
+        ExprKind::Call(call) => !program[call.interface].pure,
+        ExprKind::Intrinsic(intrinsic, _) => matches!(intrinsic.class(), Class::Impure | Class::Either),
+        _ => false,
+    })
+}
+
+/// What a part of a designator is selected from.
+pub fn base_of(expr: &Expr) -> Option<&Expr> {
+    use ExprKind::*;
+    match &expr.kind {
+        Component(base, _) | View(base) | Index(base, _) | Substring(base, ..) | ComplexPart(base, _) => Some(base),
+        _ => None,
+    }
+}
+
+pub fn root_of(expr: &Expr) -> &Expr {
+    std::iter::successors(Some(expr), |&part| base_of(part)).last().unwrap_or(expr)
+}
+
+pub fn root_variable(expr: &Expr) -> Option<VarId> {
+    if let ExprKind::Variable(id) = root_of(expr).kind { Some(id) } else { None }
+}
+
+/// The declaration of a whole variable, a component or a function's result.
+pub fn declaration_of<'p>(program: &'p Program, expr: &Expr) -> Option<&'p Declaration> {
+    match &expr.kind {
+        ExprKind::Variable(id) => Some(&program[*id].declaration),
+        ExprKind::Component(base, index) => Some(&program[base.ty.derived()?].components[*index].declaration),
+        ExprKind::Call(call) => Some(&program[program[call.interface].result?].declaration),
+        _ => None,
+    }
+}
+
+pub fn indirection_of(program: &Program, expr: &Expr) -> Indirection {
+    declaration_of(program, expr).map_or(Indirection::None, |declaration| declaration.indirection)
+}
+
+/// Whether the expression names storage that a callee could define.
+pub fn is_variable(program: &Program, expr: &Expr) -> bool {
+    let root = root_of(expr);
+    match root.kind {
+        ExprKind::Variable(id) => !program[id].constant,
+        _ => indirection_of(program, root) == Indirection::Pointer,
+    }
+}
+
+/// Whether names other than its own may reach some of the storage of a designator.
+pub fn is_aliased(program: &Program, expr: &Expr) -> bool {
+    let shared = |id: VarId| program[id].target || matches!(program[id].storage, Storage::Block(..) | Storage::Associate);
+    root_variable(expr).is_none_or(shared)
+        || std::iter::successors(Some(expr), |&part| base_of(part))
+            .any(|part| indirection_of(program, part) == Indirection::Pointer)
+}
+
+pub fn is_null(expr: &Expr) -> bool {
+    matches!(expr.kind, ExprKind::Constant(Value::Null))
+}
+
+/// Whether two designators or integer expressions are written alike and call nothing.
+pub fn same(a: &Expr, b: &Expr) -> bool {
+    use ExprKind::*;
+    match (&a.kind, &b.kind) {
+        (Constant(Value::Integer(a)), Constant(Value::Integer(b))) => a == b,
+        (Variable(a), Variable(b)) => a == b,
+        (Component(a, i), Component(b, j)) => i == j && same(a, b),
+        (ComplexPart(a, i), ComplexPart(b, j)) => i == j && same(a, b),
+        (View(a), View(b)) | (Parenthesized(a), Parenthesized(b)) | (Negate(a), Negate(b)) => same(a, b),
+        (Convert(x), Convert(y)) => a.ty == b.ty && same(x, y),
+        (Binary(op, a, c), Binary(other, b, d)) => op == other && same(a, b) && same(c, d),
+        (Index(a, s), Index(b, t)) => same(a, b) && s.iter().zip(t).all(|(s, t)| same_subscript(s, t)),
+        (Substring(a, c, e), Substring(b, d, f)) => same(a, b) && same_bound(c, d) && same_bound(e, f),
+        _ => false,
+    }
+}
+
+fn same_bound(a: &Option<Box<Expr>>, b: &Option<Box<Expr>>) -> bool {
+    match (a, b) {
+        (Some(a), Some(b)) => same(a, b),
+        _ => a.is_none() && b.is_none(),
+    }
+}
+
+pub fn same_subscript(a: &Subscript, b: &Subscript) -> bool {
+    match (a, b) {
+        (Subscript::At(a), Subscript::At(b)) => a.rank == 0 && same(a, b),
+        (Subscript::Range { first, last, step }, Subscript::Range { first: from, last: to, step: by }) => {
+            same_bound(first, from) && same_bound(last, to) && same_bound(step, by)
+        }
+        _ => false,
+    }
+}
+
+/// A designator as messages show it, without its subscripts.
+pub fn name_of(program: &Program, expr: &Expr) -> String {
+    match (&expr.kind, base_of(expr)) {
+        (ExprKind::Variable(id), _) => program[*id].name.clone(),
+        (ExprKind::Component(base, index), _) => {
+            let component = base.ty.derived().map_or("", |id| &program[id].components[*index].name);
+            format!("{}%{component}", name_of(program, base))
+        }
+        (ExprKind::Call(call), _) => program[call.interface].name.clone(),
+        (ExprKind::Intrinsic(intrinsic, _), _) => intrinsic.name().into(),
+        (_, Some(base)) => name_of(program, base),
+        _ => "(expression)".into(),
+    }
+}
