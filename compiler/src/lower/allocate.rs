@@ -30,7 +30,13 @@ impl Lower<'_> {
             true => (ty, tag.clone()),
             false => {
                 let lengths = holder.lengths.iter().enumerate();
-                (holder.ty, tag_of_lengths(holder.ty, lengths.map(|(index, own)| own.unwrap_or_else(|| self.length_of(tag, index)))))
+                (
+                    holder.ty,
+                    tag_of_lengths(
+                        holder.ty,
+                        lengths.map(|(index, own)| own.unwrap_or_else(|| self.length_of(tag, index))),
+                    ),
+                )
             }
         };
         Place::scalar(ty, ZERO.into(), tag, holder.data_origin())
@@ -64,7 +70,9 @@ impl Lower<'_> {
             (Val::Int(size), &[extent]) => Test::lt(extent, Val::Int(HUGE / size.max(1))),
             _ => {
                 let real = |value| self.unary(UnaryOp::I64ToF64, value);
-                let product = extents.iter().fold(real(element_bytes), |all, &next| self.binary(BinaryOp::MulF64, all, real(next)));
+                let product = extents
+                    .iter()
+                    .fold(real(element_bytes), |all, &next| self.binary(BinaryOp::MulF64, all, real(next)));
                 Test(CompareOp::LtF64, product, real(Val::Int(HUGE)))
             }
         };
@@ -109,7 +117,8 @@ impl Lower<'_> {
             Model::Source(source) => Some(self.whole(source)),
             Model::Mold(mold) => {
                 let mold = self.whole_or_null(mold);
-                let tag = if mold.ty.is_polymorphic() { Tag::Header(self.dynamic_header(&mold)) } else { mold.tag.clone() };
+                let tag =
+                    if mold.ty.is_polymorphic() { Tag::Header(self.dynamic_header(&mold)) } else { mold.tag.clone() };
                 Some(Place { tag, ..mold })
             }
             _ => None,
@@ -154,7 +163,11 @@ impl Lower<'_> {
             match (model, example) {
                 (Model::Source(expr), Some(source)) => {
                     if source.rank() > 0 {
-                        self.conform(&mut Stream { extents: new.extents(), ..Stream::default() }, &source.extents(), expr);
+                        self.conform(
+                            &mut Stream { extents: new.extents(), ..Stream::default() },
+                            &source.extents(),
+                            expr,
+                        );
                     }
                     self.copy_elements(&new, source);
                     self.duplicate(&new);
@@ -186,7 +199,8 @@ impl Lower<'_> {
 
     fn deallocate_object(&self, holder: &Holder, report: Option<&Report>) {
         let address = self.holder_address(holder);
-        let is_block = || Test::nonzero(self.define(Class::Int, |dst| Instr::IsAllocation { dst, address: self.reg(address) }));
+        let is_block =
+            || Test::nonzero(self.define(Class::Int, |dst| Instr::IsAllocation { dst, address: self.reg(address) }));
         let Some(report) = report else {
             let text = match holder.pointer {
                 true => "cannot deallocate `{name}`: the pointer is not associated",

@@ -132,7 +132,9 @@ impl Lower<'_> {
             Actual::Absent => return super::place::zero_of(ty),
             Actual::Place(place) => self.read(place),
             // An undefined variable may be passed, as long as the callee does not read it.
-            Actual::Expr(expr) if self.is_thorough() && self.is_designator(expr) && !matches!(ty, Type::Procedure(_)) => {
+            Actual::Expr(expr)
+                if self.is_thorough() && self.is_designator(expr) && !matches!(ty, Type::Procedure(_)) =>
+            {
                 self.read(&self.addressable(expr, false, false, &mut Vec::new()))
             }
             Actual::Expr(expr) => {
@@ -186,9 +188,11 @@ impl Lower<'_> {
         let mut address = self.address(holder.addr);
         if (ty.is_polymorphic() || ty == Type::Assumed) && !(holder.ty.is_polymorphic() || holder.ty == Type::Assumed) {
             holder = self.holder_or_null(&holder);
-            let (copy, object) = (self.new_holder(ty, fvm_vm::bytecode::layout::MAX_RANK, true, ""), self.contents(&holder));
+            let (copy, object) =
+                (self.new_holder(ty, fvm_vm::bytecode::layout::MAX_RANK, true, ""), self.contents(&holder));
             self.point_at(&copy, &object);
-            let dims = |holder: &Holder| (holder.addr.plus(fvm_vm::bytecode::layout::lower(0)), holder.origin.reference());
+            let dims =
+                |holder: &Holder| (holder.addr.plus(fvm_vm::bytecode::layout::lower(0)), holder.origin.reference());
             self.copy_bytes(dims(&copy), dims(&holder), self.mul(ranked.rank, Val::Int(24)));
             address = self.select(Test::nonzero(address), copy.addr.base, ZERO);
         }
@@ -201,7 +205,8 @@ impl Lower<'_> {
     fn pass_object(&self, parameter: &Parameter, place: Place, variable: bool, out: &mut Arguments) -> (Val, Val) {
         let dummy = &self.program[parameter.variable];
         let ty = parameter.ty;
-        let sliced = matches!((ty, place.ty), (Type::Derived(_), Type::Class(_) | Type::Derived(_))) && self.is_within(place.ty, ty);
+        let sliced = matches!((ty, place.ty), (Type::Derived(_), Type::Class(_) | Type::Derived(_)))
+            && self.is_within(place.ty, ty);
         let mut place = if sliced { self.viewed_as(&place, ty) } else { place };
         let defined = variable && dummy.intent != Intent::In && !dummy.value && !place.is_gathered();
         if parameter.passing == Passing::Address || dummy.declaration.contiguous || place.is_gathered() {
@@ -225,7 +230,9 @@ impl Lower<'_> {
     /// As FORTRAN 77 does it: an address, and for a character its length.
     pub fn pass_implicitly(&self, actual: &Actual, out: &mut Arguments) {
         let place = match actual {
-            Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)) => return out.values.push(self.procedure_value(expr)),
+            Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)) => {
+                return out.values.push(self.procedure_value(expr));
+            }
             Actual::Expr(expr) => {
                 let place = self.addressable(expr, !self.is_holder(expr), true, &mut out.write_backs);
                 let defined = walk::is_variable(self.program, expr) && !place.is_gathered();
@@ -264,12 +271,16 @@ impl Lower<'_> {
     pub fn suits(&self, parameter: &Parameter, actual: &Actual) -> bool {
         let Actual::Expr(expr) = actual else { return false };
         let dummy = &self.program[parameter.variable];
-        let same_type = expr.ty == parameter.ty || matches!((expr.ty, parameter.ty), (Type::Procedure(_), Type::Procedure(_)));
+        let same_type =
+            expr.ty == parameter.ty || matches!((expr.ty, parameter.ty), (Type::Procedure(_), Type::Procedure(_)));
         match parameter.passing {
             Passing::Value => same_type && expr.rank == 0,
             Passing::Address => same_type && (!self.may_be_null(expr) || self.is_holder(expr) || dummy.optional),
-            _ => same_type && expr.rank == dummy.declaration.shape.rank() && dummy.declaration.indirection == Indirection::None,
+            _ => {
+                same_type
+                    && expr.rank == dummy.declaration.shape.rank()
+                    && dummy.declaration.indirection == Indirection::None
+            }
         }
     }
 }
-

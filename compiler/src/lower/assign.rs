@@ -115,7 +115,8 @@ impl Lower<'_> {
     /// Takes over the temporary that holds the value just evaluated, unless the program must see it finalized.
     fn take(&self, value: &Expr, place: &Place) -> Option<Owned> {
         use ExprKind::*;
-        let whole = matches!(value.kind, Call(_) | Structure(..) | Array(..) | Conditional(..)) || self.is_elementwise(value);
+        let whole =
+            matches!(value.kind, Call(_) | Structure(..) | Array(..) | Conditional(..)) || self.is_elementwise(value);
         if !whole || self.bound_item(value).is_some() {
             return None;
         }
@@ -132,7 +133,8 @@ impl Lower<'_> {
 
     /// The value as an object of the declared type `ty`, or of its own dynamic type if `ty` is polymorphic.
     fn owned(&self, value: &Expr, ty: Type) -> Owned {
-        let place = if self.bound_item(value).is_some() { self.scalar_place(value) } else { self.element_or_whole(value) };
+        let place =
+            if self.bound_item(value).is_some() { self.scalar_place(value) } else { self.element_or_whole(value) };
         let sliced = !ty.is_polymorphic() && ty != place.ty;
         let taken = if sliced { None } else { self.take(value, &place) };
         taken.unwrap_or_else(|| {
@@ -224,7 +226,8 @@ impl Lower<'_> {
     }
 
     fn assign_allocatable(&self, target: &Expr, value: &Expr, specifics: &Specifics) {
-        let returned = matches!(&value.kind, ExprKind::Call(call) if !self.is_elementwise(value) && self.returns_block(call));
+        let returned =
+            matches!(&value.kind, ExprKind::Call(call) if !self.is_elementwise(value) && self.returns_block(call));
         let whole = returned && value.rank == target.rank && (value.ty == target.ty || target.ty.is_polymorphic());
         let fixed_length = self.constant_lengths(target).is_some_and(|lengths| !lengths.is_empty());
         if (whole && !fixed_length) || target.ty.is_polymorphic() || self.is_managed(target.ty, specifics) {
@@ -252,7 +255,11 @@ impl Lower<'_> {
             });
             self.defer(Cleanup::Free(old));
         }
-        let mut to = if value.rank > 0 { Place { nullable: false, ..self.contents(&holder) } } else { self.checked_contents(&holder) };
+        let mut to = if value.rank > 0 {
+            Place { nullable: false, ..self.contents(&holder) }
+        } else {
+            self.checked_contents(&holder)
+        };
         if value.rank > 0 {
             to.dims.iter_mut().zip(&stream.extents).for_each(|(dim, &extent)| dim.extent = extent);
         } else {
@@ -301,10 +308,12 @@ impl Lower<'_> {
     fn assign_owned(&self, holder: &Holder, Owned { place: from, block }: Owned, specifics: &Specifics) {
         let first = self.model_for(holder, from.ty, &from.tag);
         self.check_same_lengths(&first, &from.tag);
-        let bounds = if from.rank() == holder.rank { bounds_of(&from) } else { bounds_of(&self.checked_contents(holder)) };
+        let bounds =
+            if from.rank() == holder.rank { bounds_of(&from) } else { bounds_of(&self.checked_contents(holder)) };
         let model = first.with_dims(self.dense_dims(self.element_bytes(&first), bounds), true);
         let differs = Test::nonzero(self.truth(self.differs(holder, &model)));
-        let present = || Place { origin: holder.data_origin(), addr: self.holder_address(holder).into(), ..model.clone() };
+        let present =
+            || Place { origin: holder.data_origin(), addr: self.holder_address(holder).into(), ..model.clone() };
         if self.assigns_by_component(from.ty, specifics) {
             self.when(differs, || {
                 self.deallocate_if_allocated(holder, Ending::Finalize);

@@ -43,7 +43,8 @@ impl Lower<'_> {
 
     /// Whether the result is a heap block that the caller owns.
     pub fn returns_block(&self, call: &Call) -> bool {
-        let pointer = |result: crate::typed::VarId| self.program[result].declaration.indirection == Indirection::Pointer;
+        let pointer =
+            |result: crate::typed::VarId| self.program[result].declaration.indirection == Indirection::Pointer;
         !self.program[call.interface].result.is_some_and(pointer)
             && Signature::direct(self.program, call.interface).returns == Returns::Holder
     }
@@ -56,8 +57,11 @@ impl Lower<'_> {
         if self.is_elemental_over_arrays(call) {
             return self.elemental_call(call);
         }
-        let labels: Vec<_> =
-            call.args.iter().filter_map(|arg| if let Argument::Label(label) = arg { Some(*label) } else { None }).collect();
+        let labels: Vec<_> = call
+            .args
+            .iter()
+            .filter_map(|arg| if let Argument::Label(label) = arg { Some(*label) } else { None })
+            .collect();
         if let (Outcome::Value(number), false) = (self.call(call), labels.is_empty()) {
             self.computed_goto(number.first().copied().unwrap_or(ZERO), &labels);
         }
@@ -128,7 +132,9 @@ impl Lower<'_> {
         let (left, _) = self.assignment_sides(call);
         if !self.is_elemental_over_arrays(call) {
             let outer = self.bound.borrow().len();
-            self.bound.borrow_mut().extend(stream.leaves.into_iter().map(|leaf| (std::ptr::from_ref(leaf.expr).addr(), leaf.item)));
+            self.bound
+                .borrow_mut()
+                .extend(stream.leaves.into_iter().map(|leaf| (std::ptr::from_ref(leaf.expr).addr(), leaf.item)));
             self.call(call);
             return self.bound.borrow_mut().truncate(outer);
         }
@@ -144,13 +150,17 @@ impl Lower<'_> {
     /// A call with a conditional argument is one of two calls.
     fn split_conditional<'e>(&self, call: &'e Call) -> Option<(&'e Expr, Call, Call)> {
         call.args.iter().enumerate().find_map(|(position, arg)| {
-            let Argument::Value(whole @ Expr { kind: ExprKind::Conditional(condition, a, b), .. }) = arg else { return None };
+            let Argument::Value(whole @ Expr { kind: ExprKind::Conditional(condition, a, b), .. }) = arg else {
+                return None;
+            };
             let with = |choice: &Expr| {
                 let mut call = call.clone();
-                call.args[position] = if walk::is_null(choice) { Argument::Absent } else { Argument::Value(choice.clone()) };
+                call.args[position] =
+                    if walk::is_null(choice) { Argument::Absent } else { Argument::Value(choice.clone()) };
                 call
             };
-            (self.bound_item(whole).is_none() && !self.is_elemental_over_arrays(call)).then(|| (&**condition, with(a), with(b)))
+            (self.bound_item(whole).is_none() && !self.is_elemental_over_arrays(call))
+                .then(|| (&**condition, with(a), with(b)))
         })
     }
 
@@ -190,7 +200,12 @@ impl Lower<'_> {
                 if self.may_be_null(callee) {
                     self.check(Test::nonzero(value), Message("procedure `{name}` is absent or not associated", &name));
                 }
-                self.invoke(Target::Value(value, self.site(SiteKind::ProcedurePointer, &name)), call.interface, actuals, labels)
+                self.invoke(
+                    Target::Value(value, self.site(SiteKind::ProcedurePointer, &name)),
+                    call.interface,
+                    actuals,
+                    labels,
+                )
             }
             _ => self.call_named(call.interface, actuals, labels),
         }
@@ -282,7 +297,9 @@ impl Lower<'_> {
                 if matches!(declaration.spec.lengths[..], [Length::Assumed]) {
                     self.unsupported("calling a function whose assumed length is not declared here");
                 }
-                let Entity::Data(model) = self.entity(declaration, ZERO.into(), self.scratch(), "") else { return None };
+                let Entity::Data(model) = self.entity(declaration, ZERO.into(), self.scratch(), "") else {
+                    return None;
+                };
                 let result = self.temporary_object(model.ty, model.tag.clone(), &model.extents());
                 out.values.push(result.addr.base);
                 out.values.extend(length.then(|| result.length()));
@@ -290,7 +307,8 @@ impl Lower<'_> {
             }
             Returns::Holder => {
                 let pointer = declaration.indirection == Indirection::Pointer;
-                let holder = self.new_holder(declaration.spec.ty, declaration.shape.rank().into(), pointer, &procedure.name);
+                let holder =
+                    self.new_holder(declaration.spec.ty, declaration.shape.rank().into(), pointer, &procedure.name);
                 out.values.push(holder.addr.base);
                 Some(Entity::Holder(holder))
             }
@@ -329,7 +347,11 @@ impl Lower<'_> {
         }
         let implicit = self.program[interface].implicit;
         // A caller without an interface supplies a character result, whose length it may compute.
-        if implicit && self.program[interface].result.is_some_and(|it| matches!(self.program[it].declaration.spec.ty, Type::Character(_))) {
+        if implicit
+            && self.program[interface]
+                .result
+                .is_some_and(|it| matches!(self.program[it].declaration.spec.ty, Type::Character(_)))
+        {
             signature.returns = Returns::Address { length: true };
         }
         let storage = self.result_storage(interface, signature.returns, &mut out);
@@ -337,7 +359,11 @@ impl Lower<'_> {
             actuals.iter().for_each(|actual| self.pass_implicitly(actual, &mut out));
         } else {
             let actuals = actuals.iter().chain(std::iter::repeat(&Actual::Absent));
-            signature.parameters.iter().zip(actuals).for_each(|(parameter, actual)| self.pass(parameter, actual, &mut out));
+            signature
+                .parameters
+                .iter()
+                .zip(actuals)
+                .for_each(|(parameter, actual)| self.pass(parameter, actual, &mut out));
         }
         let Arguments { mut values, hidden, write_backs, roots } = out;
         values.extend(hidden);

@@ -39,7 +39,9 @@ fn constant_tag(value: &Value, ty: Type) -> Tag {
         (Value::Character(text), Type::Character(kind)) => Tag::Length(Val::Int(text.len() as i64 / i64::from(kind))),
         (Value::Array(array), Type::Character(_)) => Tag::Length(Val::Int(array.length)),
         (Value::Array(array), _) if !array.elements.is_empty() => constant_tag(&array.elements[0], ty),
-        (Value::Structure(structure), _) => tag_of_lengths(ty, structure.lengths.iter().map(|&length| Val::Int(length))),
+        (Value::Structure(structure), _) => {
+            tag_of_lengths(ty, structure.lengths.iter().map(|&length| Val::Int(length)))
+        }
         _ => tag_of_lengths(ty, []),
     }
 }
@@ -101,7 +103,9 @@ impl Lower<'_> {
             Value::Array(array) => {
                 let bytes = self.element_bytes(place);
                 for (element, index) in array.elements.iter().zip(0..) {
-                    self.isolated(|| self.write_constant(&place.at(self.step(place.addr, Val::Int(index), bytes)), element));
+                    self.isolated(|| {
+                        self.write_constant(&place.at(self.step(place.addr, Val::Int(index), bytes)), element)
+                    });
                 }
             }
             _ if place.rank() > 0 => self.for_each_element(place, |element| self.write_constant(element, value)),

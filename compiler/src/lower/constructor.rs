@@ -62,7 +62,8 @@ impl Lower<'_> {
             Some(spec) => Some(self.declared_tag(spec, |_| ZERO)),
             None => first_value(items).and_then(|first| self.evident_lengths(first)).map(|it| tag_of_lengths(ty, it)),
         };
-        let countable = items.iter().all(|item| !matches!(item, ArrayItem::Loop(_, items) if constant_count(items).is_none()));
+        let countable =
+            items.iter().all(|item| !matches!(item, ArrayItem::Loop(_, items) if constant_count(items).is_none()));
         let result = match tag {
             Some(tag) if countable => self.counted_constructor(ty, tag, items),
             _ => self.growing_constructor(ty, tag, items),
@@ -130,7 +131,9 @@ impl Lower<'_> {
                     self.increment(position, ONE);
                 }
                 ArrayItem::Loop(range, items) => {
-                    self.implied_loop(range.variable, &self.control(range), || self.put_scalars(first, position, stride, items));
+                    self.implied_loop(range.variable, &self.control(range), || {
+                        self.put_scalars(first, position, stride, items)
+                    });
                 }
             });
         }

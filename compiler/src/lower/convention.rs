@@ -43,7 +43,9 @@ pub enum Returns {
     Label,
     Registers(Type),
     /// In undefined memory of the caller's. A character result's length follows its address.
-    Address { length: bool },
+    Address {
+        length: bool,
+    },
     /// Through the caller's holder: a pointer, or a heap block that the caller then owns.
     Holder,
 }
@@ -105,7 +107,8 @@ impl Signature {
 
     fn agrees(&self, other: &Self) -> bool {
         let alike = |(a, b): (&Parameter, &Parameter)| {
-            (a.passing, a.hidden) == (b.passing, b.hidden) && (a.passing != Passing::Value || classes(a.ty) == classes(b.ty))
+            (a.passing, a.hidden) == (b.passing, b.hidden)
+                && (a.passing != Passing::Value || classes(a.ty) == classes(b.ty))
         };
         self.returns == other.returns
             && self.parameters.len() == other.parameters.len()
@@ -140,7 +143,9 @@ fn returns_of(program: &Program, result: &Variable, bind_c: bool) -> Returns {
         _ if declaration.indirection != Indirection::None => Returns::Holder,
         _ if scalar && travels_in_registers(ty, bind_c) => Returns::Registers(ty),
         [Length::Assumed] if scalar && length => Returns::Address { length },
-        lengths if lengths.iter().all(is_constant) && layout::size(program, declaration).is_some() => Returns::Address { length },
+        lengths if lengths.iter().all(is_constant) && layout::size(program, declaration).is_some() => {
+            Returns::Address { length }
+        }
         _ => Returns::Holder,
     }
 }
@@ -153,7 +158,8 @@ impl Unit<'_> {
             let signature = |id| Signature::direct(self.program, id);
             !self.program[interface].implicit && signature(interface).agrees(&signature(body))
         };
-        (matches!(self.program[body].definition, Definition::Body(..)) && (body == interface || agrees())).then_some(body)
+        (matches!(self.program[body].definition, Definition::Body(..)) && (body == interface || agrees()))
+            .then_some(body)
     }
 
     /// Whether direct calls of the procedure end with a link to its host.

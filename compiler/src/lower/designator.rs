@@ -162,7 +162,9 @@ impl Lower<'_> {
     }
 
     pub fn may_be_null(&self, expr: &Expr) -> bool {
-        walk::is_null(expr) || self.is_holder(expr) || matches!(expr.kind, ExprKind::Variable(id) if self.program[id].optional)
+        walk::is_null(expr)
+            || self.is_holder(expr)
+            || matches!(expr.kind, ExprKind::Variable(id) if self.program[id].optional)
     }
 
     /// Whether every `inner` object is an `outer` one.
@@ -229,8 +231,12 @@ impl Lower<'_> {
             elements.push(ElementAccess { offset, unit_stride: self.unit_stride(holder).unwrap_or(0), alias, checks });
             ElementId(elements.len() as u32 - 1)
         };
-        let address =
-            self.define(Class::Int, |dst| Instr::Element { dst, descriptor, subscripts: self.list(&subscripts), access });
+        let address = self.define(Class::Int, |dst| Instr::Element {
+            dst,
+            descriptor,
+            subscripts: self.list(&subscripts),
+            access,
+        });
         Place::scalar(holder.ty, address.into(), self.holder_tag(holder), holder.data_origin())
     }
 
@@ -300,7 +306,8 @@ impl Lower<'_> {
                     contiguous = false;
                 }
                 Subscript::Range { first, last, step } => {
-                    let [first, last, step] = [first, last, step].map(|part| part.as_deref().map(|part| self.int(part)));
+                    let [first, last, step] =
+                        [first, last, step].map(|part| part.as_deref().map(|part| self.int(part)));
                     let step = step.unwrap_or(ONE);
                     self.check(Test::nonzero(step), Message("a section of `{name}` has a stride of zero", name));
                     let whole = first.is_none() && last.is_none() && step == ONE;
@@ -335,7 +342,12 @@ impl Lower<'_> {
         let offsets = self.temporary_bytes(self.total_bytes(Val::Int(8), &[extent]));
         self.run(&stream, |index| {
             let offset = self.address(self.indexed(ZERO.into(), self.int(vector), dim, message, dimension));
-            self.store(Width::I64, self.step(offsets.into(), index[0], Val::Int(8)), offset, self.scratch().reference());
+            self.store(
+                Width::I64,
+                self.step(offsets.into(), index[0], Val::Int(8)),
+                offset,
+                self.scratch().reference(),
+            );
         });
         Dim { lower: ONE, extent, stride: ZERO, offsets: Some(offsets) }
     }

@@ -42,11 +42,13 @@ impl Lower<'_> {
                 Item::Value(self.integer(self.string_native(intrinsic.name(), &[&text, &other], &[back]), ty))
             }
             _ => {
-                let value = |(position, parameter): (usize, crate::typed::intrinsic::Parameter)| match optional(args, position) {
-                    _ if parameter.has(b'k') => None,
-                    arg if parameter.has(b'?') && intrinsic != Cmplx => Some(single(self.optional_int(arg, ZERO))),
-                    arg => Some(arg.map_or_else(|| zero_of(first.ty), |arg| self.value(arg))),
-                };
+                let value =
+                    |(position, parameter): (usize, crate::typed::intrinsic::Parameter)| match optional(args, position)
+                    {
+                        _ if parameter.has(b'k') => None,
+                        arg if parameter.has(b'?') && intrinsic != Cmplx => Some(single(self.optional_int(arg, ZERO))),
+                        arg => Some(arg.map_or_else(|| zero_of(first.ty), |arg| self.value(arg))),
+                    };
                 let values: Vec<Parts> = intrinsic.parameters().enumerate().filter_map(value).collect();
                 let inline = match first.ty {
                     Type::Integer(kind @ ..=8) => self.on_integers(intrinsic, kind, &values, ty),
@@ -77,7 +79,13 @@ impl Lower<'_> {
         if in_registers(a.ty) {
             return Item::Value(self.select_all(test, &self.value(a), &self.value(b)));
         }
-        let [a, b] = [a, b].map(|it| if self.bound_item(it).is_none() && self.may_be_null(it) { self.whole_or_null(it) } else { self.scalar_place(it) });
+        let [a, b] = [a, b].map(|it| {
+            if self.bound_item(it).is_none() && self.may_be_null(it) {
+                self.whole_or_null(it)
+            } else {
+                self.scalar_place(it)
+            }
+        });
         Item::Place(self.select_place(test, &a, &b))
     }
 
@@ -101,7 +109,9 @@ impl Lower<'_> {
                 None => self.extreme(largest, ty, &self.value(arg), &best),
                 Some(place) => {
                     let result = self.cells(&best);
-                    self.when(place.presence(), || self.set_all(&result, &self.extreme(largest, ty, &self.read(&place), &best)));
+                    self.when(place.presence(), || {
+                        self.set_all(&result, &self.extreme(largest, ty, &self.read(&place), &best))
+                    });
                     result
                 }
             }));
@@ -128,7 +138,8 @@ impl Lower<'_> {
         let wide = kind == 8;
         let unsigned = |value| if wide { value } else { self.and(value, Val::Int((1 << bits) - 1)) };
         let within = |count, shifted| self.select(Test::lt(count, Val::Int(bits)), shifted, ZERO);
-        let shift_left = |value, count| self.wrapped(self.binary(if wide { ShlI64 } else { ShlI32 }, value, count), ty)[0];
+        let shift_left =
+            |value, count| self.wrapped(self.binary(if wide { ShlI64 } else { ShlI32 }, value, count), ty)[0];
         let left = |count| within(count, shift_left(i, count));
         let right = |count| match kind {
             8 | 4 => within(count, self.binary(if wide { ShrI64 } else { ShrI32 }, i, count)),
@@ -181,9 +192,15 @@ impl Lower<'_> {
         let single_precision = kind_of(ty) == 4;
         let either = |narrow, wide, value| self.unary(if single_precision { narrow } else { wide }, value);
         let floor = |value| either(UnaryOp::FloorF32, UnaryOp::FloorF64, value);
-        let copy_sign = |value, sign| self.binary(if single_precision { BinaryOp::CopySignF32 } else { BinaryOp::CopySignF64 }, value, sign);
+        let copy_sign = |value, sign| {
+            self.binary(if single_precision { BinaryOp::CopySignF32 } else { BinaryOp::CopySignF64 }, value, sign)
+        };
         // Adding the largest number below a half rounds ties away, and nothing else up.
-        let below_half = if single_precision { Val::F32(0.5f32.next_down().to_bits()) } else { Val::F64(0.5f64.next_down().to_bits()) };
+        let below_half = if single_precision {
+            Val::F32(0.5f32.next_down().to_bits())
+        } else {
+            Val::F64(0.5f64.next_down().to_bits())
+        };
         let truncate = |value| either(UnaryOp::TruncF32, UnaryOp::TruncF64, value);
         let pushed_out = || self.arithmetic(Operator::Add, ty, x, &[copy_sign(below_half, x[0])]);
         let to_integer = real && kind_of(result) <= 8;
@@ -197,7 +214,9 @@ impl Lower<'_> {
             Ior => self.bitwise(BinaryOp::Or, x, y),
             Ieor => self.bitwise(BinaryOp::Xor, x, y),
             Not => self.bitwise(BinaryOp::Xor, x, &[Val::Int(-1); 2]),
-            Dim if by_type(ty, [(); 4]).is_some() => self.extreme(true, ty, &self.arithmetic(Operator::Subtract, ty, x, y), &zero_of(ty)),
+            Dim if by_type(ty, [(); 4]).is_some() => {
+                self.extreme(true, ty, &self.arithmetic(Operator::Subtract, ty, x, y), &zero_of(ty))
+            }
             Aint if real => single(truncate(x[0])),
             Anint if real => single(truncate(pushed_out()[0])),
             Nint if to_integer => self.convert(&pushed_out(), ty, result),
@@ -210,8 +229,13 @@ impl Lower<'_> {
                     Type::Real(..=8) => single(copy_sign(x[0], self.convert(y, sign_type, ty)[0])),
                     Type::Real(_) => self.native("sign", ty, &[x, &self.convert(y, sign_type, ty)], ty),
                     _ => {
-                        let (magnitude, negative) = (self.absolute(ty, x), self.compare(Operator::Less, sign_type, y, &zero_of(sign_type)));
-                        self.select_all(negative, &self.arithmetic(Operator::Subtract, ty, &zero_of(ty), &magnitude), &magnitude)
+                        let (magnitude, negative) =
+                            (self.absolute(ty, x), self.compare(Operator::Less, sign_type, y, &zero_of(sign_type)));
+                        self.select_all(
+                            negative,
+                            &self.arithmetic(Operator::Subtract, ty, &zero_of(ty), &magnitude),
+                            &magnitude,
+                        )
                     }
                 }
             }
@@ -235,8 +259,12 @@ impl Lower<'_> {
         };
         let operands: Vec<Val> = intrinsic.parameters().enumerate().zip(values).flat_map(operand).collect();
         match result {
-            Type::Logical(_) => self.logical(self.native(intrinsic.name(), ty, &[&operands], Type::Integer(8))[0], result),
-            Type::Integer(kind @ ..=8) => single(self.narrow(self.native(intrinsic.name(), ty, &[&operands], result)[0], kind)),
+            Type::Logical(_) => {
+                self.logical(self.native(intrinsic.name(), ty, &[&operands], Type::Integer(8))[0], result)
+            }
+            Type::Integer(kind @ ..=8) => {
+                single(self.narrow(self.native(intrinsic.name(), ty, &[&operands], result)[0], kind))
+            }
             _ => self.native(intrinsic.name(), ty, &[&operands], result),
         }
     }

@@ -50,8 +50,9 @@ fn accesses<'e>(statement: &'e Stmt, targets: &mut Vec<&'e Expr>, reads: &mut Ve
 /// The components that a designator selects, from its variable outwards.
 fn component_path(expr: &Expr) -> Vec<usize> {
     let parts = std::iter::successors(Some(expr), |&part| walk::base_of(part));
-    let mut path: Vec<_> =
-        parts.filter_map(|part| if let ExprKind::Component(_, index) = part.kind { Some(index) } else { None }).collect();
+    let mut path: Vec<_> = parts
+        .filter_map(|part| if let ExprKind::Component(_, index) = part.kind { Some(index) } else { None })
+        .collect();
     path.reverse();
     path
 }
@@ -97,7 +98,8 @@ impl Lower<'_> {
 
     /// Lists the active index values first, since the statements may change what the mask and inner bounds read.
     fn recorded_forall(&self, header: &Concurrent, outer: &[VarId], outer_iterations: Iterations) {
-        let indices: Vec<VarId> = outer.iter().copied().chain(header.ranges.iter().map(|range| range.variable)).collect();
+        let indices: Vec<VarId> =
+            outer.iter().copied().chain(header.ranges.iter().map(|range| range.variable)).collect();
         let variable = |id: VarId| {
             let ty = self.program[id].declaration.spec.ty;
             Expr { kind: ExprKind::Variable(id), ty, rank: 0, span: self.span.get() }
@@ -106,7 +108,10 @@ impl Lower<'_> {
         outer_iterations(&|| {
             self.iterate(header, &self.controls(header), header.mask.as_ref(), &|| {
                 let entry = self.extend_buffer(&list, width);
-                indices.iter().zip(0..).for_each(|(&id, at)| self.set_scratch_word(entry, 8 * at, self.int(&variable(id))));
+                indices
+                    .iter()
+                    .zip(0..)
+                    .for_each(|(&id, at)| self.set_scratch_word(entry, 8 * at, self.int(&variable(id))));
             });
         });
         let iterations = |body: &dyn Fn()| {
@@ -146,7 +151,8 @@ impl Lower<'_> {
             self.journal.replace(Some(journal));
             iterations(&|| self.statement(statement));
             self.journal.replace(None);
-            let ty = if let StmtKind::PointerAssign { .. } = statement.kind { Type::Character(1) } else { targets[0].ty };
+            let ty =
+                if let StmtKind::PointerAssign { .. } = statement.kind { Type::Character(1) } else { targets[0].ty };
             self.replay(journal, ty);
         });
     }

@@ -16,7 +16,9 @@ impl Lower<'_> {
         match (ty, widths(ty)) {
             (Type::Procedure(_), _) => Some(CType::Callback),
             (Type::Character(1), _) => Some(CType::Scalar(Width::U8)),
-            (Type::Complex(..=8), widths) => Some(CType::Struct(widths.iter().map(|&width| CType::Scalar(width)).collect())),
+            (Type::Complex(..=8), widths) => {
+                Some(CType::Struct(widths.iter().map(|&width| CType::Scalar(width)).collect()))
+            }
             (_, &[width]) => Some(CType::Scalar(width)),
             (Type::Derived(id), _) => {
                 let mut fields = Vec::new();
@@ -62,7 +64,9 @@ impl Lower<'_> {
         let result = match (signature.returns, procedure.result) {
             (_, None) => None,
             (Returns::Registers(ty), _) if widths(ty).len() == 1 => self.c_type(ty),
-            (Returns::Address { length: false }, Some(result)) => Some(self.c_type(self.program[result].declaration.spec.ty)?),
+            (Returns::Address { length: false }, Some(result)) => {
+                Some(self.c_type(self.program[result].declaration.spec.ty)?)
+            }
             _ => return None,
         };
         Some(CSignature { parameters, result })
@@ -84,7 +88,8 @@ impl Lower<'_> {
                 self.result_storage(interface, signature.returns, &mut out)
             }
             (returns, Some(ty)) => {
-                let result = self.c_type(ty).filter(|_| returns != Returns::Holder).unwrap_or_else(|| refuse("this result"));
+                let result =
+                    self.c_type(ty).filter(|_| returns != Returns::Holder).unwrap_or_else(|| refuse("this result"));
                 let storage = matches!(result, CType::Struct(_)).then(|| self.temporary_object(ty, Tag::None, &[]));
                 out.values.extend(storage.as_ref().map(|place| place.addr.base));
                 c.result = Some(result);
@@ -100,7 +105,8 @@ impl Lower<'_> {
                 self.pass_implicitly(actual, &mut out);
                 continue;
             };
-            let mut ty = self.c_parameter(parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));
+            let mut ty =
+                self.c_parameter(parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));
             let passing = if matches!(ty, CType::Struct(_)) { Passing::Address } else { parameter.passing };
             self.pass(&Parameter { passing, ..*parameter }, actual, &mut out);
             if matches!(ty, CType::Struct(_)) && self.is_function_pointer(parameter.ty) {
@@ -126,7 +132,8 @@ impl Lower<'_> {
             _ => Vec::new(),
         };
         let position = self.emitter.borrow().position;
-        let function = ForeignFunction { symbol: Some(symbol.into()), name: procedure.name.clone(), position, signature: c };
+        let function =
+            ForeignFunction { symbol: Some(symbol.into()), name: procedure.name.clone(), position, signature: c };
         let (args, returned) = (self.list(&out.values), self.temporaries(&classes));
         self.push(Instr::CallForeign { function: self.unit.foreign(function), args, results: self.list(&returned) });
         self.write_back(out.write_backs);

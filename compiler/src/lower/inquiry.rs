@@ -62,7 +62,11 @@ impl Lower<'_> {
     }
 
     fn dynamic_size(&self, place: &Place) -> Val {
-        if place.ty.is_polymorphic() { self.type_field(self.dynamic_header(place), 0) } else { self.element_bytes(place) }
+        if place.ty.is_polymorphic() {
+            self.type_field(self.dynamic_header(place), 0)
+        } else {
+            self.element_bytes(place)
+        }
     }
 
     pub fn is_present(&self, object: &Expr) -> Test {
@@ -71,7 +75,9 @@ impl Lower<'_> {
             Binding::Registers(cells) if matches!(object.ty, Type::Procedure(_)) => Test::nonzero(cells[0]),
             Binding::Registers(_) => Test::ALWAYS,
             Binding::Entity(Entity::Data(place)) => place.presence(),
-            Binding::Entity(Entity::Holder(holder)) | Binding::Ranked(Ranked { holder, .. }) => Test::nonzero(holder.addr.base),
+            Binding::Entity(Entity::Holder(holder)) | Binding::Ranked(Ranked { holder, .. }) => {
+                Test::nonzero(holder.addr.base)
+            }
         }
     }
 
@@ -89,7 +95,9 @@ impl Lower<'_> {
     }
 
     pub fn length_parameter(&self, object: &Expr, index: usize) -> Val {
-        let declared = std::iter::successors(Some(object), |part| if let ExprKind::Index(base, _) = &part.kind { Some(&**base) } else { None });
+        let declared = std::iter::successors(Some(object), |part| {
+            if let ExprKind::Index(base, _) = &part.kind { Some(&**base) } else { None }
+        });
         let declared = declared.last().unwrap_or(object);
         if let (Some(lengths), true) = (self.constant_lengths(declared), self.is_designator(declared)) {
             return lengths.get(index).copied().unwrap_or(ZERO);
@@ -128,7 +136,8 @@ impl Lower<'_> {
 
     fn bounds(&self, intrinsic: Intrinsic, object: &Expr, dim: Option<&Expr>, expr: &Expr) -> Item {
         let array = if self.is_designator(object) { self.whole(object) } else { self.inspect(object) };
-        let array = if walk::is_variable(self.program, object) || self.is_designator(object) { array } else { array.rebased() };
+        let array =
+            if walk::is_variable(self.program, object) || self.is_designator(object) { array } else { array.rebased() };
         let of = |dim: &super::place::Dim| self.bound(intrinsic, dim.lower, dim.extent);
         if expr.rank > 0 {
             let result = self.temporary_object(expr.ty, Tag::None, &[Val::Int(array.rank() as i64)]);
@@ -153,15 +162,21 @@ impl Lower<'_> {
 
     fn ranked_size(&self, ranked: &Ranked) -> Val {
         let size = self.cell(ONE);
-        self.repeat(ranked.rank, |index| self.set(size, self.mul(size, self.ranked_word(ranked, index, layout::extent(0)))));
+        self.repeat(ranked.rank, |index| {
+            self.set(size, self.mul(size, self.ranked_word(ranked, index, layout::extent(0))))
+        });
         size
     }
 
     pub fn ranked_is_contiguous(&self, ranked: &Ranked) -> Test {
         let (dense, expected) = (self.cell(ONE), self.cell(self.element_bytes(&self.contents(&ranked.holder))));
         self.repeat(ranked.rank, |index| {
-            let [extent, stride] = [layout::extent(0), layout::stride(0)].map(|field| self.ranked_word(ranked, index, field));
-            self.set(dense, self.and(dense, self.truth(self.either(Test::eq(stride, expected), Test::le(extent, ONE)))));
+            let [extent, stride] =
+                [layout::extent(0), layout::stride(0)].map(|field| self.ranked_word(ranked, index, field));
+            self.set(
+                dense,
+                self.and(dense, self.truth(self.either(Test::eq(stride, expected), Test::le(extent, ONE)))),
+            );
             self.set(expected, self.mul(expected, extent));
         });
         Test::nonzero(dense)
@@ -169,7 +184,11 @@ impl Lower<'_> {
 
     fn ranked_bounds(&self, intrinsic: Intrinsic, ranked: &Ranked, dim: Option<&Expr>, expr: &Expr) -> Item {
         let of = |index| {
-            let lower = if ranked.indirection == Indirection::None { ONE } else { self.ranked_word(ranked, index, layout::lower(0)) };
+            let lower = if ranked.indirection == Indirection::None {
+                ONE
+            } else {
+                self.ranked_word(ranked, index, layout::lower(0))
+            };
             self.bound(intrinsic, lower, self.ranked_word(ranked, index, layout::extent(0)))
         };
         if expr.rank == 0 {
@@ -177,7 +196,9 @@ impl Lower<'_> {
             return Item::Value(self.integer(value, expr.ty));
         }
         let result = self.temporary_object(expr.ty, Tag::None, &[ranked.rank]);
-        self.repeat(ranked.rank, |index| self.write(&self.element_at(&result, &[index]), &self.integer(of(index), expr.ty)));
+        self.repeat(ranked.rank, |index| {
+            self.write(&self.element_at(&result, &[index]), &self.integer(of(index), expr.ty))
+        });
         Item::Place(result)
     }
 }

@@ -50,7 +50,8 @@ impl Lower<'_> {
             let mut specifiers = Vec::new();
             let mut add = |specifier, expr: &Expr, defined| {
                 let place = self.addressable(expr, true, defined, &mut write_backs);
-                let place = if defined || place.rank() == 0 { place } else { self.contiguous(&place, false, &mut write_backs) };
+                let place =
+                    if defined || place.rank() == 0 { place } else { self.contiguous(&place, false, &mut write_backs) };
                 specifiers.push((specifier, self.library_item(&place)));
             };
             if let Some(unit) = &io.unit {
@@ -66,8 +67,12 @@ impl Lower<'_> {
                 }
             }
             match &io.format {
-                Format::Assigned(variable, formats) => specifiers.push((Specifier::Fmt, self.assigned_format(variable, formats))),
-                Format::Namelist(group, _) => specifiers.push((Specifier::Nml, self.library_item(&self.text_constant(group)))),
+                Format::Assigned(variable, formats) => {
+                    specifiers.push((Specifier::Fmt, self.assigned_format(variable, formats)))
+                }
+                Format::Namelist(group, _) => {
+                    specifiers.push((Specifier::Nml, self.library_item(&self.text_constant(group))))
+                }
                 _ => {}
             }
             self.run_native("io.begin", &[Val::Int(statement_of(io.kind) as i64), Val::Int(flags as i64)]);
@@ -76,7 +81,11 @@ impl Lower<'_> {
             }
             if let Format::Namelist(_, objects) = &io.format {
                 for (name, object) in objects {
-                    self.namelist_object(io, name, &self.addressable(object, false, io.kind == IoKind::Read, &mut write_backs));
+                    self.namelist_object(
+                        io,
+                        name,
+                        &self.addressable(object, false, io.kind == IoKind::Read, &mut write_backs),
+                    );
                 }
             }
             if !io.items.is_empty() {
@@ -89,7 +98,9 @@ impl Lower<'_> {
             self.write_back(write_backs);
             outcome
         });
-        for (label, condition) in [(io.err, Outcome::Error), (io.end, Outcome::EndOfFile), (io.eor, Outcome::EndOfRecord)] {
+        for (label, condition) in
+            [(io.err, Outcome::Error), (io.end, Outcome::EndOfFile), (io.eor, Outcome::EndOfRecord)]
+        {
             label.into_iter().for_each(|label| self.goto_if(Test::eq(outcome, Val::Int(condition as i64)), label));
         }
     }
@@ -100,12 +111,17 @@ impl Lower<'_> {
             let own = self.library_item(&self.whole(text));
             std::array::from_fn(|part| self.select(Test::eq(number, Val::Int(*label)), own[part], item[part]))
         });
-        self.require(Test::nonzero(item[0]), Message("`{name}` is not the label of a FORMAT", &walk::name_of(self.program, variable)), 0);
+        self.require(
+            Test::nonzero(item[0]),
+            Message("`{name}` is not the label of a FORMAT", &walk::name_of(self.program, variable)),
+            0,
+        );
         item
     }
 
     fn io_items(&self, io: &Io, items: &[IoItem], end: Mark, in_loop: bool) {
-        let survives = [io.err, io.end, io.eor].iter().any(Option::is_some) || io.specifiers.iter().any(|it| it.0 == "iostat");
+        let survives =
+            [io.err, io.end, io.eor].iter().any(Option::is_some) || io.specifiers.iter().any(|it| it.0 == "iostat");
         for (item, number) in items.iter().zip(1..) {
             match item {
                 IoItem::Loop(range, items) => self.isolated(|| {
@@ -190,15 +206,24 @@ impl Lower<'_> {
             self.unit.mark_instantiated(ty);
             let procedure = self.unit.request(Job::DefinedIo(id, defined.procedure, defined.slot));
             let size = crate::typed::layout::type_size(self.program, ty).unwrap_or(0);
-            return Some(Schema { defined: procedure_value(procedure), tag: self.unit.header(ty).0.into(), size, components: Vec::new() });
+            return Some(Schema {
+                defined: procedure_value(procedure),
+                tag: self.unit.header(ty).0.into(),
+                size,
+                components: Vec::new(),
+            });
         }
-        let lengths_known = self.length_count(ty) == 0 || matches!(tag, Tag::Lengths(all) if all.iter().all(|it| it.as_int().is_some()));
+        let lengths_known = self.length_count(ty) == 0
+            || matches!(tag, Tag::Lengths(all) if all.iter().all(|it| it.as_int().is_some()));
         let direct = self.program[id].components.iter().all(|it| it.declaration.indirection == Indirection::None);
         let whole = (lengths_known && direct).then(|| Place::scalar(ty, ZERO.into(), tag.clone(), Origin::UNKNOWN))?;
         let component = |(index, component): (usize, &crate::typed::Component)| {
             let Entity::Data(part) = self.component_of(&whole, index, "") else { return None };
             let bound = |(lower, extent): (Val, Val)| Some((lower.as_int()?, extent.as_int()? as u64));
-            let schema = part.ty.derived().map(|id| self.schema(io, id, &part.tag).filter(|it| it.defined == 0 || part.tag == Tag::None));
+            let schema = part
+                .ty
+                .derived()
+                .map(|id| self.schema(io, id, &part.tag).filter(|it| it.defined == 0 || part.tag == Tag::None));
             Some(protocol::Component {
                 name: component.name.clone(),
                 offset: self.address(part.addr).as_int()? as u64,
@@ -216,7 +241,8 @@ impl Lower<'_> {
     fn namelist_object(&self, io: &Io, name: &str, place: &Place) {
         // Subscripts in the input refer to the object's own bounds.
         if let Some(item) = self.io_item(io, &Place { descriptor: None, ..place.clone() }) {
-            return self.run_native("io.object", &[&self.string_operand(&self.text_constant(name))[..], &item].concat());
+            return self
+                .run_native("io.object", &[&self.string_operand(&self.text_constant(name))[..], &item].concat());
         }
         let Some(id) = place.ty.derived().filter(|_| place.rank() == 0) else {
             return self.unsupported("a namelist array of a type whose layout is not constant");
@@ -232,15 +258,23 @@ impl Lower<'_> {
 
     /// Takes the registers that [`Schema::defined`] lists, and calls the program's procedure.
     pub fn build_defined_io(&self, id: TypeId, procedure: ProcId, slot: Option<usize>) -> String {
-        let [_, address, tag, unit, status, message, message_length, kind, kind_length, values] = [(); 10].map(|()| self.parameter());
+        let [_, address, tag, unit, status, message, message_length, kind, kind_length, values] =
+            [(); 10].map(|()| self.parameter());
         self.scoped(|| {
             let object = self.operand(Type::Class(id), address, tag);
             let integer = |address| Actual::Place(self.operand(Type::Integer(4), address, ZERO));
             let string = |address, length| Actual::Place(self.operand(Type::Character(1), address, length));
             let mut actuals = vec![Actual::Place(object.clone()), integer(unit)];
             if self.program[procedure].dummies.len() > 4 {
-                let list = Holder { addr: values.into(), origin: object.origin, ..self.new_holder(Type::Integer(4), 1, false, "") };
-                actuals.extend([string(kind, kind_length), Actual::Place(Place { nullable: false, ..self.contents(&list) })]);
+                let list = Holder {
+                    addr: values.into(),
+                    origin: object.origin,
+                    ..self.new_holder(Type::Integer(4), 1, false, "")
+                };
+                actuals.extend([
+                    string(kind, kind_length),
+                    Actual::Place(Place { nullable: false, ..self.contents(&list) }),
+                ]);
             }
             actuals.extend([integer(status), string(message, message_length)]);
             match slot {

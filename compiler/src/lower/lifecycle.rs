@@ -96,7 +96,12 @@ impl Lower<'_> {
             return;
         }
         if place.rank() > 0 && place.contiguous && !self.has(place.ty, Traits::DEFAULTS) && !self.is_thorough() {
-            return self.fill_bytes(place.addr, 0, self.total_bytes(self.element_bytes(place), &place.extents()), place.alias());
+            return self.fill_bytes(
+                place.addr,
+                0,
+                self.total_bytes(self.element_bytes(place), &place.extents()),
+                place.alias(),
+            );
         }
         self.for_each_element(place, |element| self.operate(Operation::Initialize, element, &[]));
     }
@@ -159,7 +164,8 @@ impl Lower<'_> {
             Operation::Initialize => self.initialize_components(&object),
             Operation::Duplicate => self.duplicate_components(&object),
             Operation::Assign => {
-                more.into_iter().for_each(|(from, live)| self.assign_intrinsic(&object, &object.at(from.into()), live, &None));
+                more.into_iter()
+                    .for_each(|(from, live)| self.assign_intrinsic(&object, &object.at(from.into()), live, &None));
             }
             Operation::Release => self.end_components(&object, 0, Ending::Release),
             Operation::Destroy(0) => self.destroy(&object),
@@ -238,7 +244,9 @@ impl Lower<'_> {
     pub fn call_final(&self, id: TypeId, object: &Place) {
         let finals = || self.program[id].finals.iter().copied();
         let of_rank = |rank| finals().find(|&procedure| self.dummy_rank(procedure, 0) == Some(rank));
-        let call = |procedure, place: &Place| self.isolated(|| _ = self.call_with(procedure, vec![Actual::Place(place.clone())]));
+        let call = |procedure, place: &Place| {
+            self.isolated(|| _ = self.call_with(procedure, vec![Actual::Place(place.clone())]))
+        };
         if let Some(procedure) = of_rank(object.rank() as u8).or_else(|| of_rank(ASSUMED_RANK)) {
             call(procedure, object);
         } else if let Some(procedure) = finals().find(|&procedure| self.program[procedure].elemental) {

@@ -44,7 +44,11 @@ impl Lower<'_> {
         for (number, (mask, body)) in arms.iter().enumerate() {
             let selected = match mask {
                 Some(mask) => {
-                    let (selected, rest) = self.split_mask(mask, pending.as_ref().map(|it| Mask::Stored(&key, it)), number + 1 < arms.len());
+                    let (selected, rest) = self.split_mask(
+                        mask,
+                        pending.as_ref().map(|it| Mask::Stored(&key, it)),
+                        number + 1 < arms.len(),
+                    );
                     pending = rest;
                     Some(selected)
                 }

@@ -18,7 +18,8 @@ pub type Specifics = Option<Arc<[ProcId]>>;
 
 impl Lower<'_> {
     pub fn assigns_by_component(&self, ty: Type, specifics: &Specifics) -> bool {
-        self.has(ty, Traits::NESTED_ASSIGNMENT) || (ty.derived().is_some() && specifics.as_ref().is_some_and(|it| !it.is_empty()))
+        self.has(ty, Traits::NESTED_ASSIGNMENT)
+            || (ty.derived().is_some() && specifics.as_ref().is_some_and(|it| !it.is_empty()))
     }
 
     /// Assigns one scalar to another that it does not overlap. `live` is 0 if `to` was only just initialized.
@@ -97,9 +98,11 @@ impl Lower<'_> {
     fn call_assignment(&self, to: &Place, from: &Place, specifics: &Specifics) -> bool {
         let Some(id) = to.ty.derived() else { return false };
         let accepts = |procedure: &ProcId| {
-            self.program[*procedure].dummies.iter().flatten().all(|&dummy| match self.program[dummy].declaration.spec.ty {
-                Type::Derived(declared) => declared == id,
-                ty => ty.is_polymorphic() && self.is_within(to.ty, ty),
+            self.program[*procedure].dummies.iter().flatten().all(|&dummy| {
+                match self.program[dummy].declaration.spec.ty {
+                    Type::Derived(declared) => declared == id,
+                    ty => ty.is_polymorphic() && self.is_within(to.ty, ty),
+                }
             })
         };
         let from_interfaces = specifics.iter().flat_map(|specifics| specifics.iter().copied()).filter(accepts);

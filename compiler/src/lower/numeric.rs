@@ -22,7 +22,9 @@ pub fn suffix(ty: Type) -> String {
 
 pub fn kind_of(ty: Type) -> u8 {
     match ty {
-        Type::Integer(kind) | Type::Logical(kind) | Type::Real(kind) | Type::Complex(kind) | Type::Character(kind) => kind,
+        Type::Integer(kind) | Type::Logical(kind) | Type::Real(kind) | Type::Complex(kind) | Type::Character(kind) => {
+            kind
+        }
         _ => 0,
     }
 }
@@ -87,8 +89,12 @@ impl Lower<'_> {
             (Integer(_), Logical(_)) => return self.logical(self.truth(Test::nonzero(value[0])), to),
             (Logical(_), Logical(_)) => return self.logical(value[0], to),
             (Logical(kind), _) => return self.convert(value, Integer(kind), to),
-            (Integer(_), Integer(16)) => return smallvec![value[0], self.binary(BinaryOp::SarI64, value[0], Val::Int(63))],
-            (Integer(from), Integer(to)) => return single(if to < from { self.narrow(value[0], to) } else { value[0] }),
+            (Integer(_), Integer(16)) => {
+                return smallvec![value[0], self.binary(BinaryOp::SarI64, value[0], Val::Int(63))];
+            }
+            (Integer(from), Integer(to)) => {
+                return single(if to < from { self.narrow(value[0], to) } else { value[0] });
+            }
             (Integer(..=4), Real(4)) => I32ToF32,
             (Integer(..=4), Real(8)) => I32ToF64,
             (Integer(8), Real(4)) => I64ToF32,
@@ -193,7 +199,8 @@ impl Lower<'_> {
             // Smith's method: dividing by the larger part first avoids needless overflow.
             _ => {
                 let tall = self.compare(Less, real, &self.absolute(real, &[br]), &self.absolute(real, &[bi]));
-                let [large, small, first, second] = self.select_all(tall, &[bi, br, ai, ar], &[br, bi, ar, ai])[..] else {
+                let [large, small, first, second] = self.select_all(tall, &[bi, br, ai, ar], &[br, bi, ar, ai])[..]
+                else {
                     unreachable!("four values were selected")
                 };
                 let ratio = apply(Divide, small, large);
@@ -268,7 +275,9 @@ impl Lower<'_> {
         let forms = if largest { [MaxI32, MaxI64, MaxF32, MaxF64] } else { [MinI32, MinI64, MinF32, MinF64] };
         match by_type(ty, forms) {
             Some(op) => single(self.binary(op, a[0], b[0])),
-            None => self.select_all(self.compare(if largest { Operator::Greater } else { Operator::Less }, ty, a, b), a, b),
+            None => {
+                self.select_all(self.compare(if largest { Operator::Greater } else { Operator::Less }, ty, a, b), a, b)
+            }
         }
     }
 

@@ -15,7 +15,8 @@ use crate::typed::{Expr, ExprKind, Subscript};
 /// Whether two array designators are element for element the same, or else have nothing in common.
 fn same_or_apart(a: &Expr, b: &Expr) -> bool {
     let is_scalar = |subscript: &Subscript| matches!(subscript, Subscript::At(at) if at.rank == 0);
-    let is_whole = |subscript: &Subscript| matches!(subscript, Subscript::Range { first: None, last: None, step: None });
+    let is_whole =
+        |subscript: &Subscript| matches!(subscript, Subscript::Range { first: None, last: None, step: None });
     match (&a.kind, &b.kind) {
         (ExprKind::Index(a, s), ExprKind::Index(b, t)) if walk::same(a, b) => {
             s.iter().zip(t).all(|(s, t)| (is_scalar(s) && is_scalar(t)) || walk::same_subscript(s, t))
@@ -55,7 +56,11 @@ impl Lower<'_> {
     pub fn is_visible_to_callees(&self, target: &Place, target_expr: &Expr) -> bool {
         let shared = |id| {
             let variable: &crate::typed::Variable = &self.program[id];
-            variable.captured || !matches!(variable.storage, crate::typed::Storage::Local | crate::typed::Storage::Dummy | crate::typed::Storage::Result)
+            variable.captured
+                || !matches!(
+                    variable.storage,
+                    crate::typed::Storage::Local | crate::typed::Storage::Dummy | crate::typed::Storage::Result
+                )
         };
         target.origin.root == Root::Target || walk::root_variable(target_expr).is_none_or(shared)
     }

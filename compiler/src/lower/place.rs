@@ -151,7 +151,10 @@ impl Place {
             Tag::Lengths(values) => Rc::make_mut(values).iter_mut().for_each(&mut *visit),
         }
         for dim in &mut self.dims {
-            [&mut dim.lower, &mut dim.extent, &mut dim.stride].into_iter().chain(&mut dim.offsets).for_each(&mut *visit);
+            [&mut dim.lower, &mut dim.extent, &mut dim.stride]
+                .into_iter()
+                .chain(&mut dim.offsets)
+                .for_each(&mut *visit);
         }
         self.descriptor = None;
     }
@@ -265,7 +268,8 @@ impl Lower<'_> {
 
     /// The new value may be made of the old one's parts.
     pub fn set_all(&self, cells: &[Val], value: &[Val]) {
-        let crossed = |(index, &part): (usize, &Val)| if cells[..index].contains(&part) { self.cell(part) } else { part };
+        let crossed =
+            |(index, &part): (usize, &Val)| if cells[..index].contains(&part) { self.cell(part) } else { part };
         let value: Parts = value.iter().take(cells.len()).enumerate().map(crossed).collect();
         cells.iter().zip(value).for_each(|(&cell, part)| self.set(cell, part));
     }

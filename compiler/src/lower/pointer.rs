@@ -17,7 +17,12 @@ impl Lower<'_> {
 
     pub fn pointer_assignment(&self, pointer: &Expr, target: &Expr, bounds: &[(Expr, Option<Expr>)]) {
         let mut pointer = self.present_holder(pointer);
-        let words = Place::scalar(Type::Character(1), pointer.addr, Tag::Length(Val::Int(pointer.size().into())), pointer.origin);
+        let words = Place::scalar(
+            Type::Character(1),
+            pointer.addr,
+            Tag::Length(Val::Int(pointer.size().into())),
+            pointer.origin,
+        );
         if let Some(entry) = self.journal_entry(&words) {
             (pointer.addr, pointer.origin) = (entry.addr, entry.origin);
         }
@@ -49,7 +54,10 @@ impl Lower<'_> {
             let stride = if let [dim] = &object.dims[..] { dim.stride } else { self.element_bytes(&object) };
             let remapped = object.with_dims(self.dense_dims(stride, lower.iter().zip(bounds).map(extent)), false);
             let text = "pointer `{name}` is given {0} elements, and its target has only {1}";
-            self.check(Test::le(self.element_count(&remapped), self.element_count(&object)), Message(text, &pointer.name));
+            self.check(
+                Test::le(self.element_count(&remapped), self.element_count(&object)),
+                Message(text, &pointer.name),
+            );
             object = remapped;
         } else {
             object.dims.iter_mut().zip(lower).for_each(|(dim, lower)| dim.lower = lower);
@@ -75,7 +83,8 @@ impl Lower<'_> {
         }
         for (a, b) in object.dims.iter().zip(&other.dims) {
             let in_step = self.either(Test::eq(a.stride, b.stride), Test::eq(a.extent, ONE));
-            same = self.both(same, self.both(self.both(Test::eq(a.extent, b.extent), Test::lt(ZERO, a.extent)), in_step));
+            same =
+                self.both(same, self.both(self.both(Test::eq(a.extent, b.extent), Test::lt(ZERO, a.extent)), in_step));
         }
         // An absent TARGET is no TARGET.
         match target.kind {
@@ -90,7 +99,10 @@ impl Lower<'_> {
     pub fn integers(&self, vector: &Expr, count: usize) -> Vec<Val> {
         let place = self.whole(vector);
         let text = "`{name}` has {1} elements where {0} are needed";
-        self.check(Test::le(Val::Int(count as i64), place.dims[0].extent), Message(text, &walk::name_of(self.program, vector)));
+        self.check(
+            Test::le(Val::Int(count as i64), place.dims[0].extent),
+            Message(text, &walk::name_of(self.program, vector)),
+        );
         (0..count as i64).map(|index| self.read(&self.element_at(&place, &[Val::Int(index)]))[0]).collect()
     }
 

@@ -42,11 +42,14 @@ impl Lower<'_> {
     fn receive(&self, signature: &Signature) -> Received {
         let result = (0..signature.result_parameters()).map(|_| self.parameter()).collect();
         let own = |parameter: &Parameter| match parameter.passing {
-            Passing::Value => classes(parameter.ty).iter().map(|&it| Val::Reg(self.emitter.borrow_mut().parameter(it))).collect(),
+            Passing::Value => {
+                classes(parameter.ty).iter().map(|&it| Val::Reg(self.emitter.borrow_mut().parameter(it))).collect()
+            }
             _ => single(self.parameter()),
         };
         let own: Vec<Parts> = signature.parameters.iter().map(own).collect();
-        let hidden = signature.parameters.iter().map(|parameter| if parameter.hidden { self.parameter() } else { ZERO });
+        let hidden =
+            signature.parameters.iter().map(|parameter| if parameter.hidden { self.parameter() } else { ZERO });
         let parameters = own.into_iter().zip(hidden).collect();
         self.emitter.borrow_mut().procedure.results = signature.result_classes();
         Received { result, parameters }
@@ -101,12 +104,21 @@ impl Lower<'_> {
         for ((own, _), (outer, inner)) in parameters.iter().zip(outer.parameters.iter().zip(&inner.parameters)) {
             match outer.passing == inner.passing {
                 true => args.extend(own),
-                false => args.extend(self.read(&Place::scalar(inner.ty, own[0].into(), Tag::None, Origin::of(Root::Unknown)))),
+                false => args.extend(self.read(&Place::scalar(
+                    inner.ty,
+                    own[0].into(),
+                    Tag::None,
+                    Origin::of(Root::Unknown),
+                ))),
             }
         }
-        args.extend(parameters.iter().zip(&inner.parameters).filter(|(_, inner)| inner.hidden).map(|((_, hidden), _)| *hidden));
+        args.extend(
+            parameters.iter().zip(&inner.parameters).filter(|(_, inner)| inner.hidden).map(|((_, hidden), _)| *hidden),
+        );
         if self.unit.takes_link(id) {
-            args.push(self.add(self.unit.zeros(), self.binary(BinaryOp::SarI64, value, Val::Int(PROCEDURE_BITS.into()))));
+            args.push(
+                self.add(self.unit.zeros(), self.binary(BinaryOp::SarI64, value, Val::Int(PROCEDURE_BITS.into()))),
+            );
         }
         let target = match self.program[id].definition {
             Definition::Body(..) => self.unit.body(id, self.host),
@@ -140,7 +152,9 @@ impl Lower<'_> {
         let parameters = || signature.parameters.iter().zip(&received.parameters);
         parameters().filter(|(it, _)| is_plain(it)).for_each(|(it, (own, hidden))| self.bind_dummy(it, own, *hidden));
         let mut shared_result = None;
-        for &variable in body.variables.iter().chain(signature.parameters.iter().map(|it| &it.variable)).chain(&procedure.result) {
+        for &variable in
+            body.variables.iter().chain(signature.parameters.iter().map(|it| &it.variable)).chain(&procedure.result)
+        {
             if self.bindings.borrow().contains_key(&variable) {
                 continue;
             }
@@ -252,7 +266,8 @@ impl Lower<'_> {
         let spec = &variable.declaration.spec;
         let given = self.tag_from_word(spec.ty, hidden);
         let all_assumed = spec.lengths.iter().all(|length| matches!(length, Length::Assumed));
-        let declared = if all_assumed { given.clone() } else { self.declared_tag(spec, |index| self.length_of(&given, index)) };
+        let declared =
+            if all_assumed { given.clone() } else { self.declared_tag(spec, |index| self.length_of(&given, index)) };
         let mut first = Place::scalar(spec.ty, address.into(), declared, origin);
         first.nullable = variable.optional;
         if spec.ty.derived().is_some() && !all_assumed && variable.storage == Storage::Dummy {
@@ -270,14 +285,19 @@ impl Lower<'_> {
             }
             _ => return first,
         };
-        Place { nullable: variable.optional, ..first.with_dims(self.dense_dims(self.element_bytes(&first), bounds), true) }
+        Place {
+            nullable: variable.optional,
+            ..first.with_dims(self.dense_dims(self.element_bytes(&first), bounds), true)
+        }
     }
 
     /// A dummy of another entry point. Its bounds may depend on more of those, so they are not evaluated.
     fn bind_unused_dummy(&self, id: VarId) {
         let declaration = &self.program[id].declaration;
-        let (ty, rank) = (declaration.spec.ty, usize::from(declaration.shape.rank()).min(fvm_vm::bytecode::layout::MAX_RANK));
-        let nothing = Holder { addr: self.unit.zeros().into(), ..self.new_holder(ty, rank, false, &self.program[id].name) };
+        let (ty, rank) =
+            (declaration.spec.ty, usize::from(declaration.shape.rank()).min(fvm_vm::bytecode::layout::MAX_RANK));
+        let nothing =
+            Holder { addr: self.unit.zeros().into(), ..self.new_holder(ty, rank, false, &self.program[id].name) };
         let binding = match declaration.indirection {
             Indirection::None if rank == 0 && in_registers(ty) => Binding::Registers(self.new_registers(ty)),
             Indirection::None => Binding::data(self.contents(&nothing)),
@@ -321,14 +341,17 @@ impl Lower<'_> {
     fn bind_result(&self, procedure: ProcId, body: &Body, id: VarId, received: &[Val], shared: &mut Option<Place>) {
         let (variable, returns) = (&self.program[id], Signature::direct(self.program, procedure).returns);
         let declaration = &variable.declaration;
-        let several = body.variables.iter().filter(|&&other| self.program[other].storage == Storage::Result).count() > 1;
+        let several =
+            body.variables.iter().filter(|&&other| self.program[other].storage == Storage::Result).count() > 1;
         let origin = Origin::of(if variable.target { Root::Target } else { RESULT });
         let plain = declaration.shape.rank() == 0 && declaration.indirection == Indirection::None;
         let own_type = self.program[procedure].result.map(|result| self.program[result].declaration.spec.ty);
         let entity = match (returns, received) {
             _ if several && plain && in_registers(declaration.spec.ty) => {
                 let origin = Origin { punned: true, ..self.origin_for(variable) };
-                let first = shared.get_or_insert_with(|| Place::scalar(declaration.spec.ty, self.local(32).into(), Tag::None, origin));
+                let first = shared.get_or_insert_with(|| {
+                    Place::scalar(declaration.spec.ty, self.local(32).into(), Tag::None, origin)
+                });
                 Entity::Data(Place { ty: declaration.spec.ty, ..first.clone() })
             }
             _ if own_type != Some(declaration.spec.ty) => return self.declare(id),
@@ -356,4 +379,3 @@ impl Lower<'_> {
         self.bind(id, Binding::Entity(entity));
     }
 }
-

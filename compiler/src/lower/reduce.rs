@@ -50,7 +50,10 @@ impl Lower<'_> {
         let tag = self.stream_tag(&stream, array);
         let (mask, dim) = (named("mask"), named("dim"));
         mask.into_iter().for_each(|mask| self.extend_stream(&mut stream, mask, true));
-        ["vector_b", "value"].into_iter().filter_map(named).for_each(|other| self.extend_stream(&mut stream, other, false));
+        ["vector_b", "value"]
+            .into_iter()
+            .filter_map(named)
+            .for_each(|other| self.extend_stream(&mut stream, other, false));
         let back = self.optional_int(named("back"), ZERO);
         let locates = matches!(intrinsic, Intrinsic::Maxloc | Intrinsic::Minloc | Intrinsic::Findloc);
         match dim {
@@ -94,7 +97,10 @@ impl Lower<'_> {
     /// Reorders the dimensions of every array so that the one at `index` is first.
     fn bring_to_front(&self, stream: &mut Stream, index: Val) {
         let reorder = |values: Vec<Val>| -> Vec<Val> {
-            let rest = values.windows(2).zip(0..).map(|(pair, at)| self.select(Test::lt(Val::Int(at), index), pair[0], pair[1]));
+            let rest = values
+                .windows(2)
+                .zip(0..)
+                .map(|(pair, at)| self.select(Test::lt(Val::Int(at), index), pair[0], pair[1]));
             [self.choose(index, &values)].into_iter().chain(rest).collect()
         };
         stream.extents = reorder(std::mem::take(&mut stream.extents));
@@ -135,8 +141,14 @@ impl Lower<'_> {
             });
             total
         };
-        let arithmetic = |op, first| accumulate(self.number(ty, first), &|total| self.checked_arithmetic(op, ty, total, &self.value(array)));
-        let bitwise = |op, first| accumulate(self.integer(Val::Int(first), Type::Integer(kind_of(ty))), &|total| self.bitwise(op, total, &self.value(array)));
+        let arithmetic = |op, first| {
+            accumulate(self.number(ty, first), &|total| self.checked_arithmetic(op, ty, total, &self.value(array)))
+        };
+        let bitwise = |op, first| {
+            accumulate(self.integer(Val::Int(first), Type::Integer(kind_of(ty))), &|total| {
+                self.bitwise(op, total, &self.value(array))
+            })
+        };
         match reduction.intrinsic {
             Sum => arithmetic(Operator::Add, 0),
             Product => arithmetic(Operator::Multiply, 1),
@@ -144,7 +156,9 @@ impl Lower<'_> {
             Iany => bitwise(BinaryOp::Or, 0),
             Iparity | Parity => bitwise(BinaryOp::Xor, 0),
             Count => {
-                let count = accumulate(zero_of(Type::Integer(8)), &|total| [self.add(total[0], self.truth(self.test(array)))][..].into());
+                let count = accumulate(zero_of(Type::Integer(8)), &|total| {
+                    [self.add(total[0], self.truth(self.test(array)))][..].into()
+                });
                 self.integer(count[0], ty)
             }
             All => self.logical(self.xor(self.exists(reduction, outer, || self.test(array).negated()), ONE), ty),
@@ -152,10 +166,16 @@ impl Lower<'_> {
             DotProduct => {
                 let other = required(reduction.args, 1);
                 if let Type::Logical(_) = ty {
-                    return self.logical(self.exists(reduction, outer, || self.both(self.test(array), self.test(other))), ty);
+                    return self
+                        .logical(self.exists(reduction, outer, || self.both(self.test(array), self.test(other))), ty);
                 }
                 accumulate(zero_of(ty), &|total| {
-                    let term = self.checked_arithmetic(Operator::Multiply, ty, &self.conjugate(ty, &self.value(array)), &self.value(other));
+                    let term = self.checked_arithmetic(
+                        Operator::Multiply,
+                        ty,
+                        &self.conjugate(ty, &self.value(array)),
+                        &self.value(other),
+                    );
                     self.checked_arithmetic(Operator::Add, ty, total, &term)
                 })
             }
@@ -164,7 +184,10 @@ impl Lower<'_> {
                 let (largest, kind) = (reduction.intrinsic == Maxval, kind_of(ty));
                 let first = match ty {
                     Type::Real(_) => special_real(kind, largest, false),
-                    _ => constant_parts(&Value::Integer(if largest { i128::MIN } else { i128::MAX } >> (128 - 8 * u32::from(kind))), ty),
+                    _ => constant_parts(
+                        &Value::Integer(if largest { i128::MIN } else { i128::MAX } >> (128 - 8 * u32::from(kind))),
+                        ty,
+                    ),
                 };
                 let best = accumulate(first.clone(), &|best| self.extreme(largest, ty, &self.value(array), best));
                 if let Type::Real(_) = ty {
@@ -236,7 +259,11 @@ impl Lower<'_> {
                 self.end_life(total, Ending::Release);
                 self.copy_elements(total, &next);
             };
-            self.if_else(Test::zero(started), || self.isolated(|| self.put(total, reduction.array)), || self.isolated(combine));
+            self.if_else(
+                Test::zero(started),
+                || self.isolated(|| self.put(total, reduction.array)),
+                || self.isolated(combine),
+            );
             self.set(started, ONE);
         });
         self.when(Test::zero(started), || match optional(reduction.args, 4) {
@@ -249,14 +276,16 @@ impl Lower<'_> {
     fn locate_element(&self, reduction: &Reduction, outer: &[Val]) -> Parts {
         let (array, back) = (reduction.array, Test::nonzero(reduction.back));
         let (ty, position, end) = (array.ty, self.cells(&vec![ZERO; reduction.reduced]), self.mark());
-        let record = |index: &[Val]| position.iter().zip(index).for_each(|(&cell, &at)| self.set(cell, self.add(at, ONE)));
+        let record =
+            |index: &[Val]| position.iter().zip(index).for_each(|(&cell, &at)| self.set(cell, self.add(at, ONE)));
         let holds = |op, a: &Item, b: &Item| match (a, b) {
             (Item::Place(a), Item::Place(b)) => self.compare_strings(op, a, b),
             _ => self.compare(op, ty, &self.value_of(a), &self.value_of(b)),
         };
         if reduction.intrinsic == Intrinsic::Findloc {
             self.scan(reduction, outer, |index| {
-                let found = self.scoped(|| holds(Operator::Equal, &self.item(array), &self.item(required(reduction.args, 1))));
+                let found =
+                    self.scoped(|| holds(Operator::Equal, &self.item(array), &self.item(required(reduction.args, 1))));
                 self.when(found, || {
                     record(index);
                     self.jump_if(back.negated(), end);
@@ -276,7 +305,11 @@ impl Lower<'_> {
         self.scan(reduction, outer, |index| {
             let (next, take, skip) = (self.item(array), self.mark(), self.mark());
             self.jump_if(Test::zero(position[0]), take);
-            self.if_else(back, || self.jump_if(holds(ties, &next, &best), take), || self.jump_if(holds(beats, &next, &best), take));
+            self.if_else(
+                back,
+                || self.jump_if(holds(ties, &next, &best), take),
+                || self.jump_if(holds(beats, &next, &best), take),
+            );
             if let Type::Real(_) = ty {
                 // Any number is better than a NaN.
                 self.jump_if(holds(Operator::Equal, &best, &best), skip);

@@ -117,7 +117,9 @@ impl Lower<'_> {
             let spec = &self.program[*id].declaration.spec;
             let binding = match spec.ty {
                 _ if value.rank > 0 => Binding::data(self.whole(value)),
-                ty if in_registers(ty) => Binding::Registers(self.value(value).iter().map(|&v| self.snapshot(v)).collect()),
+                ty if in_registers(ty) => {
+                    Binding::Registers(self.value(value).iter().map(|&v| self.snapshot(v)).collect())
+                }
                 Type::Character(_) => {
                     let value = self.scalar_place(value);
                     let copy = self.temporary_object(spec.ty, self.declared_tag(spec, |_| value.length()), &[]);
@@ -263,7 +265,8 @@ impl Lower<'_> {
             }
             ExprKind::Array(spec, items) => self.array_constructor(expr.ty, spec.as_deref(), items),
             ExprKind::Structure(lengths, values) => {
-                let tag = super::place::tag_of_lengths(expr.ty, lengths.iter().map(|length| self.specification(length)));
+                let tag =
+                    super::place::tag_of_lengths(expr.ty, lengths.iter().map(|length| self.specification(length)));
                 let place = self.temporary_object(expr.ty, tag, &[]);
                 self.construct_components(&place, values);
                 self.defer(Cleanup::End(place.clone(), Ending::Release));

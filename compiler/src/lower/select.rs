@@ -10,7 +10,9 @@ use super::place::{Dim, Holder, Item, Place, Tag};
 use super::types::Entity;
 use super::variable::{Binding, Ranked};
 use super::{Lower, walk};
-use crate::typed::{Arm, Case, Expr, ExprKind, Indirection, Operator, RankGuard, SelectType, Stmt, Type, TypeGuard, Value};
+use crate::typed::{
+    Arm, Case, Expr, ExprKind, Indirection, Operator, RankGuard, SelectType, Stmt, Type, TypeGuard, Value,
+};
 
 /// The selector's values that lead to a block, both ends included.
 type Span = (i64, i64, Mark);
@@ -22,7 +24,9 @@ const TABLE_ENTRIES_PER_CASE: i64 = 16;
 fn ordinal(value: &Expr) -> Option<i64> {
     match &value.kind {
         ExprKind::Constant(Value::Logical(value)) => Some((*value).into()),
-        ExprKind::Constant(Value::Character(text)) if value.ty == Type::Character(1) && text.len() == 1 => Some(text[0].into()),
+        ExprKind::Constant(Value::Character(text)) if value.ty == Type::Character(1) && text.len() == 1 => {
+            Some(text[0].into())
+        }
         _ => value.as_integer(),
     }
 }
@@ -44,7 +48,8 @@ impl Lower<'_> {
     pub fn select_case(&self, selector: &Expr, cases: &[Case], default: &[Stmt]) {
         let marks: Vec<Mark> = cases.iter().map(|_| self.mark()).collect();
         let otherwise = self.mark();
-        let ranges = || cases.iter().zip(&marks).flat_map(|(case, &mark)| case.ranges.iter().map(move |range| (range, mark)));
+        let ranges =
+            || cases.iter().zip(&marks).flat_map(|(case, &mark)| case.ranges.iter().map(move |range| (range, mark)));
         let item = match selector.ty {
             Type::Character(_) => Item::Place(self.padded_operand(selector)),
             _ => Item::Value(self.scoped(|| self.value(selector))),
@@ -66,7 +71,9 @@ impl Lower<'_> {
                 let holds = |op, end: &Option<Expr>| match (&item, end) {
                     (_, None) => Test::ALWAYS,
                     (Item::Place(string), Some(end)) => self.compare_strings(op, string, &self.scalar_place(end)),
-                    (Item::Value(parts), Some(end)) => self.compare(op, selector.ty, parts, &self.convert(&self.value(end), end.ty, selector.ty)),
+                    (Item::Value(parts), Some(end)) => {
+                        self.compare(op, selector.ty, parts, &self.convert(&self.value(end), end.ty, selector.ty))
+                    }
                 };
                 let text = |end: &Option<Expr>| match end {
                     Some(Expr { kind: ExprKind::Constant(Value::Character(text)), .. }) => Some(text.clone()),
@@ -74,7 +81,8 @@ impl Lower<'_> {
                 };
                 self.isolated(|| match text(low).is_some() && text(low) == text(high) {
                     true => self.jump_if(holds(Operator::Equal, low), mark),
-                    false => self.jump_if(self.both(holds(Operator::GreaterEqual, low), holds(Operator::LessEqual, high)), mark),
+                    false => self
+                        .jump_if(self.both(holds(Operator::GreaterEqual, low), holds(Operator::LessEqual, high)), mark),
                 });
             }
             self.jump(otherwise);
@@ -86,7 +94,8 @@ impl Lower<'_> {
     /// A jump table where the sorted spans are dense, and a binary search down to where they are.
     fn search(&self, value: Val, spans: &[Span], otherwise: Mark) {
         let (Some(first), Some(last)) = (spans.first(), spans.last()) else { return self.jump(otherwise) };
-        let dense = last.1.checked_sub(first.0).is_some_and(|width| width < TABLE_ENTRIES_PER_CASE * spans.len() as i64);
+        let dense =
+            last.1.checked_sub(first.0).is_some_and(|width| width < TABLE_ENTRIES_PER_CASE * spans.len() as i64);
         if spans.len() <= 3 {
             for &(low, high, mark) in spans {
                 let test = match (low, high) {
@@ -101,8 +110,13 @@ impl Lower<'_> {
         } else if dense {
             let start = if (0..TABLE_ENTRIES_PER_CASE).contains(&first.0) { 0 } else { first.0 };
             let mut table = vec![otherwise; (last.1 - start) as usize + 2];
-            spans.iter().for_each(|&(low, high, mark)| table[(low - start) as usize..=(high - start) as usize].fill(mark));
-            self.push(Instr::Switch { value: self.reg(self.sub(value, Val::Int(start))), table: self.jump_table(table) });
+            spans
+                .iter()
+                .for_each(|&(low, high, mark)| table[(low - start) as usize..=(high - start) as usize].fill(mark));
+            self.push(Instr::Switch {
+                value: self.reg(self.sub(value, Val::Int(start))),
+                table: self.jump_table(table),
+            });
         } else {
             let ((below, above), upper) = (spans.split_at(spans.len() / 2), self.mark());
             self.jump_if(Test::le(Val::Int(above[0].0), value), upper);
@@ -121,7 +135,9 @@ impl Lower<'_> {
         let type_of = |arm: &Arm<TypeGuard>| self.program[arm.variable].declaration.spec.ty;
         let guard = |arm: &Arm<TypeGuard>| match arm.guard {
             TypeGuard::Default => None,
-            guard => Some(bc::TypeGuard { ty: self.unit.header(type_of(arm)), exact: matches!(guard, TypeGuard::TypeIs) }),
+            guard => {
+                Some(bc::TypeGuard { ty: self.unit.header(type_of(arm)), exact: matches!(guard, TypeGuard::TypeIs) })
+            }
         };
         let guards: Vec<_> = select.arms.iter().filter_map(guard).collect();
         let marks: Vec<Mark> = (0..=guards.len()).map(|_| self.mark()).collect();
@@ -133,12 +149,18 @@ impl Lower<'_> {
             let binding = match &ranked {
                 Some(ranked) => {
                     let lengths = self.lengths_of(type_of(arm), &object.tag).into_iter().map(Some).collect();
-                    Binding::Ranked(Ranked { holder: Holder { ty: type_of(arm), lengths, ..ranked.holder.clone() }, ..ranked.clone() })
+                    Binding::Ranked(Ranked {
+                        holder: Holder { ty: type_of(arm), lengths, ..ranked.holder.clone() },
+                        ..ranked.clone()
+                    })
                 }
                 None => {
                     let mut view = self.viewed_as(&object, type_of(arm));
                     if matches!(arm.guard, TypeGuard::TypeIs) && object.contiguous {
-                        view = view.with_dims(self.dense_dims(self.element_bytes(&view), super::assign::bounds_of(&view)), true);
+                        view = view.with_dims(
+                            self.dense_dims(self.element_bytes(&view), super::assign::bounds_of(&view)),
+                            true,
+                        );
                     }
                     Binding::data(view)
                 }
@@ -172,7 +194,10 @@ impl Lower<'_> {
         for (arm, &mark) in arms.iter().zip(&marks) {
             match arm.guard {
                 RankGuard::Rank => {
-                    self.jump_if(self.both(Test::eq(ranked.rank, Val::Int(rank_of(arm) as i64)), assumed_size.negated()), mark);
+                    self.jump_if(
+                        self.both(Test::eq(ranked.rank, Val::Int(rank_of(arm) as i64)), assumed_size.negated()),
+                        mark,
+                    );
                 }
                 RankGuard::AssumedSize => self.jump_if(assumed_size, mark),
                 RankGuard::Default => {}
@@ -190,9 +215,9 @@ impl Lower<'_> {
                 RankGuard::Rank => {
                     let holder = Holder { rank: rank_of(arm), ..ranked.holder.clone() };
                     match ranked.indirection {
-                        Indirection::None => {
-                            Binding::data(Place { nullable: false, descriptor: None, ..self.contents(&holder) }.rebased())
-                        }
+                        Indirection::None => Binding::data(
+                            Place { nullable: false, descriptor: None, ..self.contents(&holder) }.rebased(),
+                        ),
                         _ => Binding::Entity(Entity::Holder(holder)),
                     }
                 }

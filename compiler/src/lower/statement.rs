@@ -58,7 +58,8 @@ impl Lower<'_> {
             return labels.iter().zip(1..).for_each(|(&label, at)| self.goto_if(Test::eq(number, Val::Int(at)), label));
         }
         let next = self.mark();
-        let marks: Vec<Mark> = [next].into_iter().chain(labels.iter().map(|&label| self.label_mark(label))).chain([next]).collect();
+        let marks: Vec<Mark> =
+            [next].into_iter().chain(labels.iter().map(|&label| self.label_mark(label))).chain([next]).collect();
         self.push(Instr::Switch { value: self.reg(number), table: self.jump_table(marks) });
         self.place_mark(next);
     }
@@ -128,7 +129,13 @@ impl Lower<'_> {
             StmtKind::AssignedGoTo(variable, labels) => {
                 let number = self.int(variable);
                 labels.iter().for_each(|&(at, label)| self.goto_if(Test::eq(number, Val::Int(at)), label));
-                self.fail(Message("`{name}` is {0}, which is no label that it may go to", &walk::name_of(self.program, variable)), &[number]);
+                self.fail(
+                    Message(
+                        "`{name}` is {0}, which is no label that it may go to",
+                        &walk::name_of(self.program, variable),
+                    ),
+                    &[number],
+                );
             }
             StmtKind::ArithmeticIf(expr, [negative, zero, positive]) => {
                 let (value, nothing) = (self.scoped(|| self.value(expr)), zero_of(expr.ty));
@@ -195,13 +202,21 @@ impl Lower<'_> {
         let (first, last) = (fixed(&range.first), self.value(&range.last));
         let step = range.step.as_ref().map_or_else(|| self.number(ty, 1), fixed);
         if range.step.is_some() {
-            self.require(self.compare(Operator::NotEqual, ty, &step, &zero_of(ty)), Message(ZERO_STEP, &variable.name), 0);
+            self.require(
+                self.compare(Operator::NotEqual, ty, &step, &zero_of(ty)),
+                Message(ZERO_STEP, &variable.name),
+                0,
+            );
         }
         let count = match ty {
             Type::Integer(..=8) => self.trip_count(first[0], last[0], step[0]),
             _ => {
-                let span = self.arithmetic(Operator::Add, ty, &self.arithmetic(Operator::Subtract, ty, &last, &first), &step);
-                self.max(self.convert(&self.arithmetic(Operator::Divide, ty, &span, &step), ty, Type::Integer(8))[0], ZERO)
+                let span =
+                    self.arithmetic(Operator::Add, ty, &self.arithmetic(Operator::Subtract, ty, &last, &first), &step);
+                self.max(
+                    self.convert(&self.arithmetic(Operator::Divide, ty, &span, &step), ty, Type::Integer(8))[0],
+                    ZERO,
+                )
             }
         };
         Control { first, step, count }
@@ -216,7 +231,9 @@ impl Lower<'_> {
                 (cells, None)
             }
             Binding::Entity(Entity::Data(place)) => (self.cells(&control.first), Some(place)),
-            Binding::Entity(Entity::Holder(holder)) => (self.cells(&control.first), Some(self.checked_contents(&holder))),
+            Binding::Entity(Entity::Holder(holder)) => {
+                (self.cells(&control.first), Some(self.checked_contents(&holder)))
+            }
             Binding::Ranked(_) => unreachable!("a loop's variable is a scalar"),
         };
         let publish = || memory.iter().for_each(|place| self.write(place, &counter));

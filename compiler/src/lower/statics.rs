@@ -50,7 +50,13 @@ impl Statics {
     }
 
     fn reserve(&mut self, bytes: u64) -> u64 {
-        let offset = self.size.next_multiple_of(if bytes >= 256 { 32 } else if bytes >= 16 { 16 } else { 8 });
+        let offset = self.size.next_multiple_of(if bytes >= 256 {
+            32
+        } else if bytes >= 16 {
+            16
+        } else {
+            8
+        });
         self.size = offset.saturating_add(bytes.max(1)).min(LARGEST_STATIC_DATA);
         offset
     }

@@ -220,7 +220,9 @@ impl Lower<'_> {
         if !expr.ty.is_polymorphic() && self.length_count(expr.ty) == 0 {
             return Tag::None;
         }
-        if let Some(Leaf { item: Item::Place(place), .. }) = stream.leaves.iter().find(|leaf| std::ptr::eq(leaf.expr, expr)) {
+        if let Some(Leaf { item: Item::Place(place), .. }) =
+            stream.leaves.iter().find(|leaf| std::ptr::eq(leaf.expr, expr))
+        {
             return place.tag.clone();
         }
         let length = |expr| self.length_of(&with_stack(|| self.stream_tag(stream, expr)), 0);

@@ -96,7 +96,9 @@ impl Lower<'_> {
         let (mut pending, mut pieces) = (vec![expr], Vec::new());
         while let Some(expr) = pending.pop() {
             match &expr.kind {
-                ExprKind::Binary(Operator::Concatenate, a, b) if self.bound_item(expr).is_none() => pending.extend([&**b, a]),
+                ExprKind::Binary(Operator::Concatenate, a, b) if self.bound_item(expr).is_none() => {
+                    pending.extend([&**b, a])
+                }
                 ExprKind::Constant(Value::Character(text)) if text.is_empty() => {}
                 _ => pieces.push(self.scalar_place(expr)),
             }

@@ -39,13 +39,19 @@ impl Lower<'_> {
     pub fn library_item(&self, place: &Place) -> [Val; 3] {
         let category = category_of(place.ty);
         let code = Code::new(category, kind_of(place.ty), place.rank() as u8);
-        let address = if place.rank() == 0 { self.address(place.addr) } else { self.descriptor_or_null(place, place.ty) };
+        let address =
+            if place.rank() == 0 { self.address(place.addr) } else { self.descriptor_or_null(place, place.ty) };
         let length = if category == Category::Bytes { self.element_bytes(place) } else { place.length() };
         [address, Val::Int(code.bits() as i64), length]
     }
 
     /// An item for each argument.
-    pub fn library_items(&self, intrinsic: Intrinsic, args: &[Option<Expr>], write_backs: &mut Vec<WriteBack>) -> Vec<Val> {
+    pub fn library_items(
+        &self,
+        intrinsic: Intrinsic,
+        args: &[Option<Expr>],
+        write_backs: &mut Vec<WriteBack>,
+    ) -> Vec<Val> {
         let mut items = Vec::new();
         for (position, parameter) in intrinsic.parameters().enumerate() {
             let Some(arg) = optional(args, position) else {

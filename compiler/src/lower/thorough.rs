@@ -54,7 +54,11 @@ impl Lower<'_> {
     }
 
     fn first_part(&self, place: &Place) -> Val {
-        if in_registers(place.ty) { self.load(widths(place.ty)[0], place.addr, place.alias()) } else { self.first_character(place) }
+        if in_registers(place.ty) {
+            self.load(widths(place.ty)[0], place.addr, place.alias())
+        } else {
+            self.first_character(place)
+        }
     }
 
     pub fn mark_registers_undefined(&self, ty: Type, cells: &[Val]) {
@@ -88,7 +92,9 @@ impl Lower<'_> {
     /// Stops the program if the value that was read from a variable is the poison.
     pub fn check_defined(&self, expr: &Expr, value: &[Val]) {
         let Some((poison, flag)) = self.poison_of(expr.ty) else { return };
-        if walk::is_variable(self.program, expr) && !walk::root_variable(expr).is_some_and(|id| matches!(self.program[id].storage, Storage::Block(..))) {
+        if walk::is_variable(self.program, expr)
+            && !walk::root_variable(expr).is_some_and(|id| matches!(self.program[id].storage, Storage::Block(..)))
+        {
             self.when(self.is_poison(value[0], poison), || {
                 let innocent = Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY));
                 self.require(innocent, Message(UNDEFINED, &walk::name_of(self.program, expr)), 0);
@@ -150,7 +156,11 @@ impl Lower<'_> {
                 let real = Type::Real(8);
                 let [a, b, result] = [a, b, result].map(|value| self.convert(value, ty, real));
                 let error = self.arithmetic(Operator::Subtract, real, &self.arithmetic(op, real, &a, &b), &result);
-                Test(CompareOp::LtF64, self.absolute(real, &error)[0], Val::F64(2f64.powi(8 * i32::from(kind) - 2).to_bits()))
+                Test(
+                    CompareOp::LtF64,
+                    self.absolute(real, &error)[0],
+                    Val::F64(2f64.powi(8 * i32::from(kind) - 2).to_bits()),
+                )
             }
         };
         self.require(fits, OVERFLOW, 0);
@@ -159,7 +169,12 @@ impl Lower<'_> {
     pub fn check_power_overflow(&self, ty: Type, base: &[Val], exponent: Val) {
         let (Type::Integer(kind), true) = (ty, self.is_thorough()) else { return };
         let real = Type::Real(8);
-        let exact = self.native("powi", real, &[&self.convert(base, ty, real), &[self.binary(BinaryOp::MaxI64, exponent, ZERO)]], real)[0];
+        let exact = self.native(
+            "powi",
+            real,
+            &[&self.convert(base, ty, real), &[self.binary(BinaryOp::MaxI64, exponent, ZERO)]],
+            real,
+        )[0];
         let limit = 2f64.powi(8 * i32::from(kind) - 1);
         let above = Test(CompareOp::LeF64, Val::F64((-limit).to_bits()), exact);
         self.require(self.both(above, Test(CompareOp::LtF64, exact, Val::F64(limit.to_bits()))), OVERFLOW, 0);

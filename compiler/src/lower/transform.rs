@@ -17,8 +17,8 @@ impl Lower<'_> {
         use Intrinsic::*;
         let arg = |position| required(args, position);
         Item::Place(match intrinsic {
-            All | Any | Count | DotProduct | Findloc | Iall | Iany | Iparity | Maxloc | Maxval | Minloc | Minval | Norm2
-            | Parity | Product | Reduce | Sum => return self.reduction(intrinsic, args, expr),
+            All | Any | Count | DotProduct | Findloc | Iall | Iany | Iparity | Maxloc | Maxval | Minloc | Minval
+            | Norm2 | Parity | Product | Reduce | Sum => return self.reduction(intrinsic, args, expr),
             CommandArgumentCount => return self.impure_function(intrinsic, args, expr.ty),
             CFunloc => return Item::Value(single(self.procedure_value(arg(0)))),
             Transfer => return self.reinterpret(arg(0), arg(1), optional(args, 2), expr),
@@ -37,10 +37,14 @@ impl Lower<'_> {
                 matrix.with_dims(matrix.dims.iter().rev().copied().collect(), false).rebased()
             }
             Spread => self.spread(arg(0), arg(1), arg(2)),
-            Reshape if optional(args, 2).is_none() && optional(args, 3).is_none() => self.reshape(arg(0), arg(1), expr.rank),
+            Reshape if optional(args, 2).is_none() && optional(args, 3).is_none() => {
+                self.reshape(arg(0), arg(1), expr.rank)
+            }
             Matmul => {
                 let [a, b] = [0, 1].map(|position| self.describable(&self.whole(arg(position))));
-                self.small_product(&a, &b).unwrap_or_else(|| self.mover(intrinsic, &a, [&a, &b].map(|it| self.library_item(it)).concat(), expr))
+                self.small_product(&a, &b).unwrap_or_else(|| {
+                    self.mover(intrinsic, &a, [&a, &b].map(|it| self.library_item(it)).concat(), expr)
+                })
             }
             Reshape | Pack | Unpack | Cshift | Eoshift => {
                 let first = self.describable(&self.whole(arg(0)));
@@ -77,9 +81,17 @@ impl Lower<'_> {
         if inner != other || !(1..=MOST_INLINE_PRODUCTS).contains(&products) || matches!(a.ty, Type::Logical(_)) {
             return None;
         }
-        let result = self.temporary_object(a.ty, Tag::None, &rows.iter().chain(columns).map(|&it| Val::Int(it)).collect::<Vec<_>>());
-        let indices = |extent: &[i64]| extent.first().map_or(vec![None], |&extent| (0..extent).map(|at| Some(Val::Int(at))).collect());
-        let element = |place: &Place, index: [Option<Val>; 2]| self.element_at(place, &index.into_iter().flatten().collect::<Vec<_>>());
+        let result = self.temporary_object(
+            a.ty,
+            Tag::None,
+            &rows.iter().chain(columns).map(|&it| Val::Int(it)).collect::<Vec<_>>(),
+        );
+        let indices = |extent: &[i64]| {
+            extent.first().map_or(vec![None], |&extent| (0..extent).map(|at| Some(Val::Int(at))).collect())
+        };
+        let element = |place: &Place, index: [Option<Val>; 2]| {
+            self.element_at(place, &index.into_iter().flatten().collect::<Vec<_>>())
+        };
         for column in indices(columns) {
             for row in indices(rows) {
                 self.isolated(|| {
@@ -96,13 +108,15 @@ impl Lower<'_> {
 
     fn spread(&self, source: &Expr, dim: &Expr, copies: &Expr) -> Place {
         let source = self.describable(&self.whole(source));
-        let (index, copies) = (self.dimension(dim, Val::Int(source.rank() as i64 + 1)), self.max(self.int(copies), ZERO));
+        let (index, copies) =
+            (self.dimension(dim, Val::Int(source.rank() as i64 + 1)), self.max(self.int(copies), ZERO));
         let insert = |field: fn(&Dim) -> Val, new: Val, at: usize| {
             let old = |at: usize| source.dims.get(at).map_or(new, field);
             let later = self.select(Test::eq(index, Val::Int(at as i64)), new, old(at.wrapping_sub(1)));
             self.select(Test::lt(Val::Int(at as i64), index), old(at), later)
         };
-        let dims = (0..=source.rank()).map(|at| Dim::new(ONE, insert(|dim| dim.extent, copies, at), insert(|dim| dim.stride, ZERO, at)));
+        let dims = (0..=source.rank())
+            .map(|at| Dim::new(ONE, insert(|dim| dim.extent, copies, at), insert(|dim| dim.stride, ZERO, at)));
         source.with_dims(dims.collect(), false)
     }
 
@@ -137,7 +151,8 @@ impl Lower<'_> {
         }
         let from = self.contiguous(&self.whole(source), false, &mut Vec::new());
         let model = self.inspect(mold);
-        let (available, element) = (self.total_bytes(self.element_bytes(&from), &from.extents()), self.size_of(expr.ty, &model.tag));
+        let (available, element) =
+            (self.total_bytes(self.element_bytes(&from), &from.extents()), self.size_of(expr.ty, &model.tag));
         let extents = match (expr.rank, size) {
             (0, _) => Vec::new(),
             (_, Some(size)) => vec![self.max(self.int(size), ZERO)],

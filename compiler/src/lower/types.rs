@@ -174,7 +174,8 @@ impl<'p> Lower<'p> {
             Some(parent) => self.component_offset(parent, tag, usize::MAX),
             None => ZERO,
         };
-        let mut known_alignment = ty.parent.map_or(16, |parent| layout::type_alignment(self.program, Type::Derived(parent)));
+        let mut known_alignment =
+            ty.parent.map_or(16, |parent| layout::type_alignment(self.program, Type::Derived(parent)));
         for (position, component) in ty.components.iter().enumerate().skip(inherited) {
             let alignment = layout::alignment(self.program, &component.declaration);
             if alignment > known_alignment {

@@ -135,7 +135,8 @@ impl<'p> Unit<'p> {
 
     pub fn foreign(&self, function: bc::ForeignFunction) -> bc::ForeignId {
         let foreign = &mut self.tables.borrow_mut().out.foreign;
-        let same = |known: &bc::ForeignFunction| known.symbol == function.symbol && known.signature == function.signature;
+        let same =
+            |known: &bc::ForeignFunction| known.symbol == function.symbol && known.signature == function.signature;
         let index = foreign.iter().position(same).unwrap_or_else(|| {
             foreign.push(function);
             foreign.len() - 1
@@ -205,7 +206,8 @@ impl<'p> Unit<'p> {
         self.mark_instantiated(ty);
         let bindings = ty.derived().map_or(0, |id| self.program[id].bindings.len() as u32);
         let operations = [Operation::Initialize, Operation::Duplicate, Operation::Release, Operation::Destroy(0)];
-        for slot in operations.map(Operation::slot).into_iter().chain(FIRST_BINDING_SLOT..FIRST_BINDING_SLOT + bindings) {
+        for slot in operations.map(Operation::slot).into_iter().chain(FIRST_BINDING_SLOT..FIRST_BINDING_SLOT + bindings)
+        {
             self.use_slot(ty, slot);
         }
         self.header(ty)
@@ -213,7 +215,8 @@ impl<'p> Unit<'p> {
 
     /// The same number for a component in the type that declares it and in every extension.
     pub fn component_number(&self, mut id: TypeId, index: usize) -> u32 {
-        while let Some(parent) = self.program[id].parent.filter(|&parent| index < self.program[parent].components.len()) {
+        while let Some(parent) = self.program[id].parent.filter(|&parent| index < self.program[parent].components.len())
+        {
             id = parent;
         }
         let components = &mut self.tables.borrow_mut().components;
@@ -308,10 +311,11 @@ impl<'p> Unit<'p> {
             diagnostics.error(span, message);
         }
         let (static_size, data) = self.statics.borrow_mut().take_image();
-        let files = self.sources.files().iter().map(|file| bc::SourceFile {
-            name: file.name().into(),
-            text: String::from_utf8_lossy(file.text()).into(),
-        });
+        let files = self
+            .sources
+            .files()
+            .iter()
+            .map(|file| bc::SourceFile { name: file.name().into(), text: String::from_utf8_lossy(file.text()).into() });
         bc::Program { static_size, data, initializer, files: files.collect(), ..tables.out }
     }
 }

@@ -15,7 +15,9 @@ pub fn children(expr: &Expr) -> Vec<&Expr> {
         Binary(_, a, b) => vec![a, b],
         Conditional(a, b, c) => vec![a, b, c],
         Index(base, subscripts) => [&**base].into_iter().chain(subscripts.iter().flat_map(subscript_parts)).collect(),
-        Substring(base, first, last) => [Some(&**base), first.as_deref(), last.as_deref()].into_iter().flatten().collect(),
+        Substring(base, first, last) => {
+            [Some(&**base), first.as_deref(), last.as_deref()].into_iter().flatten().collect()
+        }
         Let(values, body) => values.iter().map(|(_, value)| value).chain([&**body]).collect(),
         Array(_, items) => items.iter().flat_map(item_parts).collect(),
         Structure(lengths, values) => lengths.iter().chain(values.iter().flatten()).collect(),
@@ -40,9 +42,11 @@ fn subscript_parts(subscript: &Subscript) -> impl Iterator<Item = &Expr> {
 fn item_parts(item: &ArrayItem) -> Vec<&Expr> {
     match item {
         ArrayItem::Value(value) => vec![value],
-        ArrayItem::Loop(range, items) => {
-            [&range.first, &range.last].into_iter().chain(&range.step).chain(items.iter().flat_map(item_parts)).collect()
-        }
+        ArrayItem::Loop(range, items) => [&range.first, &range.last]
+            .into_iter()
+            .chain(&range.step)
+            .chain(items.iter().flat_map(item_parts))
+            .collect(),
     }
 }
 
@@ -108,7 +112,8 @@ pub fn is_variable(program: &Program, expr: &Expr) -> bool {
 
 /// Whether names other than its own may reach some of the storage of a designator.
 pub fn is_aliased(program: &Program, expr: &Expr) -> bool {
-    let shared = |id: VarId| program[id].target || matches!(program[id].storage, Storage::Block(..) | Storage::Associate);
+    let shared =
+        |id: VarId| program[id].target || matches!(program[id].storage, Storage::Block(..) | Storage::Associate);
     root_variable(expr).is_none_or(shared)
         || std::iter::successors(Some(expr), |&part| base_of(part))
             .any(|part| indirection_of(program, part) == Indirection::Pointer)
