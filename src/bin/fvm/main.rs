@@ -1,3 +1,27 @@
 //! The `fvm` command.
 
-fn main() {}
+mod arguments;
+mod commands;
+mod inputs;
+mod interrupt;
+mod package;
+mod report;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command};
+use clap::Parser;
+use report::Reporter;
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    let reporter = Reporter::new(command.options().message_format);
+    report::quiet_panics();
+    let outcome = match &command {
+        Command::Run(run) => commands::run(run, reporter),
+        Command::Check(inputs) => commands::check(inputs, reporter),
+        Command::Disasm(inputs) => commands::disassemble(inputs),
+        Command::Test(test) => commands::test(test, reporter),
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| reporter.failure(&error)))
+}

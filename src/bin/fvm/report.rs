@@ -1,0 +1,74 @@
+//! Messages on standard error, and exit statuses.
+
+use std::io::{IsTerminal, Write};
+
+use fvm::{Diagnostic, Error, ErrorKind, MessageFormat};
+
+const COMPILE_ERROR: u8 = 1;
+const RUNTIME_ERROR: u8 = 2;
+const DEFECT: u8 = 70;
+/// What a shell reports for a process that SIGINT ended.
+pub const INTERRUPTED: u8 = 130;
+
+#[derive(Clone, Copy)]
+pub struct Reporter {
+    format: MessageFormat,
+}
+
+/// Writes a line to standard error. If that is closed there is nobody to tell.
+pub fn say(line: impl std::fmt::Display) {
+    _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// The library turns a panic into an error, so only its place is left to show.
+pub fn quiet_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        say(format_args!("fvm: a defect at {place}: {}", panic.payload_as_str().unwrap_or("panic")));
+    }));
+}
+
+impl Reporter {
+    pub fn new(format: MessageFormat) -> Self {
+        let colored =
+            std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        Self { format: if format == MessageFormat::Human && colored { MessageFormat::Colored } else { format } }
+    }
+
+    fn is_for_people(self) -> bool {
+        matches!(self.format, MessageFormat::Human | MessageFormat::Colored)
+    }
+
+    pub fn show(self, diagnostics: &[Diagnostic]) {
+        let gap = if self.is_for_people() && diagnostics.len() > 1 { "\n" } else { "" };
+        diagnostics.iter().for_each(|diagnostic| say(format_args!("{}{gap}", diagnostic.render(self.format))));
+    }
+
+    /// A remark that is no diagnostic, and so is kept out of JSON.
+    pub fn remark(self, line: impl std::fmt::Display) {
+        if self.format != MessageFormat::Json {
+            say(line);
+        }
+    }
+
+    /// Says what is going on, if someone is watching.
+    pub fn progress(self, line: impl std::fmt::Display) {
+        if self.is_for_people() && std::io::stderr().is_terminal() {
+            say(line);
+        }
+    }
+
+    /// Shows the error, and gives the exit status for it. STOP has shown its own message.
+    pub fn failure(self, error: &Error) -> u8 {
+        if let ErrorKind::Stop { status, .. } = error.kind() {
+            return status as u8;
+        }
+        self.show(error.diagnostics());
+        match error.kind() {
+            ErrorKind::Compile => COMPILE_ERROR,
+            ErrorKind::Defect => DEFECT,
+            ErrorKind::Interrupted => INTERRUPTED,
+            _ => RUNTIME_ERROR,
+        }
+    }
+}

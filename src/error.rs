@@ -1,0 +1,189 @@
+//! Errors and warnings as values.
+
+use std::fmt;
+
+use fvm_compiler::diagnostic::{Format, Place, Report, Severity};
+use fvm_vm::bytecode::{Position, Program};
+use fvm_vm::{Fault, FaultKind};
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// How a [`Diagnostic`] is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MessageFormat {
+    /// With the source lines and notes.
+    #[default]
+    Human,
+    /// The same, in colour.
+    Colored,
+    /// One line: `file:line:column: error: text`.
+    Short,
+    /// One JSON object on one line.
+    Json,
+}
+
+/// An error or a warning about a place in the source.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic(pub(crate) Report);
+
+impl Diagnostic {
+    /// False for a warning.
+    pub fn is_error(&self) -> bool {
+        self.0.severity == Severity::Error
+    }
+
+    /// What is wrong, in one line.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The file, line and column, if it is about a place. Both numbers count from 1.
+    pub fn location(&self) -> Option<(&str, u32, u32)> {
+        self.0.place.as_ref().map(|place| (&*place.file, place.line, place.column))
+    }
+
+    /// The whole text, without a final newline.
+    pub fn render(&self, format: MessageFormat) -> String {
+        self.0.render(match format {
+            MessageFormat::Human => Format::Human { color: false },
+            MessageFormat::Colored => Format::Human { color: true },
+            MessageFormat::Short => Format::Short,
+            MessageFormat::Json => Format::Json,
+        })
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(MessageFormat::Human))
+    }
+}
+
+/// What sort of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The source is wrong, or uses what is not supported or not defined.
+    Compile,
+    /// The running program made a mistake.
+    Runtime,
+    /// The program ran STOP, ERROR STOP or EXIT.
+    Stop {
+        /// The exit status that it asked for.
+        status: i32,
+        /// It was ERROR STOP.
+        error: bool,
+    },
+    /// The program ran out of memory.
+    OutOfMemory,
+    /// The program recursed too deeply.
+    StackOverflow,
+    /// An [`crate::Interrupter`] stopped the program.
+    Interrupted,
+    /// A function of the host failed or panicked.
+    Host,
+    /// The request cannot be met: a file is unreadable, or a name is unknown.
+    Usage,
+    /// A defect in fvm itself.
+    Defect,
+}
+
+/// Why compiling or running stopped.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    /// Never empty.
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Error {
+    /// An error of this kind that is about no place in the source.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, diagnostics: vec![Diagnostic(Report::error(message))] }
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn compile(diagnostics: Vec<Diagnostic>) -> Self {
+        Self { kind: ErrorKind::Compile, diagnostics }
+    }
+
+    pub(crate) fn defect(what: &str) -> Self {
+        Self::new(ErrorKind::Defect, format!("internal error in fvm: {what}"))
+    }
+
+    /// A compile error at a place in a lowered program.
+    pub(crate) fn at(program: &Program, position: Position, message: String) -> Self {
+        Self::compile(vec![Diagnostic(Report { place: place_of(program, position), ..Report::error(message) })])
+    }
+
+    pub(crate) fn from_fault(program: &Program, fault: &Fault) -> Self {
+        let kind = match fault.kind() {
+            FaultKind::Stop { status, error } => ErrorKind::Stop { status, error },
+            FaultKind::OutOfMemory => ErrorKind::OutOfMemory,
+            FaultKind::StackOverflow => ErrorKind::StackOverflow,
+            FaultKind::Interrupted => ErrorKind::Interrupted,
+            FaultKind::Host => ErrorKind::Host,
+            FaultKind::Defect => ErrorKind::Defect,
+            FaultKind::Error => ErrorKind::Runtime,
+        };
+        let prefix = if kind == ErrorKind::Defect { "internal error in fvm: " } else { "" };
+        let report = Report {
+            place: fault.position().and_then(|position| place_of(program, position)),
+            notes: call_stack(program, fault),
+            ..Report::error(format!("{prefix}{}", fault.message()))
+        };
+        Self { kind, diagnostics: vec![Diagnostic(report)] }
+    }
+
+    /// What sort of error it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The message of the first error.
+    pub fn message(&self) -> &str {
+        self.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).map_or("", Diagnostic::message)
+    }
+
+    /// Every error and warning of a compilation, or the one error of a run with its call stack.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let texts: Vec<String> = self.diagnostics.iter().map(Diagnostic::to_string).collect();
+        f.write_str(&texts.join("\n\n"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The statement that starts at a position, as far as the end of its line.
+fn place_of(program: &Program, position: Position) -> Option<Place> {
+    let file = program.files.get(usize::from(position.file))?;
+    let line = file.text.lines().nth((position.line as usize).checked_sub(1)?)?;
+    let rest = line.get(usize::from(position.column).saturating_sub(1)..).unwrap_or("");
+    let has_text = rest.split('!').next().is_some_and(|code| code.contains(['\'', '"']));
+    let code = if has_text { rest } else { rest.split('!').next().unwrap_or(rest) };
+    Some(Place::new(&file.name, position.line, line.as_bytes(), position.column.into(), code.trim_end().len()))
+}
+
+/// A note for each call, with a run of equal ones as one.
+fn call_stack(program: &Program, fault: &Fault) -> Vec<String> {
+    let describe = |run: &[fvm_vm::StackFrame]| {
+        let (name, position) = (&program.procedures[run[0].procedure.index()].name, run[0].position);
+        let file = program.files.get(usize::from(position.file)).filter(|_| position.line > 0);
+        let at = file.map(|file| format!(" at {}:{}", file.name, position.line)).unwrap_or_default();
+        let times = if run.len() > 1 { format!(" ({} times)", run.len()) } else { String::new() };
+        format!("in `{name}`{at}{times}")
+    };
+    let frames = fault.stack().chunk_by(|a, b| a == b).map(describe);
+    frames.chain(fault.is_truncated().then(|| "and in more calls".into())).collect()
+}
