@@ -22,8 +22,6 @@ pub enum Cleanup {
     Deallocate(Holder, Ending),
     /// Free the heap block whose address this register then has, if any.
     Free(Val),
-    /// Tell the checker of dangling pointers that this variable is gone.
-    Expire(Place),
 }
 
 pub struct Scope {
@@ -88,7 +86,6 @@ impl Lower<'_> {
             Cleanup::End(place, ending) => self.when(place.presence(), || self.end_life(place, *ending)),
             Cleanup::Deallocate(holder, ending) => self.deallocate_if_allocated(holder, *ending),
             Cleanup::Free(address) => self.when(Test::nonzero(*address), || self.free(*address, "")),
-            Cleanup::Expire(place) => self.expire(place),
         }
     }
 

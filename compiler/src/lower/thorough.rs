@@ -1,10 +1,12 @@
-//! What `--check=all` adds: reads of undefined data, and integer overflow.
+//! What `--check=all` adds: reads of undefined data, dangling pointers and integer overflow.
 //!
 //! Undefined data holds a *poison*, an unlikely bit pattern for its type, which copies of whole objects carry
 //! along. A valid program can still compute that very pattern. When it does, a flag turns the check off for
 //! that type from then on, so there is no false alarm.
+//!
+//! Freed memory waits in a quarantine, filled with a pattern that a use of a pointer looks for.
 
-use fvm_vm::bytecode::{AliasClass, BinaryOp, CompareOp, UnaryOp, Width};
+use fvm_vm::bytecode::{AliasClass, BinaryOp, CompareOp, UnaryOp, Width, layout};
 
 use super::build::{Addr, Message, Test};
 use super::emit::{ONE, Val, ZERO};
@@ -17,6 +19,7 @@ use crate::typed::{Expr, Operator, Storage, Type, Variable};
 const POISON_CHARACTER: u8 = 0xFD;
 
 const UNDEFINED: &str = "`{name}` is read while it is undefined";
+const DANGLING: &str = "pointer `{name}` is dangling: its target was deallocated or has gone out of scope";
 const OVERFLOW: Message = Message("integer overflow", "");
 
 /// The poison of a type's first register, and which flag turns it off.
@@ -180,7 +183,19 @@ impl Lower<'_> {
         self.require(self.both(above, Test(CompareOp::LtF64, exact, Val::F64(limit.to_bits()))), OVERFLOW, 0);
     }
 
-    pub fn check_not_dangling(&self, _holder: &Holder, _address: Val) {}
-    pub fn track_target(&self, _place: &Place) {}
-    pub fn expire(&self, _place: &Place) {}
+    /// Stops the program if a pointer that is not null refers to memory in the quarantine.
+    pub fn check_not_dangling(&self, holder: &Holder, address: Val) {
+        if self.is_thorough() && holder.pointer && !matches!(holder.ty, Type::Procedure(_)) {
+            let word = self.load(Width::I64, self.and(address, Val::Int(-8)).into(), AliasClass::ANY);
+            self.require(Test::ne(word, Val::Int(layout::FREED as i64)), Message(DANGLING, &holder.name), 0);
+        }
+    }
+
+    /// Memory for a local that a pointer may outlive. From the heap, it goes to the quarantine with its scope.
+    pub fn traceable_storage(&self, variable: &Variable, bytes: Val) -> Option<Val> {
+        let traced = self.is_thorough() && variable.target && variable.storage != Storage::Result;
+        let address = traced.then(|| self.allocate(bytes, &variable.name))?;
+        self.defer(super::scope::Cleanup::Free(address));
+        Some(address)
+    }
 }

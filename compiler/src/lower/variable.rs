@@ -111,6 +111,9 @@ impl Lower<'_> {
 
     /// Undefined memory for a variable, until the innermost scope ends.
     pub fn storage_for(&self, variable: &Variable, bytes: Val) -> Addr {
+        if let Some(address) = self.traceable_storage(variable, bytes) {
+            return address.into();
+        }
         match (self.link.get(), bytes) {
             (Some(link @ Val::Local(_)), Val::Int(bytes @ 0..=LARGEST_IN_LINK)) if variable.captured => {
                 Addr { base: link, offset: self.grow_link(bytes) }
@@ -142,9 +145,6 @@ impl Lower<'_> {
                 place.addr = self.storage_for(variable, self.total_bytes(self.element_bytes(place), &place.extents()));
                 self.mark_undefined(place);
                 self.initialize(place);
-                if variable.target {
-                    self.track_target(place);
-                }
                 if variable.storage != Storage::Result {
                     self.defer(Cleanup::End(place.clone(), Ending::Finalize));
                 }

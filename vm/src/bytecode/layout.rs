@@ -13,6 +13,9 @@ use super::{ProcId, TypeId};
 
 pub const MAX_RANK: usize = 15;
 
+/// Fills every word of a freed object while it is in the quarantine.
+pub const FREED: u64 = 0xFFF7_DEA1_10CA_7ED5;
+
 pub const ADDRESS: u32 = 0;
 pub const TAG: u32 = 8;
 

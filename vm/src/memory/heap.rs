@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use hashbrown::HashMap;
 
 use super::Memory;
+use crate::bytecode::layout::FREED;
 use crate::{Fault, Result};
 
 pub const HEADER: u64 = 8;
@@ -158,15 +159,24 @@ impl Memory {
         } else {
             return false;
         };
+        self.paint(entry, FREED);
         while self.heap.quarantined > QUARANTINE && self.leave_quarantine() {}
         self.heap.quarantine.push_back(entry);
         self.heap.quarantined += entry.1;
         true
     }
 
+    /// Fills a block of the quarantine, apart from its header.
+    fn paint(&mut self, (start, size): (u64, u64), word: u64) {
+        if let Ok(words) = self.slice_mut::<u64>(self.base + start + HEADER, (size - HEADER) / 8) {
+            words.fill(word);
+        }
+    }
+
     fn leave_quarantine(&mut self) -> bool {
         let Some((start, size)) = self.heap.quarantine.pop_front() else { return false };
         self.heap.quarantined -= size;
+        self.paint((start, size), 0);
         if size <= MAX_SMALL + HEADER {
             self.recycle(self.base + start)
         } else {
