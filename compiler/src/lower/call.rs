@@ -177,15 +177,15 @@ impl Lower<'_> {
     }
 
     /// One call; inside an array expression, that for the present element.
-    pub fn call(&self, call: &Call) -> Outcome {
+    pub fn call<'e>(&self, call: &'e Call) -> Outcome {
         if let Some(outcome) = self.conditional_function(call) {
             return outcome;
         }
         let passed = call.args.iter().any(|arg| matches!(arg, Argument::Object));
         let receiver = call.object.as_ref().filter(|_| matches!(call.callee, Callee::Bound(_)));
         let receiver = receiver.map(|object| self.addressable(object, !passed, false, &mut Vec::new()));
-        let actual = |arg| match (arg, &receiver) {
-            (&Argument::Value(ref value), _) => Some(Actual::Expr(value)),
+        let actual = |arg: &'e Argument| match (arg, &receiver) {
+            (Argument::Value(value), _) => Some(Actual::Expr(value)),
             (Argument::Object, Some(receiver)) => Some(Actual::Place(receiver.clone())),
             (Argument::Object, None) => call.object.as_ref().map(Actual::Expr),
             (Argument::Absent, _) => Some(Actual::Absent),

@@ -86,11 +86,11 @@ impl Lower<'_> {
         }
     }
 
-    fn counted_constructor(&self, ty: Type, tag: Tag, items: &[ArrayItem]) -> Place {
+    fn counted_constructor<'e>(&self, ty: Type, tag: Tag, items: &'e [ArrayItem]) -> Place {
         let mut count = ZERO;
-        let mut measure = |item| {
+        let mut measure = |item: &'e ArrayItem| {
             let (sized, elements) = match item {
-                &ArrayItem::Value(ref value) if value.rank == 0 => (Sized::Scalar(value), ONE),
+                ArrayItem::Value(value) if value.rank == 0 => (Sized::Scalar(value), ONE),
                 ArrayItem::Value(value) => {
                     let stream = self.stream([value]);
                     let elements = self.product(&stream.extents);

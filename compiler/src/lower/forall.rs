@@ -57,12 +57,6 @@ fn component_path(expr: &Expr) -> Vec<usize> {
     path
 }
 
-/// The subscripts and substring bounds of a designator.
-fn selectors(expr: &Expr) -> Vec<&Expr> {
-    let parts = std::iter::successors(Some(expr), |&part| walk::base_of(part));
-    parts.flat_map(|part| walk::children(part).into_iter().skip(usize::from(walk::base_of(part).is_some()))).collect()
-}
-
 impl Lower<'_> {
     pub fn do_concurrent(&self, header: &Concurrent) {
         let controls = self.controls(header);
@@ -134,7 +128,7 @@ impl Lower<'_> {
     fn forall_statement(&self, statement: &Stmt, mask: Option<&Expr>, iterations: Iterations) {
         let (mut targets, mut reads) = (Vec::new(), Vec::from_iter(mask));
         accesses(statement, &mut targets, &mut reads);
-        reads.extend(targets.iter().flat_map(|target| selectors(target)));
+        reads.extend(targets.iter().flat_map(|target| walk::selectors(target)));
         self.locate(statement.span);
         if !targets.iter().any(|target| reads.iter().any(|read| self.may_read(read, target))) {
             return iterations(&|| self.statement(statement));
@@ -179,7 +173,7 @@ impl Lower<'_> {
     }
 
     /// Whether evaluating `read` for one index value may see what is stored to `target` for another.
-    fn may_read(&self, read: &Expr, target: &Expr) -> bool {
+    pub fn may_read(&self, read: &Expr, target: &Expr) -> bool {
         let aliased = walk::is_aliased(self.program, target);
         let Some(id) = walk::root_variable(target) else { return true };
         let visible = aliased || self.program[id].captured || self.program[id].storage == Storage::Static;
@@ -199,7 +193,7 @@ impl Lower<'_> {
             if (other == id && !diverge) || (aliased && walk::is_aliased(self.program, expr)) {
                 return true;
             }
-            pending.extend(selectors(expr));
+            pending.extend(walk::selectors(expr));
         }
         false
     }

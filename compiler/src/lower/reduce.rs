@@ -42,6 +42,14 @@ fn special_real(kind: u8, negative: bool, finite: bool) -> Parts {
     constant_parts(&Value::Real(magnitude | if negative { sign } else { 0 }), Type::Real(kind))
 }
 
+fn running_operator(intrinsic: Intrinsic) -> Option<Operator> {
+    match intrinsic {
+        Intrinsic::Sum => Some(Operator::Add),
+        Intrinsic::Product => Some(Operator::Multiply),
+        _ => None,
+    }
+}
+
 impl Lower<'_> {
     pub fn reduction(&self, intrinsic: Intrinsic, args: &[Option<Expr>], expr: &Expr) -> Item {
         let named = |keyword| intrinsic.position(keyword).filter(|&at| at > 0).and_then(|at| optional(args, at));
@@ -56,6 +64,12 @@ impl Lower<'_> {
             .for_each(|other| self.extend_stream(&mut stream, other, false));
         let back = self.optional_int(named("back"), ZERO);
         let locates = matches!(intrinsic, Intrinsic::Maxloc | Intrinsic::Minloc | Intrinsic::Findloc);
+        if let Some(across @ 2..) = dim.and_then(Expr::as_integer)
+            && let (Some(op), None) = (running_operator(intrinsic), mask)
+            && across <= array.rank.into()
+        {
+            return Item::Place(self.running_totals(op, &stream, array, across as usize - 1));
+        }
         match dim {
             Some(dim) => {
                 let index = self.dimension(dim, Val::Int(array.rank.into()));
@@ -92,6 +106,20 @@ impl Lower<'_> {
         });
         self.defer(Cleanup::End(result.clone(), Ending::Release));
         Item::Place(result)
+    }
+
+    /// Reduces a later dimension while reading memory in order. Each total still takes its terms first to last.
+    fn running_totals(&self, op: Operator, stream: &Stream, array: &Expr, across: usize) -> Place {
+        let without = |values: &[Val]| [&values[..across], &values[across + 1..]].concat();
+        let totals = self.temporary_object(array.ty, Tag::None, &without(&stream.extents));
+        self.for_each_element(&totals, |total| {
+            self.write(total, &self.number(array.ty, (op == Operator::Multiply).into()))
+        });
+        self.run(stream, |index| {
+            let total = self.element_at(&totals, &without(index));
+            self.write(&total, &self.checked_arithmetic(op, array.ty, &self.read(&total), &self.value(array)));
+        });
+        totals
     }
 
     /// Reorders the dimensions of every array so that the one at `index` is first.

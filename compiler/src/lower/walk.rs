@@ -171,3 +171,9 @@ pub fn name_of(program: &Program, expr: &Expr) -> String {
         _ => "(expression)".into(),
     }
 }
+
+/// The subscripts and substring bounds of a designator.
+pub fn selectors(expr: &Expr) -> Vec<&Expr> {
+    let parts = std::iter::successors(Some(expr), |&part| base_of(part));
+    parts.flat_map(|part| children(part).into_iter().skip(usize::from(base_of(part).is_some()))).collect()
+}
