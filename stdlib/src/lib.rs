@@ -58,15 +58,124 @@
 //! | `io.item` | item: 0, or 1 after a condition, so that an implied DO can end |
 //! | `io.end` | [`protocol::Outcome`] |
 
+#![deny(unsafe_code)]
+
+mod array;
+mod io;
+mod item;
+mod matmul;
+mod number;
 pub mod protocol;
+mod string;
+mod system;
+
+use std::io::{Read, Write};
 
 use fvm_vm::Native;
 
-/// What the natives keep for one instance.
+pub use number::parse_real16;
+pub use system::FloatEnvironment;
+
+/// What a program may do besides computing and using its standard streams.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Permissions {
+    pub files: bool,
+    /// Environment variables, and facts about the user and the machine.
+    pub environment: bool,
+    pub commands: bool,
+}
+
+/// The world around one instance. By default it has no input, drops its output and permits nothing.
 #[derive(Default)]
-pub struct State {}
+pub struct Surroundings {
+    pub permissions: Permissions,
+    /// The command's name, then its arguments.
+    pub arguments: Vec<Vec<u8>>,
+    pub input: Option<Box<dyn Read + Send>>,
+    pub output: Option<Box<dyn Write + Send>>,
+    pub error: Option<Box<dyn Write + Send>>,
+    /// Which of the three streams are terminals. Output to a terminal is not held back.
+    pub terminals: [bool; 3],
+    /// Bounds the records that input/output holds outside the instance's memory.
+    pub memory_limit: Option<u64>,
+}
+
+/// What the natives keep for one instance.
+pub struct State {
+    io: io::Io,
+    system: system::System,
+}
+
+impl State {
+    pub fn new(mut surroundings: Surroundings) -> Self {
+        let system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
+        Self { io: io::Io::new(surroundings), system }
+    }
+
+    /// Abandons the input/output statements that a fault left unfinished.
+    pub fn unwind(&mut self, depth: usize) {
+        self.io.unwind(depth);
+    }
+
+    /// How many input/output statements are in progress.
+    pub fn depth(&self) -> usize {
+        self.io.depth()
+    }
+
+    /// Sends everything written so far to its file or stream.
+    pub fn flush(&mut self) -> std::io::Result<()> {
+        self.io.flush_all()
+    }
+
+    /// Whether something has been written since the last flush.
+    #[inline]
+    pub fn has_output(&self) -> bool {
+        self.io.has_output
+    }
+
+    /// Ends the records that are still open and closes the files, as at the end of a program.
+    pub fn finish(&mut self) -> std::io::Result<()> {
+        self.io.close_all()
+    }
+
+    /// Whether the program stopped because nobody reads its output any more.
+    pub fn pipe_was_closed(&self) -> bool {
+        self.io.pipe_was_closed
+    }
+
+    /// The floating-point environment from before the program first changed it, if it has.
+    #[inline]
+    pub fn take_host_environment(&mut self) -> Option<FloatEnvironment> {
+        self.system.host_environment.take()
+    }
+}
+
+impl Default for State {
+    /// The streams and permissions of this process.
+    fn default() -> Self {
+        Self::new(Surroundings {
+            permissions: Permissions { files: true, environment: true, commands: true },
+            input: Some(Box::new(std::io::stdin())),
+            output: Some(Box::new(std::io::stdout())),
+            error: Some(Box::new(std::io::stderr())),
+            ..Surroundings::default()
+        })
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        // A caller that cares about failures has called `finish` itself.
+        _ = self.finish();
+    }
+}
 
 /// The native function of this name.
-pub fn find(_name: &str) -> Option<Native> {
-    None
+pub fn find(name: &str) -> Option<Native> {
+    match name.split_once('.') {
+        Some(("io", call)) => io::find(call),
+        Some(("random", _)) => system::find(name),
+        Some((function, types)) => string::find(function, types).or_else(|| number::find(function, types)),
+        None => array::find(name).or_else(|| system::find(name)),
+    }
 }

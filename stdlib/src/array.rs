@@ -1,0 +1,240 @@
+//! The intrinsics that rearrange elements of any type.
+
+use fvm_vm::bytecode::layout::MAX_RANK;
+use fvm_vm::{Fault, Memory, Native, Result};
+
+use crate::item::{Addresses, Item, Shape, argument};
+use crate::protocol::Category;
+
+/// The elements of a result, which lie in the arena.
+pub struct Fresh {
+    pub address: u64,
+    pub shape: Shape,
+}
+
+impl Fresh {
+    pub fn new(memory: &mut Memory, size: u64, extents: impl IntoIterator<Item = u64>) -> Result<Self> {
+        let shape = Shape::dense(size, extents.into_iter().map(|extent| (1, extent)));
+        Ok(Self { address: memory.arena_allocate(shape.count().saturating_mul(size))?, shape })
+    }
+
+    fn elements(&self) -> Addresses {
+        self.shape.addresses(self.address)
+    }
+}
+
+type Mover = fn(&mut Memory, Item, [Option<Item>; 3]) -> Result<Fresh>;
+
+pub fn find(name: &str) -> Option<Native> {
+    macro_rules! native {
+        ($mover:path) => {
+            Native::General(|instance, args, _| run(&mut instance.memory, args, $mover))
+        };
+    }
+    Some(match name {
+        "reshape" => native!(reshape),
+        "pack" => native!(pack),
+        "unpack" => native!(unpack),
+        "cshift" => native!(cshift),
+        "eoshift" => native!(eoshift),
+        "spread" => native!(spread),
+        "matmul" => native!(crate::matmul::matmul),
+        _ => return None,
+    })
+}
+
+fn run(memory: &mut Memory, args: &[u64], mover: Mover) -> Result<()> {
+    let first = Item::new(memory, args.get(1..).unwrap_or_default())?;
+    let others = Item::list(memory, args.get(4..).unwrap_or_default())?;
+    let tag = if first.category == Category::Character { first.length } else { first.tag(memory) };
+    let result = mover(memory, first, others)?;
+    result.shape.store(memory, argument(args, 0), result.address, tag);
+    Ok(())
+}
+
+pub fn required(item: Option<Item>) -> Result<Item> {
+    item.ok_or_else(|| Fault::error("a required argument of an intrinsic is absent"))
+}
+
+#[inline]
+fn move_element(memory: &mut Memory, to: u64, from: u64, size: u64) -> Result<()> {
+    match size {
+        4 => memory.write(to, memory.read::<u32>(from)),
+        8 => memory.write(to, memory.read::<u64>(from)),
+        _ => memory.copy(to, from, size)?,
+    }
+    memory.poll()
+}
+
+/// The address of the array's elements side by side, and aligned.
+pub fn gather(memory: &mut Memory, array: Item) -> Result<u64> {
+    let (shape, size) = (array.shape(memory), array.element_size());
+    if shape.is_contiguous(size) && array.address.is_multiple_of(array.kind.max(1).into()) {
+        return Ok(array.address);
+    }
+    let copy = Fresh::new(memory, size, [shape.count()])?;
+    for (to, from) in copy.elements().zip(shape.addresses(array.address)) {
+        move_element(memory, to, from, size)?;
+    }
+    Ok(copy.address)
+}
+
+/// The index of DIM, from 0.
+fn dimension(memory: &Memory, name: &str, dim: Option<Item>, rank: usize) -> Result<usize> {
+    match dim.map_or(1, |dim| dim.integer(memory)) {
+        dim if (1..=rank.min(MAX_RANK) as i64).contains(&dim) => Ok(dim as usize - 1),
+        dim => Err(Fault::error(format!("DIM of {name} is {dim}, but must be between 1 and {rank}"))),
+    }
+}
+
+/// The elements of an array with these extents, or a scalar again and again.
+fn conforming(
+    memory: &Memory,
+    what: &str,
+    item: Item,
+    extents: impl Iterator<Item = u64> + Clone,
+) -> Result<impl Iterator<Item = u64> + use<>> {
+    let shape = item.shape(memory);
+    if item.rank != 0 && !shape.extents().eq(extents.clone()) {
+        let (has, wants): (Vec<_>, Vec<_>) = (shape.extents().collect(), extents.collect());
+        return Err(Fault::error(format!("{what} has the shape {has:?}, but must have the shape {wants:?}")));
+    }
+    Ok(shape.addresses(item.address).cycle())
+}
+
+fn reshape(memory: &mut Memory, source: Item, [extents, pad, order]: [Option<Item>; 3]) -> Result<Fresh> {
+    let extents = required(extents)?.integers(memory, MAX_RANK);
+    if let Some(extent) = extents.iter().find(|&&extent| extent < 0) {
+        return Err(Fault::error(format!("SHAPE of RESHAPE has the negative extent {extent}")));
+    }
+    let size = source.element_size();
+    let result = Fresh::new(memory, size, extents.iter().map(|&extent| extent as u64))?;
+    let (given, wanted) = (source.shape(memory), result.shape.count());
+    if given.count() < wanted && pad.is_none_or(|pad| pad.shape(memory).count() == 0) {
+        let count = given.count();
+        return Err(Fault::error(format!("SOURCE of RESHAPE has {count} elements, but the result needs {wanted}")));
+    }
+    let mut walk = result.shape;
+    if let Some(order) = order.map(|order| order.integers(memory, MAX_RANK + 1)) {
+        if order.len() != walk.rank || !(1..=walk.rank as i64).all(|axis| order.contains(&axis)) {
+            return Err(Fault::error(format!("ORDER of RESHAPE is {order:?}, which is not a permutation of 1 to {}", walk.rank)));
+        }
+        walk.axes.iter_mut().zip(order).for_each(|(axis, from)| *axis = result.shape.axes[from as usize - 1]);
+    } else if given.count() >= wanted && given.is_contiguous(size) {
+        return memory.copy(result.address, source.address, wanted * size).map(|()| result);
+    }
+    let padding = pad.unwrap_or(source).elements(memory).cycle();
+    for (to, from) in walk.addresses(result.address).zip(given.addresses(source.address).chain(padding)) {
+        move_element(memory, to, from, size)?;
+    }
+    Ok(result)
+}
+
+fn pack(memory: &mut Memory, array: Item, [mask, vector, _]: [Option<Item>; 3]) -> Result<Fresh> {
+    let (mask, shape, size) = (required(mask)?, array.shape(memory), array.element_size());
+    let mut count = 0;
+    for address in conforming(memory, "MASK of PACK", mask, shape.extents())?.take(shape.count() as usize) {
+        count += u64::from(mask.at(address).logical(memory));
+        memory.poll()?;
+    }
+    let length = vector.map_or(count, |vector| vector.shape(memory).count());
+    if length < count {
+        return Err(Fault::error(format!("VECTOR of PACK has {length} elements, but MASK selects {count}")));
+    }
+    let result = Fresh::new(memory, size, [length])?;
+    let mut slots = result.elements();
+    for (from, selector) in shape.addresses(array.address).zip(mask.elements(memory).cycle()) {
+        if mask.at(selector).logical(memory)
+            && let Some(to) = slots.next()
+        {
+            move_element(memory, to, from, size)?;
+        }
+    }
+    if let Some(vector) = vector {
+        for (to, from) in slots.zip(vector.elements(memory).skip(count as usize)) {
+            move_element(memory, to, from, size)?;
+        }
+    }
+    Ok(result)
+}
+
+fn unpack(memory: &mut Memory, vector: Item, [mask, field, _]: [Option<Item>; 3]) -> Result<Fresh> {
+    let (mask, size) = (required(mask)?, vector.element_size());
+    let shape = mask.shape(memory);
+    let fields = conforming(memory, "FIELD of UNPACK", required(field)?, shape.extents())?;
+    let result = Fresh::new(memory, size, shape.extents())?;
+    let mut values = vector.elements(memory);
+    for ((to, selector), field) in result.elements().zip(shape.addresses(mask.address)).zip(fields) {
+        let from = if mask.at(selector).logical(memory) { values.next() } else { Some(field) };
+        let from = from.ok_or_else(|| Fault::error("VECTOR of UNPACK has fewer elements than MASK selects"))?;
+        move_element(memory, to, from, size)?;
+    }
+    Ok(result)
+}
+
+fn spread(memory: &mut Memory, source: Item, [dim, copies, _]: [Option<Item>; 3]) -> Result<Fresh> {
+    let (mut walk, size) = (source.shape(memory), source.element_size());
+    let dim = dimension(memory, "SPREAD", dim, walk.rank + 1)?;
+    walk.rank = MAX_RANK.min(walk.rank + 1);
+    walk.axes[dim..].rotate_right(1);
+    walk.axes[dim].extent = required(copies)?.integer(memory).max(0) as u64;
+    walk.axes[dim].stride = 0;
+    let result = Fresh::new(memory, size, walk.extents())?;
+    for (to, from) in result.elements().zip(walk.addresses(source.address)) {
+        move_element(memory, to, from, size)?;
+    }
+    Ok(result)
+}
+
+fn cshift(memory: &mut Memory, array: Item, [amounts, dim, _]: [Option<Item>; 3]) -> Result<Fresh> {
+    shift(memory, "CSHIFT", array, required(amounts)?, None, dim)
+}
+
+fn eoshift(memory: &mut Memory, array: Item, [amounts, boundary, dim]: [Option<Item>; 3]) -> Result<Fresh> {
+    let blank = array.at(memory.arena_allocate(array.element_size())?);
+    match array.category {
+        Category::Character => blank.set_text(memory, b"")?,
+        _ => memory.fill(blank.address, 0, array.element_size())?,
+    }
+    shift(memory, "EOSHIFT", array, required(amounts)?, Some(boundary.unwrap_or(blank)), dim)
+}
+
+/// Circular, unless there is a boundary.
+fn shift(
+    memory: &mut Memory,
+    name: &str,
+    array: Item,
+    amounts: Item,
+    boundary: Option<Item>,
+    dim: Option<Item>,
+) -> Result<Fresh> {
+    let (shape, size) = (array.shape(memory), array.element_size());
+    let dim = dimension(memory, name, dim, shape.rank)?;
+    let result = Fresh::new(memory, size, shape.extents())?;
+    if shape.count() == 0 {
+        return Ok(result);
+    }
+    let without_dim = |mut shape: Shape| {
+        shape.axes[dim..].rotate_left(1);
+        shape.rank -= 1;
+        shape
+    };
+    let lines = without_dim(shape);
+    let amount_addresses = conforming(memory, &format!("SHIFT of {name}"), amounts, lines.extents())?;
+    let fills = conforming(memory, "BOUNDARY of EOSHIFT", boundary.unwrap_or(array.at(0)), lines.extents())?;
+    let (extent, from_stride, to_stride) = (shape.axes[dim].extent, shape.axes[dim].stride, result.shape.axes[dim].stride);
+    let starts = without_dim(result.shape).addresses(result.address).zip(lines.addresses(array.address));
+    for ((to, from), (amount, fill)) in starts.zip(amount_addresses.zip(fills)) {
+        let amount = amounts.at(amount).integer(memory);
+        let mut source = if boundary.is_some() { amount } else { amount.rem_euclid(extent as i64) } as u64;
+        for index in 0..extent {
+            if boundary.is_none() && source == extent {
+                source = 0;
+            }
+            let element = if source < extent { from.wrapping_add(source.wrapping_mul(from_stride)) } else { fill };
+            move_element(memory, to + index * to_stride, element, size)?;
+            source = source.wrapping_add(1);
+        }
+    }
+    Ok(result)
+}

@@ -1,0 +1,324 @@
+//! A connection, and its current formatted record.
+
+use fvm_vm::Memory;
+
+use super::condition::{end_of_file, end_of_record};
+use super::modes::Modes;
+use super::stream::{Device, Stream};
+use super::{Attempt, DEFAULT_RECORD_LENGTH, code, fail};
+use crate::item::{Addresses, Item, narrow};
+
+const BLANK: u32 = b' ' as u32;
+/// Marks a byte of a default string, which a UTF-8 file takes as it is.
+const RAW: u32 = 1 << 31;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Sequential,
+    Direct,
+    Stream,
+}
+
+/// Where the position is, compared to the end of a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    Unknown,
+    /// Nothing follows, so writing need not truncate.
+    At,
+    /// Past the endfile record.
+    After,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    BetweenRecords,
+    /// The stream is already past the record, which began at `start`.
+    Reading { start: u64, terminated: bool },
+    /// `sent` characters have gone to the stream.
+    Writing { sent: u64 },
+}
+
+/// The elements of a character variable, as records.
+pub struct Internal {
+    pub item: Item,
+    pub records: Addresses,
+}
+
+pub struct Unit {
+    pub stream: Stream,
+    pub internal: Option<Internal>,
+    /// A scratch file has none.
+    pub name: Option<Vec<u8>>,
+    pub is_standard: bool,
+    pub is_terminal: bool,
+    pub access: Access,
+    /// `None` until the first transfer on a unit that was never opened.
+    pub formatted: Option<bool>,
+    pub can_read: bool,
+    pub can_write: bool,
+    pub asynchronous: bool,
+    pub utf8: bool,
+    pub swap_bytes: bool,
+    pub record_length: u64,
+    pub record_limit: u64,
+    pub modes: Modes,
+    pub end: End,
+    /// The position came from POSITION='APPEND' or REWIND, as INQUIRE words it, or from neither.
+    pub positioned: &'static str,
+
+    pub progress: Progress,
+    pub text: Vec<u32>,
+    /// The position in `text`, or for unformatted transfer in `bytes`. It may lie beyond their end.
+    pub at: usize,
+    /// The left tab limit.
+    pub left: usize,
+    /// An unformatted record; otherwise scratch space.
+    pub bytes: Vec<u8>,
+    /// A child's list-directed input took the separator after its last value.
+    pub separator_taken: bool,
+}
+
+impl Unit {
+    pub fn new(stream: Stream, record_limit: u64) -> Box<Self> {
+        Box::new(Self {
+            stream,
+            internal: None,
+            name: None,
+            is_standard: false,
+            is_terminal: false,
+            access: Access::Sequential,
+            formatted: Some(true),
+            can_read: true,
+            can_write: true,
+            asynchronous: false,
+            utf8: false,
+            swap_bytes: false,
+            record_length: DEFAULT_RECORD_LENGTH,
+            record_limit,
+            modes: Modes::default(),
+            end: End::Unknown,
+            positioned: "ASIS",
+            progress: Progress::BetweenRecords,
+            text: Vec::new(),
+            at: 0,
+            left: 0,
+            bytes: Vec::new(),
+            separator_taken: false,
+        })
+    }
+
+    pub fn internal(memory: &Memory, item: Item, record_limit: u64) -> Box<Self> {
+        let mut unit = Self::new(Stream::new(Device::None), record_limit.max(item.length.min(DEFAULT_RECORD_LENGTH)));
+        unit.record_length = item.length;
+        unit.internal = Some(Internal { item, records: item.elements(memory) });
+        unit
+    }
+
+    /// The position in the file, in bytes.
+    pub fn offset(&self) -> u64 {
+        match self.progress {
+            Progress::Reading { start, .. } => {
+                let passed = &self.text[..self.at.min(self.text.len())];
+                let size = |&it: &u32| char::from_u32(it).filter(|_| self.utf8).map_or(1, char::len_utf8) as u64;
+                start + passed.iter().map(size).sum::<u64>()
+            }
+            Progress::Writing { .. } => self.stream.position() + self.at as u64,
+            Progress::BetweenRecords => self.stream.position(),
+        }
+    }
+
+    fn leave_record(&mut self) {
+        self.text.clear();
+        (self.progress, self.at, self.left) = (Progress::BetweenRecords, 0, 0);
+    }
+
+    /// Makes the stream's position that of the unit, without ending a record.
+    pub fn settle(&mut self) -> std::io::Result<()> {
+        match self.progress {
+            Progress::BetweenRecords => return Ok(()),
+            Progress::Reading { .. } => {
+                self.stream.seek(self.offset())?;
+                self.end = End::Unknown;
+            }
+            Progress::Writing { .. } => self.send(self.text.len())?,
+        }
+        self.leave_record();
+        Ok(())
+    }
+
+    /// Ends a record that non-advancing output left open.
+    pub fn end_open_record(&mut self) -> std::io::Result<()> {
+        let is_open = matches!(self.progress, Progress::Writing { sent } if sent > 0 || !self.text.is_empty());
+        self.settle()?;
+        if is_open && self.access == Access::Sequential { self.stream.write(b"\n") } else { Ok(()) }
+    }
+
+    pub fn close(&mut self) -> std::io::Result<()> {
+        if self.is_standard { self.settle() } else { self.end_open_record() }.and(self.stream.flush())
+    }
+
+    /// After a condition, keeps what was written and skips the rest of what was being read.
+    pub fn abandon_record(&mut self, memory: &mut Memory) {
+        match (self.progress, &mut self.internal) {
+            (Progress::Writing { .. }, Some(Internal { item, records })) => {
+                if let Some(address) = records.next() {
+                    let written = Item { length: self.text.len() as u64, ..item.at(address) };
+                    _ = written.set_characters(memory, self.text.iter().copied());
+                }
+            }
+            (Progress::Writing { .. }, None) if self.access != Access::Direct => _ = self.pause_output(),
+            _ => self.leave_record(),
+        }
+    }
+
+    pub fn meet_end<T>(&mut self) -> Attempt<T> {
+        self.leave_record();
+        if self.internal.is_none() && self.access == Access::Sequential && !self.is_terminal {
+            self.end = End::After;
+        }
+        end_of_file()
+    }
+
+    /// Makes sure that there is a current record to read.
+    #[inline]
+    pub fn load(&mut self, memory: &Memory) -> Attempt<()> {
+        if self.progress == Progress::BetweenRecords { self.load_next(memory) } else { Ok(()) }
+    }
+
+    fn load_next(&mut self, memory: &Memory) -> Attempt<()> {
+        memory.poll()?;
+        let (mut start, mut terminated) = (self.stream.position(), true);
+        if let Some(Internal { item, records }) = &mut self.internal {
+            let Some(address) = records.next().filter(|_| item.length > 0) else { return self.meet_end() };
+            match item.kind {
+                1 => self.text.extend(item.at(address).bytes(memory)?.iter().map(|&byte| u32::from(byte))),
+                _ => self.text.extend(item.at(address).characters(memory)?),
+            }
+            self.progress = Progress::Reading { start, terminated };
+            return Ok(());
+        }
+        self.bytes.clear();
+        if self.access == Access::Direct {
+            self.stream.read(memory, &mut self.bytes, self.record_length)?;
+        } else {
+            self.stream.read_line(memory, &mut self.bytes, self.record_limit.min(DEFAULT_RECORD_LENGTH))?;
+        }
+        if self.bytes.is_empty() {
+            return self.meet_end();
+        }
+        let mut line = &self.bytes[..];
+        if self.access != Access::Direct {
+            terminated = line.ends_with(b"\n");
+            line = &line[..line.len() - usize::from(terminated)];
+            line = line.strip_suffix(b"\r").unwrap_or(line);
+            if start == 0 && self.access == Access::Sequential && line.starts_with(b"\xef\xbb\xbf") {
+                (line, start) = (&line[3..], 3);
+            }
+        }
+        if self.utf8 {
+            let Ok(text) = std::str::from_utf8(line) else { return fail(code::BAD_VALUE, "Invalid UTF-8 encoding") };
+            self.text.extend(text.chars().map(u32::from));
+        } else {
+            self.text.extend(line.iter().map(|&byte| u32::from(byte)));
+        }
+        (self.progress, self.end) = (Progress::Reading { start, terminated }, End::Unknown);
+        Ok(())
+    }
+
+    pub fn skip_record(&mut self, memory: &Memory) -> Attempt<()> {
+        self.load(memory)?;
+        self.leave_record();
+        Ok(())
+    }
+
+    /// Fails unless `count` more characters fit in the record.
+    #[inline]
+    pub fn check_room(&self, count: usize) -> Attempt<()> {
+        let sent = if let Progress::Writing { sent } = self.progress { sent } else { 0 };
+        let end = (self.at as u64).saturating_add(count as u64);
+        if self.access != Access::Stream && !self.is_standard && sent + end > self.record_length {
+            return if self.record_length == 0 { end_of_file() } else { end_of_record() };
+        }
+        if end > self.record_limit.min(DEFAULT_RECORD_LENGTH) { end_of_record() } else { Ok(()) }
+    }
+
+    /// The next `count` characters of the record, to be overwritten.
+    #[inline]
+    fn field(&mut self, count: usize) -> Attempt<&mut [u32]> {
+        self.check_room(count)?;
+        if self.progress == Progress::BetweenRecords {
+            self.progress = Progress::Writing { sent: 0 };
+        }
+        self.at += count;
+        if self.text.len() < self.at {
+            self.text.resize(self.at, BLANK);
+        }
+        Ok(&mut self.text[self.at - count..self.at])
+    }
+
+    pub fn put(&mut self, bytes: &[u8]) -> Attempt<()> {
+        let mark = if self.utf8 { RAW } else { 0 };
+        self.field(bytes.len())?.iter_mut().zip(bytes).for_each(|(to, &byte)| *to = u32::from(byte) | mark);
+        Ok(())
+    }
+
+    pub fn put_repeated(&mut self, byte: u8, count: usize) -> Attempt<()> {
+        self.field(count).map(|field| field.fill(byte.into()))
+    }
+
+    /// The first `count` characters of a string.
+    pub fn put_string(&mut self, memory: &Memory, string: Item, count: usize) -> Attempt<()> {
+        let string = Item { length: count as u64, ..string };
+        if string.kind != 4 {
+            return self.put(string.bytes(memory)?);
+        }
+        let characters = string.characters(memory)?;
+        self.field(count)?.iter_mut().zip(characters).for_each(|(to, character)| *to = character);
+        Ok(())
+    }
+
+    /// Sends the first `count` characters to the stream.
+    fn send(&mut self, count: usize) -> std::io::Result<()> {
+        self.bytes.clear();
+        if self.utf8 {
+            for &character in &self.text[..count] {
+                match char::from_u32(character) {
+                    Some(character) => self.bytes.extend(character.encode_utf8(&mut [0; 4]).bytes()),
+                    None => self.bytes.push(narrow(character & !RAW)),
+                }
+            }
+        } else {
+            self.bytes.extend(self.text[..count].iter().map(|&character| narrow(character)));
+        }
+        self.text.drain(..count);
+        self.stream.write(&self.bytes)
+    }
+
+    /// Ends a non-advancing output statement.
+    pub fn pause_output(&mut self) -> Attempt<()> {
+        self.field(0)?;
+        let count = std::mem::take(&mut self.at);
+        if let Progress::Writing { sent } = &mut self.progress {
+            *sent += count as u64;
+        }
+        Ok(self.send(count)?)
+    }
+
+    pub fn end_record(&mut self, memory: &mut Memory) -> Attempt<()> {
+        if let Some(Internal { item, records }) = &mut self.internal {
+            match records.next() {
+                Some(address) => item.at(address).set_characters(memory, self.text.iter().copied())?,
+                None if self.text.is_empty() => {}
+                None => return end_of_file(),
+            }
+        } else if self.access == Access::Direct {
+            self.text.resize(self.record_length as usize, BLANK);
+            self.send(self.text.len())?;
+        } else {
+            self.send(self.text.len())?;
+            self.stream.write(b"\n")?;
+        }
+        self.leave_record();
+        Ok(memory.poll()?)
+    }
+}

@@ -1,0 +1,292 @@
+//! Real intrinsics, in terms of what each kind supplies.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use fvm_vm::Native;
+
+use super::{Complex, Quad, Value, comparison, power};
+
+/// An IEEE binary format.
+pub trait Real:
+    Value + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
+{
+    const BITS: u32;
+    /// Counting the hidden bit.
+    const DIGITS: u32;
+    const SIGN: u128 = 1 << (Self::BITS - 1);
+    const SMALLEST_NORMAL: u128 = 1 << (Self::DIGITS - 1);
+    const INFINITY: u128 = Self::SIGN - Self::SMALLEST_NORMAL;
+    const QUIET: u128 = Self::SMALLEST_NORMAL / 2;
+
+    fn bits(self) -> u128;
+    fn from_bits(bits: u128) -> Self;
+    fn of(value: f64) -> Self;
+    fn single(self) -> f32;
+    fn double(self) -> f64;
+    fn quad(self) -> Quad;
+    /// Rounds towards zero, and saturates.
+    fn to_integer(self) -> i128;
+    fn pi() -> Self;
+    /// `self * 2**by`
+    fn scale(self, by: i64) -> Self;
+    fn floor(self) -> Self;
+    /// To a whole number, in the current rounding mode.
+    fn rint(self) -> Self;
+    fn fma(self, factor: Self, addend: Self) -> Self;
+    fn fmod(self, other: Self) -> Self;
+    fn remainder(self, other: Self) -> Self;
+    fn hypot(self, other: Self) -> Self;
+    fn atan2(self, other: Self) -> Self;
+    fn sin(self) -> Self;
+    fn cos(self) -> Self;
+    fn asin(self) -> Self;
+    fn acos(self) -> Self;
+    /// The elementary and special functions of this kind.
+    fn library(function: &str) -> Option<Native>;
+    fn complex_library(function: &str) -> Option<Native>;
+    fn complex_power(base: Complex<Self>, exponent: Complex<Self>) -> Complex<Self>;
+
+    fn magnitude(self) -> u128 {
+        self.bits() & !Self::SIGN
+    }
+
+    fn abs(self) -> Self {
+        Self::from_bits(self.magnitude())
+    }
+
+    fn is_negative(self) -> bool {
+        self.bits() & Self::SIGN != 0
+    }
+
+    fn is_nan(self) -> bool {
+        self.magnitude() > Self::INFINITY
+    }
+
+    fn is_finite(self) -> bool {
+        self.magnitude() < Self::INFINITY
+    }
+
+    fn nan() -> Self {
+        Self::from_bits(Self::INFINITY | Self::QUIET)
+    }
+
+    fn with_sign_of(self, other: Self) -> Self {
+        Self::from_bits(self.magnitude() | other.bits() & Self::SIGN)
+    }
+
+    /// The magnitude of a finite number, as `integer * 2**exponent`.
+    fn decompose(self) -> (u128, i32) {
+        let (field, fraction) = ((self.magnitude() >> (Self::DIGITS - 1)) as i32, self.bits() % Self::SMALLEST_NORMAL);
+        let bias = (1 << (Self::BITS - Self::DIGITS - 1)) - 1;
+        (fraction + if field == 0 { 0 } else { Self::SMALLEST_NORMAL }, field.max(1) - bias - (Self::DIGITS as i32 - 1))
+    }
+}
+
+fn exponent<T: Real>(x: T) -> i64 {
+    match x.decompose() {
+        _ if !x.is_finite() => i32::MAX.into(),
+        (0, _) => 0,
+        (integer, exponent) => i64::from(exponent) + i64::from(128 - integer.leading_zeros()),
+    }
+}
+
+fn fraction<T: Real>(x: T) -> T {
+    if x.is_finite() { x.scale(-exponent(x)) } else { T::nan() }
+}
+
+fn spacing<T: Real>(x: T) -> T {
+    let tiny = T::from_bits(T::SMALLEST_NORMAL);
+    match exponent(x) - i64::from(T::DIGITS) {
+        _ if !x.is_finite() => T::nan(),
+        step if x.magnitude() == 0 || step < exponent(tiny) => tiny,
+        step => T::of(1.0).scale(step),
+    }
+}
+
+fn next<T: Real>(x: T, up: bool) -> T {
+    match x.magnitude() {
+        _ if x.is_nan() => x,
+        0 => T::from_bits(if up { 1 } else { T::SIGN | 1 }),
+        _ if up == x.is_negative() => T::from_bits(x.bits() - 1),
+        _ if x.is_finite() => T::from_bits(x.bits() + 1),
+        _ => x,
+    }
+}
+
+fn truncate<T: Real>(x: T) -> T {
+    x.abs().floor().with_sign_of(x)
+}
+
+fn round<T: Real>(x: T) -> T {
+    let whole = x.abs().floor();
+    if x.is_finite() && x.abs() - whole >= T::of(0.5) { whole + T::of(1.0) } else { whole }.with_sign_of(x)
+}
+
+/// The modes are numbered as in IEEE_ARITHMETIC, and 0 is the current one.
+fn round_in_mode<T: Real>(x: T, mode: i64) -> T {
+    match mode {
+        1 => x.floor(),
+        2 if x.is_finite() => (x - x.remainder(T::of(1.0))).with_sign_of(x),
+        3 => truncate(x),
+        4 => -(-x).floor(),
+        5 => round(x),
+        _ => x.rint(),
+    }
+}
+
+fn modulo<T: Real>(a: T, p: T) -> T {
+    match a.fmod(p) {
+        remainder if remainder.magnitude() == 0 => remainder.with_sign_of(p),
+        remainder if remainder.is_negative() != p.is_negative() => remainder + p,
+        remainder => remainder,
+    }
+}
+
+/// The sine and cosine of an angle of which `half_turn` is half a turn, exact where they are rational.
+fn sine_and_cosine<T: Real>(x: T, half_turn: f64) -> (T, T) {
+    let (quarter, zero) = (T::of(half_turn / 2.0), T::of(0.0));
+    let angle = x.abs().fmod(T::of(2.0 * half_turn));
+    let quarters = round(angle / quarter);
+    let rest = angle - quarters * quarter;
+    let radians = rest * (T::pi() / T::of(half_turn));
+    let is_thirty = half_turn == 180.0 && rest.abs() == T::of(30.0);
+    let (sine, cosine) = (if is_thirty { T::of(0.5).with_sign_of(rest) } else { radians.sin() }, radians.cos());
+    let (sine, cosine) = match quarters.to_integer() & 3 {
+        0 => (sine, cosine),
+        1 => (cosine, zero - sine),
+        2 => (zero - sine, -cosine),
+        _ => (-cosine, sine),
+    };
+    (if x.is_negative() { -sine } else { sine }, cosine)
+}
+
+fn tangent<T: Real>(x: T, half_turn: f64) -> T {
+    let (sine, cosine) = sine_and_cosine(x, half_turn);
+    if x.abs().fmod(T::of(half_turn / 2.0)) == T::of(half_turn / 4.0) {
+        return T::of(1.0).with_sign_of(sine * cosine);
+    }
+    sine / cosine
+}
+
+fn degrees<T: Real>(radians: T) -> T {
+    radians / T::pi() * T::of(180.0)
+}
+
+/// The classes are numbered as in IEEE_ARITHMETIC.
+fn class<T: Real>(x: T) -> i64 {
+    let above_zero = match x.magnitude() {
+        bits if bits > T::INFINITY => return if bits & T::QUIET == 0 { 1 } else { 2 },
+        bits if bits == T::INFINITY => 3,
+        bits if bits >= T::SMALLEST_NORMAL => 2,
+        bits => i64::from(bits != 0),
+    };
+    if x.is_negative() { 6 - above_zero } else { 7 + above_zero }
+}
+
+fn value_of_class<T: Real>(class: i64) -> T {
+    let magnitude = match class {
+        1 => T::INFINITY | (T::QUIET / 2),
+        3 | 10 => T::INFINITY,
+        4 | 9 => T::of(42.0).bits(),
+        5 | 8 => T::SMALLEST_NORMAL / 2,
+        6 | 7 => 0,
+        _ => T::nan().bits(),
+    };
+    T::from_bits(magnitude | if (3..=6).contains(&class) { T::SIGN } else { 0 })
+}
+
+/// The greater or lesser of two numbers. `numeric` prefers a number to a NaN.
+fn extreme<T: Real>(a: T, b: T, greater: bool, by_magnitude: bool, numeric: bool) -> T {
+    match (a.is_nan(), b.is_nan()) {
+        (false, false) => {
+            let a_is_greater = match () {
+                _ if by_magnitude && a.magnitude() != b.magnitude() => a.magnitude() > b.magnitude(),
+                _ => a > b || a == b && b.is_negative(),
+            };
+            if a_is_greater == greater { a } else { b }
+        }
+        (false, true) if numeric => a,
+        (true, false) if numeric => b,
+        _ => a + b,
+    }
+}
+
+pub fn find<T: Real>(function: &str) -> Option<Native> {
+    Some(match function {
+        "add" => pure!(|a: T, b: T| a + b),
+        "sub" => pure!(|a: T, b: T| a - b),
+        "mul" => pure!(|a: T, b: T| a * b),
+        "div" => pure!(|a: T, b: T| a / b),
+        "neg" => pure!(|a: T| -a),
+        "powi" => pure!(|a: T, n: i64| {
+            power(if n < 0 { T::of(1.0) / a } else { a }, n.unsigned_abs().into(), T::of(1.0), T::mul)
+        }),
+        "abs" => pure!(|a: T| a.abs()),
+        "aint" => pure!(|a: T| truncate(a)),
+        "anint" => pure!(|a: T| round(a)),
+        "nint" => pure!(|a: T| round(a).to_integer()),
+        "floor" => pure!(|a: T| a.floor().to_integer()),
+        "ceiling" => pure!(|a: T| (-(-a).floor()).to_integer()),
+        "dim" => pure!(|a: T, b: T| if a <= b { T::of(0.0) } else { a - b }),
+        "max" | "ieee_max_num" => pure!(|a: T, b: T| extreme(a, b, true, false, true)),
+        "min" | "ieee_min_num" => pure!(|a: T, b: T| extreme(a, b, false, false, true)),
+        "modulo" => pure!(|a: T, p: T| modulo(a, p)),
+        "sign" => pure!(|a: T, b: T| a.with_sign_of(b)),
+        "exponent" => pure!(|x: T| exponent(x)),
+        "fraction" => pure!(|x: T| fraction(x)),
+        "spacing" => pure!(|x: T| spacing(x)),
+        "rrspacing" => pure!(|x: T| fraction(x).abs().scale(T::DIGITS.into())),
+        "scale" => pure!(|x: T, by: i64| x.scale(by)),
+        "set_exponent" => pure!(|x: T, to: i64| fraction(x).scale(to)),
+        "nearest" => pure!(|x: T, direction: T| next(x, !direction.is_negative())),
+        "sind" => pure!(|x: T| sine_and_cosine(x, 180.0).0),
+        "cosd" => pure!(|x: T| sine_and_cosine(x, 180.0).1),
+        "tand" => pure!(|x: T| tangent(x, 180.0)),
+        "sinpi" => pure!(|x: T| sine_and_cosine(x, 1.0).0),
+        "cospi" => pure!(|x: T| sine_and_cosine(x, 1.0).1),
+        "tanpi" => pure!(|x: T| tangent(x, 1.0)),
+        "asind" => pure!(|x: T| degrees(x.asin())),
+        "acosd" => pure!(|x: T| degrees(x.acos())),
+        "atand" => pure!(|x: T| degrees(x.atan2(T::of(1.0)))),
+        "atan2d" => pure!(|y: T, x: T| degrees(y.atan2(x))),
+        "asinpi" => pure!(|x: T| x.asin() / T::pi()),
+        "acospi" => pure!(|x: T| x.acos() / T::pi()),
+        "atanpi" => pure!(|x: T| x.atan2(T::of(1.0)) / T::pi()),
+        "atan2pi" => pure!(|y: T, x: T| y.atan2(x) / T::pi()),
+        _ => return T::library(function).or_else(|| comparison::<T>(function)).or_else(|| ieee::<T>(function)),
+    })
+}
+
+fn ieee<T: Real>(function: &str) -> Option<Native> {
+    Some(match function.strip_prefix("ieee_")? {
+        "class" => pure!(|x: T| class(x)),
+        "value" => pure!(|_x: T, class: i64| value_of_class::<T>(class)),
+        "fma" => pure!(|a: T, b: T, c: T| a.fma(b, c)),
+        "is_finite" => pure!(|x: T| x.is_finite()),
+        "is_nan" => pure!(|x: T| x.is_nan()),
+        "is_negative" => pure!(|x: T| x.is_negative() && !x.is_nan()),
+        "is_normal" => pure!(|x: T| matches!(class(x), 4 | 6 | 7 | 9)),
+        "signbit" => pure!(|x: T| x.is_negative()),
+        "logb" => pure!(|x: T| match x.magnitude() {
+            0 => T::of(-1.0) / x.abs(),
+            _ if x.is_finite() => T::of((exponent(x) - 1) as f64),
+            _ => x.abs(),
+        }),
+        "max" => pure!(|a: T, b: T| extreme(a, b, true, false, false)),
+        "min" => pure!(|a: T, b: T| extreme(a, b, false, false, false)),
+        "max_mag" => pure!(|a: T, b: T| extreme(a, b, true, true, false)),
+        "min_mag" => pure!(|a: T, b: T| extreme(a, b, false, true, false)),
+        "max_num_mag" => pure!(|a: T, b: T| extreme(a, b, true, true, true)),
+        "min_num_mag" => pure!(|a: T, b: T| extreme(a, b, false, true, true)),
+        "next_after" => pure!(|x: T, y: T| match () {
+            _ if y.is_nan() => y,
+            _ if x == y => x,
+            _ => next(x, y > x),
+        }),
+        "next_up" => pure!(|x: T| next(x, true)),
+        "next_down" => pure!(|x: T| next(x, false)),
+        "rem" => pure!(|x: T, y: T| x.remainder(y)),
+        "rint" => pure!(|x: T, mode: i64| round_in_mode(x, mode)),
+        _ => return None,
+    })
+}

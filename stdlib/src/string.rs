@@ -1,0 +1,230 @@
+//! Character intrinsics, for both kinds.
+
+use std::cmp::Ordering;
+
+use fvm_vm::memory::Pod;
+use fvm_vm::{Fault, Instance, Memory, Native, Result};
+
+use crate::array::required;
+use crate::item::{Item, Shape};
+use crate::protocol::Category;
+
+/// A character as its bytes, so that it needs no alignment.
+trait Character: Pod + Eq {
+    const BLANK: Self;
+    const SIZE: u64 = size_of::<Self>() as u64;
+
+    fn code(self) -> u32;
+
+    fn order(a: &[Self], b: &[Self]) -> Ordering {
+        a.iter().map(|it| it.code()).cmp(b.iter().map(|it| it.code()))
+    }
+
+    fn search(text: &[Self], pattern: &[Self], back: bool) -> Option<usize> {
+        let mut starts = 0..(text.len() + 1).checked_sub(pattern.len())?;
+        let matches = |&start: &usize| text[start..].starts_with(pattern);
+        if back { starts.rfind(matches) } else { starts.find(matches) }
+    }
+}
+
+impl Character for u8 {
+    const BLANK: Self = b' ';
+
+    fn code(self) -> u32 {
+        self.into()
+    }
+
+    fn order(a: &[Self], b: &[Self]) -> Ordering {
+        a.cmp(b)
+    }
+
+    fn search(text: &[Self], pattern: &[Self], back: bool) -> Option<usize> {
+        match (pattern, back) {
+            (&[one], false) => memchr::memchr(one, text),
+            (&[one], true) => memchr::memrchr(one, text),
+            (_, false) => memchr::memmem::find(text, pattern),
+            (_, true) => memchr::memmem::rfind(text, pattern),
+        }
+    }
+}
+
+impl Character for [u8; 4] {
+    const BLANK: Self = [b' ', 0, 0, 0];
+
+    fn code(self) -> u32 {
+        u32::from_le_bytes(self)
+    }
+}
+
+pub fn find(function: &str, types: &str) -> Option<Native> {
+    match (function, types) {
+        ("convert", "s1.s4") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 1, 4))),
+        ("convert", "s4.s1") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 4, 1))),
+        (_, "s1") => find_for::<u8>(function),
+        (_, "s4") => find_for::<[u8; 4]>(function),
+        _ => None,
+    }
+}
+
+fn find_for<C: Character>(function: &str) -> Option<Native> {
+    Some(match function {
+        "compare" => Native::Reader(|memory, args| {
+            Ok(compare::<C>(string(memory, args)?, string(memory, &args[2..])?) as i64 as u64)
+        }),
+        "len_trim" => Native::Reader(|memory, args| Ok(trimmed_length::<C>(string(memory, args)?) as u64)),
+        "index" => Native::Reader(|memory, args| {
+            Ok(position(C::search(string(memory, args)?, string(memory, &args[2..])?, args[4] != 0)))
+        }),
+        "scan" => Native::Reader(|memory, args| scan::<C>(memory, args, true)),
+        "verify" => Native::Reader(|memory, args| scan::<C>(memory, args, false)),
+        "assign" => Native::General(|instance, args, _| {
+            assign::<C>(&mut instance.memory, args[0], length(args[1]), args[2], length(args[3]))
+        }),
+        "adjustl" => Native::General(|instance, args, _| {
+            let text = string::<C>(&instance.memory, &args[1..])?;
+            let (length, blanks) = (text.len() as u64, text.iter().take_while(|&&it| it == C::BLANK).count() as u64);
+            assign::<C>(&mut instance.memory, args[0], length, args[1] + blanks * C::SIZE, length - blanks)
+        }),
+        "adjustr" => Native::General(|instance, args, _| {
+            let text = string::<C>(&instance.memory, &args[1..])?;
+            let (kept, blanks) = (trimmed_length(text) as u64, (text.len() - trimmed_length(text)) as u64);
+            instance.memory.copy(args[0].wrapping_add(blanks * C::SIZE), args[1], kept * C::SIZE)?;
+            assign::<C>(&mut instance.memory, args[0], blanks, 0, 0)
+        }),
+        "repeat" => Native::General(|instance, args, _| repeat::<C>(&mut instance.memory, args)),
+        _ => return None,
+    })
+}
+
+fn length(register: u64) -> u64 {
+    (register as i64).max(0) as u64
+}
+
+#[inline]
+fn string<'a, C: Character>(memory: &'a Memory, args: &[u64]) -> Result<&'a [C]> {
+    memory.slice(args[0], length(args[1]))
+}
+
+fn position(index: Option<usize>) -> u64 {
+    index.map_or(0, |index| index as u64 + 1)
+}
+
+fn trimmed_length<C: Character>(mut text: &[C]) -> usize {
+    while let Some((rest, last)) = text.split_last_chunk::<8>()
+        && *last == [C::BLANK; 8]
+    {
+        text = rest;
+    }
+    position(text.iter().rposition(|&it| it != C::BLANK)) as usize
+}
+
+fn compare<C: Character>(a: &[C], b: &[C]) -> Ordering {
+    let common = a.len().min(b.len());
+    let beyond = |rest: &[C]| rest.iter().find(|&&it| it != C::BLANK).map_or(32, |it| it.code());
+    C::order(&a[..common], &b[..common]).then_with(|| beyond(&a[common..]).cmp(&beyond(&b[common..])))
+}
+
+fn scan<C: Character>(memory: &Memory, args: &[u64], inside: bool) -> Result<u64> {
+    let (text, set) = (string::<C>(memory, args)?, string::<C>(memory, &args[2..])?);
+    let mut small = [false; 256];
+    set.iter().filter(|it| it.code() < 256).for_each(|it| small[it.code() as usize] = true);
+    let stops = |it: &C| small.get(it.code() as usize).copied().unwrap_or_else(|| set.contains(it)) == inside;
+    Ok(position(if args[4] != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) }))
+}
+
+fn assign<C: Character>(memory: &mut Memory, to: u64, room: u64, from: u64, length: u64) -> Result<()> {
+    let copied = room.min(length);
+    memory.copy(to, from, copied.saturating_mul(C::SIZE))?;
+    memory.slice_mut::<C>(to.wrapping_add(copied * C::SIZE), room - copied).map(|rest| rest.fill(C::BLANK))
+}
+
+fn repeat<C: Character>(memory: &mut Memory, args: &[u64]) -> Result<()> {
+    if (args[3] as i64) < 0 {
+        return Err(Fault::error(format!("NCOPIES of REPEAT is {}, but must not be negative", args[3] as i64)));
+    }
+    let once = length(args[2]).saturating_mul(C::SIZE);
+    let total = once.saturating_mul(args[3]);
+    let mut done = once.min(total);
+    memory.copy(args[0], args[1], done)?;
+    while done < total {
+        let more = done.min(total - done);
+        memory.copy(args[0] + done, args[0], more)?;
+        done += more;
+    }
+    Ok(())
+}
+
+fn convert(memory: &mut Memory, args: &[u64], from: u8, to: u8) -> Result<()> {
+    let count = length(args[2]);
+    let (output, [input]) =
+        memory.split((args[0], count.saturating_mul(to.into())), [(args[1], count.saturating_mul(from.into()))])?;
+    output.fill(0);
+    output.iter_mut().step_by(to.into()).zip(input.iter().step_by(from.into())).for_each(|(to, &from)| *to = from);
+    Ok(())
+}
+
+/// The positions of the characters of `text` that are in `set`, from 1.
+fn separators(memory: &Memory, text: Item, set: Item) -> Result<impl Iterator<Item = u64>> {
+    let set: Vec<u32> = set.characters(memory)?.collect();
+    Ok((1..).zip(text.characters(memory)?).filter(move |(_, it)| set.contains(it)).map(|(position, _)| position))
+}
+
+pub fn split(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> {
+    let memory = &mut instance.memory;
+    let [text, set, position, back] = Item::list(memory, args)?;
+    let (text, set, position) = (required(text)?, required(set)?, required(position)?);
+    let (at, back) = (position.integer(memory), back.is_some_and(|back| back.logical(memory)));
+    let (least, most) = (i64::from(back), text.length as i64 + i64::from(back));
+    if !(least..=most).contains(&at) {
+        return Err(Fault::error(format!("POS of SPLIT is {at}, but must be between {least} and {most}")));
+    }
+    let at = at as u64;
+    let found = if back {
+        let set: Vec<u32> = set.characters(memory)?.collect();
+        let skipped = Item { length: at - 1, ..text }.characters(memory)?.rev().position(|it| set.contains(&it));
+        skipped.map_or(0, |skipped| at - 1 - skipped as u64)
+    } else {
+        let rest = Item { length: text.length - at, ..text.at(text.address.wrapping_add(at * u64::from(text.kind))) };
+        separators(memory, rest, set)?.next().map_or(text.length + 1, |position| at + position)
+    };
+    position.set_integer(memory, found as i64);
+    Ok(())
+}
+
+/// Gives an allocatable vector `count` new elements.
+fn reallocate(memory: &mut Memory, mut array: Item, count: usize, length: u64) -> Result<Item> {
+    if array.address != 0 && !memory.free(array.address) {
+        return Err(Fault::error("an argument of TOKENIZE is not a valid allocatable array"));
+    }
+    array.length = length;
+    array.address = memory.allocate(array.element_size().saturating_mul(count as u64))?;
+    Shape::dense(array.element_size(), [(1, count as u64)]).store(memory, array.descriptor, array.address, length);
+    Ok(array)
+}
+
+/// Both forms.
+pub fn tokenize(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> {
+    let memory = &mut instance.memory;
+    let [text, set, first, second] = Item::list(memory, args)?;
+    let (text, first) = (required(text)?, required(first)?);
+    let ends: Vec<u64> = separators(memory, text, required(set)?)?.chain([text.length + 1]).collect();
+    let tokens = || [&0].into_iter().chain(&ends).zip(&ends).map(|(before, end)| (before + 1, end - 1));
+    if first.category == Category::Integer {
+        let (starts, lasts): (Vec<_>, Vec<_>) = tokens().map(|(start, last)| (start as i64, last as i64)).unzip();
+        reallocate(memory, first, ends.len(), 0)?.set_integers(memory, &starts);
+        reallocate(memory, required(second)?, ends.len(), 0)?.set_integers(memory, &lasts);
+        return Ok(());
+    }
+    let mut fill = |array: Item, pieces: Vec<(u64, u64)>, least: u64| {
+        let longest = pieces.iter().map(|(start, last)| last + 1 - start).fold(least, u64::max);
+        let array = reallocate(memory, array, pieces.len(), longest)?;
+        for (to, (start, last)) in array.elements(memory).zip(pieces) {
+            array.at(to).set_text(memory, b"")?;
+            let kind = u64::from(text.kind);
+            memory.copy(to, text.address + (start - 1) * kind, (last + 1 - start) * kind)?;
+        }
+        Ok(())
+    };
+    fill(first, tokens().collect(), 0)?;
+    second.map_or(Ok(()), |array| fill(array, ends[..ends.len() - 1].iter().map(|&end| (end, end)).collect(), 1))
+}

@@ -1,0 +1,174 @@
+//! The flags and modes of the IEEE modules, which are those of the thread's floating-point unit.
+//! Flags and rounding modes are numbered from 1, as in the modules.
+
+use fvm_vm::Result;
+
+use super::Call;
+use crate::item::Item;
+
+#[allow(unsafe_code)]
+mod unit {
+    /// Invalid, overflow, divide by zero, underflow, inexact.
+    pub const FLAGS: [i32; 5] = if cfg!(target_arch = "x86_64") { [1, 8, 4, 16, 32] } else { [1, 4, 2, 8, 16] };
+    /// Down, nearest, to zero, up.
+    pub const ROUNDINGS: [i32; 4] =
+        if cfg!(target_arch = "x86_64") { [0x400, 0, 0xc00, 0x800] } else { [0x80_0000, 0, 0xc0_0000, 0x40_0000] };
+
+    // SAFETY: these take any integer, and change only how this thread rounds and what it has flagged.
+    unsafe extern "C" {
+        pub safe fn fegetround() -> i32;
+        pub safe fn fesetround(mode: i32) -> i32;
+        pub safe fn fetestexcept(flags: i32) -> i32;
+        pub safe fn feclearexcept(flags: i32) -> i32;
+        pub safe fn feraiseexcept(flags: i32) -> i32;
+    }
+
+    /// Gives whether underflow was gradual, and makes it so or not if asked to.
+    #[cfg(target_arch = "x86_64")]
+    pub fn gradual_underflow(change: Option<bool>) -> bool {
+        const FLUSH_TO_ZERO: u32 = 1 << 15;
+        let mut control = 0u32;
+        // SAFETY: the instruction stores four bytes at the address.
+        unsafe { std::arch::asm!("stmxcsr [{}]", in(reg) &mut control, options(nostack, preserves_flags)) };
+        if let Some(gradual) = change {
+            let changed = if gradual { control & !FLUSH_TO_ZERO } else { control | FLUSH_TO_ZERO };
+            // SAFETY: the value is the register's own but for one valid bit.
+            unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &changed, options(nostack, readonly)) };
+        }
+        control & FLUSH_TO_ZERO == 0
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    pub fn gradual_underflow(_: Option<bool>) -> bool {
+        true
+    }
+}
+
+fn flag_bit(flag: i64) -> i32 {
+    unit::FLAGS.get((flag as usize).wrapping_sub(1)).copied().unwrap_or(0)
+}
+
+fn has_flag(flag: i64) -> bool {
+    unit::fetestexcept(flag_bit(flag)) != 0
+}
+
+pub fn raise_flag(flag: i64) {
+    if !has_flag(flag) {
+        unit::feraiseexcept(flag_bit(flag));
+    }
+}
+
+fn set_flag(flag: i64, raised: bool) {
+    if raised { raise_flag(flag) } else { _ = unit::feclearexcept(flag_bit(flag)) }
+}
+
+pub fn rounding_mode() -> i64 {
+    let current = unit::fegetround();
+    unit::ROUNDINGS.iter().position(|&mode| mode == current).map_or(0, |index| index as i64 + 1)
+}
+
+fn set_rounding_mode(mode: i64) {
+    if let Some(&mode) = unit::ROUNDINGS.get((mode as usize).wrapping_sub(1)) {
+        unit::fesetround(mode);
+    }
+}
+
+/// The modes that change results. A host gets its own back when a call into the program ends.
+#[derive(Clone, Copy, Debug)]
+pub struct FloatEnvironment {
+    rounding: i64,
+    gradual: bool,
+}
+
+impl FloatEnvironment {
+    fn current() -> Self {
+        Self { rounding: rounding_mode(), gradual: unit::gradual_underflow(None) }
+    }
+
+    pub fn restore(self) {
+        set_rounding_mode(self.rounding);
+        unit::gradual_underflow(Some(self.gradual));
+    }
+}
+
+fn change_modes(call: &mut Call<'_>, change: impl FnOnce(&mut FloatEnvironment)) -> Result<i64> {
+    let mut modes = FloatEnvironment::current();
+    call.state.system.host_environment.get_or_insert(modes);
+    change(&mut modes);
+    modes.restore();
+    Ok(0)
+}
+
+pub fn ieee_get_rounding_mode(call: &mut Call<'_>) -> Result<i64> {
+    call.set_integer(0, rounding_mode());
+    Ok(0)
+}
+
+pub fn ieee_set_rounding_mode(call: &mut Call<'_>) -> Result<i64> {
+    let mode = call.integer(0).filter(|_| call.integer(1).is_none_or(|radix| radix == 2));
+    change_modes(call, |modes| modes.rounding = mode.unwrap_or(modes.rounding))
+}
+
+pub fn ieee_get_underflow_mode(call: &mut Call<'_>) -> Result<i64> {
+    call.set_integer(0, unit::gradual_underflow(None).into());
+    Ok(0)
+}
+
+pub fn ieee_set_underflow_mode(call: &mut Call<'_>) -> Result<i64> {
+    let gradual = call.integer(0) != Some(0);
+    change_modes(call, |modes| modes.gradual = gradual)
+}
+
+/// Visits each flag with its logical; either argument may be a scalar beside an array.
+fn for_each_flag(call: &mut Call<'_>, visit: fn(&mut Call<'_>, i64, Item)) -> Result<i64> {
+    let (flags, values) = (call.item(0)?, call.item(1)?);
+    let count = if flags.rank > 0 { flags } else { values }.shape(call.memory).count();
+    for (flag, value) in flags.elements(call.memory).cycle().zip(values.elements(call.memory).cycle()).take(count as usize) {
+        visit(call, flags.at(flag).integer(call.memory), values.at(value));
+        call.memory.poll()?;
+    }
+    Ok(0)
+}
+
+pub fn ieee_get_flag(call: &mut Call<'_>) -> Result<i64> {
+    for_each_flag(call, |call, flag, value| value.set_integer(call.memory, has_flag(flag).into()))
+}
+
+pub fn ieee_set_flag(call: &mut Call<'_>) -> Result<i64> {
+    for_each_flag(call, |call, flag, value| set_flag(flag, value.logical(call.memory)))
+}
+
+pub fn ieee_get_halting_mode(call: &mut Call<'_>) -> Result<i64> {
+    for_each_flag(call, |call, flag, value| {
+        value.set_integer(call.memory, (call.state.system.halting >> (flag & 7) & 1).into());
+    })
+}
+
+pub fn ieee_set_halting_mode(call: &mut Call<'_>) -> Result<i64> {
+    for_each_flag(call, |call, flag, value| {
+        let (halting, bit) = (&mut call.state.system.halting, 1 << (flag & 7));
+        *halting = if value.logical(call.memory) { *halting | bit } else { *halting & !bit };
+    })
+}
+
+/// The modes and the flags, packed into a default integer.
+pub fn ieee_get_status(call: &mut Call<'_>) -> Result<i64> {
+    let FloatEnvironment { rounding, gradual } = FloatEnvironment::current();
+    let flags: i64 = (1..=5).map(|flag| i64::from(has_flag(flag)) << flag).sum();
+    call.set_integer(0, rounding | i64::from(gradual) << 4 | i64::from(call.state.system.halting) << 8 | flags << 16);
+    Ok(0)
+}
+
+pub use ieee_get_status as ieee_get_modes;
+
+pub fn ieee_set_modes(call: &mut Call<'_>) -> Result<i64> {
+    let packed = call.integer(0).unwrap_or(0);
+    call.state.system.halting = (packed >> 8) as u8;
+    change_modes(call, |modes| *modes = FloatEnvironment { rounding: packed & 15, gradual: packed & 16 != 0 })
+}
+
+pub fn ieee_set_status(call: &mut Call<'_>) -> Result<i64> {
+    let packed = call.integer(0).unwrap_or(0);
+    (1..=5).for_each(|flag| set_flag(flag, packed >> (16 + flag) & 1 != 0));
+    ieee_set_modes(call)
+}
