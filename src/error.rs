@@ -82,6 +82,10 @@ pub enum ErrorKind {
     StackOverflow,
     /// An [`crate::Interrupter`] stopped the program.
     Interrupted,
+    /// A call ran for longer than [`crate::Environment::time_limit`].
+    TimedOut,
+    /// Nobody reads the program's output any more.
+    BrokenPipe,
     /// A function of the host failed or panicked.
     Host,
     /// The request cannot be met: a file is unreadable, or a name is unknown.
@@ -138,6 +142,10 @@ impl Error {
             ..Report::error(format!("{prefix}{}", fault.message()))
         };
         Self { kind, diagnostics: vec![Diagnostic(report)] }
+    }
+
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
     }
 
     /// What sort of error it is.

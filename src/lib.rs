@@ -15,6 +15,7 @@
 #![warn(missing_docs)]
 
 mod compiler;
+mod environment;
 mod error;
 mod instance;
 mod options;
@@ -22,6 +23,7 @@ mod program;
 mod source;
 
 pub use compiler::Compiler;
+pub use environment::Environment;
 pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};
 pub use instance::{Instance, Interrupter};
 pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};

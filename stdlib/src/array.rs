@@ -88,12 +88,12 @@ fn dimension(memory: &Memory, name: &str, dim: Option<Item>, rank: usize) -> Res
 }
 
 /// The elements of an array with these extents, or a scalar again and again.
-fn conforming(
+fn conforming<E: Iterator<Item = u64> + Clone>(
     memory: &Memory,
     what: &str,
     item: Item,
-    extents: impl Iterator<Item = u64> + Clone,
-) -> Result<impl Iterator<Item = u64> + use<>> {
+    extents: E,
+) -> Result<std::iter::Cycle<Addresses>> {
     let shape = item.shape(memory);
     if item.rank != 0 && !shape.extents().eq(extents.clone()) {
         let (has, wants): (Vec<_>, Vec<_>) = (shape.extents().collect(), extents.collect());
@@ -117,7 +117,10 @@ fn reshape(memory: &mut Memory, source: Item, [extents, pad, order]: [Option<Ite
     let mut walk = result.shape;
     if let Some(order) = order.map(|order| order.integers(memory, MAX_RANK + 1)) {
         if order.len() != walk.rank || !(1..=walk.rank as i64).all(|axis| order.contains(&axis)) {
-            return Err(Fault::error(format!("ORDER of RESHAPE is {order:?}, which is not a permutation of 1 to {}", walk.rank)));
+            return Err(Fault::error(format!(
+                "ORDER of RESHAPE is {order:?}, which is not a permutation of 1 to {}",
+                walk.rank
+            )));
         }
         walk.axes.iter_mut().zip(order).for_each(|(axis, from)| *axis = result.shape.axes[from as usize - 1]);
     } else if given.count() >= wanted && given.is_contiguous(size) {
@@ -222,7 +225,8 @@ fn shift(
     let lines = without_dim(shape);
     let amount_addresses = conforming(memory, &format!("SHIFT of {name}"), amounts, lines.extents())?;
     let fills = conforming(memory, "BOUNDARY of EOSHIFT", boundary.unwrap_or(array.at(0)), lines.extents())?;
-    let (extent, from_stride, to_stride) = (shape.axes[dim].extent, shape.axes[dim].stride, result.shape.axes[dim].stride);
+    let (extent, from_stride, to_stride) =
+        (shape.axes[dim].extent, shape.axes[dim].stride, result.shape.axes[dim].stride);
     let starts = without_dim(result.shape).addresses(result.address).zip(lines.addresses(array.address));
     for ((to, from), (amount, fill)) in starts.zip(amount_addresses.zip(fills)) {
         let amount = amounts.at(amount).integer(memory);

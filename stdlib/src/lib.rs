@@ -150,19 +150,6 @@ impl State {
     }
 }
 
-impl Default for State {
-    /// The streams and permissions of this process.
-    fn default() -> Self {
-        Self::new(Surroundings {
-            permissions: Permissions { files: true, environment: true, commands: true },
-            input: Some(Box::new(std::io::stdin())),
-            output: Some(Box::new(std::io::stdout())),
-            error: Some(Box::new(std::io::stderr())),
-            ..Surroundings::default()
-        })
-    }
-}
-
 impl Drop for State {
     fn drop(&mut self) {
         // A caller that cares about failures has called `finish` itself.

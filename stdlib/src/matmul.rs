@@ -117,7 +117,24 @@ impl Product {
             let width = c.len() / rows;
             assert!(a.len() == rows * inner && b.len() == inner * width);
             // SAFETY: the three slices hold matrices of these sizes, by columns, and `c` overlaps neither other.
-            unsafe { kernel(rows, inner, width, one, a.as_ptr(), 1, down, b.as_ptr(), 1, across, zero, c.as_mut_ptr(), 1, down) }
+            unsafe {
+                kernel(
+                    rows,
+                    inner,
+                    width,
+                    one,
+                    a.as_ptr(),
+                    1,
+                    down,
+                    b.as_ptr(),
+                    1,
+                    across,
+                    zero,
+                    c.as_mut_ptr(),
+                    1,
+                    down,
+                )
+            }
         })
     }
 }

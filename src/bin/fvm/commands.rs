@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
-use fvm::{Error, ErrorKind, Instance, Program, Result};
+use fvm::{Environment, Error, ErrorKind, Instance, Program, Result};
 
 use crate::arguments::{Inputs, Options, Run, Test};
 use crate::inputs::{self, usage};
@@ -34,8 +34,8 @@ fn package_in(paths: &[PathBuf]) -> Result<Option<(PathBuf, Vec<String>)>> {
 }
 
 fn execute(program: &Program, name: &str, arguments: &[OsString], reporter: Reporter) -> u8 {
-    let _ = (name, arguments);
-    let outcome = Instance::new(program)
+    let environment = Environment::unrestricted().arguments([&OsString::from(name)].into_iter().chain(arguments));
+    let outcome = Instance::with_environment(program, environment)
         .and_then(|mut instance| interrupt::directed_to(instance.interrupter(), || instance.run()));
     outcome.map_or_else(|error| reporter.failure(&error), |()| 0)
 }

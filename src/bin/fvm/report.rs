@@ -9,6 +9,8 @@ const RUNTIME_ERROR: u8 = 2;
 const DEFECT: u8 = 70;
 /// What a shell reports for a process that SIGINT ended.
 pub const INTERRUPTED: u8 = 130;
+/// The same for SIGPIPE.
+const BROKEN_PIPE: u8 = 141;
 
 #[derive(Clone, Copy)]
 pub struct Reporter {
@@ -60,10 +62,11 @@ impl Reporter {
 
     /// Shows the error, and gives the exit status for it. STOP has shown its own message.
     pub fn failure(self, error: &Error) -> u8 {
-        if let ErrorKind::Stop { status, .. } = error.kind() {
-            return status as u8;
+        match error.kind() {
+            ErrorKind::Stop { status, .. } => return status as u8,
+            ErrorKind::BrokenPipe => return BROKEN_PIPE,
+            _ => self.show(error.diagnostics()),
         }
-        self.show(error.diagnostics());
         match error.kind() {
             ErrorKind::Compile => COMPILE_ERROR,
             ErrorKind::Defect => DEFECT,

@@ -30,13 +30,19 @@ enum Position {
     Append,
 }
 
-pub const ACCESSES: &[(&str, Access)] =
-    &[("SEQUENTIAL", Access::Sequential), ("DIRECT", Access::Direct), ("STREAM", Access::Stream), ("APPEND", Access::Sequential)];
+pub const ACCESSES: &[(&str, Access)] = &[
+    ("SEQUENTIAL", Access::Sequential),
+    ("DIRECT", Access::Direct),
+    ("STREAM", Access::Stream),
+    ("APPEND", Access::Sequential),
+];
 /// Whether one may read, and write.
-pub const ACTIONS: &[(&str, (bool, bool))] = &[("READWRITE", (true, true)), ("READ", (true, false)), ("WRITE", (false, true))];
+pub const ACTIONS: &[(&str, (bool, bool))] =
+    &[("READWRITE", (true, true)), ("READ", (true, false)), ("WRITE", (false, true))];
 pub const FORMS: &[(&str, bool)] = &[("FORMATTED", true), ("UNFORMATTED", false)];
 /// Whether bytes are swapped.
-pub const CONVERSIONS: &[(&str, bool)] = &[("LITTLE_ENDIAN", false), ("BIG_ENDIAN", true), ("NATIVE", false), ("SWAP", true)];
+pub const CONVERSIONS: &[(&str, bool)] =
+    &[("LITTLE_ENDIAN", false), ("BIG_ENDIAN", true), ("NATIVE", false), ("SWAP", true)];
 const STATUSES: &[(&str, Status)] = &[
     ("UNKNOWN", Status::Unknown),
     ("OLD", Status::Old),
@@ -44,7 +50,8 @@ const STATUSES: &[(&str, Status)] = &[
     ("REPLACE", Status::Replace),
     ("SCRATCH", Status::Scratch),
 ];
-const POSITIONS: &[(&str, Position)] = &[("ASIS", Position::AsIs), ("REWIND", Position::Rewind), ("APPEND", Position::Append)];
+const POSITIONS: &[(&str, Position)] =
+    &[("ASIS", Position::AsIs), ("REWIND", Position::Rewind), ("APPEND", Position::Append)];
 
 /// What an OPEN statement asks for.
 #[derive(Default)]
@@ -65,7 +72,8 @@ impl Request {
     fn new(memory: &Memory, given: &Specifiers) -> Attempt<Self> {
         use Specifier as S;
         let access = given.choice(memory, S::Access, ACCESSES, "OPEN")?;
-        let appends = given.get(S::Access).is_some_and(|it| it.text(memory).is_ok_and(|it| it.eq_ignore_ascii_case(b"append")));
+        let appends =
+            given.get(S::Access).is_some_and(|it| it.text(memory).is_ok_and(|it| it.eq_ignore_ascii_case(b"append")));
         Ok(Self {
             file: given.get(S::File).map(|item| item.text(memory)).transpose()?,
             status: given.choice(memory, S::Status, STATUSES, "OPEN")?,
@@ -204,10 +212,14 @@ impl Io {
         let name = request.file.unwrap_or_else(|| format!("fort.{number}").into_bytes());
         let shown = String::from_utf8_lossy(&name);
         if !self.may_use_files {
-            return fail(libc::EACCES, format!("Cannot open file '{shown}': the program is not permitted to use files"));
+            return fail(
+                libc::EACCES,
+                format!("Cannot open file '{shown}': the program is not permitted to use files"),
+            );
         }
         let mut action = request.action.unwrap_or((true, true));
-        if let Some(other) = self.unit_of_file(&name).filter(|_| status != Status::Scratch).map(|other| &self.units[&other])
+        if let Some(other) =
+            self.unit_of_file(&name).filter(|_| status != Status::Scratch).map(|other| &self.units[&other])
             && other.stream.is_regular()
             && (other.can_write || action.1)
         {
@@ -215,7 +227,8 @@ impl Io {
         }
         let mut file = if status == Status::Scratch { scratch_file() } else { open_file(&name, status, action) };
         for fallback in [(true, false), (false, true)] {
-            let refused = |error: &io::Error| matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem);
+            let refused =
+                |error: &io::Error| matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem);
             if request.action.is_none()
                 && file.as_ref().is_err_and(refused)
                 && let Ok(opened) = open_file(&name, status, fallback)
@@ -224,7 +237,10 @@ impl Io {
             }
         }
         let file = file.or_else(|error| {
-            fail(error.raw_os_error().unwrap_or(code::SYSTEM), format!("Cannot open file '{shown}': {}", error_text(&error)))
+            fail(
+                error.raw_os_error().unwrap_or(code::SYSTEM),
+                format!("Cannot open file '{shown}': {}", error_text(&error)),
+            )
         })?;
         let is_terminal = file.is_terminal();
         let device = if file.metadata()?.is_file() { Device::File(file) } else { Device::Special(file) };

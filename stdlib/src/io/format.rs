@@ -122,7 +122,8 @@ impl Parser<'_> {
         let mut value = None;
         while let Some(digit @ b'0'..=b'9') = self.peek() {
             let next = u64::from(value.unwrap_or(0u32)) * 10 + u64::from(digit - b'0');
-            value = Some(u32::try_from(next).ok().filter(|&next| next <= MAX_NUMBER).ok_or("Number too large in format")?);
+            value =
+                Some(u32::try_from(next).ok().filter(|&next| next <= MAX_NUMBER).ok_or("Number too large in format")?);
             self.at += 1;
         }
         Ok(value)
@@ -174,7 +175,10 @@ impl Parser<'_> {
             }
             b'\'' | b'"' => return self.string(letter).map(|text| Step::Literal(text.into())),
             b'H' if number.is_some() => {
-                let text = self.text.get(self.at..self.at + count as usize).ok_or("Hollerith constant extends past the end of the format")?;
+                let text = self
+                    .text
+                    .get(self.at..self.at + count as usize)
+                    .ok_or("Hollerith constant extends past the end of the format")?;
                 self.at += text.len();
                 return Ok(Step::Literal(text.into()));
             }
@@ -183,8 +187,13 @@ impl Parser<'_> {
             b'$' | b'\\' => return Ok(Step::NoAdvance),
             b'X' => return Ok(Step::Right(count)),
             b'T' => {
-                let step = self.one_of::<fn(u32) -> Step>(&[(b'L', Step::Left), (b'R', Step::Right)]).unwrap_or(Step::Tab);
-                return self.number()?.filter(|&n| n > 0).map(step).ok_or("Positive width required with T descriptor".into());
+                let step =
+                    self.one_of::<fn(u32) -> Step>(&[(b'L', Step::Left), (b'R', Step::Right)]).unwrap_or(Step::Tab);
+                return self
+                    .number()?
+                    .filter(|&n| n > 0)
+                    .map(step)
+                    .ok_or("Positive width required with T descriptor".into());
             }
             b'S' => return Ok(Step::Sign(self.one_of(&optional(b'P', b'S')).unwrap_or(Optional::Processor))),
             b'L' if self.eat(b'Z') => {
@@ -192,7 +201,8 @@ impl Parser<'_> {
             }
             b'R' => {
                 use Round::*;
-                let modes = [(b'U', Up), (b'D', Down), (b'Z', Zero), (b'N', Nearest), (b'C', Compatible), (b'P', Processor)];
+                let modes =
+                    [(b'U', Up), (b'D', Down), (b'Z', Zero), (b'N', Nearest), (b'C', Compatible), (b'P', Processor)];
                 return self.one_of(&modes).map(Step::Round).ok_or("Unexpected element 'R' in format".into());
             }
             b'B' => match self.one_of(&[(b'N', false), (b'Z', true)]) {
@@ -213,7 +223,12 @@ impl Parser<'_> {
             b'F' => Letter::F,
             b'G' => Letter::G,
             b'L' => Letter::L,
-            _ => return Err(format!("Unexpected element '{}' in format", char::from(self.text[self.at - 1]).escape_default())),
+            _ => {
+                return Err(format!(
+                    "Unexpected element '{}' in format",
+                    char::from(self.text[self.at - 1]).escape_default()
+                ));
+            }
         };
         self.edit(letter).map(|edit| Step::Data(edit, count))
     }
@@ -239,7 +254,8 @@ impl Parser<'_> {
         } else if !matches!((letter, edit.width), (Letter::I | Letter::Bits(_), _) | (Letter::G, Some(0))) {
             return Err("Period required in format".into());
         }
-        if matches!(letter, Letter::E | Letter::En | Letter::Es | Letter::Ex | Letter::G | Letter::D) && self.eat(b'E') {
+        if matches!(letter, Letter::E | Letter::En | Letter::Es | Letter::Ex | Letter::G | Letter::D) && self.eat(b'E')
+        {
             edit.exponent = Some(self.number()?.ok_or("Positive exponent width required in format")?);
         }
         Ok(edit)

@@ -169,8 +169,12 @@ impl Active<'_> {
         match (edit.letter, item.category) {
             (Letter::G, Category::Integer) => edit = Edit { letter: Letter::I, digits: None, ..edit },
             (Letter::G, Category::Logical) => edit.letter = Letter::L,
-            (Letter::G, Category::Character) => edit = Edit { letter: Letter::A, width: edit.width.filter(|&w| w > 0), ..edit },
-            (Letter::I, Category::Integer) | (Letter::L, Category::Logical | Category::Integer) | (Letter::A | Letter::At, _) => {}
+            (Letter::G, Category::Character) => {
+                edit = Edit { letter: Letter::A, width: edit.width.filter(|&w| w > 0), ..edit }
+            }
+            (Letter::I, Category::Integer)
+            | (Letter::L, Category::Logical | Category::Integer)
+            | (Letter::A | Letter::At, _) => {}
             (Letter::Bits(_), _) if is_number => {}
             (Letter::I | Letter::Bits(_), _) => return self.mismatch("INTEGER", item.category),
             (Letter::L, _) => return self.mismatch("LOGICAL", item.category),

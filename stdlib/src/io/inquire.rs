@@ -58,9 +58,11 @@ impl Io {
 
 /// What can be said with no connection.
 fn about_file(specifier: S, name: Option<&[u8]>, metadata: Option<&Metadata>) -> Answer {
-    let allows = |mode| name.map_or(Answer::Word("UNKNOWN"), |name| {
-        yes_or_no(metadata.is_some() && crate::system::access(name, mode).is_ok())
-    });
+    let allows = |mode| {
+        name.map_or(Answer::Word("UNKNOWN"), |name| {
+            yes_or_no(metadata.is_some() && crate::system::access(name, mode).is_ok())
+        })
+    };
     match specifier {
         S::Named => Answer::Number(name.is_some().into()),
         S::Name => name.map_or(Answer::None, |name| Answer::Name(name.to_vec())),
@@ -97,7 +99,9 @@ fn about_connection(specifier: S, unit: &mut Unit) -> Attempt<Answer> {
         S::Readwrite => yes_or_no(unit.can_read && unit.can_write),
         S::Asynchronous => yes_or_no(unit.asynchronous),
         S::Recl => Answer::Number(if unit.access == Access::Stream { -2 } else { unit.record_length as i64 }),
-        S::Nextrec if unit.access == Access::Direct => Answer::Number(unit.offset().div_ceil(unit.record_length) as i64 + 1),
+        S::Nextrec if unit.access == Access::Direct => {
+            Answer::Number(unit.offset().div_ceil(unit.record_length) as i64 + 1)
+        }
         S::Nextrec => Answer::Number(0),
         S::Pos => Answer::Number(unit.offset() as i64 + 1),
         S::Size => Answer::Number(if unit.is_standard { -1 } else { unit.stream.size()? as i64 }),

@@ -64,7 +64,10 @@ impl Active<'_> {
     }
 
     fn ends_value(&self, byte: u8) -> bool {
-        byte.is_ascii_whitespace() || byte == b'/' || self.is_separator(byte) || byte == b'!' && self.transfer.style == Style::Namelist
+        byte.is_ascii_whitespace()
+            || byte == b'/'
+            || self.is_separator(byte)
+            || byte == b'!' && self.transfer.style == Style::Namelist
     }
 
     /// Goes to the start of the next value, and says whether there can be one.
@@ -101,7 +104,8 @@ impl Active<'_> {
         if digits == 0 || rest.get(digits) != Some(&b'*'.into()) {
             return Ok(1);
         }
-        let count = rest[..digits].iter().fold(0, |count: u64, digit| (count * 10 + u64::from(digit - 48)).min(MAX_REPEAT + 1));
+        let count =
+            rest[..digits].iter().fold(0, |count: u64, digit| (count * 10 + u64::from(digit - 48)).min(MAX_REPEAT + 1));
         self.unit.at += digits + 1;
         match count {
             0 => self.bad("Zero repeat count in"),
@@ -196,19 +200,26 @@ impl Active<'_> {
         };
         let bits = match (item.category, *form) {
             (_, Form::Null) => return Ok(()),
-            (Category::Character, Form::Bare | Form::Quoted) => return Ok(item.set_characters(self.memory, value.iter().copied())?),
+            (Category::Character, Form::Bare | Form::Quoted) => {
+                return Ok(item.set_characters(self.memory, value.iter().copied())?);
+            }
             (Category::Integer, Form::Bare) => match input::integer(field, item.kind, 10, modes) {
                 Err((code::OVERFLOW, _)) => {
-                    return fail(code::BAD_VALUE, format!("Integer overflow while reading item {}", self.transfer.count));
+                    return fail(
+                        code::BAD_VALUE,
+                        format!("Integer overflow while reading item {}", self.transfer.count),
+                    );
                 }
                 bits => bits.ok(),
             },
             (Category::Logical, Form::Bare) => input::logical(field),
             (Category::Real, Form::Bare) => real(field),
-            (Category::Complex, Form::Pair(middle)) => real(&field[..middle]).zip(real(&field[middle..])).map(|(re, im)| {
-                item.at(item.address.wrapping_add(item.kind.into())).set_bits(self.memory, im);
-                re
-            }),
+            (Category::Complex, Form::Pair(middle)) => {
+                real(&field[..middle]).zip(real(&field[middle..])).map(|(re, im)| {
+                    item.at(item.address.wrapping_add(item.kind.into())).set_bits(self.memory, im);
+                    re
+                })
+            }
             _ => None,
         };
         match (bits, item.category) {

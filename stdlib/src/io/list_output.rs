@@ -54,8 +54,12 @@ impl Active<'_> {
                 let width = if in_namelist { 0 } else { 2 * parts[0].default_edit().0 as usize + 3 };
                 output::justify(field, width.max(field.len()));
             }
-            Category::Character => return self.write_string(item, modes.delimiter.unwrap_or(if in_namelist { b'"' } else { 0 })),
-            Category::Bytes | Category::Derived => return fail(code::FORMAT, "This item cannot be written with a format"),
+            Category::Character => {
+                return self.write_string(item, modes.delimiter.unwrap_or(if in_namelist { b'"' } else { 0 }));
+            }
+            Category::Bytes | Category::Derived => {
+                return fail(code::FORMAT, "This item cannot be written with a format");
+            }
         }
         if repeated || in_namelist && item.category == Category::Integer {
             let blanks = field.len() - field.trim_ascii_start().len();

@@ -95,7 +95,9 @@ impl Specifiers {
         let text = item.text(memory)?;
         match words.iter().find(|(word, _)| word.as_bytes().eq_ignore_ascii_case(&text)) {
             Some(&(_, value)) => Ok(Some(value)),
-            None => fail(code::BAD_OPTION, format!("Bad {} parameter in {of} statement", wanted.keyword().to_uppercase())),
+            None => {
+                fail(code::BAD_OPTION, format!("Bad {} parameter in {of} statement", wanted.keyword().to_uppercase()))
+            }
         }
     }
 }
@@ -103,7 +105,9 @@ impl Specifiers {
 impl Io {
     pub fn new(surroundings: Surroundings) -> Self {
         let record_limit = surroundings.memory_limit.map_or(u64::MAX, |limit| limit / 8);
-        let output = |writer: Option<_>| Device::Writer(writer.unwrap_or_else(|| Box::new(std::io::sink())));
+        let output = |writer: Option<Box<dyn std::io::Write + Send>>| {
+            Device::Writer(writer.unwrap_or_else(|| Box::new(std::io::sink())))
+        };
         let input = Device::Reader(surroundings.input.unwrap_or_else(|| Box::new(std::io::empty())));
         let standard = [
             (INPUT_UNIT, "stdin", input),
@@ -221,8 +225,10 @@ impl Io {
             frame.condition.get_or_insert(condition);
             return Ok(());
         }
-        let given = frame.specifiers.get(Specifier::Unit).filter(|item| item.category == crate::protocol::Category::Integer);
-        let number = frame.transfer.as_ref().map(|transfer| transfer.number).or(given.map(|it| it.integer(memory) as i32));
+        let given =
+            frame.specifiers.get(Specifier::Unit).filter(|item| item.category == crate::protocol::Category::Integer);
+        let number =
+            frame.transfer.as_ref().map(|transfer| transfer.number).or(given.map(|it| it.integer(memory) as i32));
         let place = match number.map(|number| (number, self.units.get(&number))) {
             Some((_, Some(unit))) if unit.internal.is_some() => " (internal file)".to_owned(),
             Some((number, unit)) => match unit.and_then(|unit| unit.name.as_ref()) {

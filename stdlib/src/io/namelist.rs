@@ -14,7 +14,10 @@ type Named<'s> = (&'s str, Object<'s>);
 pub fn transfer(instance: &mut Instance, group: &str, items: &[(String, Item)]) -> Attempt<()> {
     let memory = &instance.memory;
     let schemas = items.iter().map(|&(_, item)| schema_of(memory, item)).collect::<Result<Vec<_>, _>>()?;
-    let objects = items.iter().zip(&schemas).map(|((name, item), schema)| (&name[..], Object::new(memory, *item, schema.as_ref())));
+    let objects = items
+        .iter()
+        .zip(&schemas)
+        .map(|((name, item), schema)| (&name[..], Object::new(memory, *item, schema.as_ref())));
     let objects: Vec<Named<'_>> = objects.collect();
     if active(instance)?.transfer.reading {
         return read(instance, group, &objects);
@@ -73,7 +76,8 @@ impl Active<'_> {
 
     fn write_object(&mut self, name: &str, object: Object<'_>) -> Attempt<()> {
         self.write_name(name)?;
-        let mut elements = object.shape.addresses(object.item.address).map(|address| object.item.at(address)).peekable();
+        let mut elements =
+            object.shape.addresses(object.item.address).map(|address| object.item.at(address)).peekable();
         let mut room = 5;
         while let Some(element) = elements.next() {
             let (mut count, bytes) = (1u64, element.bytes(self.memory)?);
@@ -163,7 +167,10 @@ fn read(instance: &mut Instance, group: &str, objects: &[Named<'_>]) -> Attempt<
     loop {
         let mut input = active(instance)?;
         match input.skip_space()? {
-            b'/' => return Ok(input.unit.at += 1),
+            b'/' => {
+                input.unit.at += 1;
+                return Ok(());
+            }
             b'&' | b'$' => {
                 input.unit.at += 1;
                 let ended = matches!(&input.take_word()[..], "end" | "");
@@ -206,11 +213,18 @@ fn read(instance: &mut Instance, group: &str, objects: &[Named<'_>]) -> Attempt<
 /// The scalars that a designator in the input stands for.
 fn resolve<'s>(designator: &str, objects: &'s [Named<'s>]) -> Result<Leaves<'s>, String> {
     let unmatched = |name: &str| format!("Cannot match namelist object name {name}");
-    let starts = |text: &'_ str, name: &str| text.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['(', '%']));
+    let starts = |text: &'_ str, name: &str| {
+        text.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with(['(', '%']))
+    };
     let Some(&(name, mut object)) = objects.iter().find(|(name, _)| starts(designator, name)) else {
         // An object whose layout varies comes in parts.
-        let parts: Vec<_> = objects.iter().filter(|(name, _)| !designator.is_empty() && starts(name, designator)).collect();
-        return if parts.is_empty() { Err(unmatched(designator)) } else { Ok(Box::new(parts.into_iter().flat_map(|part| part.1.leaves()))) };
+        let parts: Vec<_> =
+            objects.iter().filter(|(name, _)| !designator.is_empty() && starts(name, designator)).collect();
+        return if parts.is_empty() {
+            Err(unmatched(designator))
+        } else {
+            Ok(Box::new(parts.into_iter().flat_map(|part| part.1.leaves())))
+        };
     };
     let mut rest = &designator[name.len()..];
     // The dimensions of the parts before the current one.
@@ -219,7 +233,8 @@ fn resolve<'s>(designator: &str, objects: &'s [Named<'s>]) -> Result<Leaves<'s>,
         if object.shape.rank > 0
             && let Some((subscripts, after)) = qualifier(rest)
         {
-            let section = subscripted(object, subscripts).map_err(|problem| format!("{problem} for namelist variable {name}"))?;
+            let section =
+                subscripted(object, subscripts).map_err(|problem| format!("{problem} for namelist variable {name}"))?;
             // gfortran lets the values of an element run on into those after it.
             if section.shape.rank == 0 && after.is_empty() && outer.rank == 0 && object.components().is_none() {
                 return Ok(from_element(object, subscripts));
@@ -230,10 +245,14 @@ fn resolve<'s>(designator: &str, objects: &'s [Named<'s>]) -> Result<Leaves<'s>,
             && let Some((range, after)) = qualifier(rest)
         {
             let whole = Axis { lower: 1, extent: object.item.length, stride: object.item.kind.into() };
-            let (offset, part) = select(whole, range).ok().filter(|_| range.matches(':').count() == 1).ok_or_else(|| {
-                format!("Bad substring qualifier for namelist variable {name}")
-            })?;
-            object.item = Item { length: part.map_or(1, |part| part.extent), ..object.item.at(object.item.address.wrapping_add(offset)) };
+            let (offset, part) = select(whole, range)
+                .ok()
+                .filter(|_| range.matches(':').count() == 1)
+                .ok_or_else(|| format!("Bad substring qualifier for namelist variable {name}"))?;
+            object.item = Item {
+                length: part.map_or(1, |part| part.extent),
+                ..object.item.at(object.item.address.wrapping_add(offset))
+            };
             rest = after;
         }
         let mut joined = object.shape;
@@ -244,9 +263,12 @@ fn resolve<'s>(designator: &str, objects: &'s [Named<'s>]) -> Result<Leaves<'s>,
         if rest.is_empty() {
             return Ok(Object { shape: joined, ..object }.leaves());
         }
-        let inner = rest.strip_prefix('%').ok_or_else(|| format!("Qualifier for a scalar or non-character namelist object {name}"))?;
+        let inner = rest
+            .strip_prefix('%')
+            .ok_or_else(|| format!("Qualifier for a scalar or non-character namelist object {name}"))?;
         let components = object.schema.map_or(&[][..], |schema| &schema.components);
-        let component = components.iter().find(|component| starts(inner, &component.name)).ok_or_else(|| unmatched(rest))?;
+        let component =
+            components.iter().find(|component| starts(inner, &component.name)).ok_or_else(|| unmatched(rest))?;
         (object, outer, rest) = (object.component(component), joined, &inner[component.name.len()..]);
     }
 }
@@ -260,7 +282,8 @@ fn qualifier(text: &str) -> Option<(&str, &str)> {
 fn from_element<'s>(array: Object<'s>, subscripts: &str) -> Leaves<'s> {
     let (mut first, mut weight) = (0u64, 1u64);
     for (axis, subscript) in array.shape.axes().iter().zip(subscripts.split(',')) {
-        first = first.wrapping_add(weight.wrapping_mul(subscript.parse().unwrap_or(axis.lower).wrapping_sub(axis.lower) as u64));
+        first = first
+            .wrapping_add(weight.wrapping_mul(subscript.parse().unwrap_or(axis.lower).wrapping_sub(axis.lower) as u64));
         weight = weight.wrapping_mul(axis.extent);
     }
     Box::new((first..array.shape.count()).flat_map(move |mut index| {
@@ -306,6 +329,10 @@ fn select(axis: Axis, text: &str) -> Result<(u64, Option<Axis>), &'static str> {
     if step == 0 || last.is_some_and(|last| (last - first) * step.signum() < 0) {
         return Err("Bad range in index");
     }
-    let kept = last.map(|last| Axis { lower: 1, extent: ((last - first) / step + 1) as u64, stride: axis.stride.wrapping_mul(step as u64) });
+    let kept = last.map(|last| Axis {
+        lower: 1,
+        extent: ((last - first) / step + 1) as u64,
+        stride: axis.stride.wrapping_mul(step as u64),
+    });
     Ok((((first - lower) as u64).wrapping_mul(axis.stride), kept))
 }

@@ -15,7 +15,9 @@ const MAX_EXPONENT: i64 = 99_999;
 fn significant(field: &[u8], modes: Modes) -> std::iter::Peekable<impl Iterator<Item = u8> + Clone> {
     let blank = modes.blank_is_zero.then_some(b'0');
     let bytes = field.trim_ascii_start().iter();
-    bytes.filter_map(move |&byte| if byte == b' ' || byte == b'\t' { blank } else { Some(byte.to_ascii_lowercase()) }).peekable()
+    bytes
+        .filter_map(move |&byte| if byte == b' ' || byte == b'\t' { blank } else { Some(byte.to_ascii_lowercase()) })
+        .peekable()
 }
 
 pub fn logical(field: &[u8]) -> Option<u128> {
@@ -61,7 +63,8 @@ pub fn real(field: &[u8], kind: u8, places: u32, modes: Modes) -> Option<u128> {
     number += if is_hexadecimal { "0x0" } else { "0" };
     let (start, radix) = (number.len(), if is_hexadecimal { 16 } else { 10 });
     let (mut shift, mut has_point, mut inexact) = (0i64, false, false);
-    while let Some(byte) = text.next_if(|&byte| char::from(byte).is_digit(radix) || byte == modes.point() && !has_point) {
+    while let Some(byte) = text.next_if(|&byte| char::from(byte).is_digit(radix) || byte == modes.point() && !has_point)
+    {
         if byte == modes.point() {
             has_point = true;
             continue;
@@ -86,12 +89,17 @@ pub fn real(field: &[u8], kind: u8, places: u32, modes: Modes) -> Option<u128> {
     if text.peek().is_some() != has_exponent && (!has_exponent || ends_early) {
         return None;
     }
-    let written = text.try_fold(0, |value: i64, byte| Some((value * 10 + i64::from(char::from(byte).to_digit(10)?)).min(1 << 40)))?;
+    let written = text
+        .try_fold(0, |value: i64, byte| Some((value * 10 + i64::from(char::from(byte).to_digit(10)?)).min(1 << 40)))?;
     let written = if sign == Some(b'-') { -written } else { written };
     let (letter, exponent) = if is_hexadecimal {
         ('p', written + 4 * shift)
     } else {
-        ('e', shift + if has_exponent { written } else { -i64::from(modes.scale) } - if has_point { 0 } else { places.into() })
+        (
+            'e',
+            shift + if has_exponent { written } else { -i64::from(modes.scale) }
+                - if has_point { 0 } else { places.into() },
+        )
     };
     write!(number, "{letter}{}", exponent.clamp(-MAX_EXPONENT, MAX_EXPONENT)).ok()?;
     convert(&number, kind, modes.round, is_hexadecimal)

@@ -138,7 +138,11 @@ pub fn listed_real(field: &mut Vec<u8>, value: RealValue, is_part: bool, modes: 
     let width = if !is_part { width } else { (width + 2) * u32::from(value.class == Class::Finite) };
     let edit = Edit { letter: Letter::G, width: Some(width), digits: Some(digits), exponent: Some(exponent) };
     let mut writer = RealWriter::new(field, value, edit, Modes { scale: 1, ..modes });
-    if value.class == Class::Finite { writer.general(!is_part)? } else { writer.not_finite() }
+    if value.class == Class::Finite {
+        writer.general(!is_part)?
+    } else {
+        writer.not_finite()
+    }
     if is_part {
         field.retain(|&byte| byte != b' ');
     }
@@ -236,7 +240,8 @@ impl<'a> RealWriter<'a> {
             _ if scale <= 0 => (Decimal::significant(self.value, digits + scale, round), scale, digits),
             _ => (Decimal::significant(self.value, digits + 1, round), scale, digits + 1 - scale),
         };
-        let (exponent, before) = if decimal.digits.is_empty() { (0, before.min(1)) } else { (decimal.exponent - before, before) };
+        let (exponent, before) =
+            if decimal.digits.is_empty() { (0, before.min(1)) } else { (decimal.exponent - before, before) };
         match self.exponent_text(if letter == Letter::D { b'D' } else { b'E' }, exponent) {
             _ if self.width == 0 && exponent == 0 => self.number(&decimal, before, after, b"", true),
             Some(suffix) => self.number(&decimal, before, after, &suffix, true),
@@ -284,7 +289,9 @@ impl<'a> RealWriter<'a> {
             }
         }
         let Some(suffix) = self.exponent_text(b'P', exponent.into()) else { return overflow(self.field, self.width) };
-        let digit = |index: i64| u32::try_from(i64::from(POINT) - 4 * index).map_or(b'0', |shift| HEXADECIMAL[(bits >> shift) as usize % 16]);
+        let digit = |index: i64| {
+            u32::try_from(i64::from(POINT) - 4 * index).map_or(b'0', |shift| HEXADECIMAL[(bits >> shift) as usize % 16])
+        };
         sign(self.field, negative, self.modes);
         self.field.extend([b'0', b'X', digit(0), self.modes.point()]);
         self.field.extend((1..=digits).map(digit).chain(suffix));

@@ -22,7 +22,8 @@ fn decode(words: &mut impl Iterator<Item = u64>, depth: usize) -> Option<Schema>
     for _ in 0..words.next().filter(|_| depth < MAX_DEPTH)? {
         let Code { category, kind, rank, .. } = Code::from_bits(words.next()?)?;
         let (offset, length) = (words.next()?, words.next()?);
-        let name = (0..words.next()?).map(|_| words.next().map(|word| char::from(word as u8))).collect::<Option<_>>()?;
+        let name =
+            (0..words.next()?).map(|_| words.next().map(|word| char::from(word as u8))).collect::<Option<_>>()?;
         let bounds = (0..rank).map(|_| Some((words.next()? as i64, words.next()?))).collect::<Option<_>>()?;
         let inner = if category == Category::Derived { Some(decode(words, depth + 1)?) } else { None };
         schema.components.push(Component { name, offset, category, kind, length, bounds, schema: inner });
@@ -72,7 +73,12 @@ impl<'s> Object<'s> {
         let Component { offset, category, kind, length, .. } = *component;
         let item = Item::scalar(self.item.address.wrapping_add(offset), category, kind, length);
         let size = component.schema.as_ref().map_or(item.element_size(), |schema| schema.size);
-        Self { item, shape: Shape::dense(size, component.bounds.iter().copied()), schema: component.schema.as_ref(), tag: 0 }
+        Self {
+            item,
+            shape: Shape::dense(size, component.bounds.iter().copied()),
+            schema: component.schema.as_ref(),
+            tag: 0,
+        }
     }
 
     /// The components, unless the object is transferred whole.

@@ -24,7 +24,9 @@ impl Io {
             // Every transfer is done before its statement ends.
             Statement::Wait => Ok(()),
             Statement::Flush => Ok(unit.stream.synchronize()?),
-            _ if unit.access == Access::Direct => fail(code::CONFLICT, format!("Cannot {word} a file opened for DIRECT access")),
+            _ if unit.access == Access::Direct => {
+                fail(code::CONFLICT, format!("Cannot {word} a file opened for DIRECT access"))
+            }
             Statement::Backspace => unit.backspace(memory),
             Statement::Endfile => unit.endfile(),
             _ => {

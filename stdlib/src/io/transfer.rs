@@ -74,7 +74,8 @@ impl Io {
             _ if given.get(Specifier::Fmt).is_some() => Style::Explicit,
             _ => Style::Unformatted,
         };
-        let cursor = given.get(Specifier::Fmt).map(|format| self.cursor(memory, format)).transpose()?.unwrap_or_default();
+        let cursor =
+            given.get(Specifier::Fmt).map(|format| self.cursor(memory, format)).transpose()?.unwrap_or_default();
         let advancing = given.choice(memory, Specifier::Advance, YES_OR_NO, "data transfer")? != Some(false);
         let number = match given.get(Specifier::Unit) {
             Some(item) if item.category == Category::Character => {
@@ -138,25 +139,40 @@ impl Active<'_> {
         let (unit, Transfer { style, reading, is_child, .. }) = (&mut *self.unit, &*self.transfer);
         let formatted = *style != Style::Unformatted;
         let (code, message) = match (unit.access, record, position) {
-            _ if *reading && !unit.can_read => (code::BAD_ACTION, "Read not permitted: cannot read from file opened for WRITE"),
-            _ if !reading && !unit.can_write => (code::BAD_ACTION, "Write not permitted: cannot write to file opened for READ"),
+            _ if *reading && !unit.can_read => {
+                (code::BAD_ACTION, "Read not permitted: cannot read from file opened for WRITE")
+            }
+            _ if !reading && !unit.can_write => {
+                (code::BAD_ACTION, "Write not permitted: cannot write to file opened for READ")
+            }
             _ if *unit.formatted.get_or_insert(formatted) != formatted => {
-                let message = if formatted { "Format present for UNFORMATTED data transfer" } else { "Missing format for FORMATTED data transfer" };
+                let message = if formatted {
+                    "Format present for UNFORMATTED data transfer"
+                } else {
+                    "Missing format for FORMATTED data transfer"
+                };
                 (code::CONFLICT, message)
             }
             _ if *is_child => return Ok(()),
             (Access::Direct, None, _) => (code::MISSING_OPTION, "Direct access data transfer requires record number"),
             (Access::Direct, Some(..=0), _) => (code::BAD_OPTION, "Record number must be positive"),
-            (Access::Sequential, Some(_), _) => (code::CONFLICT, "Record number not allowed for sequential access data transfer"),
-            (Access::Stream, Some(_), _) => (code::CONFLICT, "Record number not allowed for stream access data transfer"),
+            (Access::Sequential, Some(_), _) => {
+                (code::CONFLICT, "Record number not allowed for sequential access data transfer")
+            }
+            (Access::Stream, Some(_), _) => {
+                (code::CONFLICT, "Record number not allowed for stream access data transfer")
+            }
             (Access::Stream, _, Some(..=0)) => (code::BAD_OPTION, "POS=specifier must be positive"),
             (Access::Sequential | Access::Direct, _, Some(_)) => {
                 (code::BAD_OPTION, "POS=specifier not allowed, Try OPEN with ACCESS='stream'")
             }
-            (Access::Direct, ..) if !self.transfer.advancing => (code::CONFLICT, "ADVANCE specification conflicts with direct access"),
-            _ if unit.end == End::After => {
-                (code::CONFLICT, "Sequential READ or WRITE not allowed after EOF marker, possibly use REWIND or BACKSPACE")
+            (Access::Direct, ..) if !self.transfer.advancing => {
+                (code::CONFLICT, "ADVANCE specification conflicts with direct access")
             }
+            _ if unit.end == End::After => (
+                code::CONFLICT,
+                "Sequential READ or WRITE not allowed after EOF marker, possibly use REWIND or BACKSPACE",
+            ),
             _ => return Ok(()),
         };
         fail(code, message)
@@ -164,7 +180,8 @@ impl Active<'_> {
 
     /// Positions the file.
     fn begin(mut self, given: &Specifiers) -> Attempt<()> {
-        let (record, position) = (given.integer(self.memory, Specifier::Rec), given.integer(self.memory, Specifier::Pos));
+        let (record, position) =
+            (given.integer(self.memory, Specifier::Rec), given.integer(self.memory, Specifier::Pos));
         self.check(record, position)?;
         let (unit, reading) = (&mut *self.unit, self.transfer.reading);
         if self.transfer.is_child || unit.internal.is_some() {
@@ -222,7 +239,8 @@ impl Active<'_> {
     /// Gets ready for a defined procedure, and gives its IOTYPE and V_LIST; `None` if it is not to be called.
     fn before_child(&mut self) -> Attempt<Option<(Vec<u8>, Vec<i32>)>> {
         self.transfer.count += 1;
-        let iotype = match self.transfer.style {
+        let style = self.transfer.style;
+        let iotype = match style {
             Style::Unformatted => "",
             Style::Explicit => return self.defined_descriptor().map(Some),
             Style::Namelist => "NAMELIST",
@@ -305,7 +323,8 @@ fn defined(instance: &mut Instance, object: Defined) -> Attempt<()> {
         let address = memory.arena_allocate(bytes.len() as u64)?;
         memory.write_bytes(address, bytes).map(|()| address)
     };
-    let (unit, status, message) = (place(&number.to_le_bytes())?, place(&[0; 4])?, place(&[b' '; MESSAGE_LENGTH as usize])?);
+    let (unit, status, message) =
+        (place(&number.to_le_bytes())?, place(&[0; 4])?, place(&[b' '; MESSAGE_LENGTH as usize])?);
     let (name, list) = (place(&iotype)?, place(bytemuck::cast_slice(&values))?);
     let descriptor = memory.arena_allocate(descriptor_size(1).into())?;
     Shape::dense(4, [(1, values.len() as u64)]).store(memory, descriptor, list, 0);

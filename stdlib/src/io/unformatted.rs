@@ -81,7 +81,9 @@ impl Active<'_> {
         unit.at = 0;
         match unit.access {
             Access::Sequential if self.transfer.reading => unit.load_unformatted(self.memory),
-            Access::Direct if self.transfer.reading => unit.stream.read(self.memory, &mut unit.bytes, unit.record_length).map(drop),
+            Access::Direct if self.transfer.reading => {
+                unit.stream.read(self.memory, &mut unit.bytes, unit.record_length).map(drop)
+            }
             _ => Ok(()),
         }
     }
@@ -94,7 +96,8 @@ impl Active<'_> {
             return self.move_bytes(item.address, total, word);
         }
         for done in (0..total).step_by(STREAM_CHUNK as usize) {
-            let (address, size, unit) = (item.address.wrapping_add(done), STREAM_CHUNK.min(total - done), &mut *self.unit);
+            let (address, size, unit) =
+                (item.address.wrapping_add(done), STREAM_CHUNK.min(total - done), &mut *self.unit);
             unit.bytes.clear();
             let whole = !self.transfer.reading || unit.stream.read(self.memory, &mut unit.bytes, size)?;
             let size = if whole { size } else { unit.bytes.len() as u64 };
@@ -125,7 +128,11 @@ impl Active<'_> {
             target.copy_from_slice(&rest[..taken]);
             swap(target);
             unit.at += taken;
-            return if taken as u64 == size { Ok(()) } else { fail(code::SHORT_RECORD, "I/O past end of record on unformatted file") };
+            return if taken as u64 == size {
+                Ok(())
+            } else {
+                fail(code::SHORT_RECORD, "I/O past end of record on unformatted file")
+            };
         }
         let (start, has_length) = (unit.bytes.len(), unit.record_length != super::DEFAULT_RECORD_LENGTH);
         let room = if has_length { unit.record_length } else { unit.record_limit.max(STREAM_CHUNK) };

@@ -33,9 +33,14 @@ pub enum End {
 pub enum Progress {
     BetweenRecords,
     /// The stream is already past the record, which began at `start`.
-    Reading { start: u64, terminated: bool },
+    Reading {
+        start: u64,
+        terminated: bool,
+    },
     /// `sent` characters have gone to the stream.
-    Writing { sent: u64 },
+    Writing {
+        sent: u64,
+    },
 }
 
 /// The elements of a character variable, as records.

@@ -33,7 +33,9 @@ pub fn flush(call: &mut Call<'_>) -> Result<i64> {
 pub fn fnum(call: &mut Call<'_>) -> Result<i64> {
     let number = call.integer(0);
     let standard = [INPUT_UNIT, OUTPUT_UNIT, ERROR_UNIT].iter().position(|&unit| Some(unit.into()) == number);
-    on_unit(call, number, |unit, _| Ok(unit.stream.file().map_or(standard.unwrap_or(0) as i64, |file| file.as_raw_fd().into())))
+    on_unit(call, number, |unit, _| {
+        Ok(unit.stream.file().map_or(standard.unwrap_or(0) as i64, |file| file.as_raw_fd().into()))
+    })
 }
 
 pub fn isatty(call: &mut Call<'_>) -> Result<i64> {

@@ -101,7 +101,9 @@ pub fn find<T: Integer>(function: &str) -> Option<Native> {
         "ibclr" => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() & !left(1, at))),
         "ibset" => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() | left(1, at))),
         "ibits" => pure!(|i: T, at: i64, count: i64| T::from_unsigned(right(i.unsigned(), at) & mask(count))),
-        "ishft" => pure!(|i: T, by: i64| T::from_unsigned(left(i.unsigned(), by) | right(i.unsigned(), by.wrapping_neg()))),
+        "ishft" => {
+            pure!(|i: T, by: i64| T::from_unsigned(left(i.unsigned(), by) | right(i.unsigned(), by.wrapping_neg())))
+        }
         "ishftc" => pure!(|i: T, by: i64, size: i64| {
             T::from_unsigned(rotate(i.unsigned(), by, if size <= 0 { T::BITS } else { size.min(T::BITS) }))
         }),

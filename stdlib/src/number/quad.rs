@@ -121,11 +121,14 @@ impl Quad {
     fn power(self, exponent: Self) -> Self {
         let is_whole = exponent.floor() == exponent;
         if !self.is_ordinary() || !exponent.is_ordinary() || self.is_negative() && !is_whole {
-            let stand_in = |x: Self| if x.is_ordinary() { x.abs().double().clamp(1e-300, 1e300).copysign(x.double()) } else { x.double() };
+            let stand_in = |x: Self| {
+                if x.is_ordinary() { x.abs().double().clamp(1e-300, 1e300).copysign(x.double()) } else { x.double() }
+            };
             return Self::of(stand_in(self).powf(stand_in(exponent)));
         }
         let logarithm = &Big::from(self.abs()).ln() * &Big::from(exponent);
-        let size = if logarithm.quad().abs().double() > 12000.0 { logarithm.quad().exp() } else { logarithm.exp().quad() };
+        let size =
+            if logarithm.quad().abs().double() > 12000.0 { logarithm.quad().exp() } else { logarithm.exp().quad() };
         if self.is_negative() && exponent.fmod(Self::of(2.0)).magnitude() != 0 { -size } else { size }
     }
 }
@@ -330,7 +333,10 @@ impl Wide {
     }
 
     fn tanh(self) -> Self {
-        let z = Self { re: if self.re.abs().double() > 5000.0 { Quad::of(5000.0).with_sign_of(self.re) } else { self.re }, ..self };
+        let z = Self {
+            re: if self.re.abs().double() > 5000.0 { Quad::of(5000.0).with_sign_of(self.re) } else { self.re },
+            ..self
+        };
         let (sinh, cosine) = (z.re.sinh(), z.im.cos());
         let divisor = sinh * sinh + cosine * cosine;
         Self { re: sinh * z.re.cosh() / divisor, im: z.im.sin() * cosine / divisor }

@@ -8,7 +8,13 @@ use super::{Complex, Quad, Value, comparison, power};
 
 /// An IEEE binary format.
 pub trait Real:
-    Value + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
+    Value
+    + PartialOrd
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
 {
     const BITS: u32;
     /// Counting the hidden bit.

@@ -232,7 +232,8 @@ fn bessel_near(order: i64, x: &Big) -> (Big, Big) {
             break;
         }
     }
-    let euler = Big::with_constants(x.1, |constants| BigFloat::parse(EULER, astro_float::Radix::Dec, x.1, ROUNDING, constants));
+    let euler =
+        Big::with_constants(x.1, |constants| BigFloat::parse(EULER, astro_float::Radix::Dec, x.1, ROUNDING, constants));
     let pole = &Big::of(order as f64) / &half;
     let second = &(&(&(&half.ln() + &euler).times(2.0) * &first) - &weighted) - &pole;
     (first, &second / &Big::pi())
@@ -257,7 +258,9 @@ pub fn bessel(order: i64, quad: Quad, second: bool) -> Quad {
     const MAX_ORDER: i64 = 10_000;
     let size = quad.abs().double();
     match () {
-        _ if quad.is_nan() || !(0..=MAX_ORDER).contains(&order) || second && quad < Quad::of(0.0) => return Quad::nan(),
+        _ if quad.is_nan() || !(0..=MAX_ORDER).contains(&order) || second && quad < Quad::of(0.0) => {
+            return Quad::nan();
+        }
         _ if !quad.is_finite() => return Quad::of(0.0),
         _ if quad.magnitude() == 0 => return Quad::of(if second { f64::NEG_INFINITY } else { f64::from(order == 0) }),
         _ => {}

@@ -27,7 +27,8 @@ pub fn cpu_time(call: &mut Call<'_>) -> Result<i64> {
 pub fn date_and_time(call: &mut Call<'_>) -> Result<i64> {
     let now = now();
     let time = os::calendar(now.as_secs() as i64, true);
-    let (year, month, zone, milliseconds) = (time.tm_year + 1900, time.tm_mon + 1, time.tm_gmtoff / 60, now.subsec_millis());
+    let (year, month, zone, milliseconds) =
+        (time.tm_year + 1900, time.tm_mon + 1, time.tm_gmtoff / 60, now.subsec_millis());
     let libc::tm { tm_mday: day, tm_hour: hour, tm_min: minute, tm_sec: second, .. } = time;
     call.set_text(0, format!("{year:04}{month:02}{day:02}").as_bytes())?;
     call.set_text(1, format!("{hour:02}{minute:02}{second:02}.{milliseconds:03}").as_bytes())?;
@@ -81,9 +82,11 @@ pub fn time8(_: &mut Call<'_>) -> Result<i64> {
 pub fn ctime(call: &mut Call<'_>) -> Result<i64> {
     let time = call.integer(0).map_or_else(today, |seconds| os::calendar(seconds, true));
     let name = |names: &'static str, index: i32| &names[3 * index as usize..][..3];
-    let (day, month) = (name("SunMonTueWedThuFriSat", time.tm_wday), name("JanFebMarAprMayJunJulAugSepOctNovDec", time.tm_mon));
+    let (day, month) =
+        (name("SunMonTueWedThuFriSat", time.tm_wday), name("JanFebMarAprMayJunJulAugSepOctNovDec", time.tm_mon));
     let libc::tm { tm_mday, tm_hour, tm_min, tm_sec, tm_year, .. } = time;
-    let text = format!("{day} {month} {tm_mday:2} {tm_hour:02}:{tm_min:02}:{tm_sec:02} {:4}", i64::from(tm_year) + 1900);
+    let text =
+        format!("{day} {month} {tm_mday:2} {tm_hour:02}:{tm_min:02}:{tm_sec:02} {:4}", i64::from(tm_year) + 1900);
     let address = call.memory.arena_allocate(24)?;
     call.memory.write_bytes(address, &text.as_bytes()[..24]).map(|()| address as i64)
 }
@@ -111,7 +114,10 @@ pub fn dtime(call: &mut Call<'_>) -> Result<i64> {
 fn report_calendar(call: &mut Call<'_>, local: bool) -> Result<i64> {
     let libc::tm { tm_sec, tm_min, tm_hour, tm_mday, tm_mon, tm_year, tm_wday, tm_yday, tm_isdst, .. } =
         os::calendar(call.integer(0).unwrap_or(0), local);
-    call.set_integers(1, &[tm_sec, tm_min, tm_hour, tm_mday, tm_mon, tm_year, tm_wday, tm_yday, tm_isdst].map(i64::from))
+    call.set_integers(
+        1,
+        &[tm_sec, tm_min, tm_hour, tm_mday, tm_mon, tm_year, tm_wday, tm_yday, tm_isdst].map(i64::from),
+    )
 }
 
 pub fn gmtime(call: &mut Call<'_>) -> Result<i64> {

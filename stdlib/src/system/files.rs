@@ -88,7 +88,8 @@ pub fn unlink(call: &mut Call<'_>) -> Result<i64> {
 
 fn report(call: &mut Call<'_>, metadata: io::Result<Metadata>) -> Result<i64> {
     if let Ok(it) = &metadata {
-        let facts = [it.dev(), it.ino(), it.mode().into(), it.nlink(), it.uid().into(), it.gid().into(), it.rdev(), it.size()];
+        let facts =
+            [it.dev(), it.ino(), it.mode().into(), it.nlink(), it.uid().into(), it.gid().into(), it.rdev(), it.size()];
         let more = [it.atime(), it.mtime(), it.ctime(), it.blksize() as i64, it.blocks() as i64];
         call.set_integers(1, &[&facts.map(|fact| fact as i64)[..], &more].concat())?;
     }

@@ -123,7 +123,9 @@ pub fn ieee_set_underflow_mode(call: &mut Call<'_>) -> Result<i64> {
 fn for_each_flag(call: &mut Call<'_>, visit: fn(&mut Call<'_>, i64, Item)) -> Result<i64> {
     let (flags, values) = (call.item(0)?, call.item(1)?);
     let count = if flags.rank > 0 { flags } else { values }.shape(call.memory).count();
-    for (flag, value) in flags.elements(call.memory).cycle().zip(values.elements(call.memory).cycle()).take(count as usize) {
+    for (flag, value) in
+        flags.elements(call.memory).cycle().zip(values.elements(call.memory).cycle()).take(count as usize)
+    {
         visit(call, flags.at(flag).integer(call.memory), values.at(value));
         call.memory.poll()?;
     }

@@ -115,7 +115,9 @@ pub fn exit(call: &mut Call<'_>) -> Result<i64> {
 fn with_code(memory: &Memory, word: &str, code: Option<Item>) -> Result<Vec<u8>> {
     let text = match code {
         None => return Ok(word.into()),
-        Some(code) if code.category == Category::Character => code.characters(memory)?.map(crate::item::narrow).collect(),
+        Some(code) if code.category == Category::Character => {
+            code.characters(memory)?.map(crate::item::narrow).collect()
+        }
         Some(code) => code.integer(memory).to_string().into_bytes(),
     };
     Ok([word.as_bytes(), b" ", &text].concat())
@@ -127,7 +129,7 @@ pub fn stop(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> 
     let [code] = Item::list(memory, args.get(2..).unwrap_or_default())?;
     let text = with_code(memory, if error { "ERROR STOP" } else { "STOP" }, code)?;
     if !quiet && (error || code.is_some()) {
-        state.io.announce(&[&text, if code.is_some() { &b"\n"[..] } else { b" \n" }].concat());
+        state.io.announce(&[&text[..], if code.is_some() { &b"\n"[..] } else { b" \n" }].concat());
     }
     let number = code.filter(|code| code.category != Category::Character).map(|code| code.integer(memory) as i32);
     Err(stopped(number.unwrap_or(error.into()), error, String::from_utf8_lossy(&text)))
@@ -135,7 +137,9 @@ pub fn stop(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> 
 
 pub fn pause(call: &mut Call<'_>) -> Result<i64> {
     let text = with_code(call.memory, "PAUSE", call.items[0])?;
-    call.state.io.announce(&[&text[..], b"\nTo resume execution, type go.  Other input will terminate the job.\n"].concat());
+    call.state
+        .io
+        .announce(&[&text[..], b"\nTo resume execution, type go.  Other input will terminate the job.\n"].concat());
     if call.state.io.read_reply(call.memory).trim_ascii() != b"go" {
         return Err(stopped(0, false, "STOP"));
     }

@@ -12,7 +12,8 @@ use crate::number::{Quad, Real};
 /// The default integers in a seed.
 const SEED_SIZE: usize = 8;
 /// Mixed into a seed, so that the small numbers people choose start the generator well.
-const SEED_MASK: [u64; 4] = [0x9e37_79b9_7f4a_7c15, 0xf39c_c060_5ced_c834, 0x1082_276b_f3a2_7251, 0xf86c_6a11_d0c1_8e95];
+const SEED_MASK: [u64; 4] =
+    [0x9e37_79b9_7f4a_7c15, 0xf39c_c060_5ced_c834, 0x1082_276b_f3a2_7251, 0xf86c_6a11_d0c1_8e95];
 const LEGACY_MODULUS: u64 = (1 << 31) - 1;
 
 pub struct Generator([u64; 4]);
@@ -90,7 +91,8 @@ pub fn random_seed(call: &mut Call<'_>) -> Result<i64> {
             call.state.system.generator = Some(Generator(words));
         }
         [_, _, Some(_), ..] => {
-            let words = call.state.system.generator().0.into_iter().zip(SEED_MASK).map(|(word, mask)| (word ^ mask) as i64);
+            let words =
+                call.state.system.generator().0.into_iter().zip(SEED_MASK).map(|(word, mask)| (word ^ mask) as i64);
             let seed: Vec<i64> = words.flat_map(|word| [word, word >> 32].into_iter().take(parts)).collect();
             call.set_integers(2, &seed)?;
         }

@@ -1,0 +1,105 @@
+//! What an instance may reach, and how much it may use.
+
+use std::ffi::OsString;
+use std::io::{IsTerminal, Read, Write};
+use std::time::Duration;
+
+use fvm_stdlib::{Permissions, Surroundings};
+
+/// The world around one [`crate::Instance`].
+///
+/// A new one grants nothing: the program has no files, environment variables or commands, its standard
+/// input is empty, and its output is dropped.
+#[derive(Default)]
+#[must_use]
+pub struct Environment {
+    pub(crate) surroundings: Surroundings,
+    pub(crate) time_limit: Option<Duration>,
+}
+
+impl Environment {
+    /// An environment that grants nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// All that a program of its own would have: this process's streams, files, variables and commands.
+    pub fn unrestricted() -> Self {
+        let mut environment = Self::new().inherit_streams();
+        environment.surroundings.permissions = Permissions { files: true, environment: true, commands: true };
+        environment
+    }
+
+    /// Connects the three standard units to this process's streams.
+    pub fn inherit_streams(self) -> Self {
+        let (input, output, error) = (std::io::stdin(), std::io::stdout(), std::io::stderr());
+        let terminals = [input.is_terminal(), output.is_terminal(), error.is_terminal()];
+        let mut environment = self.stdin(input).stdout(output).stderr(error);
+        environment.surroundings.terminals = terminals;
+        environment
+    }
+
+    /// Where standard input comes from. A read that blocks cannot be interrupted.
+    pub fn stdin(mut self, reader: impl Read + Send + 'static) -> Self {
+        self.surroundings.input = Some(Box::new(reader));
+        self.surroundings.terminals[0] = false;
+        self
+    }
+
+    /// Where standard output goes. It is flushed when a call into the instance returns.
+    pub fn stdout(mut self, writer: impl Write + Send + 'static) -> Self {
+        self.surroundings.output = Some(Box::new(writer));
+        self.surroundings.terminals[1] = false;
+        self
+    }
+
+    /// Where standard error and the messages of STOP go.
+    pub fn stderr(mut self, writer: impl Write + Send + 'static) -> Self {
+        self.surroundings.error = Some(Box::new(writer));
+        self.surroundings.terminals[2] = false;
+        self
+    }
+
+    /// The program's command line, starting with its own name.
+    pub fn arguments(mut self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
+        self.surroundings.arguments = arguments.into_iter().map(|it| it.into().into_encoded_bytes()).collect();
+        self
+    }
+
+    /// Lets the program use every file that this process can. On Linux that includes the process's own
+    /// memory, under `/proc`, so grant it only to a program that you trust.
+    pub fn allow_files(mut self) -> Self {
+        self.surroundings.permissions.files = true;
+        self
+    }
+
+    /// Lets the program read environment variables, and learn the names of the user and the machine.
+    pub fn allow_variables(mut self) -> Self {
+        self.surroundings.permissions.environment = true;
+        self
+    }
+
+    /// Lets the program run shell commands, which can do whatever this process can.
+    pub fn allow_commands(mut self) -> Self {
+        self.surroundings.permissions.commands = true;
+        self
+    }
+
+    /// Limits the program's variables, heap and temporaries together.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.surroundings.memory_limit = Some(bytes);
+        self
+    }
+
+    /// Stops any one call from the host that runs for longer, with [`crate::ErrorKind::TimedOut`].
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
+        self
+    }
+}
+
+impl std::fmt::Debug for Environment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Environment").field("permissions", &self.surroundings.permissions).finish_non_exhaustive()
+    }
+}
