@@ -73,6 +73,11 @@ impl Fault {
     }
 
     #[cold]
+    pub fn invalid_address() -> Self {
+        Self::error("invalid memory reference")
+    }
+
+    #[cold]
     pub fn division_by_zero() -> Self {
         Self::error("integer division by zero")
     }

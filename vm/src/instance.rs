@@ -98,10 +98,7 @@ impl Instance {
 
     /// Like [`Instance::call`], for code that is already on the instance's stack.
     pub fn call_nested(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
-        if (psm::stack_pointer() as u64) < self.memory.machine_limit() {
-            self.memory.poll()?;
-            return Err(Fault::stack_overflow());
-        }
+        self.check_stack()?;
         // SAFETY: it is used only during this call.
         let linked = unsafe { self.linked_unbound() };
         let callee = linked.program.procedures.get(procedure.index());
@@ -109,7 +106,6 @@ impl Instance {
         let Some((compiler, code)) = self.compiled(linked, procedure) else {
             return interpreter::run(self, procedure, args, results);
         };
-        self.publish();
         if args.len() == usize::from(callee.parameters) && results.len() == callee.results.len() {
             return compiler.call(self, procedure, code, args, results);
         }
@@ -122,10 +118,23 @@ impl Instance {
         Ok(())
     }
 
-    /// Tells compiled code where the instance is.
-    pub(crate) fn publish(&mut self) {
+    /// Fails if an interrupt is waiting, or the machine stack is nearly full.
+    #[inline]
+    pub fn check_stack(&self) -> Result<()> {
+        let limit = self.memory.machine_limit();
+        match limit {
+            u64::MAX => self.memory.poll(),
+            _ if (psm::stack_pointer() as u64) < limit => Err(Fault::stack_overflow()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Tells compiled code where the instance is, and gives the base of its region.
+    #[inline]
+    pub fn publish(&mut self) -> u64 {
         let address = std::ptr::from_mut(self) as u64;
         self.memory.set_instance(address);
+        self.memory.base()
     }
 
     /// Counts a call from outside the interpreter, and gives the procedure's machine code if it has any.

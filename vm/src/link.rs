@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashMap;
 
-use crate::bytecode::{Class, ForeignFunction, Instr, Procedure, Program, SiteId, SiteKind};
+use crate::bytecode::{Class, ForeignFunction, Instr, NativeId, Procedure, Program, SiteId, SiteKind};
 use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
 use crate::statistics::Counters;
 use crate::tier::{Compiler, ProcedureState};
@@ -93,6 +93,11 @@ impl Linked {
 
     pub fn compiler(&self) -> Option<&dyn Compiler> {
         self.compiler.as_deref()
+    }
+
+    /// Whether a native reads or sets the floating-point flags or rounding mode.
+    pub fn uses_float_environment(&self, native: NativeId) -> bool {
+        matches!(self.natives[native.index()], Native::General(_)) && self.program.natives[native.index()].starts_with("ieee")
     }
 
     /// Sites with the same selector have the same target for every key.

@@ -69,6 +69,11 @@ impl ProcedureState {
     /// With 0, the procedure goes back to the interpreter.
     pub fn set_code(&self, code: usize) {
         self.code.store(code, Release);
+        self.drain_fuel();
+    }
+
+    /// Makes the next call report to the compiler.
+    pub fn drain_fuel(&self) {
         self.fuel.store(0, Relaxed);
     }
 

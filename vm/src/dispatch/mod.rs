@@ -41,7 +41,7 @@ pub enum CacheOrder {
 pub enum Probe {
     /// Indexes a table by the key, which never misses.
     Table,
-    /// Compares the key with this many of [`SiteState::entries`], in order.
+    /// Compares the key with this many of the entries of [`Linked::cache`], in order.
     Entries(usize),
     /// Looks at one line of the [`hash::Table`].
     Hash,
@@ -109,11 +109,6 @@ pub struct SiteState {
 }
 
 impl SiteState {
-    #[inline]
-    pub fn entries(&self, count: usize) -> &[Entry] {
-        self.entries.get_or_init(|| (0..count).map(|_| Entry::empty()).collect())
-    }
-
     /// The keys seen, with their counts, most frequent first.
     pub fn seen(&self) -> Vec<(u32, u64)> {
         let counts = self.counts.get().into_iter().flatten().map(|count| count.load(Relaxed));
@@ -128,6 +123,12 @@ impl SiteState {
 }
 
 impl Linked {
+    /// The site's cache, which has as many entries as the options say.
+    #[inline]
+    pub fn cache(&self, site: SiteId) -> &[Entry] {
+        self.sites[site.index()].entries.get_or_init(|| (0..self.options.cache_size).map(|_| Entry::empty()).collect())
+    }
+
     /// Valid keys of the site are below this.
     #[inline]
     pub fn key_limit(&self, site: SiteId) -> usize {

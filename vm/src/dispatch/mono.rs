@@ -7,12 +7,12 @@ pub struct Mono;
 impl Mechanism for Mono {
     #[inline]
     fn lookup(linked: &Linked, site: SiteId, key: u32) -> Option<u32> {
-        let (cached, target) = linked.sites[site.index()].entries(1)[0].get();
+        let (cached, target) = linked.cache(site)[0].get();
         (cached == key && key != Entry::NO_KEY).then_some(target)
     }
 
     fn remember(linked: &Linked, site: SiteId, key: u32, target: u32) {
-        linked.sites[site.index()].entries(1)[0].set((key, target));
+        linked.cache(site)[0].set((key, target));
     }
 
     fn probe(_: &Linked) -> Probe {

@@ -4,14 +4,10 @@ use super::*;
 
 pub struct Poly;
 
-fn entries(linked: &Linked, site: SiteId) -> &[Entry] {
-    linked.sites[site.index()].entries(linked.options.cache_size)
-}
-
 impl Mechanism for Poly {
     #[inline]
     fn lookup(linked: &Linked, site: SiteId, key: u32) -> Option<u32> {
-        let entries = entries(linked, site);
+        let entries = linked.cache(site);
         let mut found = entries.iter().map(Entry::get).enumerate();
         let (place, entry) = found.find(|(_, entry)| entry.0 == key && key != Entry::NO_KEY)?;
         if place != 0 {
@@ -33,7 +29,7 @@ impl Mechanism for Poly {
     }
 
     fn remember(linked: &Linked, site: SiteId, key: u32, target: u32) {
-        let entries = entries(linked, site);
+        let entries = linked.cache(site);
         if linked.options.cache_order == CacheOrder::Recency {
             move_to_front(entries, (key, target));
         } else if let Some(free) = entries.iter().find(|entry| entry.get().0 == Entry::NO_KEY) {

@@ -50,9 +50,7 @@ pub(super) unsafe fn paused_loop(
         registers: std::slice::from_raw_parts_mut(registers, code.registers),
         frame: cursor.frame().locals,
     };
-    let instance = cursor.lend_instance();
-    instance.publish();
-    match compiler.loop_is_warm(instance, running) {
+    match compiler.loop_is_warm(cursor.lend_instance(), running) {
         Ok(Some(pc)) => Cursor { op: &code.ops[pc], ..cursor }.suspend(),
         Ok(None) => {
             cursor.set_word(FUEL, Decoded::loop_fuel(latch - header));

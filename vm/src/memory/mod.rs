@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 pub use bytemuck::Pod;
-pub use region::{CONTROL_OFFSET, Control, Interrupter, SLACK, STATIC_OFFSET};
+pub use region::{CONTROL_OFFSET, Control, Interrupter, OVERFLOW_WORDS, SLACK, STATIC_OFFSET};
 
 use crate::{Fault, Result};
 use region::Region;
@@ -70,7 +70,15 @@ impl Memory {
         *self.field(|control| control.instance()) = address;
     }
 
+    /// An argument or result of a compiled call that does not fit in a machine register.
+    #[inline]
+    pub fn overflow(&mut self, index: usize) -> &mut u64 {
+        assert!(index < region::OVERFLOW_WORDS);
+        self.field(|control| control.overflow().wrapping_add(index))
+    }
+
     /// The start of the region.
+    #[inline]
     pub fn base(&self) -> u64 {
         self.base
     }
@@ -137,7 +145,7 @@ impl Memory {
         } else if length == 0 {
             Ok(self.base as *mut u8)
         } else {
-            Err(invalid_address())
+            Err(Fault::invalid_address())
         }
     }
 
@@ -157,14 +165,14 @@ impl Memory {
     #[inline]
     pub fn slice<T: Pod>(&self, address: u64, count: u64) -> Result<&[T]> {
         let bytes = self.bytes(if count == 0 { 0 } else { address }, count.saturating_mul(size_of::<T>() as u64))?;
-        bytemuck::try_cast_slice(bytes).map_err(|_| invalid_address())
+        bytemuck::try_cast_slice(bytes).map_err(|_| Fault::invalid_address())
     }
 
     #[inline]
     pub fn slice_mut<T: Pod>(&mut self, address: u64, count: u64) -> Result<&mut [T]> {
         let length = count.saturating_mul(size_of::<T>() as u64);
         let bytes = self.bytes_mut(if count == 0 { 0 } else { address }, length)?;
-        bytemuck::try_cast_slice_mut(bytes).map_err(|_| invalid_address())
+        bytemuck::try_cast_slice_mut(bytes).map_err(|_| Fault::invalid_address())
     }
 
     /// One range to write and several to read, each an address and a length in bytes. Fails if the
@@ -204,11 +212,6 @@ impl Memory {
     }
 }
 
-#[cold]
-fn invalid_address() -> Fault {
-    Fault::error("invalid memory reference")
-}
-
 /// Names fields of the control block without borrowing the whole, which other threads may interrupt.
 #[derive(Clone, Copy)]
 struct Fields(*mut Control);
@@ -224,4 +227,4 @@ macro_rules! fields {
     };
 }
 
-fields!(free_lists, instance, mask, arena_top, arena_limit);
+fields!(free_lists, instance, mask, arena_top, arena_limit, overflow);

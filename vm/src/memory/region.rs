@@ -19,6 +19,7 @@ pub const SLACK: u64 = 1 << 17;
 pub const STATIC_OFFSET: u64 = 1 << 16;
 /// How far below the base the [`Control`] block lies.
 pub const CONTROL_OFFSET: u64 = 4096;
+pub const OVERFLOW_WORDS: usize = 240;
 /// Machine stack kept free for natives and host functions.
 const NATIVE_RESERVE: u64 = 2 << 20;
 const GUARD: u64 = 1 << 16;
@@ -42,7 +43,7 @@ pub struct Control {
     /// The arena may grow down to here without asking.
     pub arena_limit: u64,
     /// Arguments and results of compiled calls that do not fit in machine registers.
-    pub overflow: [u64; 240],
+    pub overflow: [u64; OVERFLOW_WORDS],
 }
 
 const _: () = assert!(size_of::<Control>() as u64 <= CONTROL_OFFSET);

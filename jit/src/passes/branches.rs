@@ -1,0 +1,101 @@
+//! Removes branches: those whose outcome a predecessor knows, and short ones that a selection can replace.
+
+use fvm_vm::bytecode::{BinaryOp, Class, UnaryOp};
+
+use super::simplify::decide;
+use crate::ir::cfg::Cfg;
+use crate::ir::ssa::{close_regions, copy_region};
+use crate::ir::*;
+
+/// The most nodes that are copied to thread a jump, and computed needlessly to avoid a branch.
+const MAX_COPIED: usize = 8;
+const MAX_SPECULATED: usize = 3;
+/// A branch that goes one way less often than this is taken to be predictable.
+const BALANCED: f32 = 0.08;
+
+/// Gives a predecessor its own copy of a small block whose exit it decides. Returns whether it did.
+pub fn thread(f: &mut Function) -> bool {
+    let cfg = Cfg::new(f);
+    let decided_edges = |f: &Function, block: Block| -> Vec<(Block, u32)> {
+        let (data, exit) = (&f[block], &f[f[block].exit]);
+        let decides = |&(pred, edge): &(Block, u32)| {
+            let passed = |value: Value| {
+                let place = data.params.iter().position(|&param| param == value);
+                place.map_or(value, |place| f[pred].edges[edge as usize].args[place])
+            };
+            match exit.op {
+                Op::Branch(op) => decide(f, op, passed(exit.args[0]), passed(exit.args[1])).is_some(),
+                Op::Switch(_) => {
+                    let selector = &f[exit.args[0]];
+                    let key = if matches!(selector.op, Op::SelectGuard(_)) { selector.args[0] } else { exit.args[0] };
+                    f.bits(passed(key)).is_some()
+                }
+                _ => false,
+            }
+        };
+        cfg.preds[block.index()].iter().copied().filter(decides).collect()
+    };
+    let is_candidate = |&block: &Block| {
+        let is_header = cfg.preds[block.index()].iter().any(|&(pred, _)| cfg.is_retreating(pred, block));
+        // A loop with several latches would no longer be seen as counted.
+        let is_latch = f[block].edges.iter().any(|edge| cfg.is_retreating(block, edge.target));
+        !f[block].params.is_empty() && f[block].body.len() <= MAX_COPIED && !is_header && !is_latch && !decided_edges(f, block).is_empty()
+    };
+    let mut candidates: Vec<Block> = Vec::new();
+    for block in cfg.order.iter().copied().filter(is_candidate) {
+        if !cfg.preds[block.index()].iter().any(|(pred, _)| candidates.contains(pred)) {
+            candidates.push(block);
+        }
+    }
+    if candidates.is_empty() {
+        return false;
+    }
+    let closed = close_regions(f, &cfg, &candidates.chunks(1).collect::<Vec<_>>());
+    for (block, _) in candidates.into_iter().zip(closed).filter(|&(_, closed)| closed) {
+        for (pred, edge) in decided_edges(f, block) {
+            f[pred].edges[edge as usize].target = copy_region(f, &[block]).blocks[&block];
+        }
+    }
+    true
+}
+
+/// Replaces balanced branches around a few cheap nodes by selections.
+pub fn select(f: &mut Function) -> bool {
+    let mut changed = false;
+    let cfg = Cfg::without_dominators(f);
+    let is_cheap = |op: Op| {
+        let is_slow = matches!(op, Op::Binary(BinaryOp::DivF32 | BinaryOp::DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64));
+        op.is_speculable() && matches!(op, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select) && !is_slow
+    };
+    for &block in cfg.order.iter().rev() {
+        let Node { op: Op::Branch(op), args, origin, .. } = f[f[block].exit].clone() else { continue };
+        // Each side as its nodes and the edge that it ends with.
+        let [(yes_body, yes), (no_body, no)] = [0, 1].map(|side| {
+            let edge = &f[block].edges[side];
+            let arm = &f[edge.target];
+            let is_arm = cfg.preds[edge.target.index()].len() == 1 && arm.params.is_empty() && f[arm.exit].op == Op::Jump;
+            if is_arm { (arm.body.clone(), arm.edges[0].clone()) } else { (Vec::new(), edge.clone()) }
+        });
+        let [yes_weight, no_weight] = [0, 1].map(|side| f[block].edges[side].weight);
+        let differing: Vec<Ty> = yes.args.iter().zip(&no.args).filter(|(a, b)| a != b).map(|(&a, _)| f[a].ty).collect();
+        // Reals are selected without a branch only by comparing reals of their own kind.
+        let compared = op.operand_class();
+        if yes.target != no.target
+            || yes_weight.min(no_weight) < BALANCED * (yes_weight + no_weight)
+            || yes_body.len() + no_body.len() > MAX_SPECULATED
+            || differing.len() > 2
+            || differing.iter().any(|&ty| ty != Ty::Int && (compared == Class::Int || ty != compared.into()))
+            || !yes_body.iter().chain(&no_body).all(|&node| is_cheap(f[node].op))
+        {
+            continue;
+        }
+        f.origin = origin;
+        f[block].body.extend(yes_body.into_iter().chain(no_body));
+        let condition = f.push(block, Op::Compare(op), Ty::Int, &args);
+        let choose = |(&a, &b): (&Value, &Value)| if a == b { a } else { f.push(block, Op::Select, f[a].ty, &[condition, a, b]) };
+        let chosen = yes.args.iter().zip(&no.args).map(choose).collect();
+        f.jump(block, yes.target, chosen);
+        changed = true;
+    }
+    changed
+}

@@ -1,0 +1,82 @@
+//! Removes what other passes leave behind: aliases, trivial parameters, dead nodes and needless blocks.
+
+use crate::ir::cfg::Cfg;
+use crate::ir::ssa::{remove_trivial_params, retain_params};
+use crate::ir::{Block, Function, Op, Value};
+
+pub fn run(f: &mut Function) {
+    let cfg = Cfg::without_dominators(f);
+    remove_trivial_params(f, &cfg, |_| false);
+    remove_dead_nodes(f, &cfg);
+    join_blocks(f, &cfg);
+}
+
+fn remove_dead_nodes(f: &mut Function, cfg: &Cfg) {
+    let mut home: Vec<(Block, u32)> = vec![Default::default(); f.nodes.len()];
+    let mut work: Vec<Value> = Vec::new();
+    for &block in &cfg.order {
+        (0..).zip(&f[block].params).for_each(|(index, param)| home[param.index()] = (block, index));
+        work.extend(f.nodes_of(block).filter(|&node| !f[node].op.is_removable()));
+    }
+    let mut live = vec![false; f.nodes.len()];
+    while let Some(value) = work.pop() {
+        if std::mem::replace(&mut live[value.index()], true) {
+            continue;
+        }
+        work.extend(f[value].args.iter().filter(|arg| !live[arg.index()]));
+        if f[value].op == Op::Param {
+            let (block, index) = home[value.index()];
+            work.extend(cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index as usize]));
+        }
+    }
+    retain_params(f, cfg, |_, param| live[param.index()]);
+    for &block in &cfg.order {
+        f[block].body.retain(|node| live[node.index()]);
+    }
+}
+
+fn join_blocks(f: &mut Function, cfg: &Cfg) {
+    let mut entrances: Vec<usize> = cfg.preds.iter().map(|preds| preds.len()).collect();
+    for &block in &cfg.order {
+        if entrances[block.index()] == 0 && block != cfg.order[0] {
+            continue;
+        }
+        loop {
+            for index in 0..f[block].edges.len() {
+                skip_empty_blocks(f, block, index, &mut entrances);
+            }
+            if let [first, second] = &f[block].edges[..]
+                && (first.target, &first.args) == (second.target, &second.args)
+            {
+                let (target, args) = (first.target, first.args.clone());
+                entrances[target.index()] -= 1;
+                f.jump(block, target, args);
+            }
+            let [edge] = &f[block].edges[..] else { break };
+            let next = edge.target;
+            if entrances[next.index()] != 1 || !f[next].params.is_empty() || next == block {
+                break;
+            }
+            entrances[next.index()] = 0;
+            let data = std::mem::take(&mut f[next]);
+            f[block].body.extend(data.body);
+            (f[block].exit, f[block].edges) = (data.exit, data.edges);
+        }
+    }
+}
+
+fn skip_empty_blocks(f: &mut Function, block: Block, index: usize, entrances: &mut [usize]) {
+    // The limit is for a cycle of empty blocks.
+    for _ in 0..8 {
+        let middle = f[block].edges[index].target;
+        let data = &f[middle];
+        if !data.body.is_empty() || !data.params.is_empty() || f[data.exit].op != Op::Jump {
+            return;
+        }
+        let (target, args) = (data.edges[0].target, data.edges[0].args.clone());
+        entrances[middle.index()] -= 1;
+        entrances[target.index()] += usize::from(entrances[middle.index()] != 0);
+        let edge = &mut f[block].edges[index];
+        (edge.target, edge.args) = (target, args);
+    }
+}

@@ -1,0 +1,117 @@
+//! Moves what does not change in a loop to before it.
+
+use fvm_vm::bytecode::BinaryOp::AddI64;
+
+use crate::ir::alias::{Aliases, Location};
+use crate::ir::cfg::{Loops, normalize_loops};
+use crate::ir::*;
+
+/// A loop with more writes than this keeps its loads.
+const MAX_WRITES: usize = 200;
+
+/// What a loop does to memory.
+#[derive(Default)]
+pub struct Effects {
+    writes: Vec<Location>,
+    writes_anything: bool,
+    /// The inlined calls that start in it.
+    pub entered: Vec<FrameId>,
+}
+
+impl Effects {
+    pub fn of(f: &Function, blocks: &[Block]) -> Self {
+        let mut effects = Self::default();
+        for &node in blocks.iter().flat_map(|&block| &f[block].body) {
+            effects.writes.extend(Location::written_by(f, node));
+            effects.writes_anything |= f[node].op.writes_anything();
+            if let Op::Enter(frame) = f[node].op {
+                effects.entered.push(frame);
+            }
+        }
+        effects
+    }
+
+    fn may_change(&self, f: &Function, aliases: &Aliases, location: Location) -> bool {
+        let overlaps = |&written: &Location| aliases.may_overlap(f, location, written, |frame| !self.entered.contains(&frame));
+        (self.writes_anything && !aliases.is_private(f, location.address)) || self.writes.len() > MAX_WRITES || self.writes.iter().any(overlaps)
+    }
+}
+
+/// Which loads may move.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Loads {
+    None,
+    /// Those that cannot fault where the program would not have.
+    Safe,
+    All,
+}
+
+/// Returns whether there was a loop.
+pub fn run(f: &mut Function, loads: Loads) -> bool {
+    let (cfg, loops) = normalize_loops(f);
+    if loops.all.is_empty() {
+        return false;
+    }
+    let aliases = Aliases::new(f, &cfg);
+    let mut places = cfg.places(f);
+    for (id, this) in loops.all.iter().enumerate().rev() {
+        let preheader = loops.preheader(&cfg, id);
+        let effects = Effects::of(f, &this.blocks);
+        for &block in &this.blocks {
+            if loops.frequency[block.index()] < loops.frequency[preheader.index()] {
+                continue;
+            }
+            let mut is_certain = block == this.header;
+            let mut body = Vec::with_capacity(f[block].body.len());
+            for node in std::mem::take(&mut f[block].body) {
+                if let Some(sum) = regroup_sum(f, &loops, id, &places, node) {
+                    f[preheader].body.push(sum);
+                    places.push(preheader);
+                }
+                let is_invariant = f[node].args.iter().all(|arg| !loops.contains(id, places[arg.index()]));
+                let moves = is_invariant
+                    && match f[node].op {
+                        Op::Load(mem) if loads != Loads::None => {
+                            let at = Location::of(f, f[node].args[0], mem);
+                            let is_safe = match f[at.address].op {
+                                Op::Base | Op::Slot(_) => true,
+                                op => is_certain && op != Op::Binary(AddI64),
+                            };
+                            (is_safe || loads == Loads::All) && !effects.may_change(f, &aliases, at)
+                        }
+                        op => op.is_speculable(),
+                    };
+                is_certain &= !matches!(f[node].op, Op::Check(_, Failure::Message(_))) && !f[node].op.writes_anything();
+                if !moves {
+                    body.push(node);
+                    continue;
+                }
+                if let Op::Load(mem) = f[node].op {
+                    let access = f.access_outside(mem.access, |frame| effects.entered.contains(&frame));
+                    f[node].op = Op::Load(Mem { access, ..mem });
+                }
+                f[preheader].body.push(node);
+                places[node.index()] = preheader;
+            }
+            f[block].body = body;
+        }
+    }
+    true
+}
+
+/// Rewrites `(changing + a) + b` as `changing + (a + b)`, and gives the new invariant sum.
+fn regroup_sum(f: &mut Function, loops: &Loops, id: usize, places: &[Block], node: Value) -> Option<Value> {
+    let changes = |value: Value| loops.contains(id, places[value.index()]);
+    let sorted = |value: Value| {
+        let (a, b) = f.operands(value, AddI64).filter(|&(a, b)| changes(a) != changes(b) && f.bits(b).is_none())?;
+        Some(if changes(a) { (a, b) } else { (b, a) })
+    };
+    let (inner, b) = sorted(node).filter(|_| f[node].ty == Ty::Int)?;
+    let (changing, a) = sorted(inner)?;
+    if f[a].op == Op::Base || f[b].op == Op::Base {
+        return None;
+    }
+    let sum = f.node(Op::Binary(AddI64), Ty::Int, &[a, b]);
+    f[node].args = Args::from_slice(&[sum, changing]);
+    Some(sum)
+}

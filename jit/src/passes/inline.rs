@@ -1,0 +1,268 @@
+//! Inlines calls, one level in each round, and makes dynamic calls direct behind tests of their receivers.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use fvm_vm::bytecode::{CompareOp, Instr, ProcId, Procedure, SiteId, UnaryOp};
+use fvm_vm::dispatch::Strategy;
+
+use super::Context;
+use super::simplify::matches_call;
+use crate::build::result_classes;
+use crate::ir::cfg::{Cfg, Loops};
+use crate::ir::ssa::{copy_region, size};
+use crate::ir::*;
+
+/// Sizes are in instructions. A tiny callee is no bigger than its call.
+const TINY: usize = 24;
+const SMALL: usize = 80;
+const LARGE: usize = 500;
+/// How much one compilation may inline.
+pub const BUDGET: usize = 2500;
+/// The most receivers that are tested for one by one, and through a jump table.
+const MAX_TESTS: usize = 4;
+const MAX_CASES: usize = 16;
+/// Next to a loop that runs this long, a call costs nothing.
+const LONG_LOOP: u32 = 100;
+const MAX_FRAME: u64 = 4096;
+
+/// Takes a call out of its block. Gives the block that holds what followed it, whose parameters are the results.
+pub fn cut_call(f: &mut Function, context: &Context, block: Block, call: Value) -> Block {
+    let place = f[block].body.iter().position(|&node| node == call).expect("the call is in its block");
+    let after = f.split_block(block, place + 1);
+    f[block].body.pop();
+    f.origin = f[call].origin;
+    for class in result_classes(&context.linked.program, f, f.origin) {
+        f.param(after, class.into());
+    }
+    for node in f[after].body.clone() {
+        if let (Op::Result(index), true) = (f[node].op, f[node].args.first() == Some(&call)) {
+            f.replace(node, f[after].params[usize::from(index)]);
+        }
+    }
+    after
+}
+
+/// Ends `block` with a call whose results go to `after`.
+pub fn call_into(f: &mut Function, block: Block, op: Op, args: &[Value], after: Block) {
+    let call = f.effect(block, op, args);
+    let results = (0..).zip(f[after].params.clone()).map(|(index, param)| f.push(block, Op::Result(index), f[param].ty, &[call]));
+    let results = results.collect();
+    f.jump(block, after, results);
+}
+
+/// Returns whether it inlined anything.
+pub fn direct_calls(f: &mut Function, context: &mut Context) -> bool {
+    let cfg = Cfg::new(f);
+    let loops = Loops::new(f, &cfg);
+    let mut calls: Vec<(Block, Value, ProcId, f32)> = Vec::new();
+    for (block, node) in cfg.nodes(f) {
+        if let Op::Call(callee) = f[node].op {
+            calls.push((block, node, callee, loops.frequency[block.index()]));
+        }
+    }
+    let hottest = calls.iter().map(|call| call.3).fold(1.0, f32::max);
+    let mut by_worth: Vec<usize> = (0..calls.len()).collect();
+    let worth = |index: usize| calls[index].3 / context.linked.program.procedures[calls[index].2.index()].code.len() as f32;
+    by_worth.sort_by(|&a, &b| worth(b).total_cmp(&worth(a)));
+    let mut chosen = vec![false; calls.len()];
+    for index in by_worth {
+        let (block, call, callee, frequency) = calls[index];
+        let procedure = &context.linked.program.procedures[callee.index()];
+        if loops.is_cold(block) && (frequency < 1e-3 || procedure.code.len() > TINY) {
+            continue;
+        }
+        match obstacle(f, context, call, callee, frequency / hottest) {
+            Some(reason) => context.remark(f, f[call].origin, format!("`{}` not inlined: {reason}", procedure.name)),
+            None => {
+                context.inline_budget = context.inline_budget.saturating_sub(procedure.code.len());
+                chosen[index] = true;
+            }
+        }
+    }
+    // From the last, so that the calls still to do stay in their blocks.
+    for (&(block, call, callee, _), _) in calls.iter().zip(&chosen).rev().filter(|(_, chosen)| **chosen) {
+        let origin = f[call].origin;
+        let caller = &context.linked.program.procedures[f.frames[origin.frame.index()].procedure.index()];
+        if let Instr::CallBound { site, .. } | Instr::CallIndirect { site, .. } = caller.code[origin.pc as usize] {
+            context.linked.sites[site.index()].inlined.store(true, Relaxed);
+        }
+        let after = cut_call(f, context, block, call);
+        context.translator.inline(context.linked, f, callee, call, block, after);
+    }
+    context.translator.connect(f);
+    chosen.contains(&true)
+}
+
+/// Why a call should stay one. `share` is its frequency relative to the busiest call's.
+fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share: f32) -> Option<&'static str> {
+    let procedure = &context.linked.program.procedures[callee.index()];
+    let size = procedure.code.len();
+    let depth = f.call_chain(f[call].origin).filter(|&(caller, _)| caller == callee).count();
+    let limit = match share {
+        _ if !context.is_profiled => SMALL,
+        0.05.. => LARGE,
+        0.005.. => SMALL,
+        _ => TINY,
+    };
+    if depth > 0 && (size > SMALL || depth > 2 || size << depth > 2 * SMALL) {
+        Some("it is recursive")
+    } else if size > limit {
+        Some("it is too large for how often it is called")
+    } else if size > context.inline_budget && size > TINY || f.frames.len() > 400 {
+        Some("the caller has grown too large")
+    } else if procedure.frame_layout().1 > MAX_FRAME {
+        Some("its locals are too large")
+    } else if has_long_loop(context, callee, procedure) {
+        Some("its loops outweigh the call")
+    } else if !context.may_compile(callee) {
+        Some("it cannot be compiled")
+    } else {
+        None
+    }
+}
+
+fn has_long_loop(context: &Context, id: ProcId, procedure: &Procedure) -> bool {
+    let loops = (0..procedure.code.len()).filter(|&pc| matches!(procedure.code[pc], Instr::LoopNext { .. }));
+    loops.map(|pc| context.linked.procedures[id.index()].branch_counts(pc)).any(|(taken, left)| taken / left.max(1) >= LONG_LOOP)
+}
+
+/// A receiver that a site has seen: its key, its share of the calls and its procedure.
+type Receiver = (u32, f32, ProcId);
+
+/// The receivers worth a test, and whether they are all that the site has seen.
+fn receivers(f: &Function, context: &Context, call: Value, site: SiteId) -> (Vec<Receiver>, bool) {
+    let linked = context.linked;
+    let seen = linked.sites[site.index()].seen();
+    let total: u64 = seen.iter().map(|&(_, count)| count).sum();
+    let receiver = |&(key, count): &(u32, u64)| Some((key, count as f32 / total as f32, ProcId(linked.resolve(site, key)?)));
+    let mut found: Vec<Receiver> = seen.iter().filter_map(receiver).collect();
+    if matches!(f[call].op, Op::CallIndirect { .. }) {
+        found.retain(|&(_, _, callee)| matches_call(linked, f, callee, call));
+    }
+    let is_small = |&(_, _, callee): &Receiver| linked.program.procedures[callee.index()].code.len() <= SMALL;
+    if found.len() > MAX_TESTS && !(found.len() <= MAX_CASES && found.iter().all(is_small)) {
+        found.retain(|&(_, share, _)| share >= 0.3);
+    }
+    let complete = found.len() == seen.len();
+    (found, complete)
+}
+
+/// Puts tests for the expected receivers before dynamic calls. Returns whether there were any.
+pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
+    if context.linked.options.dispatch != Strategy::Auto {
+        return false;
+    }
+    let cfg = Cfg::new(f);
+    let loops = Loops::new(f, &cfg);
+    let mut changed = false;
+    for (block, call) in cfg.nodes(f).collect::<Vec<_>>().into_iter().rev() {
+        let (site, general) = match f[call].op {
+            Op::CallBound { site, guarded: false } => (site, Op::CallBound { site, guarded: true }),
+            Op::CallIndirect { site, guarded: false } => (site, Op::CallIndirect { site, guarded: true }),
+            _ => continue,
+        };
+        let (receivers, complete) = receivers(f, context, call, site);
+        let depth = f.call_chain(f[call].origin).count();
+        let repeats = f.call_chain(f[call].origin).filter(|&at| Some(at) == f.call_chain(f[call].origin).next()).count();
+        let is_many = receivers.len() > MAX_TESTS;
+        if receivers.is_empty() || loops.is_cold(block) || repeats > 1 || (is_many && depth > 2) || context.inline_budget == 0 {
+            continue;
+        }
+        let args = f[call].args.clone();
+        let after = cut_call(f, context, block, call);
+        let is_bound = matches!(general, Op::CallBound { .. });
+        let key = match (context.linked.sites[site.index()].saw_wide_values(), is_bound) {
+            (false, _) => args[0],
+            (true, true) => f.unary(block, UnaryOp::Narrow32, args[0]),
+            (true, false) => {
+                f.binary_with(block, fvm_vm::bytecode::BinaryOp::And, args[0], (1 << fvm_vm::bytecode::layout::PROCEDURE_BITS) - 1)
+            }
+        };
+        let mut edges = Vec::new();
+        for &(_, share, callee) in &receivers {
+            let case = f.block();
+            call_into(f, case, Op::Call(callee), &args[usize::from(is_bound)..], after);
+            edges.push(Edge::new(case, Vec::new(), share));
+        }
+        let rest = if complete { UNLIKELY } else { (1.0 - edges.iter().map(|edge| edge.weight).sum::<f32>()).max(UNLIKELY) };
+        let otherwise = f.block();
+        context.guard_failure(f, otherwise, complete);
+        call_into(f, otherwise, general, &args, after);
+        edges.push(Edge::new(otherwise, Vec::new(), rest));
+        choose_by_key(f, block, key, receivers.iter().map(|receiver| receiver.0), edges);
+        changed = true;
+    }
+    changed
+}
+
+/// Ends `block` with a jump along the edge of the key that matches, or along the last edge.
+fn choose_by_key(f: &mut Function, block: Block, key: Value, keys: impl Iterator<Item = u32>, edges: Vec<Edge>) {
+    let default = edges.len() as u32 - 1;
+    let mut table = Vec::new();
+    for (edge, key) in (0..).zip(keys) {
+        table.resize(table.len().max(key as usize + 2), default);
+        table[key as usize] = edge;
+    }
+    f.tables.push(table);
+    if edges.len() > MAX_TESTS + 1 {
+        return f.finish(block, Op::Switch(f.tables.len() as u32 - 1), &[key], edges);
+    }
+    let table = f.tables.pop().unwrap_or_default();
+    let mut block = block;
+    for (index, edge) in edges[..default as usize].iter().enumerate() {
+        let expected = f.int(table.iter().position(|&entry| entry as usize == index).unwrap_or_default() as i64);
+        let next = f.block();
+        let rest = Edge::new(next, Vec::new(), edges[index + 1..].iter().map(|edge| edge.weight).sum());
+        f.finish(block, Op::Branch(CompareOp::EqInt), &[key, expected], [edge.clone(), rest]);
+        block = next;
+    }
+    f.jump(block, edges[default as usize].target, Vec::new());
+}
+
+/// Makes a copy of the whole function for each type that one of its parameters usually has, when several
+/// calls or a loop dispatch on it. Returns whether it did.
+pub fn specialize(f: &mut Function, context: &mut Context) -> bool {
+    /// The most nodes that the copies may have together.
+    const MAX_NODES: usize = 3000;
+    if context.linked.options.dispatch != Strategy::Auto {
+        return false;
+    }
+    let cfg = Cfg::new(f);
+    let loops = Loops::new(f, &cfg);
+    let mut best: Option<(Value, SiteId, f32)> = None;
+    let dispatches = cfg.nodes(f).filter_map(|(block, node)| match f[node].op {
+        Op::CallBound { site, guarded: false } | Op::CallIndirect { site, guarded: false } => Some((f[node].args[0], site, block)),
+        _ => None,
+    });
+    let dispatches: Vec<_> = dispatches.collect();
+    for &(tag, site, _) in &dispatches {
+        let is_argument = f[ENTRY].params.contains(&tag) || matches!(f[tag].op, Op::ReadRegister(_));
+        let state = &context.linked.sites[site.index()];
+        let uses: f32 = dispatches.iter().filter(|other| other.0 == tag).map(|other| loops.frequency[other.2.index()]).sum();
+        let is_usable = is_argument && !state.saw_wide_values() && (1..=MAX_TESTS).contains(&state.seen().len());
+        if is_usable && uses > best.map_or(1.5, |best| best.2) {
+            best = Some((tag, site, uses));
+        }
+    }
+    let Some((tag, site, _)) = best else { return false };
+    let seen = context.linked.sites[site.index()].seen();
+    if size(f, &cfg.order) * seen.len() > MAX_NODES {
+        return false;
+    }
+    let reads = f[ENTRY].body.iter().take_while(|&&node| matches!(f[node].op, Op::ReadRegister(_))).count();
+    let general = f.split_block(ENTRY, reads);
+    let blocks: Vec<Block> = [general].into_iter().chain(cfg.order[1..].iter().copied()).collect();
+    let total: u64 = seen.iter().map(|&(_, count)| count).sum();
+    let mut edges = Vec::new();
+    for &(_, count) in &seen {
+        edges.push(Edge::new(copy_region(f, &blocks).blocks[&general], Vec::new(), count as f32 / total as f32));
+    }
+    let otherwise = f.block();
+    context.guard_failure(f, otherwise, true);
+    f.jump(otherwise, general, Vec::new());
+    // So unlikely that even the loops of the general copy stay cold.
+    edges.push(Edge::new(otherwise, Vec::new(), UNLIKELY * UNLIKELY));
+    choose_by_key(f, ENTRY, tag, seen.iter().map(|&(key, _)| key), edges);
+    context.inline_budget += BUDGET / 2 * (seen.len() - 1);
+    true
+}

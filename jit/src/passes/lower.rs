@@ -1,0 +1,214 @@
+//! Replaces what the machine has no direct form for: the frame, dynamic calls, small switches, and
+//! addresses that have not been confined.
+
+use fvm_vm::bytecode::BinaryOp::{self, *};
+use fvm_vm::bytecode::{CompareOp, Width};
+use fvm_vm::memory::{SLACK, STATIC_OFFSET};
+use hashbrown::HashMap;
+
+use super::Context;
+use super::inline::{call_into, cut_call};
+use crate::ir::cfg::Cfg;
+use crate::ir::*;
+
+/// A switch with more cases than this keeps its jump table.
+const MAX_COMPARISONS: usize = 4;
+/// Copies of up to this many bytes are made inline.
+const MAX_INLINE_COPY: i64 = 256;
+
+pub fn run(f: &mut Function, context: &Context) {
+    let cfg = Cfg::without_dominators(f);
+    for &block in &cfg.order {
+        switch(f, block);
+        for node in f[block].body.clone().into_iter().rev() {
+            f.origin = f[node].origin;
+            dynamic_call(f, context, block, node);
+        }
+        let body = std::mem::take(&mut f[block].body);
+        for node in body {
+            if !matches!(f[node].op, Op::Enter(_)) && !inline_copy(f, block, node) {
+                f[block].body.push(node);
+            }
+        }
+    }
+    super::cleanup::run(f);
+    let cfg = Cfg::new(f);
+    if context.linked.options.confined {
+        confine(f, &cfg, context.linked.program.static_size);
+    }
+    frame(f, &cfg);
+}
+
+fn dynamic_call(f: &mut Function, context: &Context, block: Block, call: Value) {
+    match f[call].op {
+        Op::CallBound { site, .. } => {
+            let target = f.node(Op::Target(site), Ty::Int, &[f[call].args[0]]);
+            let place = f[block].body.iter().position(|&node| node == call).expect("the call is in its block");
+            f[block].body.insert(place, target);
+            (f[call].op, f[call].args[0]) = (Op::CallCode, target);
+        }
+        Op::CallIndirect { site, .. } => {
+            let mut args = f[call].args.clone();
+            let after = cut_call(f, context, block, call);
+            let general = f.block();
+            call_into(f, general, Op::CallValue(site), &args, after);
+            let (target, zero) = (f.push(block, Op::Target(site), Ty::Int, &args[..1]), f.int(0));
+            let direct = f.guard(block, CompareOp::NeInt, target, zero, Edge::new(general, Vec::new(), UNLIKELY));
+            args.insert(0, target);
+            call_into(f, direct, Op::CallCode, &args, after);
+        }
+        _ => {}
+    }
+}
+
+/// Tests for the likeliest cases of a switch one by one, when that leaves one edge or a rarely needed table.
+fn switch(f: &mut Function, mut block: Block) {
+    let Node { op: Op::Switch(id), args, origin, .. } = f[f[block].exit].clone() else { return };
+    f.origin = origin;
+    let (table, mut edges) = (f.tables[id as usize].clone(), f[block].edges.clone());
+    let default = table[table.len() - 1] as usize;
+    let mut cases: Vec<(usize, usize)> = table.iter().map(|&edge| edge as usize).enumerate().filter(|&(_, edge)| edge != default).collect();
+    let share = |edge: usize| edges[edge].weight / cases.iter().filter(|case| case.1 == edge).count() as f32;
+    let shares: Vec<f32> = (0..edges.len()).map(share).collect();
+    cases.sort_by(|a, b| shares[b.1].total_cmp(&shares[a.1]));
+    let mut rest: f32 = edges.iter().map(|edge| edge.weight).sum();
+    let tested = match cases.iter().filter(|case| shares[case.1] > 0.01 * rest).count() {
+        _ if cases.len() <= MAX_COMPARISONS => cases.len(),
+        likely @ ..=MAX_COMPARISONS if edges[default].weight < 0.1 * rest => likely,
+        _ => usize::from(shares[cases[0].1] > 0.7 * rest),
+    };
+    for &(value, edge) in &cases[..tested] {
+        let (next, value) = (f.block(), f.int(value as i64));
+        rest = (rest - shares[edge]).max(UNLIKELY * rest);
+        let choices = [Edge { weight: shares[edge], ..edges[edge].clone() }, Edge::new(next, Vec::new(), rest)];
+        f.finish(block, Op::Branch(CompareOp::EqInt), &[args[0], value], choices);
+        edges[edge].weight = UNLIKELY;
+        block = next;
+    }
+    if tested == cases.len() {
+        f.jump(block, edges[default].target, edges[default].args.clone());
+    } else {
+        f.finish(block, Op::Switch(id), &args, edges);
+    }
+}
+
+/// Adds the loads and stores for a copy or fill of a small constant size to `block`, if `node` is one.
+fn inline_copy(f: &mut Function, block: Block, node: Value) -> bool {
+    let Node { op: op @ (Op::Copy(access, _) | Op::Fill(access)), args, origin, .. } = f[node].clone() else { return false };
+    let is_copy = matches!(op, Op::Copy(..));
+    let Some(bytes @ 16..=MAX_INLINE_COPY) = f.as_int(args[2]).filter(|_| is_copy || f.bits(args[1]).is_some()) else { return false };
+    f.origin = origin;
+    let ty = Ty::Vector(Width::I64, 2);
+    let mem = |offset: i64| Mem { width: Width::I64, offset: offset.min(bytes - 16) as i32, access, trusted: false };
+    let part = |offset: i64| match f.bits(args[1]).filter(|_| !is_copy) {
+        Some(byte) => (offset, f.constant(ty, (byte & 0xff) * 0x0101_0101_0101_0101)),
+        None => (offset, f.push(block, Op::Load(mem(offset)), ty, &[args[1]])),
+    };
+    for (offset, value) in (0..bytes).step_by(16).map(part).collect::<Vec<_>>() {
+        f.effect(block, Op::Store(mem(offset)), &[args[0], value]);
+    }
+    true
+}
+
+/// Masks every address that is not known to be inside the region.
+fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
+    let base = f.floating(Op::Base, Ty::Int);
+    // The bounds that checks have put on values, each from its block onwards.
+    let mut bounds: HashMap<Value, Vec<(Block, i64, i64)>> = HashMap::new();
+    for &block in &cfg.order {
+        for node in std::mem::take(&mut f[block].body) {
+            let Node { op, args, origin, .. } = f[node].clone();
+            if let Op::Check(CompareOp::LtUnsigned, _) = op
+                && let (Some(extent @ 0..=0xffff_ffff), (value, added @ -0xffff_ffff..=0xffff_ffff)) = (f.as_int(args[1]), f.displaced(args[0]))
+            {
+                bounds.entry(value).or_default().push((block, -added, extent - 1 - added));
+            }
+            let checked = |value: Value| bounds.get(&value)?.iter().find(|bound| cfg.dominates(bound.0, block)).map(|bound| (bound.1, bound.2));
+            if let Op::Load(mut mem) | Op::Store(mut mem) = op
+                && !mem.trusted
+            {
+                if !is_inside(f, args[0], mem.offset.into(), static_size, &checked) {
+                    f.origin = origin;
+                    let mut address = args[0];
+                    if !(0..1 << 16).contains(&mem.offset) {
+                        address = f.binary_with(block, AddI64, address, std::mem::take(&mut mem.offset).into());
+                    }
+                    // The base has no bits in common with the mask.
+                    let relative = f.operands(address, AddI64).and_then(|(a, b)| if a == base { Some(b) } else { (b == base).then_some(a) });
+                    let offset = f.push(block, Op::Mask, Ty::Int, &[relative.unwrap_or(address)]);
+                    f[node].args[0] = f.binary(block, AddI64, base, offset);
+                }
+                mem.trusted = true;
+                f[node].op = if matches!(op, Op::Load(_)) { Op::Load(mem) } else { Op::Store(mem) };
+            }
+            f[block].body.push(node);
+        }
+    }
+}
+
+/// Whether an address is an object's, plus terms so bounded that the sum stays accessible.
+fn is_inside(f: &Function, address: Value, offset: i64, static_size: u64, checked: &dyn Fn(Value) -> Option<(i64, i64)>) -> bool {
+    let (mut low, mut high, mut room) = (i128::from(offset), i128::from(offset), None);
+    let mut work = vec![(address, 1i128)];
+    for _ in 0..24 {
+        let Some((value, factor)) = work.pop() else { return room.is_some_and(|room| low >= 0 && high + 32 <= i128::from(room)) };
+        let operands = |op: BinaryOp| f.operands(value, op).filter(|_| checked(value).is_none());
+        let own_room = match f[value].op {
+            Op::Base => Some(STATIC_OFFSET + static_size + SLACK),
+            Op::Slot(slot) => Some(u64::from(f.slots[slot as usize].size) + SLACK),
+            Op::Allocate(Some(_)) | Op::ArenaAllocate => Some(SLACK - 16),
+            _ => None,
+        };
+        if own_room.is_some() && room.is_none() && factor == 1 {
+            room = own_room;
+        } else if let Some((a, b)) = operands(AddI64) {
+            work.extend([(a, factor), (b, factor)]);
+        } else if let Some((a, scale @ 0..=0xffff_ffff)) = operands(MulI64).and_then(|(a, b)| Some((a, f.as_int(b)?)))
+            && factor < 1 << 16
+        {
+            work.push((a, factor * i128::from(scale)));
+        } else {
+            let (least, most) = checked(value).unwrap_or_else(|| f.range(value));
+            (low, high) = (low + factor * i128::from(least), high + factor * i128::from(most));
+        }
+    }
+    false
+}
+
+/// Lays out the slots that are still used, in one piece of the arena that is held for the whole call.
+fn frame(f: &mut Function, cfg: &Cfg) {
+    let mut used: Vec<Value> = cfg.order.iter().flat_map(|&block| f.uses_in(block)).filter(|&value| matches!(f[value].op, Op::Slot(_))).collect();
+    let slot = |f: &Function, value: Value| match f[value].op {
+        Op::Slot(slot) => f.slots[slot as usize],
+        _ => unreachable!("only slots are laid out"),
+    };
+    used.sort_unstable_by_key(|&value| (slot(f, value).size, value));
+    used.dedup();
+    f.origin = Origin { frame: FrameId(0), pc: f.first_pc };
+    let body = std::mem::take(&mut f[ENTRY].body);
+    if cfg.nodes(f).map(|(_, node)| node).chain(body.iter().copied()).any(|node| f[node].op.writes_anything()) {
+        f.effect(ENTRY, Op::Poll, &[]);
+    }
+    let room = |f: &Function, value: Value| i64::from(slot(f, value).size.max(1)).cast_unsigned().next_multiple_of(16) as i64;
+    let size: i64 = used.iter().filter(|&&value| slot(f, value).inherited.is_none()).map(|&value| room(f, value)).sum();
+    let taken = (size != 0).then(|| {
+        let (mark, size) = (f.push(ENTRY, Op::ArenaMark, Ty::Int, &[]), f.int(size));
+        (mark, f.push(ENTRY, Op::ArenaAllocate, Ty::Int, &[size]))
+    });
+    let (mark, own) = taken.unwrap_or_default();
+    let mut next = 0;
+    for value in used {
+        let address = match slot(f, value).inherited {
+            Some(offset) => f.binary_with(ENTRY, AddI64, f[ENTRY].params[1], offset as i64),
+            None => f.binary_with(ENTRY, AddI64, own, next),
+        };
+        next += if slot(f, value).inherited.is_none() { room(f, value) } else { 0 };
+        f.replace(value, address);
+    }
+    f[ENTRY].body.extend(body);
+    for &block in &cfg.order {
+        if taken.is_some() && f[f[block].exit].op == Op::Return {
+            f.effect(block, Op::ArenaRelease, &[mark]);
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The optimizer. [`optimize`] shows the whole pipeline.
+
+mod affine;
+mod branches;
+mod cleanup;
+mod fold;
+mod forward;
+mod fuse;
+mod hoist;
+mod inline;
+mod lower;
+mod promote;
+mod reshape;
+mod simplify;
+mod vectorize;
+mod version;
+
+use fvm_vm::Linked;
+use fvm_vm::bytecode::{Position, ProcId};
+
+use crate::build::Translator;
+use crate::ir::{Block, Event, Function, Op, Origin, verify::verify};
+use crate::profile::Strides;
+use crate::x64::Features;
+use crate::{Options, Pass};
+use hoist::Loads;
+
+/// The most rounds of inlining, settling and guarding.
+const ROUNDS: usize = 20;
+
+/// What the passes of one compilation share.
+pub struct Context<'a> {
+    pub linked: &'a Linked,
+    pub options: &'a Options,
+    pub features: Features,
+    pub strides: &'a Strides,
+    pub translator: Translator,
+    pub is_profiled: bool,
+    pub inline_budget: usize,
+    pub remarks: Vec<(Position, String)>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(linked: &'a Linked, options: &'a Options, features: Features, strides: &'a Strides, translator: Translator) -> Self {
+        let is_profiled = !options.eager;
+        Self { linked, options, features, strides, translator, is_profiled, inline_budget: inline::BUDGET, remarks: Vec::new() }
+    }
+
+    fn runs(&self, pass: Pass) -> bool {
+        !self.options.disabled.contains(&pass)
+    }
+
+    fn may_compile(&self, procedure: ProcId) -> bool {
+        crate::engine::is_compilable(self.linked, procedure)
+    }
+
+    fn remark(&mut self, f: &Function, origin: Origin, text: String) {
+        let remark = (f.position(&self.linked.program, origin), text);
+        if !self.remarks.contains(&remark) {
+            self.remarks.push(remark);
+        }
+    }
+
+    /// Starts the path that is taken when no expected receiver matches.
+    fn guard_failure(&self, f: &mut Function, block: Block, is_unexpected: bool) {
+        if self.linked.options.statistics {
+            f.effect(block, Op::Count(Event::GuardFailure), &[]);
+        }
+        if is_unexpected && self.translator.watches_profile {
+            f.effect(block, Op::Unexpected, &[]);
+        }
+    }
+
+    /// Runs a pass unless it is switched off, and tidies up if it changed anything.
+    fn apply(&mut self, f: &mut Function, pass: Pass, run: impl FnOnce(&mut Function, &mut Self) -> bool) -> bool {
+        let changed = self.runs(pass) && run(f, self);
+        if changed {
+            check(f, pass);
+            self.simplify(f);
+        }
+        changed
+    }
+
+    fn simplify(&self, f: &mut Function) {
+        if self.runs(Pass::Simplify) { simplify::run(f, self.linked) } else { cleanup::run(f) }
+        check(f, "simplify");
+    }
+
+    /// Gets values out of memory and through branches, until that reveals no more.
+    fn settle(&mut self, f: &mut Function) {
+        let confined = self.linked.options.confined;
+        for _ in 0..6 {
+            let changed = self.apply(f, Pass::Promote, |f, _| promote::run(f))
+                | self.apply(f, Pass::Forward, |f, _| forward::run(f, confined))
+                | self.apply(f, Pass::Branches, |f, _| branches::thread(f))
+                | self.apply(f, Pass::Unroll, |f, _| reshape::unroll(f));
+            if !changed {
+                break;
+            }
+        }
+    }
+
+    fn hoist(&mut self, f: &mut Function, loads: Loads) {
+        self.apply(f, Pass::Hoist, |f, _| hoist::run(f, loads));
+    }
+}
+
+fn check(f: &Function, after: impl std::fmt::Debug) {
+    if cfg!(debug_assertions)
+        && let Err(complaint) = verify(f)
+    {
+        panic!("after {after:?}: {complaint}\n{f}");
+    }
+}
+
+pub fn optimize(f: &mut Function, context: &mut Context) {
+    let loads = if context.linked.options.confined { Loads::All } else { Loads::Safe };
+    check(f, "translation");
+    context.simplify(f);
+    context.apply(f, Pass::Promote, |f, _| promote::run(f));
+    context.apply(f, Pass::Guards, inline::specialize);
+    let mut is_settled = false;
+    for _ in 0..ROUNDS {
+        if context.apply(f, Pass::Inline, inline::direct_calls) {
+            is_settled = false;
+            continue;
+        }
+        // Settling can make calls direct, which is better than guarding them.
+        if !std::mem::replace(&mut is_settled, true) {
+            context.settle(f);
+        } else if !context.apply(f, Pass::Guards, inline::guard_calls) {
+            break;
+        }
+    }
+    if !is_settled {
+        context.settle(f);
+    }
+    let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
+    context.hoist(f, loads);
+    if split {
+        context.settle(f);
+        context.hoist(f, loads);
+    }
+    context.apply(f, Pass::Branches, |f, _| branches::select(f));
+    context.apply(f, Pass::Version, version::run);
+    if context.options.fast_math && context.features.avx2 {
+        fuse::run(f);
+    }
+    lower::run(f, context);
+    context.simplify(f);
+    context.hoist(f, Loads::None);
+    cleanup::run(f);
+}

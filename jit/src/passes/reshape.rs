@@ -1,0 +1,123 @@
+//! Changes the shape of innermost loops: unrolls short ones completely, and moves rare paths out of the others.
+
+use fvm_vm::bytecode::{BinaryOp, CompareOp};
+use hashbrown::HashMap;
+
+use crate::ir::cfg::{Cfg, Loops, normalize_loops};
+use crate::ir::ssa::{Variables, close_regions, copy_region, size};
+use crate::ir::*;
+
+const MAX_UNROLLED_TRIPS: i64 = 9;
+const MAX_UNROLLED_NODES: usize = 320;
+/// The largest loop that is copied to be rid of its rare paths.
+const MAX_SPLIT_NODES: usize = 1200;
+
+/// A loop that ends as `LoopNext` does.
+#[derive(Clone, Copy)]
+pub struct Counted {
+    pub preheader: Block,
+    pub latch: Block,
+    /// It runs this many times, but at least once.
+    pub trips: Value,
+}
+
+impl Counted {
+    pub fn of(f: &Function, cfg: &Cfg, loops: &Loops, id: usize) -> Option<Self> {
+        let (preheader, (latch, edge)) = (loops.preheader(cfg, id), loops.latch(cfg, id));
+        let exit = &f[f[latch].exit];
+        if exit.op != Op::Branch(CompareOp::LtInt) || edge != 0 || f.as_int(exit.args[0]) != Some(0) {
+            return None;
+        }
+        let (remaining, -1) = f.with_constant(exit.args[1], BinaryOp::AddI64)? else { return None };
+        let place = f[loops.all[id].header].params.iter().position(|&param| param == remaining)?;
+        let counts_down = f[latch].edges[0].args[place] == exit.args[1] && !loops.contains(id, f[latch].edges[1].target);
+        counts_down.then(|| Self { preheader, latch, trips: f[preheader].edges[0].args[place] })
+    }
+}
+
+/// The innermost loops that are not cold and that `wanted` accepts, closed so that they can be copied.
+pub fn closed_loops(f: &mut Function, cfg: &Cfg, loops: &Loops, wanted: impl Fn(&Function, usize) -> bool) -> Vec<usize> {
+    let hottest = loops.frequency.iter().copied().fold(1.0, f32::max);
+    let matters = |id: usize| loops.frequency[loops.all[id].header.index()] > 1e-4 * hottest && loops.frequency[loops.preheader(cfg, id).index()] > 1e-3;
+    let ids: Vec<usize> = (0..loops.all.len()).filter(|&id| loops.all[id].is_innermost && matters(id) && wanted(f, id)).collect();
+    if ids.is_empty() {
+        return ids;
+    }
+    let closed = close_regions(f, cfg, &ids.iter().map(|&id| &loops.all[id].blocks[..]).collect::<Vec<_>>());
+    ids.into_iter().zip(closed).filter_map(|(id, closed)| closed.then_some(id)).collect()
+}
+
+/// Returns whether it unrolled any loop.
+pub fn unroll(f: &mut Function) -> bool {
+    let (cfg, loops) = normalize_loops(f);
+    let trips = |f: &Function, id: usize| {
+        let trips = f.as_int(Counted::of(f, &cfg, &loops, id)?.trips)?.max(1);
+        (trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &loops.all[id].blocks) <= MAX_UNROLLED_NODES).then_some(trips)
+    };
+    let ids = closed_loops(f, &cfg, &loops, |f, id| trips(f, id).is_some());
+    for &id in &ids {
+        let (this, latch) = (&loops.all[id], loops.latch(&cfg, id).0);
+        let mut previous = loops.preheader(&cfg, id);
+        for _ in 0..trips(f, id).unwrap_or_default() {
+            let copied = copy_region(f, &this.blocks);
+            f[previous].edges[0].target = copied.blocks[&this.header];
+            previous = copied.blocks[&latch];
+            let body = std::mem::take(&mut f[previous].body);
+            f[previous].body = body.into_iter().filter(|&node| f[node].op != Op::Poll).collect();
+            // Folding the count will show that the last copy never comes here.
+            f[previous].edges[0].target = this.header;
+        }
+    }
+    !ids.is_empty()
+}
+
+/// Makes the rare paths of a loop leave it. They finish their iteration in a copy of the body, and then
+/// start the loop again, so that what they may change no longer changes inside it.
+pub fn split_rare_paths(f: &mut Function) -> bool {
+    let (cfg, loops) = normalize_loops(f);
+    let rare_edges = |f: &Function, id: usize| {
+        let mut found = Vec::new();
+        for &block in loops.all[id].blocks.iter().filter(|&&block| !loops.is_cold(block)) {
+            let edges = f[block].edges.iter().enumerate();
+            found.extend(edges.filter(|(_, edge)| loops.contains(id, edge.target) && loops.is_cold(edge.target)).map(|(index, _)| (block, index)));
+        }
+        found
+    };
+    let is_worthwhile = |f: &Function, id: usize| {
+        let this = &loops.all[id];
+        this.trips >= 4.0 && size(f, &this.blocks) <= MAX_SPLIT_NODES && !loops.is_cold(loops.latch(&cfg, id).0) && !rare_edges(f, id).is_empty()
+    };
+    let ids = closed_loops(f, &cfg, &loops, is_worthwhile);
+    let places = cfg.places(f);
+    let mut variables = Variables::default();
+    // For each value of a copied loop, its twin in the copy and the block of that.
+    let mut twins: HashMap<Value, (Value, Block)> = HashMap::new();
+    for &id in &ids {
+        let (this, (latch, back)) = (&loops.all[id], loops.latch(&cfg, id));
+        let rare = rare_edges(f, id);
+        let copied = copy_region(f, &this.blocks);
+        let again = f.block_like(this.header);
+        f.jump(again, this.header, f[again].params.clone());
+        f[loops.preheader(&cfg, id)].edges[0].target = again;
+        f[copied.blocks[&latch]].edges[back].target = again;
+        for (block, edge) in rare {
+            f[block].edges[edge].target = copied.blocks[&f[block].edges[edge].target];
+        }
+        let originals: HashMap<Value, Value> = copied.values.iter().map(|(&original, &copy)| (copy, original)).collect();
+        twins.extend(copied.values.iter().map(|(&original, &copy)| (original, (copy, copied.blocks[&places[original.index()]]))));
+        for block in &this.blocks {
+            let copy = copied.blocks[block];
+            f.map_uses(copy, |f, value| match originals.get(&value) {
+                Some(&original) if places[original.index()] != *block => variables.read(f, original.0, copy, f[value].ty),
+                _ => value,
+            });
+        }
+    }
+    if !ids.is_empty() {
+        variables.finish(f, &Cfg::without_dominators(f).preds, |_, variable, block| {
+            let (twin, home) = twins[&Value(variable)];
+            if block == home { Some(twin) } else { (block == places[variable as usize]).then_some(Value(variable)) }
+        });
+    }
+    !ids.is_empty()
+}

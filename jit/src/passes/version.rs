@@ -1,0 +1,1 @@
+pub fn run(_: &mut crate::ir::Function, _: &mut super::Context) -> bool { false }

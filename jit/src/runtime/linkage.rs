@@ -1,0 +1,85 @@
+//! The tables through which compiled code finds procedures. They live as long as the code does.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Release;
+use std::sync::{Mutex, PoisonError};
+
+use fvm_vm::Linked;
+use fvm_vm::bytecode::{Instr, ProcId, SiteId};
+use hashbrown::HashMap;
+
+use super::stubs::BRIDGE_SIZE;
+
+pub struct Linkage {
+    /// Each procedure's machine code, or its bridge to the interpreter.
+    entries: Box<[AtomicUsize]>,
+    bridges: usize,
+    tables: Mutex<Tables>,
+}
+
+#[derive(Default)]
+struct Tables {
+    /// By selector, and for procedure pointers by the calling instruction too.
+    code: HashMap<(u32, Option<(ProcId, u32)>), usize>,
+    storage: Vec<Box<[AtomicUsize]>>,
+    /// The table and key of each cell that holds a procedure's entry.
+    copies: HashMap<ProcId, Vec<(usize, usize)>>,
+    guards: HashMap<SiteId, Box<[u32]>>,
+}
+
+impl Linkage {
+    pub fn new(bridges: usize, procedures: usize) -> Self {
+        let entries = (0..procedures).map(|index| AtomicUsize::new(bridges + index * BRIDGE_SIZE)).collect();
+        Self { entries, bridges, tables: Mutex::default() }
+    }
+
+    /// The address of the cell that holds the procedure's entry.
+    pub fn entry(&self, procedure: ProcId) -> usize {
+        self.entries[procedure.index()].as_ptr() as usize
+    }
+
+    /// With `None`, calls go to the interpreter again.
+    pub fn redirect(&self, procedure: ProcId, code: Option<usize>) {
+        let code = code.unwrap_or(self.bridges + procedure.index() * BRIDGE_SIZE);
+        let tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        self.entries[procedure.index()].store(code, Release);
+        for &(table, key) in tables.copies.get(&procedure).into_iter().flatten() {
+            tables.storage[table][key].store(code, Release);
+        }
+    }
+
+    /// The address of the code that each key of a site calls, with 0 where it has none. For a procedure
+    /// pointer, `call` is the instruction whose signature the procedures must have.
+    pub fn table(&self, linked: &Linked, site: SiteId, call: Option<(ProcId, u32)>) -> usize {
+        let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        let Tables { code, storage, copies, .. } = &mut *tables;
+        let number = *code.entry((linked.selector(site), call)).or_insert_with(|| {
+            let procedures = &linked.program.procedures;
+            let signature = call.and_then(|(caller, pc)| {
+                let caller = &procedures[caller.index()];
+                let Instr::CallIndirect { args, results, .. } = caller.code[pc as usize] else { return None };
+                Some((caller.classes(args), caller.classes(results)))
+            });
+            let fits = |callee: &ProcId| {
+                let callee = &procedures[callee.index()];
+                signature.as_ref().is_none_or(|(args, results)| callee.parameter_classes() == args && callee.results == *results)
+            };
+            let cell = |key: usize| {
+                let callee = linked.resolve(site, key as u32).map(ProcId).filter(fits);
+                callee.inspect(|&callee| copies.entry(callee).or_default().push((storage.len(), key)));
+                AtomicUsize::new(callee.map_or(0, |callee| self.entries[callee.index()].load(std::sync::atomic::Ordering::Acquire)))
+            };
+            let table = (0..linked.key_limit(site)).map(cell).collect();
+            storage.push(table);
+            storage.len() - 1
+        });
+        storage[number].as_ptr() as usize
+    }
+
+    /// The address of the guard that each type matches at a SELECT TYPE.
+    pub fn guards(&self, linked: &Linked, site: SiteId) -> usize {
+        let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        let table = || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or_default()).collect();
+        tables.guards.entry(site).or_insert_with(table).as_ptr() as usize
+    }
+}

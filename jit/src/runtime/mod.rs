@@ -1,0 +1,132 @@
+//! Installs machine code, enters it, and finds the way back through its frames.
+
+mod arena;
+mod linkage;
+mod requests;
+mod stubs;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicI32;
+use std::sync::{Mutex, PoisonError, RwLock};
+
+use fvm_vm::bytecode::{Class, ProcId, Program};
+use fvm_vm::{Fault, Instance, Result};
+
+pub use requests::{Action, Location, Request, copy, fill};
+
+use crate::engine::Subject;
+use crate::ir::{Frame, Origin, call_chain};
+use crate::x64::{Compiled, Convention, Features, Passed};
+use arena::Arena;
+use linkage::Linkage;
+use stubs::{Enter, Passing, Stubs};
+
+pub struct Runtime {
+    pub features: Features,
+    pub stubs: Stubs,
+    pub linkage: Linkage,
+    arena: Mutex<Arena>,
+    /// By address. Code is never removed, since a call of it may still be running.
+    units: RwLock<BTreeMap<usize, Unit>>,
+}
+
+/// One compilation's code, and the data that it points to.
+pub struct Unit {
+    pub subject: Subject,
+    pub frames: Vec<Frame>,
+    pub compiled: Compiled,
+    pub _patience: Box<AtomicI32>,
+}
+
+impl Unit {
+    fn origin(&self, offset: usize) -> Option<Origin> {
+        let returns = &self.compiled.returns;
+        returns.binary_search_by_key(&offset, |&(at, _)| at as usize).ok().map(|place| returns[place].1)
+    }
+}
+
+impl Runtime {
+    pub fn new(features: Features, procedures: usize) -> Option<Self> {
+        let mut arena = Arena::new()?;
+        let stubs = Stubs::new(&mut arena, features.avx2, procedures)?;
+        Some(Self { features, linkage: Linkage::new(stubs.bridges, procedures), stubs, arena: Mutex::new(arena), units: RwLock::default() })
+    }
+
+    /// Gives the code's address. `inspect` sees it as it will run.
+    pub fn install(&self, mut unit: Unit, inspect: impl FnOnce(usize, &crate::x64::asm::Code)) -> Option<usize> {
+        let address = self.arena.lock().unwrap_or_else(PoisonError::into_inner).install(&mut unit.compiled.code)?;
+        inspect(address, &unit.compiled.code);
+        unit.compiled.code.bytes = Vec::new();
+        self.units.write().unwrap_or_else(PoisonError::into_inner).insert(address, unit);
+        Some(address)
+    }
+
+    /// The code that a return address is in: its address and subject, and the procedures inlined at that point.
+    pub fn owner(&self, return_address: usize) -> Option<(usize, Subject, Vec<ProcId>)> {
+        let units = self.units.read().unwrap_or_else(PoisonError::into_inner);
+        let (&start, unit) = units.range(..return_address).next_back()?;
+        let chain = call_chain(&unit.frames, unit.origin(return_address - start)?);
+        Some((start, unit.subject, chain.map(|(procedure, _)| procedure).collect()))
+    }
+
+    /// Adds the compiled calls in progress to a fault, as far as the last entry from Rust.
+    ///
+    /// # Safety
+    /// `return_address` points at the return address of a call made by compiled code.
+    #[cold]
+    unsafe fn trace(&self, program: &Program, mut return_address: *const usize, fault: &mut Fault) {
+        let units = self.units.read().unwrap_or_else(PoisonError::into_inner);
+        while !fault.is_truncated() {
+            // SAFETY: a compiled frame is followed by the address that it returns to.
+            let address = unsafe { *return_address };
+            let Some((start, unit)) = units.range(..address).next_back() else { return };
+            let Some(origin) = unit.origin(address - start) else { return };
+            call_chain(&unit.frames, origin).for_each(|(procedure, pc)| fault.push_frame(program, procedure, pc as usize));
+            return_address = return_address.wrapping_byte_add(8 + unit.compiled.frame_size);
+        }
+    }
+
+    /// Calls compiled code.
+    ///
+    /// # Safety
+    /// `code` was installed here for the instance's program, and has this signature. The instance is running.
+    #[inline]
+    pub unsafe fn enter(&self, instance: &mut Instance, code: usize, args: (&[Class], &[u64]), results: (&[Class], &mut [u64])) -> Result<()> {
+        let mut passing = Passing::default();
+        put(instance, &mut passing, args.0, args.1);
+        // SAFETY: the stub has that type, and gives null or a box that nothing else owns.
+        unsafe {
+            let fault = std::mem::transmute::<usize, Enter>(self.stubs.enter)(&mut passing, code, instance.publish());
+            if !fault.is_null() {
+                return Err(*Box::from_raw(fault));
+            }
+        }
+        take(instance, &passing, results.0, results.1);
+        Ok(())
+    }
+}
+
+#[inline]
+fn put(instance: &mut Instance, passing: &mut Passing, classes: &[Class], values: &[u64]) {
+    let mut convention = Convention::default();
+    for (&class, &value) in classes.iter().zip(values) {
+        match convention.next(class == Class::Int) {
+            Passed::Int(index) => passing.ints[index] = value,
+            Passed::Float(index) => passing.floats[index] = value,
+            Passed::Overflow(index) => *instance.memory.overflow(index) = value,
+        }
+    }
+}
+
+#[inline]
+fn take(instance: &mut Instance, passing: &Passing, classes: &[Class], values: &mut [u64]) {
+    let mut convention = Convention::default();
+    for (&class, value) in classes.iter().zip(values) {
+        let bits = match convention.next(class == Class::Int) {
+            Passed::Int(index) => passing.ints[index],
+            Passed::Float(index) => passing.floats[index],
+            Passed::Overflow(index) => *instance.memory.overflow(index),
+        };
+        *value = requests::canonical(class, bits);
+    }
+}

@@ -1,0 +1,128 @@
+//! The fixed code between Rust and compiled code.
+//!
+//! Compiled code has no destructors and saves no registers, so a fault just resets the stack pointer to
+//! where `enter` left it. No Rust frame is ever skipped, because each entry has its own such point.
+
+use dynasmrt::{DynasmApi, DynasmLabelApi, dynasm};
+
+use super::arena::Arena;
+use super::requests::{self, Saved};
+use crate::x64::asm::{Asm, Rm};
+use crate::x64::forms::{MOV, STORE};
+use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, INT_ARGS, RSP, SCRATCH, control};
+
+/// The registers that carry arguments and results.
+#[derive(Default)]
+#[repr(C)]
+pub struct Passing {
+    pub ints: [u64; INT_ARGS.len()],
+    pub floats: [u64; FLOAT_ARGS],
+}
+
+/// Gives a boxed fault, or null.
+pub type Enter = unsafe extern "sysv64" fn(passing: *mut Passing, code: usize, base: u64) -> *mut fvm_vm::Fault;
+
+pub struct Stubs {
+    pub enter: usize,
+    /// Serves the request whose address is in `r11`, and keeps every other register.
+    pub slow: usize,
+    /// Entries that call each procedure through the interpreter, [`BRIDGE_SIZE`] bytes apart.
+    pub bridges: usize,
+}
+
+pub const BRIDGE_SIZE: usize = 16;
+
+fn move_passing(asm: &mut Asm, base: u8, is_store: bool) {
+    for (index, &number) in (0..).zip(&INT_ARGS) {
+        asm.int(if is_store { STORE } else { MOV }, true, number, Rm::at(base, 8 * index));
+    }
+    for number in 0..FLOAT_ARGS as u8 {
+        asm.vector_move(8, is_store, number, Rm::at(base, 8 * (INT_ARGS.len() as i32 + i32::from(number))));
+    }
+}
+
+fn move_all(asm: &mut Asm, is_store: bool) {
+    for number in (0..16).filter(|&number| number != RSP && number != SCRATCH && (is_store || number != BASE)) {
+        asm.int(if is_store { STORE } else { MOV }, true, number, Rm::at(RSP, Saved::integer(number)));
+    }
+    for number in 0..FLOAT_SCRATCH {
+        asm.vector_move(if asm.avx { 32 } else { 16 }, is_store, number, Rm::at(RSP, Saved::float(number)));
+    }
+}
+
+impl Stubs {
+    pub fn new(arena: &mut Arena, avx: bool, procedures: usize) -> Option<Self> {
+        let mut asm = Asm::new(avx);
+        dynasm!(asm.ops; .arch x64
+            ; push rbx; push rbp; push r12; push r13; push r14; push r15
+            ; mov r15, rdx
+            ; push QWORD [r15 + control::UNWIND_TO]
+            ; push rdi
+            ; push rdi
+            ; mov [r15 + control::UNWIND_TO], rsp
+            ; mov rax, rsi
+            ; mov r11, rdi
+        );
+        move_passing(&mut asm, SCRATCH, false);
+        dynasm!(asm.ops; .arch x64; call rax; mov r11, [rsp]);
+        move_passing(&mut asm, SCRATCH, true);
+        dynasm!(asm.ops; .arch x64
+            ; xor eax, eax
+            ; ->leave:
+            ; add rsp, 16
+            ; pop QWORD [r15 + control::UNWIND_TO]
+            ; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx
+            ; ret
+            ; ->unwind:
+            ; mov rsp, [r15 + control::UNWIND_TO]
+            ; jmp ->leave
+        );
+
+        asm.align(64);
+        let slow = asm.offset();
+        dynasm!(asm.ops; .arch x64; sub rsp, Saved::SIZE);
+        move_all(&mut asm, true);
+        if avx {
+            dynasm!(asm.ops; .arch x64; vzeroupper);
+        }
+        dynasm!(asm.ops; .arch x64
+            ; mov rbx, rsp
+            ; and rsp, -16
+            ; mov rdi, [r15 + control::INSTANCE]
+            ; mov rsi, r11
+            ; mov rdx, rbx
+            ; mov rax, QWORD requests::serve as *const () as i64
+            ; call rax
+            ; test rax, rax
+            ; jnz ->unwind
+            ; mov rsp, rbx
+        );
+        move_all(&mut asm, false);
+        dynasm!(asm.ops; .arch x64; add rsp, Saved::SIZE; ret);
+
+        let room = size_of::<Passing>() as i32 + 8;
+        dynasm!(asm.ops; .arch x64; ->bridge:; sub rsp, room);
+        move_passing(&mut asm, RSP, true);
+        dynasm!(asm.ops; .arch x64
+            ; mov rdi, [r15 + control::INSTANCE]
+            ; mov esi, r11d
+            ; mov rdx, rsp
+            ; lea rcx, [rsp + room]
+            ; mov rax, QWORD requests::interpret as *const () as i64
+            ; call rax
+            ; test rax, rax
+            ; jnz ->unwind
+        );
+        move_passing(&mut asm, RSP, false);
+        dynasm!(asm.ops; .arch x64; add rsp, room; ret);
+
+        asm.align(BRIDGE_SIZE);
+        let bridges = asm.offset();
+        for procedure in 0..procedures as i32 {
+            dynasm!(asm.ops; .arch x64; mov r11d, procedure; jmp ->bridge);
+            asm.align(BRIDGE_SIZE);
+        }
+        let enter = arena.install(&mut asm.finish())?;
+        Some(Self { enter, slow: enter + slow, bridges: enter + bridges })
+    }
+}

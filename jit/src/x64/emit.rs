@@ -1,0 +1,373 @@
+//! Allocates registers for the selected instructions, and emits them.
+
+use std::sync::atomic::AtomicI32;
+
+use dynasmrt::{DynasmApi, dynasm};
+use fvm_vm::Linked;
+use regalloc2::{Allocation, Edit, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass, RegallocOptions, VReg};
+
+use super::asm::{Asm, Cc, Code, Label, Rm};
+use super::forms::*;
+use super::select::{Arg, Inst, Place, Selector, Test, pattern};
+use super::{BASE, FLOAT_SCRATCH, RSP, SCRATCH, layout};
+use crate::ir::cfg::{Cfg, Loops};
+use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
+use crate::runtime::{Action, Location, Request, Runtime};
+
+/// A frame must fit in the stack that is kept free below the limit.
+const MAX_FRAME: usize = 1 << 18;
+
+pub struct Compiled {
+    pub code: Code,
+    pub frame_size: usize,
+    /// The instruction that each return address belongs to, by its offset.
+    pub returns: Vec<(u32, Origin)>,
+    #[expect(clippy::vec_box, reason = "the code holds their addresses")]
+    pub requests: Vec<Box<Request>>,
+}
+
+fn registers(class: RegClass, numbers: impl IntoIterator<Item = u8>) -> PRegSet {
+    numbers.into_iter().map(|number| PReg::new(number.into(), class)).collect()
+}
+
+pub fn allocatable() -> PRegSet {
+    registers(RegClass::Int, (0..16).filter(|number| ![RSP, SCRATCH, BASE].contains(number))) | registers(RegClass::Float, 0..FLOAT_SCRATCH)
+}
+
+/// The selected code, in the terms of the register allocator.
+#[derive(Default)]
+struct Selected {
+    insts: Vec<Inst>,
+    blocks: Vec<SelectedBlock>,
+    /// For each instruction, whether it ends a block that has successors, or one that has none.
+    ends: Vec<Option<bool>>,
+    vregs: usize,
+    float_bytes: u32,
+}
+
+struct SelectedBlock {
+    insts: InstRange,
+    preds: Vec<regalloc2::Block>,
+    succs: Vec<regalloc2::Block>,
+    params: Vec<VReg>,
+    passed: Vec<VReg>,
+    is_cold: bool,
+}
+
+#[rustfmt::skip]
+impl regalloc2::Function for Selected {
+    fn num_insts(&self) -> usize { self.insts.len() }
+    fn num_blocks(&self) -> usize { self.blocks.len() }
+    fn num_vregs(&self) -> usize { self.vregs }
+    fn entry_block(&self) -> regalloc2::Block { regalloc2::Block::new(0) }
+    fn block_insns(&self, block: regalloc2::Block) -> InstRange { self.blocks[block.index()].insts }
+    fn block_succs(&self, block: regalloc2::Block) -> &[regalloc2::Block] { &self.blocks[block.index()].succs }
+    fn block_preds(&self, block: regalloc2::Block) -> &[regalloc2::Block] { &self.blocks[block.index()].preds }
+    fn block_params(&self, block: regalloc2::Block) -> &[VReg] { &self.blocks[block.index()].params }
+    fn is_block_cold(&self, block: regalloc2::Block) -> bool { self.blocks[block.index()].is_cold }
+    fn branch_blockparams(&self, block: regalloc2::Block, _: regalloc2::Inst, _: usize) -> &[VReg] { &self.blocks[block.index()].passed }
+    fn is_ret(&self, inst: regalloc2::Inst) -> bool { self.ends[inst.index()] == Some(false) }
+    fn is_branch(&self, inst: regalloc2::Inst) -> bool { self.ends[inst.index()] == Some(true) }
+    fn inst_operands(&self, inst: regalloc2::Inst) -> &[Operand] { &self.insts[inst.index()].operands }
+    fn inst_clobbers(&self, inst: regalloc2::Inst) -> PRegSet { self.insts[inst.index()].clobbers }
+    fn spillslot_size(&self, class: RegClass) -> usize { if class == RegClass::Int { 1 } else { self.float_bytes as usize / 8 } }
+}
+
+fn select(f: &Function, cfg: &Cfg, loops: &Loops, order: &[Block], selector: &mut Selector) -> Selected {
+    let mut number = vec![regalloc2::Block::invalid(); f.blocks.len()];
+    order.iter().enumerate().for_each(|(index, block)| number[block.index()] = regalloc2::Block::new(index));
+    let mut pieces: Vec<_> = order.iter().rev().map(|&block| selector.block(block)).collect();
+    let mut selected = Selected { vregs: selector.vregs, float_bytes: selector.float_bytes, ..Selected::default() };
+    for &block in order {
+        let (insts, passed) = pieces.pop().unwrap_or_default();
+        let first = regalloc2::Inst::new(selected.insts.len());
+        selected.insts.extend(insts);
+        selected.ends.resize(selected.insts.len() - 1, None);
+        selected.ends.push(Some(!f[block].edges.is_empty()));
+        selected.blocks.push(SelectedBlock {
+            insts: InstRange::new(first, regalloc2::Inst::new(selected.insts.len())),
+            preds: cfg.preds[block.index()].iter().map(|(pred, _)| number[pred.index()]).collect(),
+            succs: f[block].edges.iter().map(|edge| number[edge.target.index()]).collect(),
+            params: f[block].params.iter().filter(|_| block != ENTRY).map(|&param| selector.own_vreg(param)).collect(),
+            passed,
+            is_cold: loops.is_cold(block),
+        });
+    }
+    selected
+}
+
+/// `None` if the function is too large.
+pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &AtomicI32) -> Option<Compiled> {
+    layout::split_edges(f);
+    let cfg = Cfg::new(f);
+    let loops = Loops::new(f, &cfg);
+    let order = layout::order(f, &cfg, &loops);
+    let mut selector = Selector::new(f, &cfg, &loops, linked, runtime, patience);
+    let selected = select(f, &cfg, &loops, &order, &mut selector);
+
+    let all = allocatable();
+    let environment = MachineEnv {
+        preferred_regs_by_class: [all & registers(RegClass::Int, 0..16), all & registers(RegClass::Float, 0..16), PRegSet::empty()],
+        non_preferred_regs_by_class: [PRegSet::empty(); 3],
+        scratch_by_class: [Some(PReg::new(SCRATCH.into(), RegClass::Int)), Some(PReg::new(FLOAT_SCRATCH.into(), RegClass::Float)), None],
+        fixed_stack_slots: Vec::new(),
+    };
+    let options = RegallocOptions { validate_ssa: cfg!(debug_assertions), ..RegallocOptions::default() };
+    let output = regalloc2::run(&selected, &environment, &options).unwrap_or_else(|error| panic!("register allocation: {error}\n{f}"));
+    // With the return address, a frame that makes calls is a multiple of 16 bytes.
+    let frame_size = (8 * output.num_spillslots) | if selector.makes_calls { 8 } else { 0 };
+    if frame_size > MAX_FRAME {
+        return None;
+    }
+
+    let mut asm = Asm::new(runtime.features.avx2);
+    let labels: Vec<Label> = order.iter().map(|_| asm.label()).collect();
+    let mut e = Emitter {
+        f,
+        start: asm.label(),
+        asm,
+        slow_stub: runtime.stubs.slow,
+        frame_size,
+        float_bytes: selected.float_bytes,
+        allocations: &[],
+        origin: Origin::default(),
+        successors: Vec::new(),
+        next: None,
+        slow_paths: Vec::new(),
+        returns: Vec::new(),
+        requests: Vec::new(),
+    };
+    // A block that is only a jump is skipped, and so is never emitted.
+    let contents = |index: usize| output.block_insts_and_edits(&selected, regalloc2::Block::new(index));
+    let is_only_jump = |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents(index).count() == 1;
+    let destination = |start: usize| {
+        let chain = std::iter::successors(Some(start), |&index| Some(selected.blocks[index].succs.first()?.index()));
+        chain.take(16).find(|&index| !is_only_jump(index)).unwrap_or(start)
+    };
+    let destinations: Vec<usize> = (0..order.len()).map(destination).collect();
+    let mut emitted: Vec<usize> = (0..order.len()).filter(|&index| destinations[index] == index).collect();
+    emitted.sort_by_key(|&index| loops.is_cold(order[index]));
+
+    e.asm.bind(e.start);
+    if frame_size != 0 {
+        e.asm.arithmetic_immediate(SUB, true, Rm::Reg(RSP), frame_size as i32);
+    }
+    for (place, &index) in emitted.iter().enumerate() {
+        let heads = loops.of[order[index].index()].map(|id| &loops.all[id]).filter(|this| this.header == order[index]);
+        if heads.is_some_and(|this| this.is_innermost && loops.frequency[this.header.index()] > 4.0) {
+            e.asm.align(32);
+        }
+        e.asm.bind(labels[index]);
+        e.successors = selected.blocks[index].succs.iter().map(|next| labels[destinations[next.index()]]).collect();
+        e.next = emitted.get(place + 1).map(|&next| labels[next]);
+        for item in contents(index) {
+            match item {
+                InstOrEdit::Edit(&Edit::Move { from, to }) => e.transfer(from, to),
+                InstOrEdit::Inst(inst) => {
+                    let Inst { origin, emit, .. } = &selected.insts[inst.index()];
+                    (e.allocations, e.origin) = (output.inst_allocs(inst), *origin);
+                    emit(&mut e);
+                }
+            }
+        }
+    }
+    for (path, origin, request) in std::mem::take(&mut e.slow_paths) {
+        e.origin = origin;
+        e.asm.bind(path.start);
+        let comes_back = !request.action.always_fails();
+        e.request(request);
+        if comes_back {
+            e.asm.jump(path.resume);
+        }
+    }
+    Some(Compiled { code: e.asm.finish(), frame_size, returns: e.returns, requests: e.requests })
+}
+
+/// A value that the runtime reads or writes in place.
+#[derive(Clone, Copy)]
+pub struct Reported {
+    pub arg: Arg,
+    pub ty: Ty,
+    /// Only its low half is reliable.
+    pub is_narrow: bool,
+}
+
+/// Code after the function's end that asks the runtime for something. Unless that always fails, the
+/// instruction binds `resume`.
+#[derive(Clone, Copy)]
+pub struct SlowPath {
+    pub start: Label,
+    pub resume: Label,
+}
+
+pub struct Emitter<'a> {
+    pub asm: Asm,
+    pub start: Label,
+    pub successors: Vec<Label>,
+    f: &'a Function,
+    slow_stub: usize,
+    frame_size: usize,
+    float_bytes: u32,
+    allocations: &'a [Allocation],
+    origin: Origin,
+    /// The block that follows in the code.
+    next: Option<Label>,
+    slow_paths: Vec<(SlowPath, Origin, Request)>,
+    returns: Vec<(u32, Origin)>,
+    #[expect(clippy::vec_box, reason = "the code holds their addresses")]
+    requests: Vec<Box<Request>>,
+}
+
+fn place_of(allocation: Allocation) -> Rm {
+    match allocation.as_reg() {
+        Some(register) => Rm::Reg(register.hw_enc() as u8),
+        None => Rm::at(RSP, 8 * allocation.index() as i32),
+    }
+}
+
+impl Emitter<'_> {
+    pub fn rm(&self, arg: Arg) -> Rm {
+        match arg {
+            Arg::Place(Place::Operand(index)) => place_of(self.allocations[usize::from(index)]),
+            Arg::Place(Place::Fixed(number)) => Rm::Reg(number),
+            Arg::Immediate(value) => Rm::Pool(value as u64),
+            Arg::Pool(pattern) => Rm::Pool(pattern),
+            Arg::Memory { base, index, disp } => {
+                let index = index.map(|(index, scale)| (self.reg(Arg::Place(index)), scale));
+                Rm::Mem { base: self.reg(Arg::Place(base)), index, disp }
+            }
+        }
+    }
+
+    pub fn reg(&self, arg: Arg) -> u8 {
+        match self.rm(arg) {
+            Rm::Reg(number) => number,
+            other => unreachable!("{other:?} was to be a register"),
+        }
+    }
+
+    /// One side is a register.
+    fn transfer(&mut self, from: Allocation, to: Allocation) {
+        let is_int = from.as_reg().or(to.as_reg()).is_some_and(|register| register.class() == RegClass::Int);
+        match (place_of(from), place_of(to), is_int) {
+            (from, Rm::Reg(to), true) => self.asm.int(MOV, true, to, from),
+            (Rm::Reg(from), to, true) => self.asm.int(STORE, true, from, to),
+            (from @ Rm::Reg(_), Rm::Reg(to), false) => self.asm.vector_unary(MOVAPS, self.float_bytes == 32, to, from, &[]),
+            (from, Rm::Reg(to), false) => self.asm.vector_move(self.float_bytes, false, to, from),
+            (Rm::Reg(from), to, false) => self.asm.vector_move(self.float_bytes, true, from, to),
+            _ => unreachable!("the allocator moves between slots through a register"),
+        }
+    }
+
+    /// Loads a value that is in no block.
+    pub fn materialize(&mut self, op: Op, ty: Ty, to: u8) {
+        match (op, ty) {
+            (Op::Const(0), Ty::Int) => self.asm.int(XOR, false, to, Rm::Reg(to)),
+            (Op::Const(bits), Ty::Int) => self.asm.load_immediate(to, bits),
+            (Op::Const(0), _) => self.asm.vector_binary(XORPS, false, to, to, Rm::Reg(to), &[]),
+            (Op::Const(bits), _) => self.asm.vector_move(ty.bytes(), false, to, Rm::Pool(pattern(ty, bits))),
+            _ => self.asm.int(MOV, true, to, Rm::Reg(BASE)),
+        }
+    }
+
+    pub fn arithmetic(&mut self, form: Form, wide: bool, to: u8, other: Arg) {
+        match other {
+            Arg::Immediate(value) => self.asm.arithmetic_immediate(form, wide, Rm::Reg(to), value as i32),
+            _ => self.asm.int(form, wide, to, self.rm(other)),
+        }
+    }
+
+    pub fn set_flags(&mut self, Test { form, wide, a, b, .. }: Test) {
+        match (self.rm(a), b) {
+            (Rm::Reg(a), _) if form != CMP => self.asm.vector_unary(form, false, a, self.rm(b), &[]),
+            (Rm::Reg(a), Arg::Immediate(0)) => self.asm.int(TEST, wide, a, Rm::Reg(a)),
+            (a, Arg::Immediate(value)) => self.asm.arithmetic_immediate(CMP, wide, a, value as i32),
+            _ => self.asm.int(CMP, wide, self.reg(a), self.rm(b)),
+        }
+    }
+
+    /// Jumps if the test comes out as `outcome`.
+    pub fn jump_on(&mut self, test: Test, outcome: bool, label: Label) {
+        self.set_flags(test);
+        let cc = if outcome { test.cc } else { test.cc.negated() };
+        if !test.by_parity {
+            return self.asm.jump_if(cc, label);
+        }
+        let after = self.asm.label();
+        self.asm.jump_if(Cc::PARITY, if cc == Cc::EQUAL { after } else { label });
+        self.asm.jump_if(cc, label);
+        self.asm.bind(after);
+    }
+
+    pub fn go_to(&mut self, edge: usize) {
+        if self.next != Some(self.successors[edge]) {
+            self.asm.jump(self.successors[edge]);
+        }
+    }
+
+    pub fn branch(&mut self, test: Test) {
+        let taken = usize::from(self.next == Some(self.successors[0]));
+        self.jump_on(test, taken == 0, self.successors[taken]);
+        self.go_to(1 - taken);
+    }
+
+    /// Some processors run other code slowly while the upper halves of the vector registers are in use.
+    pub fn clear_upper_halves(&mut self) {
+        if self.float_bytes == 32 {
+            dynasm!(self.asm.ops; .arch x64; vzeroupper);
+        }
+    }
+
+    pub fn leave(&mut self) {
+        self.clear_upper_halves();
+        if self.frame_size != 0 {
+            self.asm.arithmetic_immediate(ADD, true, Rm::Reg(RSP), self.frame_size as i32);
+        }
+        dynasm!(self.asm.ops; .arch x64; ret);
+    }
+
+    pub fn call_c(&mut self, function: usize) {
+        self.clear_upper_halves();
+        self.asm.load_immediate(SCRATCH, function as u64);
+        self.asm.single(CALL, false, Rm::Reg(SCRATCH));
+    }
+
+    pub fn record_return(&mut self) {
+        self.returns.push((self.asm.offset() as u32, self.origin));
+    }
+
+    fn describe(&self, action: Action, args: &[Reported], results: &[Reported]) -> Request {
+        let locate = |value: &Reported| match (value.arg, self.rm(value.arg)) {
+            (Arg::Immediate(bits), _) => Location::Constant(bits as u64),
+            (_, Rm::Reg(number)) => Location::register(number, value.ty, value.is_narrow),
+            (_, Rm::Mem { disp, .. }) => Location::spilled(disp, value.ty, value.is_narrow),
+            (_, Rm::Pool(bits)) => Location::Constant(bits),
+        };
+        let procedure = self.f.frames[self.origin.frame.index()].procedure;
+        Request { action, procedure, args: args.iter().map(locate).collect(), results: results.iter().map(locate).collect() }
+    }
+
+    fn request(&mut self, request: Request) {
+        let request = Box::new(request);
+        self.asm.load_immediate(SCRATCH, std::ptr::from_ref(&*request) as u64);
+        self.asm.call_near(self.slow_stub);
+        self.record_return();
+        self.requests.push(request);
+    }
+
+    pub fn call_runtime(&mut self, action: Action, args: &[Reported], results: &[Reported]) {
+        self.request(self.describe(action, args, results));
+    }
+
+    pub fn slow_path(&mut self, action: Action, args: &[Reported], results: &[Reported]) -> SlowPath {
+        let path = SlowPath { start: self.asm.label(), resume: self.asm.label() };
+        self.slow_paths.push((path, self.origin, self.describe(action, args, results)));
+        path
+    }
+
+    pub fn slow_path_if(&mut self, cc: Cc, action: Action) {
+        let path = self.slow_path(action, &[], &[]);
+        self.asm.jump_if(cc, path.start);
+        self.asm.bind(path.resume);
+    }
+}

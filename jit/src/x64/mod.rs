@@ -1,0 +1,95 @@
+//! The x86-64 back end: selection, register allocation and emission.
+//!
+//! Compiled procedures call each other with their own convention. Arguments and results go in
+//! [`INT_ARGS`] and the first [`FLOAT_ARGS`] vector registers, and the rest in the control block; no register
+//! survives a call except [`BASE`]. There is no frame pointer: each return address has a record of its frame.
+
+pub mod asm;
+mod emit;
+pub mod forms;
+mod layout;
+mod select;
+mod select_float;
+mod select_integer;
+mod select_runtime;
+#[cfg(test)]
+mod tests;
+mod widths;
+
+use std::mem::offset_of;
+
+use fvm_vm::memory::{CONTROL_OFFSET, Control};
+
+pub use emit::{Compiled, compile};
+
+pub const RAX: u8 = 0;
+pub const RCX: u8 = 1;
+pub const RDX: u8 = 2;
+pub const RSP: u8 = 4;
+pub const RSI: u8 = 6;
+pub const RDI: u8 = 7;
+/// These two are never allocated, so any instruction may use them for a moment.
+pub const SCRATCH: u8 = 11;
+pub const FLOAT_SCRATCH: u8 = 15;
+/// Holds the start of the instance's region.
+pub const BASE: u8 = 15;
+
+pub const INT_ARGS: [u8; 8] = [RDI, RSI, RDX, RCX, 8, 9, 10, 3];
+pub const FLOAT_ARGS: usize = 8;
+
+/// The fields of the control block, as displacements from [`BASE`].
+pub mod control {
+    use super::*;
+
+    const START: i32 = -(CONTROL_OFFSET as i32);
+    pub const FREE_LISTS: i32 = START + offset_of!(Control, free_lists) as i32;
+    pub const MACHINE_LIMIT: i32 = START + offset_of!(Control, machine_limit) as i32;
+    pub const UNWIND_TO: i32 = START + offset_of!(Control, unwind_to) as i32;
+    pub const INSTANCE: i32 = START + offset_of!(Control, instance) as i32;
+    pub const MASK: i32 = START + offset_of!(Control, mask) as i32;
+    pub const ARENA_TOP: i32 = START + offset_of!(Control, arena_top) as i32;
+    pub const ARENA_LIMIT: i32 = START + offset_of!(Control, arena_limit) as i32;
+    pub const OVERFLOW: i32 = START + offset_of!(Control, overflow) as i32;
+}
+
+/// Where one argument or result of a compiled call is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Passed {
+    /// An index into [`INT_ARGS`].
+    Int(usize),
+    Float(usize),
+    Overflow(usize),
+}
+
+/// Assigns places to arguments or results, in order.
+#[derive(Default)]
+pub struct Convention {
+    ints: usize,
+    floats: usize,
+    overflow: usize,
+}
+
+impl Convention {
+    #[inline]
+    pub fn next(&mut self, is_int: bool) -> Passed {
+        let take = |counter: &mut usize| std::mem::replace(counter, *counter + 1);
+        match is_int {
+            true if self.ints < INT_ARGS.len() => Passed::Int(take(&mut self.ints)),
+            false if self.floats < FLOAT_ARGS => Passed::Float(take(&mut self.floats)),
+            _ => Passed::Overflow(take(&mut self.overflow)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Features {
+    /// With FMA, BMI2 and the counting instructions. Otherwise only SSE2 is used.
+    pub avx2: bool,
+}
+
+impl Features {
+    pub fn detect() -> Self {
+        use std::arch::is_x86_feature_detected as has;
+        Self { avx2: has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") }
+    }
+}
