@@ -92,10 +92,6 @@ impl Cfg {
         self.rank[block.index()]
     }
 
-    pub fn is_reachable(&self, block: Block) -> bool {
-        self.rank[block.index()] != UNREACHED
-    }
-
     pub fn dominates(&self, above: Block, below: Block) -> bool {
         let (start, end) = self.subtree[above.index()];
         (start..end).contains(&self.subtree[below.index()].0)
@@ -228,10 +224,18 @@ impl Loops {
         inner == Some(id)
     }
 
-    /// Whether the block runs far less often than the loop or function around it.
+    /// Whether the block, or a loop that it is in, runs far less often than the code around it.
     pub fn is_cold(&self, block: Block) -> bool {
-        let around = self.of[block.index()].map_or(1.0, |id| self.frequency[self.all[id].header.index()]);
-        self.frequency[block.index()] < 2e-3 * around.max(1.0)
+        const RARELY: f32 = 2e-3;
+        let (mut frequency, mut inner) = (self.frequency[block.index()], self.of[block.index()]);
+        while let Some(around) = inner.map(|id| &self.all[id]) {
+            let iterations = self.frequency[around.header.index()];
+            if frequency < RARELY * iterations {
+                return true;
+            }
+            (frequency, inner) = (iterations / around.trips, around.parent);
+        }
+        frequency < RARELY
     }
 
     /// The one block that leads into a loop, after [`normalize_loops`].

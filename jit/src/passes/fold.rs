@@ -60,6 +60,7 @@ impl Simplifier<'_> {
         match op {
             Op::Unary(op) => Some(op.apply(args[0])),
             Op::Binary(op) => op.apply(args[0], args[1]),
+            Op::Mask if args[0] == 0 => Some(0),
             Op::MulHigh => Some(((i128::from(args[0] as i64) * i128::from(args[1] as i64)) >> 64) as u64),
             Op::SelectGuard(site) => self.linked.resolve(site, args[0] as u32).map(u64::from),
             Op::Extends => Some(headers.extends(TypeId(args[0] as u32), TypeId(args[1] as u32)).into()),

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicI32;
 
-use dynasmrt::{DynasmApi, dynasm};
+use dynasmrt::dynasm;
 use fvm_vm::Linked;
 use regalloc2::{Allocation, Edit, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass, RegallocOptions, VReg};
 
@@ -23,7 +23,7 @@ pub struct Compiled {
     /// The instruction that each return address belongs to, by its offset.
     pub returns: Vec<(u32, Origin)>,
     #[expect(clippy::vec_box, reason = "the code holds their addresses")]
-    pub requests: Vec<Box<Request>>,
+    _requests: Vec<Box<Request>>,
 }
 
 fn registers(class: RegClass, numbers: impl IntoIterator<Item = u8>) -> PRegSet {
@@ -180,7 +180,7 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
             e.asm.jump(path.resume);
         }
     }
-    Some(Compiled { code: e.asm.finish(), frame_size, returns: e.returns, requests: e.requests })
+    Some(Compiled { code: e.asm.finish(), frame_size, returns: e.returns, _requests: e.requests })
 }
 
 /// A value that the runtime reads or writes in place.

@@ -1,6 +1,6 @@
 //! Integer arithmetic.
 
-use dynasmrt::{DynasmApi, dynasm};
+use dynasmrt::dynasm;
 use fvm_vm::bytecode::BinaryOp::{self, *};
 use fvm_vm::bytecode::CompareOp;
 use fvm_vm::bytecode::UnaryOp::{self, *};

@@ -1,6 +1,6 @@
 //! Calls, dispatch and allocation: the operations that know the runtime's data.
 
-use dynasmrt::{DynasmApi, DynasmLabelApi, dynasm};
+use dynasmrt::{DynasmLabelApi, dynasm};
 use fvm_vm::Native;
 use fvm_vm::bytecode::{SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};

@@ -1,0 +1,175 @@
+//! Runs several iterations of a versioned loop at once.
+//!
+//! `body` flattens the loop into one block of selections and finds its reductions, `dependence` shows or
+//! tests that its accesses may be reordered, and `widen` gives each value a vector. Results are the same to
+//! the bit: a sum of reals is still added up in order, unless `--fast-math` says otherwise.
+
+mod body;
+mod dependence;
+mod widen;
+
+use fvm_vm::bytecode::BinaryOp::*;
+use fvm_vm::bytecode::{CompareOp, UnaryOp};
+
+use super::Context;
+use super::version::Plan;
+use crate::ir::alias::Aliases;
+use crate::ir::*;
+use body::{Body, Carried};
+use widen::Widener;
+
+/// Why a loop stays scalar.
+type Outcome<T> = Result<T, &'static str>;
+
+/// Asks for another try with half as many lanes.
+const TOO_WIDE: &str = "its values do not fit the vector registers";
+
+/// Ends `entry` with vector loops, which leave what remains to `scalar`. Returns whether it did.
+pub fn run(f: &mut Function, context: &mut Context, plan: &Plan, aliases: &Aliases, is_inside: &dyn Fn(Value) -> bool, entry: Block, scalar: Block) -> bool {
+    let origin = f.origin;
+    let widest = if context.features.avx2 { 8 } else { 4 };
+    let outcome = Body::new(f, context, plan, is_inside).and_then(|body| {
+        let vectorizer = |lanes: u8| Vectorizer { context, plan, body: &body, lanes, scalar };
+        match vectorizer(widest).emit(f, aliases) {
+            Err(TOO_WIDE) => Ok((vectorizer(widest / 2).emit(f, aliases)?, widest / 2)),
+            other => Ok((other?, widest)),
+        }
+    });
+    f.origin = origin;
+    let remark = match outcome {
+        Ok((start, lanes)) => {
+            f.jump(entry, start, Vec::new());
+            format!("loop vectorized, {lanes} lanes")
+        }
+        Err(reason) => format!("loop not vectorized: {reason}"),
+    };
+    context.remark(f, origin, remark);
+    outcome.is_ok()
+}
+
+struct Vectorizer<'a> {
+    context: &'a Context<'a>,
+    plan: &'a Plan<'a>,
+    body: &'a Body<'a>,
+    lanes: u8,
+    scalar: Block,
+}
+
+/// A point between loops: the iterations done, and the header's parameters apart from the inductions.
+#[derive(Clone)]
+struct Progress {
+    block: Block,
+    done: Value,
+    carried: Vec<Value>,
+}
+
+impl Vectorizer<'_> {
+    fn emit(&self, f: &mut Function, aliases: &Aliases) -> Outcome<Block> {
+        let (plan, start, zero) = (self.plan, f.block(), f.int(0));
+        let all_scalar = Edge::new(self.scalar, [&plan.first[..], &[zero]].concat(), 1e-3);
+        let block = dependence::emit_tests(f, self.body, aliases, self.lanes, start, &all_scalar)?;
+        let progress = Progress { block, done: zero, carried: self.body.carried.iter().map(|carried| plan.first[carried.param]).collect() };
+
+        // A trial tells whether it can be done, and at what cost.
+        let trial = Progress { block: f.block(), ..progress.clone() };
+        let (_, cost) = self.emit_loop(f, trial, 1, 1.0)?;
+        let scalar_cost = weight(f, self.body.needed.iter().copied());
+        let sums = self.body.carried.iter().filter_map(|carried| carried.ordered_terms()).max().unwrap_or(0);
+        if scalar_cost <= 12 * sums {
+            return Err("its sum of reals must be added in order, which --fast-math would waive");
+        }
+        if 5 * cost > 4 * usize::from(self.lanes) * (scalar_cost + 1) {
+            return Err("moving its elements in and out of vectors would cost more than it saves");
+        }
+
+        let rounds = plan.expected_trips / f32::from(self.lanes);
+        let copies = match cost {
+            ..=8 if rounds >= 16.0 => 4,
+            ..=24 if rounds >= 8.0 => 2,
+            _ => 1,
+        };
+        let progress = if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
+        let (progress, _) = self.emit_loop(f, progress, 1, if copies > 1 { copies as f32 / 2.0 } else { rounds })?;
+        self.finish(f, &progress);
+        Ok(start)
+    }
+
+    /// A loop that does `copies` vectors in each iteration, for as long as that many are left. Also gives its cost.
+    fn emit_loop(&self, f: &mut Function, from: Progress, copies: usize, rounds: f32) -> Outcome<(Progress, usize)> {
+        let (plan, body) = (self.plan, self.body);
+        let stride = (copies * usize::from(self.lanes)) as i64;
+        let limit = f.binary_with(from.block, AddI64, plan.trips, i64::from(body.can_finish) - stride);
+        let after = f.block();
+        let result = Progress {
+            block: after,
+            done: f.param(after, Ty::Int),
+            carried: from.carried.iter().map(|&value| f.param(after, f[value].ty)).collect(),
+        };
+        let skip = Edge::new(after, [&[from.done], &from.carried[..]].concat(), 0.1);
+        let before = f.guard(from.block, CompareOp::LtInt, from.done, limit, skip);
+
+        let header = f.block();
+        let k = f.param(header, Ty::Int);
+        let mut widener = Widener::new(body, self.context.features, self.lanes, before);
+        let mut state: Vec<Vec<Value>> = Vec::new();
+        for (carried, &first) in body.carried.iter().zip(&from.carried) {
+            state.push(widener.start(f, carried, first, copies)?);
+        }
+        f.jump(before, header, [from.done].into_iter().chain(state.iter().flatten().copied()).collect());
+        state.iter_mut().flatten().for_each(|value| *value = f.param(header, f[*value].ty));
+        widener.block = header;
+        for copy in 0..copies {
+            let at = f.binary_with(widener.block, AddI64, k, copy as i64 * i64::from(self.lanes));
+            widener.iteration(f, at, copy, &mut state)?;
+        }
+        let (latch, leave) = (widener.block, f.block());
+        if !plan.is_bounded {
+            f.effect(latch, Op::Poll, &[]);
+        }
+        let next = f.binary_with(latch, AddI64, k, stride);
+        let again = Edge::new(header, [next].into_iter().chain(state.iter().flatten().copied()).collect(), (rounds - 1.0).max(0.5));
+        f.finish(latch, Op::Branch(CompareOp::LtInt), &[next, limit], [again, Edge::new(leave, Vec::new(), 1.0)]);
+
+        widener.block = leave;
+        let ends = body.carried.iter().zip(&state).zip(&from.carried);
+        let results: Vec<Value> = ends.map(|((carried, state), &first)| widener.result(f, carried, state, first)).collect();
+        for &(store, number) in &body.final_stores {
+            let address = f[store].args[0];
+            f.effect(leave, f[store].op, &[address, results[number]]);
+        }
+        f.jump(leave, after, [vec![next], results].concat());
+        Ok((result, weight(f, f[header].body.iter().copied())))
+    }
+
+    /// Goes on with the scalar loop, or leaves if nothing remains.
+    fn finish(&self, f: &mut Function, progress: &Progress) {
+        let (plan, block) = (self.plan, progress.block);
+        let mut params = plan.first.clone();
+        for (number, param) in params.iter_mut().enumerate() {
+            *param = plan.induction_at(f, block, number, progress.done).unwrap_or(*param);
+        }
+        self.body.carried.iter().zip(&progress.carried).for_each(|(Carried { param, .. }, &value)| params[*param] = value);
+        let rest = Edge::new(self.scalar, [&params[..], &[progress.done]].concat(), 1.0);
+        if !self.body.can_finish {
+            return f.finish(block, Op::Jump, &[], [rest]);
+        }
+        let (next, mut exit) = (&f[plan.latch].edges[0].args, f[plan.latch].edges[1].clone());
+        exit.weight = 1.0;
+        for arg in &mut exit.args {
+            *arg = next.iter().position(|next| next == arg).map_or(*arg, |param| params[param]);
+        }
+        f.finish(block, Op::Branch(CompareOp::LtInt), &[progress.done, plan.trips], [rest, exit]);
+    }
+}
+
+/// Roughly how many simple instructions some nodes are worth, leaving out counting and addressing.
+fn weight(f: &Function, nodes: impl Iterator<Item = Value>) -> usize {
+    let weigh = |node: Value| match f[node].op {
+        Op::Binary(DivF32 | DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64) => 12,
+        Op::Binary(AddI64 | SubI64 | MulI64) if f[node].ty == Ty::Int => 0,
+        Op::Splat | Op::Param | Op::Const(_) | Op::Jump | Op::Branch(_) | Op::Poll => 0,
+        Op::Store(_) if f[node].args.len() == 3 => 4,
+        _ => 1,
+    };
+    nodes.map(weigh).sum()
+}

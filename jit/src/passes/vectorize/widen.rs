@@ -1,0 +1,436 @@
+//! The vector of each value of a loop's body.
+//!
+//! An integer is asked for in lanes of 32 bits, which hold its low half, or of 64. A condition is asked
+//! for as a mask, in lanes as wide as what it selects.
+
+use fvm_vm::bytecode::BinaryOp::{self, *};
+use fvm_vm::bytecode::UnaryOp::{self, *};
+use fvm_vm::bytecode::{Class, CompareOp, Width};
+use hashbrown::HashMap;
+
+use super::body::{Body, Carried, Kind, Touch, identity};
+use super::{Outcome, TOO_WIDE};
+use crate::ir::*;
+use crate::x64::Features;
+
+const UNSUPPORTED: &str = "an operation in it has no vector form";
+
+pub struct Widener<'a> {
+    body: &'a Body<'a>,
+    features: Features,
+    lanes: u8,
+    pub block: Block,
+    /// The number of the first iteration of the current vector.
+    k: Value,
+    numbers: HashMap<(Value, Width), Value>,
+    masks: HashMap<(Value, Width), Value>,
+    /// What each load gave.
+    loaded: HashMap<Value, Value>,
+}
+
+fn integer_lane(lane: Width) -> Width {
+    if lane.bytes() == 4 { Width::I32 } else { Width::I64 }
+}
+
+fn lane_of(f: &Function, vector: Value) -> Width {
+    match f[vector].ty {
+        Ty::Vector(lane, _) => lane,
+        _ => unreachable!("only vectors have lanes"),
+    }
+}
+
+fn is_narrow_operation(op: BinaryOp) -> bool {
+    matches!(op, AddI32 | SubI32 | MulI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32)
+}
+
+impl<'a> Widener<'a> {
+    pub fn new(body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
+        Self { body, features, lanes, block, k: Value::default(), numbers: HashMap::new(), masks: HashMap::new(), loaded: HashMap::new() }
+    }
+
+    fn ty(&self, lane: Width) -> Outcome<Ty> {
+        let ty = Ty::Vector(lane, self.lanes);
+        match (ty.bytes(), self.features.avx2) {
+            (16, _) | (32, true) => Ok(ty),
+            (..16, _) => Err(UNSUPPORTED),
+            _ => Err(TOO_WIDE),
+        }
+    }
+
+    fn make(&self, f: &mut Function, op: Op, lane: Width, args: &[Value]) -> Outcome<Value> {
+        let is_baseline = match op {
+            Op::Binary(op) => op.operand_class() != Class::Int || matches!(op, AddI32 | AddI64 | SubI32 | SubI64 | And | Or | Xor),
+            Op::Unary(op) => matches!(op, NegF32 | NegF64 | AbsF32 | AbsF64 | SqrtF32 | SqrtF64 | I32ToF32 | F32ToI32),
+            Op::Compare(op) => op.operand_class() != Class::Int || lane == Width::I32,
+            Op::Select | Op::Resize => false,
+            _ => true,
+        };
+        if !self.features.avx2 && !is_baseline {
+            return Err("it needs AVX2");
+        }
+        Ok(f.push(self.block, op, self.ty(lane)?, args))
+    }
+
+    fn constant(&self, f: &mut Function, lane: Width, bits: u64) -> Outcome<Value> {
+        Ok(f.constant(self.ty(lane)?, bits))
+    }
+
+    fn resized(&self, f: &mut Function, vector: Value, lane: Width) -> Outcome<Value> {
+        if lane_of(f, vector).bytes() == lane.bytes() { Ok(vector) } else { self.make(f, Op::Resize, lane, &[vector]) }
+    }
+
+    /// A vector of scalars.
+    fn pack(&self, f: &mut Function, lane: Width, scalars: &[Value]) -> Outcome<Value> {
+        self.ty(lane)?;
+        Ok(match *scalars {
+            [scalar] if f[scalar].ty == Ty::Int => f.push(self.block, Op::Splat, Ty::Vector(lane, 1), &[scalar]),
+            [scalar] => scalar,
+            _ => {
+                let (low, high) = scalars.split_at(scalars.len() / 2);
+                let halves = [self.pack(f, lane, low)?, self.pack(f, lane, high)?];
+                f.push(self.block, Op::Pack, Ty::Vector(lane, scalars.len() as u8), &halves)
+            }
+        })
+    }
+
+    fn lane(&self, f: &mut Function, vector: Value, lane: u8) -> Value {
+        f.push(self.block, Op::Lane(lane), lane_of(f, vector).class().into(), &[vector])
+    }
+
+    /// Whether an integer is always its low half, sign-extended.
+    fn is_narrow(&self, f: &Function, value: Value, depth: u32) -> bool {
+        let all = |args: &[Value]| depth > 0 && args.iter().all(|&arg| self.is_narrow(f, self.body.resolve(arg), depth - 1));
+        match f[value].op {
+            _ if f.fits_i32(value) => true,
+            _ if !self.body.is_inside(value) => false,
+            Op::Select => all(&f[value].args[1..]),
+            Op::Binary(And | Or | Xor | MinI64 | MaxI64) => all(&f[value].args),
+            _ => false,
+        }
+    }
+
+    /// The narrowest lanes that hold all of each value.
+    fn natural(&self, f: &Function, values: &[Value]) -> Width {
+        match f[values[0]].ty {
+            Ty::F32 => Width::F32,
+            Ty::F64 => Width::F64,
+            _ if values.iter().all(|&value| self.is_narrow(f, value, 4)) => Width::I32,
+            _ => Width::I64,
+        }
+    }
+
+    fn number(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
+        let value = self.body.resolve(value);
+        if let Some(&vector) = self.numbers.get(&(value, lane)) {
+            return Ok(vector);
+        }
+        let vector = self.compute(f, value, lane)?;
+        self.numbers.insert((value, lane), vector);
+        Ok(vector)
+    }
+
+    fn compute(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
+        let op = f[value].op;
+        if !self.body.is_inside(value) || op.is_floating() {
+            return self.make(f, Op::Splat, lane, &[value]);
+        }
+        if let Some(&vector) = self.loaded.get(&value) {
+            return self.resized(f, vector, lane);
+        }
+        let args = self.body.args(f, value);
+        match op {
+            Op::Param => self.induction(f, value, lane),
+            Op::Compare(_) => {
+                let args = [self.mask(f, value, lane)?, self.constant(f, lane, 1)?];
+                self.make(f, Op::Binary(And), lane, &args)
+            }
+            Op::Select => {
+                let args = [self.mask(f, args[0], lane)?, self.number(f, args[1], lane)?, self.number(f, args[2], lane)?];
+                self.make(f, op, lane, &args)
+            }
+            Op::Unary(op) => self.unary(f, op, args[0], lane),
+            Op::Binary(op) => {
+                let is_narrow = is_narrow_operation(op) || (matches!(op, MinI64 | MaxI64) && self.natural(f, &args) == Width::I32);
+                let own = if is_narrow { Width::I32 } else if matches!(op, ShlI64 | ShrI64) { Width::I64 } else { lane };
+                let op = match (op, own) {
+                    (MulI64, Width::I32) => MulI32,
+                    (MinI64, _) if is_narrow => MinI32,
+                    (MaxI64, _) if is_narrow => MaxI32,
+                    (MulI64 | MinI64 | MaxI64 | SarI64 | DivI32 | DivI64 | RemI32 | RemI64, _) => return Err(UNSUPPORTED),
+                    _ => op,
+                };
+                let (a, mut b) = (self.number(f, args[0], own)?, self.number(f, args[1], own)?);
+                if matches!(op, ShlI32 | ShrI32 | SarI32 | ShlI64 | ShrI64) {
+                    let modulus = self.constant(f, own, u64::from(8 * own.bytes() - 1))?;
+                    b = self.make(f, Op::Binary(And), own, &[b, modulus])?;
+                }
+                let vector = self.make(f, Op::Binary(op), own, &[a, b])?;
+                self.resized(f, vector, lane)
+            }
+            _ => Err(UNSUPPORTED),
+        }
+    }
+
+    fn unary(&mut self, f: &mut Function, op: UnaryOp, a: Value, lane: Width) -> Outcome<Value> {
+        let width = |class: Class| match class {
+            Class::Int => Width::I32,
+            Class::F32 => Width::F32,
+            Class::F64 => Width::F64,
+        };
+        let vector = match op {
+            Narrow32 => self.number(f, a, Width::I32)?,
+            NegI32 | NegI64 => {
+                let own = if op == NegI32 { Width::I32 } else { lane };
+                let args = [self.constant(f, own, 0)?, self.number(f, a, own)?];
+                self.make(f, Op::Binary(SubI64), own, &args)?
+            }
+            F64ToBits | BitsToF64 => {
+                let [from, to] = if op == F64ToBits { [Width::F64, Width::I64] } else { [Width::I64, Width::F64] };
+                let a = self.number(f, a, from)?;
+                self.make(f, Op::Unary(op), to, &[a])?
+            }
+            AbsI64 | Narrow8 | Narrow16 | PopCount | LeadingZeros | TrailingZeros | I64ToF32 | I64ToF64 | F32ToI64 | F64ToI64 => {
+                return Err(UNSUPPORTED);
+            }
+            _ => {
+                let a = self.number(f, a, width(op.operand_class()))?;
+                self.make(f, Op::Unary(op), width(op.result_class()), &[a])?
+            }
+        };
+        self.resized(f, vector, lane)
+    }
+
+    fn induction(&mut self, f: &mut Function, param: Value, lane: Width) -> Outcome<Value> {
+        let plan = self.body.plan;
+        let number = f[plan.blocks[0]].params.iter().position(|&other| other == param).ok_or(UNSUPPORTED)?;
+        // The first value of a 32-bit counter need not have been sign-extended.
+        let (form, _) = plan.inductions[number].as_ref().filter(|(_, is_narrow)| !is_narrow || lane == Width::I32 || f.fits_i32(plan.first[number])).ok_or(UNSUPPORTED)?;
+        let own = if plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) { Width::I32 } else { lane };
+        let (first, step) = (form.emit_at(f, self.block, self.k), form.step.emit(f, self.block));
+        let offsets: Vec<Value> = (0..self.lanes).map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
+        let args = [self.make(f, Op::Splat, own, &[first])?, self.pack(f, own, &offsets)?];
+        let vector = self.make(f, Op::Binary(AddI64), own, &args)?;
+        self.resized(f, vector, lane)
+    }
+
+    /// All ones in the lanes where `value` is not 0.
+    fn mask(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
+        let (value, lane) = (self.body.resolve(value), integer_lane(lane));
+        if let Some(&mask) = self.masks.get(&(value, lane)) {
+            return Ok(mask);
+        }
+        let args = self.body.args(f, value);
+        let is_condition = |value: Value| matches!(f.range(value), (0.., ..=1)) || value.index() >= self.body.first_made;
+        let mask = match f[value].op {
+            Op::Binary(op @ (And | Or | Xor)) if self.body.is_inside(value) && args.iter().all(|&arg| is_condition(arg) && f[arg].op != Op::Select) => {
+                let args = [self.mask(f, args[0], lane)?, self.mask(f, args[1], lane)?];
+                self.make(f, Op::Binary(op), lane, &args)?
+            }
+            Op::Compare(op) if self.body.is_inside(value) => self.compare(f, op, args[0], args[1])?,
+            _ => {
+                let zero = f.int(0);
+                self.compare(f, CompareOp::NeInt, value, zero)?
+            }
+        };
+        let mask = self.resized(f, mask, lane)?;
+        self.masks.insert((value, lane), mask);
+        Ok(mask)
+    }
+
+    fn compare(&mut self, f: &mut Function, op: CompareOp, a: Value, b: Value) -> Outcome<Value> {
+        if matches!(op, CompareOp::LtUnsigned | CompareOp::LeUnsigned) {
+            return Err(UNSUPPORTED);
+        }
+        let lane = self.natural(f, &[a, b]);
+        let args = [self.number(f, a, lane)?, self.number(f, b, lane)?];
+        self.make(f, Op::Compare(op), integer_lane(lane), &args)
+    }
+
+    /// The address of an access in the iteration that is `ahead` of the vector's first.
+    fn address(&self, f: &mut Function, touch: &Touch, ahead: u8) -> Value {
+        let (stream, block) = (touch.stream, self.block);
+        let distance = f.binary(block, MulI64, self.k, stream.step);
+        let first = f.binary(block, AddI64, stream.pointer, distance);
+        let further = f.binary_with(block, MulI64, stream.step, ahead.into());
+        f.binary(block, AddI64, first, further)
+    }
+
+    fn touch(&mut self, f: &mut Function, place: usize) -> Outcome<()> {
+        let touch = &self.body.touches[place];
+        let (lane, step) = (touch.mem.width, f.as_int(touch.stream.step));
+        let mem = |offset: i32| Mem { offset, trusted: step != Some(0), ..touch.mem };
+        let (own, first) = (mem(touch.stream.offset), self.address(f, touch, 0));
+        let partner = touch.partner.map(|partner| &self.body.touches[partner]);
+        let is_odd = partner.is_some_and(|partner| partner.stream.offset < touch.stream.offset);
+        let start = touch.stream.offset - i32::from(is_odd) * lane.bytes() as i32;
+        let halves = [mem(start), mem(start + self.ty(lane)?.bytes() as i32)];
+        if !touch.is_store {
+            let scalar = |this: &Self, f: &mut Function, ahead: u8| {
+                let address = this.address(f, touch, ahead);
+                f.push(this.block, Op::Load(own), lane.class().into(), &[address])
+            };
+            let vector = match step {
+                Some(step) if step == lane.bytes().into() => self.make(f, Op::Load(own), lane, &[first])?,
+                Some(0) => {
+                    let value = scalar(self, f, 0);
+                    self.make(f, Op::Splat, lane, &[value])?
+                }
+                _ if partner.is_some() => {
+                    let args = [self.make(f, Op::Load(halves[0]), lane, &[first])?, self.make(f, Op::Load(halves[1]), lane, &[first])?];
+                    self.make(f, Op::Deinterleave { odd: is_odd }, lane, &args)?
+                }
+                _ => {
+                    let scalars: Vec<Value> = (0..self.lanes).map(|ahead| scalar(self, f, ahead)).collect();
+                    self.pack(f, lane, &scalars)?
+                }
+            };
+            self.loaded.insert(touch.node, vector);
+            return Ok(());
+        }
+        if self.body.final_stores.iter().any(|&(store, _)| store == touch.node) || touch.partner.is_some_and(|partner| partner > place) {
+            return Ok(());
+        }
+        let value = self.number(f, f[touch.node].args[1], lane)?;
+        match (partner, touch.condition) {
+            (Some(partner), _) => {
+                let mut parts = [value, self.number(f, f[partner.node].args[1], lane)?];
+                parts.rotate_left(usize::from(is_odd));
+                for (high, mem) in [false, true].into_iter().zip(halves) {
+                    let half = self.make(f, Op::Interleave { high }, lane, &parts)?;
+                    f.effect(self.block, Op::Store(mem), &[first, half]);
+                }
+            }
+            (None, Some(_)) if !self.features.avx2 => return Err("it needs AVX2"),
+            (None, Some(condition)) => {
+                let mask = self.mask(f, condition, lane)?;
+                f.effect(self.block, Op::Store(own), &[first, value, mask]);
+            }
+            _ if step == Some(lane.bytes().into()) => _ = f.effect(self.block, Op::Store(own), &[first, value]),
+            _ => {
+                for ahead in if step == Some(0) { self.lanes - 1 } else { 0 }..self.lanes {
+                    let args = [self.address(f, touch, ahead), self.lane(f, value, ahead)];
+                    f.effect(self.block, Op::Store(own), &args);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn carried_lane(&self, f: &Function, carried: &Carried) -> Width {
+        match &carried.kind {
+            Kind::Unordered(terms) if is_narrow_operation(terms[0].op) => Width::I32,
+            _ => self.natural(f, &[carried.value]),
+        }
+    }
+
+    /// What stands for a carried value in the vector loop, when that begins.
+    pub fn start(&mut self, f: &mut Function, carried: &Carried, first: Value, copies: usize) -> Outcome<Vec<Value>> {
+        let lane = self.carried_lane(f, carried);
+        Ok(match &carried.kind {
+            Kind::Ordered(_) => vec![first],
+            Kind::Settling => vec![self.make(f, Op::Splat, lane, &[first])?],
+            Kind::Unordered(terms) => match identity(terms[0].op) {
+                Some(_) => vec![self.constant(f, lane, 0)?; copies],
+                None => vec![self.make(f, Op::Splat, lane, &[first])?; copies],
+            },
+        })
+    }
+
+    /// The carried value when the vector loop ends.
+    pub fn result(&mut self, f: &mut Function, carried: &Carried, state: &[Value], first: Value) -> Value {
+        let op = match &carried.kind {
+            Kind::Ordered(_) => return state[0],
+            Kind::Settling => return self.lane(f, state[0], 0),
+            Kind::Unordered(terms) => match terms[0].op {
+                SubI32 => AddI32,
+                SubI64 => AddI64,
+                SubF32 => AddF32,
+                SubF64 => AddF64,
+                op => op,
+            },
+        };
+        let vector = state[1..].iter().fold(state[0], |a, &b| f.binary(self.block, op, a, b));
+        (0..self.lanes).fold(first, |total, lane| {
+            let part = self.lane(f, vector, lane);
+            f.binary(self.block, op, total, part)
+        })
+    }
+
+    /// One vector's worth of iterations, from number `k`.
+    pub fn iteration(&mut self, f: &mut Function, k: Value, copy: usize, state: &mut [Vec<Value>]) -> Outcome<()> {
+        let body = self.body;
+        self.k = k;
+        (self.numbers, self.masks, self.loaded) = Default::default();
+        for place in 0..body.touches.len() {
+            if body.needed.contains(&body.touches[place].node) {
+                self.touch(f, place)?;
+            }
+        }
+        for (carried, state) in body.carried.iter().zip(&mut *state) {
+            let lane = self.carried_lane(f, carried);
+            match &carried.kind {
+                Kind::Unordered(terms) => {
+                    for term in terms {
+                        let args = [state[copy], self.number(f, term.value, lane)?];
+                        state[copy] = self.make(f, Op::Binary(term.op), lane, &args)?;
+                    }
+                }
+                Kind::Ordered(terms) => {
+                    let vectors = terms.iter().map(|term| self.number(f, term.value, lane)).collect::<Outcome<Vec<_>>>()?;
+                    for (lane, (term, &vector)) in (0..self.lanes).flat_map(|lane| terms.iter().zip(&vectors).map(move |term| (lane, term))) {
+                        let part = self.lane(f, vector, lane);
+                        state[0] = f.binary(self.block, term.op, state[0], part);
+                    }
+                }
+                Kind::Settling if !body.dependent.contains(&carried.next) => {
+                    let next = self.number(f, carried.next, lane)?;
+                    let last = self.lane(f, next, self.lanes - 1);
+                    state[0] = self.make(f, Op::Splat, lane, &[last])?;
+                }
+                Kind::Settling => {}
+            }
+        }
+        let is_settling = |(carried, _): &(&Carried, &mut Vec<Value>)| matches!(carried.kind, Kind::Settling) && body.dependent.contains(&carried.next);
+        let (carried, mut held): (Vec<&Carried>, Vec<&mut Value>) =
+            body.carried.iter().zip(state).filter(is_settling).map(|(carried, state)| (carried, &mut state[0])).unzip();
+        if !carried.is_empty() {
+            let settled = self.settle(f, &carried, held.iter().map(|value| **value).collect())?;
+            held.iter_mut().zip(settled).for_each(|(held, value)| **held = value);
+        }
+        Ok(())
+    }
+
+    /// What each lane would make of the carried values if it came first.
+    fn candidates(&mut self, f: &mut Function, carried: &[&Carried], held: &[Value]) -> Outcome<Vec<Value>> {
+        self.numbers.retain(|(value, _), _| !self.body.dependent.contains(value));
+        self.masks.retain(|(value, _), _| !self.body.dependent.contains(value));
+        self.loaded.extend(carried.iter().map(|carried| carried.value).zip(held.iter().copied()));
+        carried.iter().zip(held).map(|(carried, &held)| self.number(f, carried.next, lane_of(f, held))).collect()
+    }
+
+    /// Every lane of `held` has the current value. Gives the same after this vector's iterations.
+    fn settle(&mut self, f: &mut Function, carried: &[&Carried], held: Vec<Value>) -> Outcome<Vec<Value>> {
+        let mut candidates = self.candidates(f, carried, &held)?;
+        let (mut unchanged, all) = (f.int(-1), f.int((1 << self.lanes) - 1));
+        for (&old, &new) in held.iter().zip(&candidates) {
+            let same = self.make(f, Op::Compare(CompareOp::EqInt), integer_lane(lane_of(f, old)), &[old, new])?;
+            let bits = f.push(self.block, Op::LaneBits, Ty::Int, &[same]);
+            unchanged = f.binary(self.block, And, unchanged, bits);
+        }
+        let after = f.block();
+        let results = held.iter().map(|&value| f.param(after, f[value].ty)).collect();
+        let remembered = (self.numbers.clone(), self.masks.clone());
+        self.block = f.guard(self.block, CompareOp::NeInt, unchanged, all, Edge::new(after, held, 0.999));
+        for lane in 0..self.lanes {
+            let mut current = Vec::new();
+            for &candidate in &candidates {
+                let chosen = self.lane(f, candidate, lane);
+                current.push(self.make(f, Op::Splat, lane_of(f, candidate), &[chosen])?);
+            }
+            candidates = if lane + 1 < self.lanes { self.candidates(f, carried, &current)? } else { current };
+        }
+        f.jump(self.block, after, candidates);
+        (self.block, (self.numbers, self.masks)) = (after, remembered);
+        Ok(results)
+    }
+}
