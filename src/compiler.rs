@@ -19,6 +19,7 @@ pub struct Compiler {
     pub(crate) jit: Jit,
     pub(crate) dispatch: Dispatch,
     pub(crate) fast_math: bool,
+    pub(crate) tuning: crate::Tuning,
     standard: Standard,
     nested_assignment: NestedAssignment,
 }
@@ -69,6 +70,12 @@ impl Compiler {
     /// Lets machine code fuse and reorder real arithmetic, so that results depend on when it was made.
     pub fn fast_math(&mut self, allowed: bool) -> &mut Self {
         self.fast_math = allowed;
+        self
+    }
+
+    /// Sets the switches for studying performance.
+    pub fn tuning(&mut self, tuning: crate::Tuning) -> &mut Self {
+        self.tuning = tuning;
         self
     }
 

@@ -21,6 +21,8 @@ mod instance;
 mod options;
 mod program;
 mod source;
+mod statistics;
+mod tuning;
 
 pub use compiler::Compiler;
 pub use environment::Environment;
@@ -29,3 +31,5 @@ pub use instance::{Instance, Interrupter};
 pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};
 pub use program::Program;
 pub use source::{Form, Source};
+pub use statistics::{Compilation, Site, Statistics};
+pub use tuning::{CacheOrder, Dump, Optimization, Tuning};

@@ -26,7 +26,7 @@ impl Program {
                 Dispatch::Hash => Strategy::Hash,
             },
             quarantine: compiler.checks == Checks::All,
-            ..Default::default()
+            ..compiler.tuning.vm_options()
         };
         let program = Arc::new(lowered.program);
         let undefined = |function: &fvm_vm::bytecode::ForeignFunction| {
@@ -37,6 +37,8 @@ impl Program {
                 LinkError::Defect(what) => Error::defect(&what),
                 LinkError::Foreign { index, message } => Error::at(&program, program.foreign[index].position, message),
             })?;
+        #[cfg(feature = "jit")]
+        let linked = compiler.with_jit(linked);
         Ok(Self { linked: Arc::new(linked), warnings: Vec::new() })
     }
 

@@ -80,7 +80,9 @@ pub struct Jit {
 pub fn is_compilable(linked: &Linked, id: ProcId) -> bool {
     let procedure = &linked.program.procedures[id.index()];
     let fits = |instr: &Instr| match *instr {
-        Instr::Call { args, results, .. } | Instr::CallBound { args, results, .. } | Instr::CallIndirect { args, results, .. } => {
+        Instr::Call { args, results, .. }
+        | Instr::CallBound { args, results, .. }
+        | Instr::CallIndirect { args, results, .. } => {
             procedure.list(args).len().max(procedure.list(results).len()) <= MAX_PASSED
         }
         Instr::CallNative { native, .. } => !linked.uses_float_environment(native),
@@ -95,7 +97,10 @@ impl Jit {
     }
 
     pub fn of(linked: &Linked) -> &Self {
-        linked.compiler().and_then(|compiler| (compiler as &dyn Any).downcast_ref()).expect("the program has this compiler")
+        linked
+            .compiler()
+            .and_then(|compiler| (compiler as &dyn Any).downcast_ref())
+            .expect("the program has this compiler")
     }
 
     pub fn runtime_in_use(&self) -> &Runtime {
@@ -108,7 +113,9 @@ impl Jit {
 
     /// Adds heat to a subject, and compiles it if that makes it hot. Gives its code, once it has some.
     fn warm(&self, linked: &Arc<Linked>, subject: Subject, heat: u64) -> Option<usize> {
-        let size = subject.running.map_or(linked.program.procedures[subject.procedure.index()].code.len(), |(first, last)| last - first);
+        let size = subject
+            .running
+            .map_or(linked.program.procedures[subject.procedure.index()].code.len(), |(first, last)| last - first);
         let threshold = self.options.threshold.unwrap_or(BASE_COST + COST_PER_INSTRUCTION * size as u64);
         let mut state = self.state();
         let State { records, busy, .. } = &mut *state;
@@ -202,14 +209,15 @@ impl Jit {
         let patience = Box::new(AtomicI32::new(PATIENCE));
         let compiled = x64::compile(&mut f, linked, runtime, &patience)?;
         let code_bytes = compiled.code.bytes.len();
-        let address = runtime.install(Unit { subject, frames: f.frames, compiled, _patience: patience }, |address, code| {
-            if self.options.dump == Some(Dump::Asm) {
-                report(&format!("; {name}\n{}\n", disassemble(address, code)));
-            }
-            if self.options.perf_map {
-                name_for_perf(address, code.instructions, &name);
-            }
-        })?;
+        let address =
+            runtime.install(Unit { subject, frames: f.frames, compiled, _patience: patience }, |address, code| {
+                if self.options.dump == Some(Dump::Asm) {
+                    report(&format!("; {name}\n{}\n", disassemble(address, code)));
+                }
+                if self.options.perf_map {
+                    name_for_perf(address, code.instructions, &name);
+                }
+            })?;
         self.state().compilations.push(Compilation {
             procedure: procedure.name.clone(),
             position,
@@ -232,11 +240,23 @@ impl Compiler for Jit {
         }
     }
 
-    fn call(&self, instance: &mut Instance, procedure: ProcId, code: usize, args: &[u64], results: &mut [u64]) -> Result<()> {
+    fn call(
+        &self,
+        instance: &mut Instance,
+        procedure: ProcId,
+        code: usize,
+        args: &[u64],
+        results: &mut [u64],
+    ) -> Result<()> {
         // SAFETY: `code` is what `publish` gave for this procedure, and only a running instance calls this.
         unsafe {
             let procedure = &instance.linked_unbound().program.procedures[procedure.index()];
-            self.runtime_in_use().enter(instance, code, (procedure.parameter_classes(), args), (&procedure.results, results))
+            self.runtime_in_use().enter(
+                instance,
+                code,
+                (procedure.parameter_classes(), args),
+                (&procedure.results, results),
+            )
         }
     }
 
@@ -262,7 +282,9 @@ impl Compiler for Jit {
         let Some(code) = code else { return Ok(None) };
         let (args, mut resume) = ([running.registers.as_mut_ptr() as u64, running.frame], [0]);
         // SAFETY: the code was compiled for this loop, and takes the registers and locals of a call that is in it.
-        unsafe { self.runtime_in_use().enter(instance, code, (&[Class::Int; 2], &args), (&[Class::Int], &mut resume))? };
+        unsafe {
+            self.runtime_in_use().enter(instance, code, (&[Class::Int; 2], &args), (&[Class::Int], &mut resume))?
+        };
         Ok(Some(resume[0] as usize))
     }
 

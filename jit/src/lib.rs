@@ -63,7 +63,16 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { eager: false, fast_math: false, baseline: false, background: true, threshold: None, disabled: Vec::new(), dump: None, perf_map: false }
+        Self {
+            eager: false,
+            fast_math: false,
+            baseline: false,
+            background: true,
+            threshold: None,
+            disabled: Vec::new(),
+            dump: None,
+            perf_map: false,
+        }
     }
 }
 

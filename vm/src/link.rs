@@ -97,7 +97,8 @@ impl Linked {
 
     /// Whether a native reads or sets the floating-point flags or rounding mode.
     pub fn uses_float_environment(&self, native: NativeId) -> bool {
-        matches!(self.natives[native.index()], Native::General(_)) && self.program.natives[native.index()].starts_with("ieee")
+        matches!(self.natives[native.index()], Native::General(_))
+            && self.program.natives[native.index()].starts_with("ieee")
     }
 
     /// Sites with the same selector have the same target for every key.

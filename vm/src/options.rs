@@ -22,7 +22,7 @@ impl Default for Options {
             confined: true,
             dispatch: Strategy::Auto,
             cache_size: 4,
-            cache_order: CacheOrder::Frequency,
+            cache_order: CacheOrder::Arrival,
             statistics: false,
             quarantine: false,
         }

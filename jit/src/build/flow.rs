@@ -84,7 +84,9 @@ impl Flow {
                 }
             };
             match instr {
-                Instr::Const { dst, constant } => local(constant).into_iter().for_each(|local| shared[local] |= held(dst).is_none()),
+                Instr::Const { dst, constant } => {
+                    local(constant).into_iter().for_each(|local| shared[local] |= held(dst).is_none())
+                }
                 Instr::Load { address, alias, .. } | Instr::Fill { to: address, alias, .. } => access(address, alias),
                 Instr::Store { address, value, alias, .. } => {
                     access(address, alias);
@@ -96,9 +98,12 @@ impl Flow {
                 }
                 Instr::Element { .. } => {}
                 _ => {
-                    let is_call = matches!(instr, Instr::Call { .. } | Instr::CallBound { .. } | Instr::CallIndirect { .. });
+                    let is_call =
+                        matches!(instr, Instr::Call { .. } | Instr::CallBound { .. } | Instr::CallIndirect { .. });
                     let marks = if is_call { &mut passed } else { &mut shared };
-                    visit_registers(procedure, instr, |reg, _| held(reg).into_iter().for_each(|local| marks[local] = true));
+                    visit_registers(procedure, instr, |reg, _| {
+                        held(reg).into_iter().for_each(|local| marks[local] = true)
+                    });
                 }
             }
         }

@@ -159,8 +159,12 @@ impl Builder<'_> {
                 let values = self.list(values);
                 self.f.finish(self.block, Op::Fail(check), &values, []);
             }
-            Instr::Load { width, dst, address, offset, alias } => self.define(dst, Op::Load(self.mem(width, offset, alias)), &[address]),
-            Instr::Store { width, value, address, offset, alias } => self.effect(Op::Store(self.mem(width, offset, alias)), &[address, value]),
+            Instr::Load { width, dst, address, offset, alias } => {
+                self.define(dst, Op::Load(self.mem(width, offset, alias)), &[address])
+            }
+            Instr::Store { width, value, address, offset, alias } => {
+                self.effect(Op::Store(self.mem(width, offset, alias)), &[address, value])
+            }
             Instr::Copy { to, from, bytes, to_alias, from_alias } => {
                 self.effect(Op::Copy(self.access(to_alias), self.access(from_alias)), &[to, from, bytes])
             }
@@ -171,9 +175,14 @@ impl Builder<'_> {
                 self.set(dst, address);
             }
             Instr::Index { dst, base, index, lower, extent, stride, check } => {
-                let [base, index, lower, extent, stride] = [base, index, lower, extent, stride].map(|reg| self.get(reg));
+                let [base, index, lower, extent, stride] =
+                    [base, index, lower, extent, stride].map(|reg| self.get(reg));
                 let offset = self.f.binary(self.block, SubI64, index, lower);
-                self.f.effect(self.block, Op::Check(CompareOp::LtUnsigned, Failure::Subscript(check)), &[offset, extent, lower]);
+                self.f.effect(
+                    self.block,
+                    Op::Check(CompareOp::LtUnsigned, Failure::Subscript(check)),
+                    &[offset, extent, lower],
+                );
                 let address = self.step(base, offset, stride);
                 self.set(dst, address);
             }
@@ -195,13 +204,19 @@ impl Builder<'_> {
                 let args = self.list(args);
                 self.invoke(Op::CallIndirect { site, guarded: false }, &args, results);
             }
-            Instr::CallNative { native, args, results } => match (self.linked.natives[native.index()], self.procedure.list(results)) {
-                (function @ (Native::General(_) | Native::Reader(_)), _) | (function, [] | [_, _, ..]) => {
-                    let args = self.list(args);
-                    self.invoke(Op::CallNative { native, writes: matches!(function, Native::General(_)) }, &args, results);
+            Instr::CallNative { native, args, results } => {
+                match (self.linked.natives[native.index()], self.procedure.list(results)) {
+                    (function @ (Native::General(_) | Native::Reader(_)), _) | (function, [] | [_, _, ..]) => {
+                        let args = self.list(args);
+                        self.invoke(
+                            Op::CallNative { native, writes: matches!(function, Native::General(_)) },
+                            &args,
+                            results,
+                        );
+                    }
+                    (_, &[dst]) => self.define(dst, Op::Pure(native), self.procedure.list(args)),
                 }
-                (_, &[dst]) => self.define(dst, Op::Pure(native), self.procedure.list(args)),
-            },
+            }
             Instr::CallForeign { function, args, results } => {
                 let args = self.list(args);
                 self.invoke(Op::CallForeign(function), &args, results);

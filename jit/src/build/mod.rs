@@ -50,12 +50,22 @@ impl Translator {
     }
 
     /// Ends `block` with the body of `callee`, which returns to `after`. Needs [`Translator::connect`] afterwards.
-    pub fn inline(&mut self, linked: &Linked, f: &mut Function, callee: ProcId, call: Value, block: Block, after: Block) {
+    pub fn inline(
+        &mut self,
+        linked: &Linked,
+        f: &mut Function,
+        callee: ProcId,
+        call: Value,
+        block: Block,
+        after: Block,
+    ) {
         let (origin, args) = (f[call].origin, f[call].args.clone());
         let frame = FrameId(f.frames.len() as u32);
         f.frames.push(Frame { procedure: callee, call: Some(origin) });
         let caller = &linked.program.procedures[f.frames[origin.frame.index()].procedure.index()];
-        if let Instr::Call { args, .. } | Instr::CallBound { args, .. } | Instr::CallIndirect { args, .. } = caller.code[origin.pc as usize] {
+        if let Instr::Call { args, .. } | Instr::CallBound { args, .. } | Instr::CallIndirect { args, .. } =
+            caller.code[origin.pc as usize]
+        {
             for hint in caller.argument_roots.iter().filter(|hint| hint.args == args) {
                 let roots = self.roots(origin.frame, hint.root);
                 self.dummies.insert((frame, hint.dummy), roots);
@@ -115,7 +125,13 @@ struct Running {
 }
 
 impl<'a> Builder<'a> {
-    fn new(translator: &'a mut Translator, linked: &'a Linked, f: &'a mut Function, frame: FrameId, start: Block) -> Self {
+    fn new(
+        translator: &'a mut Translator,
+        linked: &'a Linked,
+        f: &'a mut Function,
+        frame: FrameId,
+        start: Block,
+    ) -> Self {
         let id = f.frames[frame.index()].procedure;
         let procedure = &linked.program.procedures[id.index()];
         let first_access = f.accesses.len() as u32;
@@ -173,7 +189,11 @@ impl<'a> Builder<'a> {
         }
         let (mut read, mut written) = (Vec::new(), Vec::new());
         for &instr in &procedure.code[range.clone()] {
-            flow::visit_registers(procedure, instr, |reg, writes| if writes { written.push(reg) } else { read.push(reg) });
+            flow::visit_registers(
+                procedure,
+                instr,
+                |reg, writes| if writes { written.push(reg) } else { read.push(reg) },
+            );
         }
         written.sort_unstable();
         written.dedup();
@@ -223,7 +243,8 @@ impl<'a> Builder<'a> {
     /// A loop may run for the rest of the program, so it must notice when its code has been discarded.
     fn leave_if_stale(&mut self, header: usize) {
         if self.running.is_some() && self.translator.watches_profile {
-            let (stale, zero, leave) = (self.f.push(self.block, Op::IsStale, Ty::Int, &[]), self.f.int(0), self.f.block());
+            let (stale, zero, leave) =
+                (self.f.push(self.block, Op::IsStale, Ty::Int, &[]), self.f.int(0), self.f.block());
             let next = self.f.guard(self.block, CompareOp::EqInt, stale, zero, Edge::new(leave, Vec::new(), UNLIKELY));
             self.block = leave;
             self.resume_interpreter(header);
@@ -258,7 +279,13 @@ impl<'a> Builder<'a> {
             let leaves = self.running.as_ref().is_some_and(|running| !running.range.contains(&pc));
             let weight = match count {
                 _ if fails => UNLIKELY,
-                _ if total == 0.0 => if pc <= from { 31.0 } else { 1.0 },
+                _ if total == 0.0 => {
+                    if pc <= from {
+                        31.0
+                    } else {
+                        1.0
+                    }
+                }
                 // A few samples do not show that a path is rare, and a loop that was still running will end.
                 0 if total < 16.0 || is_latch || leaves => 0.5 / (total + 1.0),
                 0 => UNLIKELY,
@@ -281,7 +308,9 @@ impl<'a> Builder<'a> {
 
     fn constant(&mut self, constant: ConstId, reg: Reg) -> Value {
         match self.procedure.constants[constant.index()] {
-            Constant::Bits(bits) => self.f.constant(self.ty(reg), if self.ty(reg) == Ty::F32 { bits as u32 as u64 } else { bits }),
+            Constant::Bits(bits) => {
+                self.f.constant(self.ty(reg), if self.ty(reg) == Ty::F32 { bits as u32 as u64 } else { bits })
+            }
             Constant::Local(local) => self.slots[local.index()],
             Constant::Static(offset) => {
                 let base = self.f.floating(Op::Base, Ty::Int);

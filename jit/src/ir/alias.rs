@@ -20,13 +20,20 @@ impl Access {
     fn is_disjoint(&self, other: &Self, in_scope: impl Fn(FrameId) -> bool) -> bool {
         let by_content = self.content != other.content && self.content != Content::Any && other.content != Content::Any;
         let by_component = self.component != other.component && self.component != 0 && other.component != 0;
-        let by_roots = |&(frame, root): &(FrameId, Root), &(other_frame, other_root): &(FrameId, Root)| match (root, other_root) {
-            (Root::Global(_), Root::Global(_) | Root::Local(_)) | (Root::Local(_), Root::Global(_)) => root != other_root,
-            // A pointer may point at a variable that was passed to a dummy with TARGET.
-            (Root::Target, Root::Local(_) | Root::Global(_)) | (Root::Local(_) | Root::Global(_), Root::Target) => false,
-            _ => frame == other_frame && root != other_root && in_scope(frame),
-        };
-        by_content || by_component || self.roots.iter().any(|one| other.roots.iter().any(|another| by_roots(one, another)))
+        let by_roots =
+            |&(frame, root): &(FrameId, Root), &(other_frame, other_root): &(FrameId, Root)| match (root, other_root) {
+                (Root::Global(_), Root::Global(_) | Root::Local(_)) | (Root::Local(_), Root::Global(_)) => {
+                    root != other_root
+                }
+                // A pointer may point at a variable that was passed to a dummy with TARGET.
+                (Root::Target, Root::Local(_) | Root::Global(_)) | (Root::Local(_) | Root::Global(_), Root::Target) => {
+                    false
+                }
+                _ => frame == other_frame && root != other_root && in_scope(frame),
+            };
+        by_content
+            || by_component
+            || self.roots.iter().any(|one| other.roots.iter().any(|another| by_roots(one, another)))
     }
 }
 
@@ -56,7 +63,12 @@ pub struct Location {
 impl Location {
     pub fn of(f: &Function, address: Value, mem: Mem) -> Self {
         let (address, offset) = f.displaced(f.resolve(address));
-        Self { address, offset: offset.wrapping_add(mem.offset.into()), bytes: Some(mem.width.bytes().into()), access: mem.access }
+        Self {
+            address,
+            offset: offset.wrapping_add(mem.offset.into()),
+            bytes: Some(mem.width.bytes().into()),
+            access: mem.access,
+        }
     }
 
     /// What a scalar store, a copy or a fill writes.
@@ -105,12 +117,15 @@ impl Aliases {
             .map(|node| node.op == Op::Base || matches!(node.op, Op::Slot(slot) if f.slots[slot as usize].shared))
             .collect();
         // The object that each sum is derived from.
-        let mut source: Vec<Option<Value>> = (0..).zip(&f.nodes).map(|(id, node)| is_object(node.op).then_some(Value(id))).collect();
+        let mut source: Vec<Option<Value>> =
+            (0..).zip(&f.nodes).map(|(id, node)| is_object(node.op).then_some(Value(id))).collect();
         for &block in &cfg.order {
             for node in f.nodes_of(block) {
                 let args = &f[node].args;
                 let harmless = match f[node].op {
-                    Op::Binary(BinaryOp::AddI64) if source[args[0].index()].is_none() || source[args[1].index()].is_none() => {
+                    Op::Binary(BinaryOp::AddI64)
+                        if source[args[0].index()].is_none() || source[args[1].index()].is_none() =>
+                    {
                         source[node.index()] = source[args[0].index()].or(source[args[1].index()]);
                         2
                     }
@@ -119,7 +134,10 @@ impl Aliases {
                     Op::Compare(_) | Op::Branch(_) | Op::Check(..) => args.len(),
                     _ => 0,
                 };
-                args[harmless..].iter().filter_map(|arg| source[arg.index()]).for_each(|object| escaped[object.index()] = true);
+                args[harmless..]
+                    .iter()
+                    .filter_map(|arg| source[arg.index()])
+                    .for_each(|object| escaped[object.index()] = true);
             }
             let passed = f[block].edges.iter().flat_map(|edge| &edge.args);
             passed.filter_map(|arg| source[arg.index()]).for_each(|object| escaped[object.index()] = true);
@@ -138,7 +156,8 @@ impl Aliases {
 
     pub fn may_overlap(&self, f: &Function, a: Location, b: Location, in_scope: impl Fn(FrameId) -> bool) -> bool {
         if a.address == b.address {
-            let ends_before = |a: Location, b: Location| a.bytes.is_some_and(|bytes| a.offset.saturating_add(bytes) <= b.offset);
+            let ends_before =
+                |a: Location, b: Location| a.bytes.is_some_and(|bytes| a.offset.saturating_add(bytes) <= b.offset);
             let apart = ends_before(a, b) || ends_before(b, a);
             if apart || (a.bytes.is_some() && b.bytes.is_some()) {
                 return !apart;
@@ -167,7 +186,8 @@ impl Aliases {
 
     /// Whether an address with these terms cannot be in `object`.
     fn is_beyond(&self, f: &Function, object: Value, terms: &Pointers) -> bool {
-        let from_caller = !f.is_loop && f[object].op != Op::Base && terms.iter().all(|term| f[ENTRY].params.contains(term));
+        let from_caller =
+            !f.is_loop && f[object].op != Op::Base && terms.iter().all(|term| f[ENTRY].params.contains(term));
         from_caller || self.is_private_object(f, object)
     }
 }

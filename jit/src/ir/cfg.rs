@@ -255,7 +255,8 @@ pub fn normalize_loops(f: &mut Function) -> (Cfg, Loops) {
     let mut cfg = Cfg::new(f);
     let blocks = f.blocks.len();
     for &header in &cfg.order {
-        let (back, entering): (Vec<(Block, u32)>, Vec<_>) = cfg.preds[header.index()].iter().copied().partition(|pred| cfg.dominates(header, pred.0));
+        let (back, entering): (Vec<(Block, u32)>, Vec<_>) =
+            cfg.preds[header.index()].iter().copied().partition(|pred| cfg.dominates(header, pred.0));
         if back.is_empty() {
             continue;
         }

@@ -93,7 +93,10 @@ pub enum Op {
     /// The high half of a signed 128-bit product.
     MulHigh,
     /// `a * b + c` with one rounding, and with the product and the addend negated as told.
-    Fma { negate_product: bool, negate_addend: bool },
+    Fma {
+        negate_product: bool,
+        negate_addend: bool,
+    },
     /// An address's offset in the region.
     Mask,
     /// A native whose one result depends on its arguments alone.
@@ -112,9 +115,13 @@ pub enum Op {
     /// Integer lanes of the other width, sign-extended or truncated.
     Resize,
     /// The even or odd lanes of two vectors.
-    Deinterleave { odd: bool },
+    Deinterleave {
+        odd: bool,
+    },
     /// The first or second half of two vectors' lanes taken in turn.
-    Interleave { high: bool },
+    Interleave {
+        high: bool,
+    },
 
     Load(Mem),
     /// Address, value, and for a vector perhaps the mask of lanes to store.
@@ -141,8 +148,14 @@ pub enum Op {
 
     Call(ProcId),
     /// The tag, then the arguments. `guarded` says that the expected receivers were handled before it.
-    CallBound { site: SiteId, guarded: bool },
-    CallIndirect { site: SiteId, guarded: bool },
+    CallBound {
+        site: SiteId,
+        guarded: bool,
+    },
+    CallIndirect {
+        site: SiteId,
+        guarded: bool,
+    },
     /// The machine code that a site calls. At a procedure pointer, 0 unless the signatures match.
     Target(SiteId),
     /// Machine code, then its arguments.
@@ -150,7 +163,10 @@ pub enum Op {
     /// Calls a procedure value through the runtime, whatever its signature.
     CallValue(SiteId),
     /// `writes` is false if it leaves memory alone.
-    CallNative { native: NativeId, writes: bool },
+    CallNative {
+        native: NativeId,
+        writes: bool,
+    },
     CallForeign(ForeignId),
     /// A result of the call that is its argument.
     Result(u16),
@@ -184,8 +200,24 @@ impl Op {
         use Op::*;
         matches!(
             self,
-            Unary(_) | Binary(_) | Compare(_) | Select | MulHigh | Fma { .. } | Mask | Pure(_) | TypeField(_) | Extends
-                | SelectGuard(_) | Splat | Pack | Lane(_) | LaneBits | Resize | Deinterleave { .. } | Interleave { .. }
+            Unary(_)
+                | Binary(_)
+                | Compare(_)
+                | Select
+                | MulHigh
+                | Fma { .. }
+                | Mask
+                | Pure(_)
+                | TypeField(_)
+                | Extends
+                | SelectGuard(_)
+                | Splat
+                | Pack
+                | Lane(_)
+                | LaneBits
+                | Resize
+                | Deinterleave { .. }
+                | Interleave { .. }
         )
     }
 
@@ -198,7 +230,8 @@ impl Op {
     /// Whether it can be dropped when nothing uses its value.
     pub fn is_removable(self) -> bool {
         use Op::*;
-        self.is_pure() || matches!(self, Alias | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | IsStale)
+        self.is_pure()
+            || matches!(self, Alias | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | IsStale)
     }
 
     /// Whether it may write any memory whose address has escaped.
@@ -206,7 +239,12 @@ impl Op {
         use Op::*;
         matches!(
             self,
-            Call(_) | CallBound { .. } | CallIndirect { .. } | CallCode | CallValue(_) | CallForeign(_)
+            Call(_)
+                | CallBound { .. }
+                | CallIndirect { .. }
+                | CallCode
+                | CallValue(_)
+                | CallForeign(_)
                 | CallNative { writes: true, .. }
         )
     }

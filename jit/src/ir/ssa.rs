@@ -30,7 +30,12 @@ impl Variables {
 
     /// Connects the pending reads. `known` may give a variable's value at the end of a block that did not
     /// write it; with no predecessors either, the value is 0.
-    pub fn finish(mut self, f: &mut Function, preds: &Predecessors, mut known: impl FnMut(&mut Function, u32, Block) -> Option<Value>) {
+    pub fn finish(
+        mut self,
+        f: &mut Function,
+        preds: &Predecessors,
+        mut known: impl FnMut(&mut Function, u32, Block) -> Option<Value>,
+    ) {
         while let Some((variable, block, param)) = self.pending.pop() {
             let ty = f[param].ty;
             let preds = &preds[block.index()];
@@ -67,7 +72,8 @@ pub fn remove_trivial_params(f: &mut Function, cfg: &Cfg, keep: impl Fn(Value) -
                 if f[param].op != Op::Param || keep(param) {
                     continue;
                 }
-                let passed = cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index]);
+                let passed =
+                    cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index]);
                 let mut others = passed.map(|arg| f.resolve(arg)).filter(|&arg| arg != param);
                 if let Some(only) = others.next().filter(|&first| others.all(|arg| arg == first)) {
                     f.replace(param, only);

@@ -15,10 +15,14 @@ pub fn verify(f: &Function) -> Result<(), String> {
     }
     for &block in &cfg.order {
         let data = &f[block];
-        let own = f.nodes_of(block).zip(data.params.len()..).flat_map(|(node, place)| f[node].args.iter().map(move |&arg| (arg, place)));
+        let own = f
+            .nodes_of(block)
+            .zip(data.params.len()..)
+            .flat_map(|(node, place)| f[node].args.iter().map(move |&arg| (arg, place)));
         let passed = data.edges.iter().flat_map(|edge| &edge.args).map(|&arg| (arg, usize::MAX));
         for (value, place) in own.chain(passed).map(|(value, place)| (f.resolve(value), place)) {
-            let available = defined[value.index()].is_some_and(|(home, at)| if home == block { at < place } else { cfg.dominates(home, block) });
+            let available = defined[value.index()]
+                .is_some_and(|(home, at)| if home == block { at < place } else { cfg.dominates(home, block) });
             if !available && !f[value].op.is_floating() {
                 return Err(format!("v{} is not available in b{}", value.0, block.0));
             }

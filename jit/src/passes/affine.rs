@@ -96,7 +96,11 @@ pub struct Forms<'a> {
 }
 
 impl<'a> Forms<'a> {
-    pub fn new(is_inside: &'a dyn Fn(Value) -> bool, setup: Block, recurrences: HashMap<Value, (Value, Value)>) -> Self {
+    pub fn new(
+        is_inside: &'a dyn Fn(Value) -> bool,
+        setup: Block,
+        recurrences: HashMap<Value, (Value, Value)>,
+    ) -> Self {
         Self { is_inside, setup, recurrences, known: HashMap::new(), assumed: HashMap::new(), narrow: Vec::new() }
     }
 
@@ -114,7 +118,8 @@ impl<'a> Forms<'a> {
         let is_narrow = f[next].op == Op::Binary(AddI32);
         let (a, b) = f.operands(next, if is_narrow { AddI32 } else { AddI64 })?;
         let step = if a == param { b } else { (b == param).then_some(a)? };
-        (!self.is_inside(step)).then(|| (Affine { start: self.invariant(f, first), step: self.invariant(f, step) }, is_narrow))
+        (!self.is_inside(step))
+            .then(|| (Affine { start: self.invariant(f, first), step: self.invariant(f, step) }, is_narrow))
     }
 
     pub fn of(&mut self, f: &mut Function, value: Value) -> Option<Affine> {
@@ -140,15 +145,21 @@ impl<'a> Forms<'a> {
         match op {
             Op::Param => self.induction(f, value),
             Op::Unary(UnaryOp::Narrow32) => Some((self.of(f, args[0])?, true)),
-            Op::Unary(op @ (UnaryOp::NegI32 | UnaryOp::NegI64)) => Some((zero().plus(-1, &self.of(f, args[0])?), op == UnaryOp::NegI32)),
+            Op::Unary(op @ (UnaryOp::NegI32 | UnaryOp::NegI64)) => {
+                Some((zero().plus(-1, &self.of(f, args[0])?), op == UnaryOp::NegI32))
+            }
             Op::Binary(op @ (AddI32 | AddI64 | SubI32 | SubI64 | MulI32 | MulI64)) => {
                 let (a, b) = (self.of(f, args[0])?, self.of(f, args[1])?);
                 let form = match op {
                     AddI32 | AddI64 => a.plus(1, &b),
                     SubI32 | SubI64 => a.plus(-1, &b),
                     _ => {
-                        let (changing, factor) = if b.is_invariant() { (a, b) } else { a.is_invariant().then_some((b, a))? };
-                        let (start, step) = (self.product(f, &changing.start, &factor.start), self.product(f, &changing.step, &factor.start));
+                        let (changing, factor) =
+                            if b.is_invariant() { (a, b) } else { a.is_invariant().then_some((b, a))? };
+                        let (start, step) = (
+                            self.product(f, &changing.start, &factor.start),
+                            self.product(f, &changing.step, &factor.start),
+                        );
                         Affine { start, step }
                     }
                 };

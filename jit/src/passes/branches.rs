@@ -39,7 +39,11 @@ pub fn thread(f: &mut Function) -> bool {
         let is_header = cfg.preds[block.index()].iter().any(|&(pred, _)| cfg.is_retreating(pred, block));
         // A loop with several latches would no longer be seen as counted.
         let is_latch = f[block].edges.iter().any(|edge| cfg.is_retreating(block, edge.target));
-        !f[block].params.is_empty() && f[block].body.len() <= MAX_COPIED && !is_header && !is_latch && !decided_edges(f, block).is_empty()
+        !f[block].params.is_empty()
+            && f[block].body.len() <= MAX_COPIED
+            && !is_header
+            && !is_latch
+            && !decided_edges(f, block).is_empty()
     };
     let mut candidates: Vec<Block> = Vec::new();
     for block in cfg.order.iter().copied().filter(is_candidate) {
@@ -64,7 +68,10 @@ pub fn select(f: &mut Function) -> bool {
     let mut changed = false;
     let cfg = Cfg::without_dominators(f);
     let is_cheap = |op: Op| {
-        let is_slow = matches!(op, Op::Binary(BinaryOp::DivF32 | BinaryOp::DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64));
+        let is_slow = matches!(
+            op,
+            Op::Binary(BinaryOp::DivF32 | BinaryOp::DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64)
+        );
         op.is_speculable() && matches!(op, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select) && !is_slow
     };
     for &block in cfg.order.iter().rev() {
@@ -73,7 +80,8 @@ pub fn select(f: &mut Function) -> bool {
         let [(yes_body, yes), (no_body, no)] = [0, 1].map(|side| {
             let edge = &f[block].edges[side];
             let arm = &f[edge.target];
-            let is_arm = cfg.preds[edge.target.index()].len() == 1 && arm.params.is_empty() && f[arm.exit].op == Op::Jump;
+            let is_arm =
+                cfg.preds[edge.target.index()].len() == 1 && arm.params.is_empty() && f[arm.exit].op == Op::Jump;
             if is_arm { (arm.body.clone(), arm.edges[0].clone()) } else { (Vec::new(), edge.clone()) }
         });
         let [yes_weight, no_weight] = [0, 1].map(|side| f[block].edges[side].weight);
@@ -92,7 +100,9 @@ pub fn select(f: &mut Function) -> bool {
         f.origin = origin;
         f[block].body.extend(yes_body.into_iter().chain(no_body));
         let condition = f.push(block, Op::Compare(op), Ty::Int, &args);
-        let choose = |(&a, &b): (&Value, &Value)| if a == b { a } else { f.push(block, Op::Select, f[a].ty, &[condition, a, b]) };
+        let choose = |(&a, &b): (&Value, &Value)| {
+            if a == b { a } else { f.push(block, Op::Select, f[a].ty, &[condition, a, b]) }
+        };
         let chosen = yes.args.iter().zip(&no.args).map(choose).collect();
         f.jump(block, yes.target, chosen);
         changed = true;

@@ -26,7 +26,9 @@ fn remove_dead_nodes(f: &mut Function, cfg: &Cfg) {
         work.extend(f[value].args.iter().filter(|arg| !live[arg.index()]));
         if f[value].op == Op::Param {
             let (block, index) = home[value.index()];
-            work.extend(cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index as usize]));
+            work.extend(
+                cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index as usize]),
+            );
         }
     }
     retain_params(f, cfg, |_, param| live[param.index()]);

@@ -114,8 +114,9 @@ impl Simplifier<'_> {
             }
         }
         let is_integer = self.f[args[0]].ty == Ty::Int;
-        let commutes = matches!(op, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64)
-            || matches!(op, AddF32 | AddF64 | MulF32 | MulF64);
+        let commutes =
+            matches!(op, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64)
+                || matches!(op, AddF32 | AddF64 | MulF32 | MulF64);
         let order = |value: Value| (self.f.bits(value).is_some(), is_integer.then_some(value));
         if commutes && order(args[0]) > order(args[1]) {
             args.swap(0, 1);
@@ -147,7 +148,8 @@ impl Simplifier<'_> {
             },
             MinI32 | MaxI32 if !(self.f.fits_i32(a) && self.f.fits_i32(b)) => None,
             MinI32 | MinI64 | MaxI32 | MaxI64 => {
-                let in_order = self.decide(CompareOp::LeInt, a, b).or_else(|| Some(!self.decide(CompareOp::LeInt, b, a)?))?;
+                let in_order =
+                    self.decide(CompareOp::LeInt, a, b).or_else(|| Some(!self.decide(CompareOp::LeInt, b, a)?))?;
                 Some(if in_order == matches!(op, MinI32 | MinI64) { a } else { b })
             }
             _ => None,

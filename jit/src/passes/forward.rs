@@ -56,7 +56,8 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
             *touches.entry((at.address, at.offset)).or_default() += 1;
         }
     }
-    let mut forwarder = Forwarder { aliases: Aliases::new(f, &cfg), cfg: &cfg, loops: &loops, confined, events, places: cfg.places(f) };
+    let mut forwarder =
+        Forwarder { aliases: Aliases::new(f, &cfg), cfg: &cfg, loops: &loops, confined, events, places: cfg.places(f) };
     let mut changed = false;
     for &block in &cfg.order {
         for place in 0..forwarder.events[block.index()].len() {
@@ -85,7 +86,8 @@ impl Forwarder<'_> {
         }
         let is_private = self.aliases.is_private(f, location.address);
         loop {
-            let scoped = f.accesses[location.access.index()].roots.iter().find(|(_, root)| !matches!(root, Root::Global(_)));
+            let scoped =
+                f.accesses[location.access.index()].roots.iter().find(|(_, root)| !matches!(root, Root::Global(_)));
             let scope = scoped.map(|&(frame, _)| frame);
             let mut search = Search { location, is_private, scope, reached_scope: false, budget: SEARCH_BUDGET };
             if self.attempt(f, block, place, &mut search, mem) {
@@ -193,7 +195,8 @@ impl Forwarder<'_> {
             Finding::Nothing => partly.contains(&block),
             Finding::Lost => false,
         };
-        let mut missing: Vec<Block> = partly.iter().flat_map(|block| &cfg.preds[block.index()]).map(|&(pred, _)| pred).collect();
+        let mut missing: Vec<Block> =
+            partly.iter().flat_map(|block| &cfg.preds[block.index()]).map(|&(pred, _)| pred).collect();
         missing.retain(|&block| !has_value(block));
         missing.sort_unstable();
         missing.dedup();
@@ -214,7 +217,8 @@ impl Forwarder<'_> {
             at_end.insert(block, value);
         }
         let params: Vec<Value> = partly.iter().map(|&block| f.param(block, ty)).collect();
-        let param_of = |block: Block| params[partly.iter().position(|&other| other == block).expect("the block has the value")];
+        let param_of =
+            |block: Block| params[partly.iter().position(|&other| other == block).expect("the block has the value")];
         for &(pred, edge) in partly.iter().flat_map(|block| &cfg.preds[block.index()]) {
             let value = *at_end.entry(pred).or_insert_with(|| match findings[&pred] {
                 Finding::Held(holder) => self.held_by(f, pred, holder, mem),

@@ -13,7 +13,9 @@ pub fn run(f: &mut Function) {
         let args = f[node].args.clone();
         let is_product = |&side: &usize| {
             let value = args[side];
-            matches!(f[value].op, Op::Binary(MulF32 | MulF64)) && uses[value.index()] == 1 && places[value.index()] == block
+            matches!(f[value].op, Op::Binary(MulF32 | MulF64))
+                && uses[value.index()] == 1
+                && places[value.index()] == block
         };
         if let Some(side) = (0..2).find(is_product) {
             let (factors, subtracts) = (f[args[side]].args.clone(), matches!(op, SubF32 | SubF64));

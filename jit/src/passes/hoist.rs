@@ -32,8 +32,11 @@ impl Effects {
     }
 
     fn may_change(&self, f: &Function, aliases: &Aliases, location: Location) -> bool {
-        let overlaps = |&written: &Location| aliases.may_overlap(f, location, written, |frame| !self.entered.contains(&frame));
-        (self.writes_anything && !aliases.is_private(f, location.address)) || self.writes.len() > MAX_WRITES || self.writes.iter().any(overlaps)
+        let overlaps =
+            |&written: &Location| aliases.may_overlap(f, location, written, |frame| !self.entered.contains(&frame));
+        (self.writes_anything && !aliases.is_private(f, location.address))
+            || self.writes.len() > MAX_WRITES
+            || self.writes.iter().any(overlaps)
     }
 }
 

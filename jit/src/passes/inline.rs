@@ -45,7 +45,8 @@ pub fn cut_call(f: &mut Function, context: &Context, block: Block, call: Value) 
 /// Ends `block` with a call whose results go to `after`.
 pub fn call_into(f: &mut Function, block: Block, op: Op, args: &[Value], after: Block) {
     let call = f.effect(block, op, args);
-    let results = (0..).zip(f[after].params.clone()).map(|(index, param)| f.push(block, Op::Result(index), f[param].ty, &[call]));
+    let results =
+        (0..).zip(f[after].params.clone()).map(|(index, param)| f.push(block, Op::Result(index), f[param].ty, &[call]));
     let results = results.collect();
     f.jump(block, after, results);
 }
@@ -62,7 +63,8 @@ pub fn direct_calls(f: &mut Function, context: &mut Context) -> bool {
     }
     let hottest = calls.iter().map(|call| call.3).fold(1.0, f32::max);
     let mut by_worth: Vec<usize> = (0..calls.len()).collect();
-    let worth = |index: usize| calls[index].3 / context.linked.program.procedures[calls[index].2.index()].code.len() as f32;
+    let worth =
+        |index: usize| calls[index].3 / context.linked.program.procedures[calls[index].2.index()].code.len() as f32;
     by_worth.sort_by(|&a, &b| worth(b).total_cmp(&worth(a)));
     let mut chosen = vec![false; calls.len()];
     for index in by_worth {
@@ -123,7 +125,9 @@ fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share:
 
 fn has_long_loop(context: &Context, id: ProcId, procedure: &Procedure) -> bool {
     let loops = (0..procedure.code.len()).filter(|&pc| matches!(procedure.code[pc], Instr::LoopNext { .. }));
-    loops.map(|pc| context.linked.procedures[id.index()].branch_counts(pc)).any(|(taken, left)| taken / left.max(1) >= LONG_LOOP)
+    loops
+        .map(|pc| context.linked.procedures[id.index()].branch_counts(pc))
+        .any(|(taken, left)| taken / left.max(1) >= LONG_LOOP)
 }
 
 /// A receiver that a site has seen: its key, its share of the calls and its procedure.
@@ -134,7 +138,8 @@ fn receivers(f: &Function, context: &Context, call: Value, site: SiteId) -> (Vec
     let linked = context.linked;
     let seen = linked.sites[site.index()].seen();
     let total: u64 = seen.iter().map(|&(_, count)| count).sum();
-    let receiver = |&(key, count): &(u32, u64)| Some((key, count as f32 / total as f32, ProcId(linked.resolve(site, key)?)));
+    let receiver =
+        |&(key, count): &(u32, u64)| Some((key, count as f32 / total as f32, ProcId(linked.resolve(site, key)?)));
     let mut found: Vec<Receiver> = seen.iter().filter_map(receiver).collect();
     if matches!(f[call].op, Op::CallIndirect { .. }) {
         found.retain(|&(_, _, callee)| matches_call(linked, f, callee, call));
@@ -163,9 +168,15 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
         };
         let (receivers, complete) = receivers(f, context, call, site);
         let depth = f.call_chain(f[call].origin).count();
-        let repeats = f.call_chain(f[call].origin).filter(|&at| Some(at) == f.call_chain(f[call].origin).next()).count();
+        let repeats =
+            f.call_chain(f[call].origin).filter(|&at| Some(at) == f.call_chain(f[call].origin).next()).count();
         let is_many = receivers.len() > MAX_TESTS;
-        if receivers.is_empty() || loops.is_cold(block) || repeats > 1 || (is_many && depth > 2) || context.inline_budget == 0 {
+        if receivers.is_empty()
+            || loops.is_cold(block)
+            || repeats > 1
+            || (is_many && depth > 2)
+            || context.inline_budget == 0
+        {
             continue;
         }
         let args = f[call].args.clone();
@@ -174,9 +185,12 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
         let key = match (context.linked.sites[site.index()].saw_wide_values(), is_bound) {
             (false, _) => args[0],
             (true, true) => f.unary(block, UnaryOp::Narrow32, args[0]),
-            (true, false) => {
-                f.binary_with(block, fvm_vm::bytecode::BinaryOp::And, args[0], (1 << fvm_vm::bytecode::layout::PROCEDURE_BITS) - 1)
-            }
+            (true, false) => f.binary_with(
+                block,
+                fvm_vm::bytecode::BinaryOp::And,
+                args[0],
+                (1 << fvm_vm::bytecode::layout::PROCEDURE_BITS) - 1,
+            ),
         };
         let mut edges = Vec::new();
         for &(_, share, callee) in &receivers {
@@ -184,7 +198,8 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
             call_into(f, case, Op::Call(callee), &args[usize::from(is_bound)..], after);
             edges.push(Edge::new(case, Vec::new(), share));
         }
-        let rest = if complete { UNLIKELY } else { (1.0 - edges.iter().map(|edge| edge.weight).sum::<f32>()).max(UNLIKELY) };
+        let rest =
+            if complete { UNLIKELY } else { (1.0 - edges.iter().map(|edge| edge.weight).sum::<f32>()).max(UNLIKELY) };
         let otherwise = f.block();
         context.guard_failure(f, otherwise, complete);
         call_into(f, otherwise, general, &args, after);
@@ -231,14 +246,17 @@ pub fn specialize(f: &mut Function, context: &mut Context) -> bool {
     let loops = Loops::new(f, &cfg);
     let mut best: Option<(Value, SiteId, f32)> = None;
     let dispatches = cfg.nodes(f).filter_map(|(block, node)| match f[node].op {
-        Op::CallBound { site, guarded: false } | Op::CallIndirect { site, guarded: false } => Some((f[node].args[0], site, block)),
+        Op::CallBound { site, guarded: false } | Op::CallIndirect { site, guarded: false } => {
+            Some((f[node].args[0], site, block))
+        }
         _ => None,
     });
     let dispatches: Vec<_> = dispatches.collect();
     for &(tag, site, _) in &dispatches {
         let is_argument = f[ENTRY].params.contains(&tag) || matches!(f[tag].op, Op::ReadRegister(_));
         let state = &context.linked.sites[site.index()];
-        let uses: f32 = dispatches.iter().filter(|other| other.0 == tag).map(|other| loops.frequency[other.2.index()]).sum();
+        let uses: f32 =
+            dispatches.iter().filter(|other| other.0 == tag).map(|other| loops.frequency[other.2.index()]).sum();
         let is_usable = is_argument && !state.saw_wide_values() && (1..=MAX_TESTS).contains(&state.seen().len());
         if is_usable && uses > best.map_or(1.5, |best| best.2) {
             best = Some((tag, site, uses));

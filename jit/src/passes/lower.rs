@@ -67,7 +67,8 @@ fn switch(f: &mut Function, mut block: Block) {
     f.origin = origin;
     let (table, mut edges) = (f.tables[id as usize].clone(), f[block].edges.clone());
     let default = table[table.len() - 1] as usize;
-    let mut cases: Vec<(usize, usize)> = table.iter().map(|&edge| edge as usize).enumerate().filter(|&(_, edge)| edge != default).collect();
+    let mut cases: Vec<(usize, usize)> =
+        table.iter().map(|&edge| edge as usize).enumerate().filter(|&(_, edge)| edge != default).collect();
     let share = |edge: usize| edges[edge].weight / cases.iter().filter(|case| case.1 == edge).count() as f32;
     let shares: Vec<f32> = (0..edges.len()).map(share).collect();
     cases.sort_by(|a, b| shares[b.1].total_cmp(&shares[a.1]));
@@ -94,9 +95,13 @@ fn switch(f: &mut Function, mut block: Block) {
 
 /// Adds the loads and stores for a copy or fill of a small constant size to `block`, if `node` is one.
 fn inline_copy(f: &mut Function, block: Block, node: Value) -> bool {
-    let Node { op: op @ (Op::Copy(access, _) | Op::Fill(access)), args, origin, .. } = f[node].clone() else { return false };
+    let Node { op: op @ (Op::Copy(access, _) | Op::Fill(access)), args, origin, .. } = f[node].clone() else {
+        return false;
+    };
     let is_copy = matches!(op, Op::Copy(..));
-    let Some(bytes @ 16..=MAX_INLINE_COPY) = f.as_int(args[2]).filter(|_| is_copy || f.bits(args[1]).is_some()) else { return false };
+    let Some(bytes @ 16..=MAX_INLINE_COPY) = f.as_int(args[2]).filter(|_| is_copy || f.bits(args[1]).is_some()) else {
+        return false;
+    };
     f.origin = origin;
     let ty = Ty::Vector(Width::I64, 2);
     let mem = |offset: i64| Mem { width: Width::I64, offset: offset.min(bytes - 16) as i32, access, trusted: false };
@@ -119,11 +124,14 @@ fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
         for node in std::mem::take(&mut f[block].body) {
             let Node { op, args, origin, .. } = f[node].clone();
             if let Op::Check(CompareOp::LtUnsigned, _) = op
-                && let (Some(extent @ 0..=0xffff_ffff), (value, added @ -0xffff_ffff..=0xffff_ffff)) = (f.as_int(args[1]), f.displaced(args[0]))
+                && let (Some(extent @ 0..=0xffff_ffff), (value, added @ -0xffff_ffff..=0xffff_ffff)) =
+                    (f.as_int(args[1]), f.displaced(args[0]))
             {
                 bounds.entry(value).or_default().push((block, -added, extent - 1 - added));
             }
-            let checked = |value: Value| bounds.get(&value)?.iter().find(|bound| cfg.dominates(bound.0, block)).map(|bound| (bound.1, bound.2));
+            let checked = |value: Value| {
+                bounds.get(&value)?.iter().find(|bound| cfg.dominates(bound.0, block)).map(|bound| (bound.1, bound.2))
+            };
             if let Op::Load(mut mem) | Op::Store(mut mem) = op
                 && !mem.trusted
             {
@@ -134,7 +142,9 @@ fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
                         address = f.binary_with(block, AddI64, address, std::mem::take(&mut mem.offset).into());
                     }
                     // The base has no bits in common with the mask.
-                    let relative = f.operands(address, AddI64).and_then(|(a, b)| if a == base { Some(b) } else { (b == base).then_some(a) });
+                    let relative = f
+                        .operands(address, AddI64)
+                        .and_then(|(a, b)| if a == base { Some(b) } else { (b == base).then_some(a) });
                     let offset = f.push(block, Op::Mask, Ty::Int, &[relative.unwrap_or(address)]);
                     f[node].args[0] = f.binary(block, AddI64, base, offset);
                 }
@@ -147,11 +157,19 @@ fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
 }
 
 /// Whether an address is an object's, plus terms so bounded that the sum stays accessible.
-fn is_inside(f: &Function, address: Value, offset: i64, static_size: u64, checked: &dyn Fn(Value) -> Option<(i64, i64)>) -> bool {
+fn is_inside(
+    f: &Function,
+    address: Value,
+    offset: i64,
+    static_size: u64,
+    checked: &dyn Fn(Value) -> Option<(i64, i64)>,
+) -> bool {
     let (mut low, mut high, mut room) = (i128::from(offset), i128::from(offset), None);
     let mut work = vec![(address, 1i128)];
     for _ in 0..24 {
-        let Some((value, factor)) = work.pop() else { return room.is_some_and(|room| low >= 0 && high + 32 <= i128::from(room)) };
+        let Some((value, factor)) = work.pop() else {
+            return room.is_some_and(|room| low >= 0 && high + 32 <= i128::from(room));
+        };
         let operands = |op: BinaryOp| f.operands(value, op).filter(|_| checked(value).is_none());
         let own_room = match f[value].op {
             Op::Base => Some(STATIC_OFFSET + static_size + SLACK),
@@ -177,7 +195,12 @@ fn is_inside(f: &Function, address: Value, offset: i64, static_size: u64, checke
 
 /// Lays out the slots that are still used, in one piece of the arena that is held for the whole call.
 fn frame(f: &mut Function, cfg: &Cfg) {
-    let mut used: Vec<Value> = cfg.order.iter().flat_map(|&block| f.uses_in(block)).filter(|&value| matches!(f[value].op, Op::Slot(_))).collect();
+    let mut used: Vec<Value> = cfg
+        .order
+        .iter()
+        .flat_map(|&block| f.uses_in(block))
+        .filter(|&value| matches!(f[value].op, Op::Slot(_)))
+        .collect();
     let slot = |f: &Function, value: Value| match f[value].op {
         Op::Slot(slot) => f.slots[slot as usize],
         _ => unreachable!("only slots are laid out"),
@@ -189,7 +212,8 @@ fn frame(f: &mut Function, cfg: &Cfg) {
     if cfg.nodes(f).map(|(_, node)| node).chain(body.iter().copied()).any(|node| f[node].op.writes_anything()) {
         f.effect(ENTRY, Op::Poll, &[]);
     }
-    let room = |f: &Function, value: Value| i64::from(slot(f, value).size.max(1)).cast_unsigned().next_multiple_of(16) as i64;
+    let room =
+        |f: &Function, value: Value| i64::from(slot(f, value).size.max(1)).cast_unsigned().next_multiple_of(16) as i64;
     let size: i64 = used.iter().filter(|&&value| slot(f, value).inherited.is_none()).map(|&value| room(f, value)).sum();
     let taken = (size != 0).then(|| {
         let (mark, size) = (f.push(ENTRY, Op::ArenaMark, Ty::Int, &[]), f.int(size));

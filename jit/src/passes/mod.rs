@@ -41,9 +41,24 @@ pub struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(linked: &'a Linked, options: &'a Options, features: Features, strides: &'a Strides, translator: Translator) -> Self {
+    pub fn new(
+        linked: &'a Linked,
+        options: &'a Options,
+        features: Features,
+        strides: &'a Strides,
+        translator: Translator,
+    ) -> Self {
         let is_profiled = !options.eager;
-        Self { linked, options, features, strides, translator, is_profiled, inline_budget: inline::BUDGET, remarks: Vec::new() }
+        Self {
+            linked,
+            options,
+            features,
+            strides,
+            translator,
+            is_profiled,
+            inline_budget: inline::BUDGET,
+            remarks: Vec::new(),
+        }
     }
 
     fn runs(&self, pass: Pass) -> bool {
@@ -82,7 +97,11 @@ impl<'a> Context<'a> {
     }
 
     fn simplify(&self, f: &mut Function) {
-        if self.runs(Pass::Simplify) { simplify::run(f, self.linked) } else { cleanup::run(f) }
+        if self.runs(Pass::Simplify) {
+            simplify::run(f, self.linked)
+        } else {
+            cleanup::run(f)
+        }
         check(f, "simplify");
     }
 

@@ -26,7 +26,8 @@ pub fn run(f: &mut Function) -> bool {
 /// Replaces allocations that do not escape by slots.
 fn move_to_frame(f: &mut Function, cfg: &Cfg) -> bool {
     let is_small = |node: Value| f.as_int(f[node].args[0]).is_some_and(|bytes| (0..=MAX_OBJECT).contains(&bytes));
-    let candidates = cfg.nodes(f).filter(|&(_, node)| matches!(f[node].op, Op::Allocate(_) | Op::ArenaAllocate) && is_small(node));
+    let candidates =
+        cfg.nodes(f).filter(|&(_, node)| matches!(f[node].op, Op::Allocate(_) | Op::ArenaAllocate) && is_small(node));
     let mut candidates: Vec<_> = candidates.collect();
     if candidates.is_empty() {
         return false;
@@ -39,7 +40,9 @@ fn move_to_frame(f: &mut Function, cfg: &Cfg) -> bool {
     }
     // Freeing an object twice, or a part of one, must still be reported.
     let frees_part = |object: Value| frees.keys().any(|&address| address != object && f.displaced(address).0 == object);
-    candidates.retain(|&(home, node)| !frees_part(node) && frees.get(&node).is_none_or(|frees| is_freed_once(f, home, frees)));
+    candidates.retain(|&(home, node)| {
+        !frees_part(node) && frees.get(&node).is_none_or(|frees| is_freed_once(f, home, frees))
+    });
     for &(_, node) in &candidates {
         let size = f.as_int(f[node].args[0]).unwrap_or_default() as u32;
         let slot = f.new_slot(Slot { size, inherited: None, shared: false });
@@ -76,7 +79,9 @@ fn split_copies(f: &mut Function, cfg: &Cfg) -> bool {
             Op::Fill(_) => (is_slot(args[0]), f.bits(args[1]).is_some()),
             _ => return false,
         };
-        constant && f.as_int(args[2]).is_some_and(|bytes| (0..=if limit_is_high { LOCAL_COPY } else { SMALL_COPY }).contains(&bytes))
+        constant
+            && f.as_int(args[2])
+                .is_some_and(|bytes| (0..=if limit_is_high { LOCAL_COPY } else { SMALL_COPY }).contains(&bytes))
     };
     let copies: Vec<_> = cfg.nodes(f).filter(|&(_, node)| is_small(node)).collect();
     if copies.is_empty() {
@@ -91,9 +96,13 @@ fn split_copies(f: &mut Function, cfg: &Cfg) -> bool {
     }
     // Fields pass along chains of copies, in both directions.
     for &(_, node) in copies.iter().rev().chain(&copies).filter(|&&(_, node)| matches!(f[node].op, Op::Copy(..))) {
-        let (bytes, ends) = (f.as_int(f[node].args[2]).unwrap_or_default(), [0, 1].map(|end| f.displaced(f[node].args[end])));
+        let (bytes, ends) =
+            (f.as_int(f[node].args[2]).unwrap_or_default(), [0, 1].map(|end| f.displaced(f[node].args[end])));
         for [(from, start), (to, offset)] in [ends, [ends[1], ends[0]]] {
-            let known: Vec<_> = fields.range((from, start)..(from, start.saturating_add(bytes))).map(|(at, &width)| (at.1 - start, width)).collect();
+            let known: Vec<_> = fields
+                .range((from, start)..(from, start.saturating_add(bytes)))
+                .map(|(at, &width)| (at.1 - start, width))
+                .collect();
             known.into_iter().for_each(|(at, width)| _ = fields.entry((to, offset.wrapping_add(at))).or_insert(width));
         }
     }
@@ -234,7 +243,9 @@ fn promote_slots(f: &mut Function, cfg: &Cfg) -> bool {
                 continue;
             };
             let address = f[node].args[0];
-            let Some(cell) = slot_of(f, address).and_then(|slot| cells.get(&(slot, Location::of(f, address, mem).offset))) else {
+            let Some(cell) =
+                slot_of(f, address).and_then(|slot| cells.get(&(slot, Location::of(f, address, mem).offset)))
+            else {
                 body.push(node);
                 continue;
             };
@@ -250,7 +261,10 @@ fn promote_slots(f: &mut Function, cfg: &Cfg) -> bool {
         }
         for &(slot, mem, cell) in &inherited {
             if cell.is_written && f[f[block].exit].op == Op::Return {
-                let args = [address_in_frame(f, &mut body, slot), variables.read(f, cell.variable, block, mem.width.class().into())];
+                let args = [
+                    address_in_frame(f, &mut body, slot),
+                    variables.read(f, cell.variable, block, mem.width.class().into()),
+                ];
                 body.push(f.node(Op::Store(mem), Ty::None, &args));
             }
         }

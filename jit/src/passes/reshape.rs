@@ -30,16 +30,26 @@ impl Counted {
         }
         let (remaining, -1) = f.with_constant(exit.args[1], BinaryOp::AddI64)? else { return None };
         let place = f[loops.all[id].header].params.iter().position(|&param| param == remaining)?;
-        let counts_down = f[latch].edges[0].args[place] == exit.args[1] && !loops.contains(id, f[latch].edges[1].target);
+        let counts_down =
+            f[latch].edges[0].args[place] == exit.args[1] && !loops.contains(id, f[latch].edges[1].target);
         counts_down.then(|| Self { preheader, latch, trips: f[preheader].edges[0].args[place] })
     }
 }
 
 /// The innermost loops that are not cold and that `wanted` accepts, closed so that they can be copied.
-pub fn closed_loops(f: &mut Function, cfg: &Cfg, loops: &Loops, wanted: impl Fn(&Function, usize) -> bool) -> Vec<usize> {
+pub fn closed_loops(
+    f: &mut Function,
+    cfg: &Cfg,
+    loops: &Loops,
+    wanted: impl Fn(&Function, usize) -> bool,
+) -> Vec<usize> {
     let hottest = loops.frequency.iter().copied().fold(1.0, f32::max);
-    let matters = |id: usize| loops.frequency[loops.all[id].header.index()] > 1e-4 * hottest && loops.frequency[loops.preheader(cfg, id).index()] > 1e-3;
-    let ids: Vec<usize> = (0..loops.all.len()).filter(|&id| loops.all[id].is_innermost && matters(id) && wanted(f, id)).collect();
+    let matters = |id: usize| {
+        loops.frequency[loops.all[id].header.index()] > 1e-4 * hottest
+            && loops.frequency[loops.preheader(cfg, id).index()] > 1e-3
+    };
+    let ids: Vec<usize> =
+        (0..loops.all.len()).filter(|&id| loops.all[id].is_innermost && matters(id) && wanted(f, id)).collect();
     if ids.is_empty() {
         return ids;
     }
@@ -52,7 +62,8 @@ pub fn unroll(f: &mut Function) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let trips = |f: &Function, id: usize| {
         let trips = f.as_int(Counted::of(f, &cfg, &loops, id)?.trips)?.max(1);
-        (trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &loops.all[id].blocks) <= MAX_UNROLLED_NODES).then_some(trips)
+        (trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &loops.all[id].blocks) <= MAX_UNROLLED_NODES)
+            .then_some(trips)
     };
     let ids = closed_loops(f, &cfg, &loops, |f, id| trips(f, id).is_some());
     for &id in &ids {
@@ -79,13 +90,20 @@ pub fn split_rare_paths(f: &mut Function) -> bool {
         let mut found = Vec::new();
         for &block in loops.all[id].blocks.iter().filter(|&&block| !loops.is_cold(block)) {
             let edges = f[block].edges.iter().enumerate();
-            found.extend(edges.filter(|(_, edge)| loops.contains(id, edge.target) && loops.is_cold(edge.target)).map(|(index, _)| (block, index)));
+            found.extend(
+                edges
+                    .filter(|(_, edge)| loops.contains(id, edge.target) && loops.is_cold(edge.target))
+                    .map(|(index, _)| (block, index)),
+            );
         }
         found
     };
     let is_worthwhile = |f: &Function, id: usize| {
         let this = &loops.all[id];
-        this.trips >= 4.0 && size(f, &this.blocks) <= MAX_SPLIT_NODES && !loops.is_cold(loops.latch(&cfg, id).0) && !rare_edges(f, id).is_empty()
+        this.trips >= 4.0
+            && size(f, &this.blocks) <= MAX_SPLIT_NODES
+            && !loops.is_cold(loops.latch(&cfg, id).0)
+            && !rare_edges(f, id).is_empty()
     };
     let ids = closed_loops(f, &cfg, &loops, is_worthwhile);
     let places = cfg.places(f);
@@ -103,12 +121,17 @@ pub fn split_rare_paths(f: &mut Function) -> bool {
         for (block, edge) in rare {
             f[block].edges[edge].target = copied.blocks[&f[block].edges[edge].target];
         }
-        let originals: HashMap<Value, Value> = copied.values.iter().map(|(&original, &copy)| (copy, original)).collect();
-        twins.extend(copied.values.iter().map(|(&original, &copy)| (original, (copy, copied.blocks[&places[original.index()]]))));
+        let originals: HashMap<Value, Value> =
+            copied.values.iter().map(|(&original, &copy)| (copy, original)).collect();
+        twins.extend(
+            copied.values.iter().map(|(&original, &copy)| (original, (copy, copied.blocks[&places[original.index()]]))),
+        );
         for block in &this.blocks {
             let copy = copied.blocks[block];
             f.map_uses(copy, |f, value| match originals.get(&value) {
-                Some(&original) if places[original.index()] != *block => variables.read(f, original.0, copy, f[value].ty),
+                Some(&original) if places[original.index()] != *block => {
+                    variables.read(f, original.0, copy, f[value].ty)
+                }
                 _ => value,
             });
         }

@@ -60,7 +60,11 @@ impl Simplifier<'_> {
         let cfg = self.cfg;
         // The edges not found dead that lead to each block from those before it.
         let mut entrances: Vec<SmallVec<[(Block, usize); 2]>> = vec![SmallVec::new(); self.f.blocks.len()];
-        let is_reducible = |&block: &Block| cfg.preds[block.index()].iter().all(|&(pred, _)| !cfg.is_retreating(pred, block) || cfg.dominates(block, pred));
+        let is_reducible = |&block: &Block| {
+            cfg.preds[block.index()]
+                .iter()
+                .all(|&(pred, _)| !cfg.is_retreating(pred, block) || cfg.dominates(block, pred))
+        };
         let reducible = cfg.order.iter().all(is_reducible);
         for &block in &cfg.order {
             self.block = block;
@@ -236,7 +240,8 @@ pub fn decide(f: &Function, op: CompareOp, a: Value, b: Value) -> Option<bool> {
     let (a, b) = (f.range(a), f.range(b));
     let unsigned = |(low, high): (i64, i64)| if low >= 0 { (low.into(), high.into()) } else { (0, u64::MAX.into()) };
     let signed = |(low, high): (i64, i64)| (i128::from(low), i128::from(high));
-    let (a, b) = if matches!(op, LtUnsigned | LeUnsigned) { (unsigned(a), unsigned(b)) } else { (signed(a), signed(b)) };
+    let (a, b) =
+        if matches!(op, LtUnsigned | LeUnsigned) { (unsigned(a), unsigned(b)) } else { (signed(a), signed(b)) };
     let (always, never) = match op {
         EqInt => (false, a.1 < b.0 || b.1 < a.0),
         NeInt => (a.1 < b.0 || b.1 < a.0, false),
@@ -250,6 +255,7 @@ pub fn decide(f: &Function, op: CompareOp, a: Value, b: Value) -> Option<bool> {
 pub fn matches_call(linked: &Linked, f: &Function, callee: ProcId, call: Value) -> bool {
     linked.program.procedures.get(callee.index()).is_some_and(|callee| {
         let parameters = callee.parameter_classes().iter().map(|&class| Ty::from(class));
-        parameters.eq(f[call].args.iter().map(|&arg| f[arg].ty)) && callee.results == result_classes(&linked.program, f, f[call].origin)
+        parameters.eq(f[call].args.iter().map(|&arg| f[arg].ty))
+            && callee.results == result_classes(&linked.program, f, f[call].origin)
     })
 }

@@ -67,9 +67,13 @@ struct Families<K>(Vec<(K, Affine, i64, i64)>);
 impl<K: PartialEq> Families<K> {
     /// Gives the family's number.
     fn add(&mut self, key: K, form: &Affine) -> usize {
-        let (constant, shape) = (form.start.constant, Affine { start: form.start.with_constant(0), step: form.step.clone() });
+        let (constant, shape) =
+            (form.start.constant, Affine { start: form.start.with_constant(0), step: form.step.clone() });
         let is_near = |least: i64, most: i64| least.min(constant).abs_diff(most.max(constant)) < NEAR as u64;
-        let found = self.0.iter().position(|(other, form, least, most)| *other == key && *form == shape && is_near(*least, *most));
+        let found = self
+            .0
+            .iter()
+            .position(|(other, form, least, most)| *other == key && *form == shape && is_near(*least, *most));
         let number = found.unwrap_or_else(|| {
             self.0.push((key, shape, constant, constant));
             self.0.len() - 1
@@ -122,7 +126,9 @@ pub fn run(f: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let is_candidate = |f: &Function, id: usize| {
         let this = &loops.all[id];
-        let is_acyclic = this.blocks[1..].iter().all(|&block| cfg.preds[block.index()].iter().all(|&(pred, _)| !cfg.is_retreating(pred, block)));
+        let is_acyclic = this.blocks[1..]
+            .iter()
+            .all(|&block| cfg.preds[block.index()].iter().all(|&(pred, _)| !cfg.is_retreating(pred, block)));
         is_acyclic && size(f, &this.blocks) <= MAX_NODES && Counted::of(f, &cfg, &loops, id).is_some()
     };
     let ids = closed_loops(f, &cfg, &loops, is_candidate);
@@ -140,7 +146,8 @@ pub fn run(f: &mut Function, context: &mut Context) -> bool {
         let mut tries = if assumed.is_empty() || is_certain { 1 } else { 2 };
         while tries > 0 {
             tries -= 1;
-            if let Some(otherwise) = versioner.make_twin(f, context, counted, std::mem::take(&mut assumed), tries != 0) {
+            if let Some(otherwise) = versioner.make_twin(f, context, counted, std::mem::take(&mut assumed), tries != 0)
+            {
                 (counted.preheader, changed) = (otherwise, true);
             }
         }
@@ -179,9 +186,17 @@ impl Versioner<'_> {
             let (Op::Load(mem) | Op::Store(mem)) = f[node].op else { continue };
             let mut work = vec![f[node].args[0]];
             while let Some(value) = work.pop().filter(|_| work.len() < 32) {
-                work.extend(f.operands(value, AddI64).into_iter().flat_map(|(a, b)| [a, b]).filter(|&term| (self.is_inside)(term)));
+                work.extend(
+                    f.operands(value, AddI64)
+                        .into_iter()
+                        .flat_map(|(a, b)| [a, b])
+                        .filter(|&term| (self.is_inside)(term)),
+                );
                 let factors = f.operands(value, MulI64).filter(|_| (self.is_inside)(value));
-                let stride = factors.into_iter().flat_map(|(a, b)| [a, b]).find(|&factor| !(self.is_inside)(factor) && f.bits(factor).is_none());
+                let stride = factors
+                    .into_iter()
+                    .flat_map(|(a, b)| [a, b])
+                    .find(|&factor| !(self.is_inside)(factor) && f.bits(factor).is_none());
                 let Some(stride) = stride else { continue };
                 match f.call_chain(f[value].origin).next().and_then(|instruction| context.strides.at(instruction)) {
                     Some(Stride::Always(bytes @ 1..=MAX_ASSUMED_STRIDE)) => _ = assumed.insert(stride, bytes),
@@ -200,7 +215,13 @@ impl Versioner<'_> {
     }
 
     /// Notes that a comparison must hold throughout, if tests before the loop can show that.
-    fn can_show(&self, f: &mut Function, forms: &mut Forms, needs: &mut Needs, (op, a, b): (CompareOp, Value, Value)) -> bool {
+    fn can_show(
+        &self,
+        f: &mut Function,
+        forms: &mut Forms,
+        needs: &mut Needs,
+        (op, a, b): (CompareOp, Value, Value),
+    ) -> bool {
         if [a, b].iter().all(|&value| !forms.is_inside(value) || f[value].op == Op::IsStale) {
             needs.invariants.push((op, a, b));
             return true;
@@ -235,18 +256,31 @@ impl Versioner<'_> {
             false
         };
         let stays = |block: Block| f[block].edges.iter().all(|edge| self.loops.contains(self.id, edge.target));
-        self.blocks().iter().any(|&block| block != latch && stays(block) && f[f[block].exit].args.iter().any(|&arg| depends(arg)))
+        self.blocks()
+            .iter()
+            .any(|&block| block != latch && stays(block) && f[f[block].exit].args.iter().any(|&arg| depends(arg)))
     }
 
     /// Gives the block from which the original loop is now entered.
-    fn make_twin(&self, f: &mut Function, context: &mut Context, counted: Counted, assumed: HashMap<Value, i64>, is_guess: bool) -> Option<Block> {
+    fn make_twin(
+        &self,
+        f: &mut Function,
+        context: &mut Context,
+        counted: Counted,
+        assumed: HashMap<Value, i64>,
+        is_guess: bool,
+    ) -> Option<Block> {
         let this = &self.loops.all[self.id];
         f.origin = f[f[counted.latch].exit].origin;
         let setup = f.block();
         let first = f[counted.preheader].edges[0].args.clone();
         let params = f[this.header].params.clone();
         let recurrences = params.iter().zip(&first).zip(&f[counted.latch].edges[0].args);
-        let mut forms = Forms::new(self.is_inside, setup, recurrences.map(|((&param, &first), &next)| (param, (first, next))).collect());
+        let mut forms = Forms::new(
+            self.is_inside,
+            setup,
+            recurrences.map(|((&param, &first), &next)| (param, (first, next))).collect(),
+        );
         forms.assumed = assumed;
         let mut plan = Plan {
             blocks: &this.blocks,
@@ -271,7 +305,9 @@ impl Versioner<'_> {
             for node in f[block].body.clone() {
                 let args = f[node].args.clone();
                 match f[node].op {
-                    Op::Check(op, _) if self.can_show(f, &mut forms, &mut needs, (op, args[0], args[1])) => _ = plan.passed_checks.insert(node),
+                    Op::Check(op, _) if self.can_show(f, &mut forms, &mut needs, (op, args[0], args[1])) => {
+                        _ = plan.passed_checks.insert(node)
+                    }
                     Op::Load(mem) | Op::Store(mem) => {
                         let Some(mut form) = forms.of(f, args[0]).filter(|form| !form.is_invariant()) else { continue };
                         form.start.constant = form.start.constant.wrapping_add(mem.offset.into());
@@ -281,7 +317,8 @@ impl Versioner<'_> {
                 }
             }
             let Node { op: Op::Branch(op), args, .. } = f[f[block].exit].clone() else { continue };
-            let is_rare = |edge: usize| f[block].edges[edge].weight < 1e-3 * f[block].edges[1 - edge].weight;
+            let weights = [0, 1].map(|edge| f[block].edges[edge].weight);
+            let is_rare = |edge: usize| weights[edge] < 1e-3 * weights[1 - edge];
             if let Some(usual) = (0..2).find(|&edge| block != counted.latch && is_rare(1 - edge)) {
                 let holds = if usual == 0 { (op, args[0], args[1]) } else { negated(op, args[0], args[1]) };
                 if self.can_show(f, &mut forms, &mut needs, holds) {
@@ -290,7 +327,8 @@ impl Versioner<'_> {
             }
         }
         let saved = 2 * (plan.passed_checks.len() + plan.decided.len()) + 3 * accesses.len();
-        let cost = 6 + 5 * needs.bounds.0.len() + 8 * needs.addresses.0.len() + 4 * (forms.narrow.len() + needs.orders.len());
+        let cost =
+            6 + 5 * needs.bounds.0.len() + 8 * needs.addresses.0.len() + 4 * (forms.narrow.len() + needs.orders.len());
         if saved != 0 && this.trips * (saved as f32) < 2.0 * cost as f32 || this.trips < 3.0 {
             context.remark(f, f.origin, "loop not vectorized: it has too few iterations".to_owned());
             return None;
@@ -310,18 +348,23 @@ impl Versioner<'_> {
         for (stride, bytes) in assumed {
             let bytes = f.int(bytes);
             let weight = if is_guess { 0.1 } else { UNLIKELY };
-            tests.block = f.guard(tests.block, CompareOp::EqInt, stride, bytes, Edge::new(tests.otherwise, Vec::new(), weight));
+            tests.block =
+                f.guard(tests.block, CompareOp::EqInt, stride, bytes, Edge::new(tests.otherwise, Vec::new(), weight));
         }
         tests.otherwise = otherwise;
         let pointers = self.emit_tests(f, context, &mut tests, &needs, &forms.narrow);
         for (node, family, constant) in accesses {
             let (pointer, step) = pointers[family];
             plan.is_bounded |= f.as_int(step).is_some();
-            plan.streams.insert(node, Stream { pointer, offset: constant.wrapping_sub(needs.addresses.0[family].2) as i32, step });
+            plan.streams.insert(
+                node,
+                Stream { pointer, offset: constant.wrapping_sub(needs.addresses.0[family].2) as i32, step },
+            );
         }
 
         let (scalar, zero) = (self.scalar_loop(f, &plan), f.int(0));
-        let vectorized = context.runs(Pass::Vectorize) && super::vectorize::run(f, context, &plan, self.aliases, self.is_inside, tests.block, scalar);
+        let vectorized = context.runs(Pass::Vectorize)
+            && super::vectorize::run(f, context, &plan, self.aliases, self.is_inside, tests.block, scalar);
         if !vectorized {
             if saved == 0 {
                 return None;
@@ -333,7 +376,14 @@ impl Versioner<'_> {
     }
 
     /// Gives the first address and the step of each family of addresses.
-    fn emit_tests(&self, f: &mut Function, context: &Context, tests: &mut Tests, needs: &Needs, narrow: &[Affine]) -> Vec<(Value, Value)> {
+    fn emit_tests(
+        &self,
+        f: &mut Function,
+        context: &Context,
+        tests: &mut Tests,
+        needs: &Needs,
+        narrow: &[Affine],
+    ) -> Vec<(Value, Value)> {
         for &(op, a, b) in &needs.invariants {
             let a = if f[a].op == Op::IsStale { f.push(tests.block, Op::IsStale, Ty::Int, &[]) } else { a };
             tests.require(f, op, a, b);
@@ -347,7 +397,10 @@ impl Versioner<'_> {
         }
         for (extent, form, least, most) in &needs.bounds.0 {
             let extent = extent.emit(f, tests.block);
-            tests.extremes(f, form, *least, *most).into_iter().for_each(|end| tests.require(f, CompareOp::LtUnsigned, end, extent));
+            tests
+                .extremes(f, form, *least, *most)
+                .into_iter()
+                .for_each(|end| tests.require(f, CompareOp::LtUnsigned, end, extent));
         }
         for (op, a, b) in &needs.orders {
             for k in [f.int(0), tests.last] {

@@ -62,12 +62,16 @@ impl Linkage {
             });
             let fits = |callee: &ProcId| {
                 let callee = &procedures[callee.index()];
-                signature.as_ref().is_none_or(|(args, results)| callee.parameter_classes() == args && callee.results == *results)
+                signature
+                    .as_ref()
+                    .is_none_or(|(args, results)| callee.parameter_classes() == args && callee.results == *results)
             };
             let cell = |key: usize| {
                 let callee = linked.resolve(site, key as u32).map(ProcId).filter(fits);
                 callee.inspect(|&callee| copies.entry(callee).or_default().push((storage.len(), key)));
-                AtomicUsize::new(callee.map_or(0, |callee| self.entries[callee.index()].load(std::sync::atomic::Ordering::Acquire)))
+                AtomicUsize::new(
+                    callee.map_or(0, |callee| self.entries[callee.index()].load(std::sync::atomic::Ordering::Acquire)),
+                )
             };
             let table = (0..linked.key_limit(site)).map(cell).collect();
             storage.push(table);
@@ -79,7 +83,8 @@ impl Linkage {
     /// The address of the guard that each type matches at a SELECT TYPE.
     pub fn guards(&self, linked: &Linked, site: SiteId) -> usize {
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
-        let table = || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or_default()).collect();
+        let table =
+            || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or_default()).collect();
         tables.guards.entry(site).or_insert_with(table).as_ptr() as usize
     }
 }

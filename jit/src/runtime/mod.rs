@@ -49,7 +49,13 @@ impl Runtime {
     pub fn new(features: Features, procedures: usize) -> Option<Self> {
         let mut arena = Arena::new()?;
         let stubs = Stubs::new(&mut arena, features.avx2, procedures)?;
-        Some(Self { features, linkage: Linkage::new(stubs.bridges, procedures), stubs, arena: Mutex::new(arena), units: RwLock::default() })
+        Some(Self {
+            features,
+            linkage: Linkage::new(stubs.bridges, procedures),
+            stubs,
+            arena: Mutex::new(arena),
+            units: RwLock::default(),
+        })
     }
 
     /// Gives the code's address. `inspect` sees it as it will run.
@@ -81,7 +87,8 @@ impl Runtime {
             let address = unsafe { *return_address };
             let Some((start, unit)) = units.range(..address).next_back() else { return };
             let Some(origin) = unit.origin(address - start) else { return };
-            call_chain(&unit.frames, origin).for_each(|(procedure, pc)| fault.push_frame(program, procedure, pc as usize));
+            call_chain(&unit.frames, origin)
+                .for_each(|(procedure, pc)| fault.push_frame(program, procedure, pc as usize));
             return_address = return_address.wrapping_byte_add(8 + unit.compiled.frame_size);
         }
     }
@@ -91,7 +98,13 @@ impl Runtime {
     /// # Safety
     /// `code` was installed here for the instance's program, and has this signature. The instance is running.
     #[inline]
-    pub unsafe fn enter(&self, instance: &mut Instance, code: usize, args: (&[Class], &[u64]), results: (&[Class], &mut [u64])) -> Result<()> {
+    pub unsafe fn enter(
+        &self,
+        instance: &mut Instance,
+        code: usize,
+        args: (&[Class], &[u64]),
+        results: (&[Class], &mut [u64]),
+    ) -> Result<()> {
         let mut passing = Passing::default();
         put(instance, &mut passing, args.0, args.1);
         // SAFETY: the stub has that type, and gives null or a box that nothing else owns.

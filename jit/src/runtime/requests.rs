@@ -105,7 +105,11 @@ type Values = SmallVec<[u64; 16]>;
 /// # Safety
 /// `return_address` points at the return address of a call made by compiled code.
 #[inline]
-unsafe fn conclude(instance: &mut Instance, return_address: *const usize, work: impl FnOnce(&mut Instance) -> Result<()>) -> *mut Fault {
+unsafe fn conclude(
+    instance: &mut Instance,
+    return_address: *const usize,
+    work: impl FnOnce(&mut Instance) -> Result<()>,
+) -> *mut Fault {
     let outcome = catch_unwind(AssertUnwindSafe(|| work(instance)));
     let Err(mut fault) = outcome.unwrap_or_else(|payload| Err(Fault::from_panic(FaultKind::Defect, &*payload))) else {
         return std::ptr::null_mut();
@@ -133,7 +137,9 @@ pub unsafe extern "sysv64" fn serve(instance: &mut Instance, request: &Request, 
         request.results.iter().for_each(|_| values.push(0));
         let (args, results) = values.split_at_mut(request.args.len());
         let (linked, return_address) = (instance.linked_unbound(), word(Saved::SIZE).cast::<usize>());
-        let fault = conclude(instance, return_address, |instance| perform(instance, linked, request, args, results, *return_address));
+        let fault = conclude(instance, return_address, |instance| {
+            perform(instance, linked, request, args, results, *return_address)
+        });
         for (&location, &value) in request.results.iter().zip(&*results) {
             if let Location::Word(offset) | Location::Signed(offset) | Location::Single(offset) = location {
                 *word(offset) = value;
@@ -151,7 +157,14 @@ fn key(linked: &Linked, site: SiteId, value: u64) -> u32 {
 }
 
 #[inline]
-fn perform(instance: &mut Instance, linked: &Linked, request: &Request, args: &[u64], results: &mut [u64], return_address: usize) -> Result<()> {
+fn perform(
+    instance: &mut Instance,
+    linked: &Linked,
+    request: &Request,
+    args: &[u64],
+    results: &mut [u64],
+    return_address: usize,
+) -> Result<()> {
     let check = |id: CheckId| &linked.program.procedures[request.procedure.index()].checks[id.index()];
     let resolve = |site: SiteId| {
         let key = key(linked, site, args[0]);
@@ -162,7 +175,9 @@ fn perform(instance: &mut Instance, linked: &Linked, request: &Request, args: &[
         Action::Foreign(function) => return instance.call_foreign(function, args, results),
         Action::CallValue(site) => return instance.call_nested(ProcId(resolve(site)?), args, results),
         Action::Check(Failure::Message(id)) => return Err(Fault::from_check(FaultKind::Error, check(id), args)),
-        Action::Check(Failure::Element(_, no_data)) if args[3] == 0 => return Err(Fault::from_check(FaultKind::Error, check(no_data), &[])),
+        Action::Check(Failure::Element(_, no_data)) if args[3] == 0 => {
+            return Err(Fault::from_check(FaultKind::Error, check(no_data), &[]));
+        }
         Action::Check(Failure::Subscript(id) | Failure::Element(id, _)) => {
             return Err(Fault::from_subscript(check(id), args[0].wrapping_add(args[2]), args[2], args[1]));
         }
@@ -181,8 +196,16 @@ fn perform(instance: &mut Instance, linked: &Linked, request: &Request, args: &[
             }
             return Ok(());
         }
-        Action::Free(id) => return if instance.free(args[0]) { Ok(()) } else { Err(Fault::from_check(FaultKind::Error, check(id), &[])) },
-        Action::Dispatch(site) => linked.dispatch(site, args[0] as u32, args[0]).map_or_else(|| resolve(site), Ok)?.into(),
+        Action::Free(id) => {
+            return if instance.free(args[0]) {
+                Ok(())
+            } else {
+                Err(Fault::from_check(FaultKind::Error, check(id), &[]))
+            };
+        }
+        Action::Dispatch(site) => {
+            linked.dispatch(site, args[0] as u32, args[0]).map_or_else(|| resolve(site), Ok)?.into()
+        }
         Action::Resolve(site) => resolve(site)?.into(),
         Action::Unary(op) => op.apply(args[0]),
         Action::Allocate(id) => match (instance.memory.try_allocate(args[0]), id) {
@@ -202,7 +225,12 @@ fn perform(instance: &mut Instance, linked: &Linked, request: &Request, args: &[
 ///
 /// # Safety
 /// Only the bridge calls this, for a call that has the procedure's signature.
-pub unsafe extern "sysv64" fn interpret(instance: &mut Instance, id: u32, passing: &mut Passing, return_address: *const usize) -> *mut Fault {
+pub unsafe extern "sysv64" fn interpret(
+    instance: &mut Instance,
+    id: u32,
+    passing: &mut Passing,
+    return_address: *const usize,
+) -> *mut Fault {
     // SAFETY: the reference is used only during this call, and the bridge passes its own return address.
     unsafe {
         let procedure = &instance.linked_unbound().program.procedures[id as usize];

@@ -14,7 +14,11 @@ pub type Label = DynamicLabel;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rm {
     Reg(u8),
-    Mem { base: u8, index: Option<(u8, u8)>, disp: i32 },
+    Mem {
+        base: u8,
+        index: Option<(u8, u8)>,
+        disp: i32,
+    },
     /// Thirty-two bytes of this pattern, in the constant pool.
     Pool(u64),
 }
@@ -80,7 +84,14 @@ impl Code {
 
 impl Asm {
     pub fn new(avx: bool) -> Self {
-        Self { ops: VecAssembler::new(0), avx, pool: Vec::new(), pool_uses: Vec::new(), tables: Vec::new(), external_calls: Vec::new() }
+        Self {
+            ops: VecAssembler::new(0),
+            avx,
+            pool: Vec::new(),
+            pool_uses: Vec::new(),
+            tables: Vec::new(),
+            external_calls: Vec::new(),
+        }
     }
 
     pub fn offset(&self) -> usize {
@@ -195,7 +206,8 @@ impl Asm {
                 };
                 if index.is_some() || base & 7 == RSP {
                     let (index, scale) = index.unwrap_or((RSP, 1));
-                    self.ops.extend([mode | reg | 4, (scale.trailing_zeros() as u8) << 6 | (index & 7) << 3 | base & 7]);
+                    self.ops
+                        .extend([mode | reg | 4, (scale.trailing_zeros() as u8) << 6 | (index & 7) << 3 | base & 7]);
                 } else {
                     self.ops.push(mode | reg | base & 7);
                 }
@@ -222,7 +234,9 @@ impl Asm {
         let is_byte_register = |reg: u8| (4..8).contains(&reg);
         let needs_rex = match (form, rm) {
             (STORE_8, _) => is_byte_register(reg),
-            (Form { prefix: 0, map: 1, opcode: 0x90..=0x9f | 0xb6 | 0xbe, .. }, Rm::Reg(other)) => is_byte_register(other),
+            (Form { prefix: 0, map: 1, opcode: 0x90..=0x9f | 0xb6 | 0xbe, .. }, Rm::Reg(other)) => {
+                is_byte_register(other)
+            }
             _ => false,
         };
         let rex = u8::from(wide || form.wide) << 3 | Self::extensions(reg, rm);
@@ -280,7 +294,8 @@ impl Asm {
     }
 
     pub fn store_immediate(&mut self, bytes: u32, rm: Rm, value: i32) {
-        let form = Form { prefix: if bytes == 2 { 0x66 } else { 0 }, opcode: if bytes == 1 { 0xc6 } else { 0xc7 }, ..MOV };
+        let form =
+            Form { prefix: if bytes == 2 { 0x66 } else { 0 }, opcode: if bytes == 1 { 0xc6 } else { 0xc7 }, ..MOV };
         self.legacy(form, bytes == 8, 0, rm, &value.to_le_bytes()[..bytes.min(4) as usize]);
     }
 
@@ -308,7 +323,11 @@ impl Asm {
 
     /// `long` asks for 256 bits rather than 128.
     pub fn vector_unary(&mut self, form: Form, long: bool, reg: u8, rm: Rm, immediate: &[u8]) {
-        if self.avx { self.vex(form, long, reg, 0, rm, immediate) } else { self.legacy(form, false, reg, rm, immediate) }
+        if self.avx {
+            self.vex(form, long, reg, 0, rm, immediate)
+        } else {
+            self.legacy(form, false, reg, rm, immediate)
+        }
     }
 
     pub fn vector_binary(&mut self, form: Form, long: bool, to: u8, a: u8, mut b: Rm, immediate: &[u8]) {

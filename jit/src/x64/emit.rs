@@ -4,7 +4,9 @@ use std::sync::atomic::AtomicI32;
 
 use dynasmrt::dynasm;
 use fvm_vm::Linked;
-use regalloc2::{Allocation, Edit, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass, RegallocOptions, VReg};
+use regalloc2::{
+    Allocation, Edit, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass, RegallocOptions, VReg,
+};
 
 use super::asm::{Asm, Cc, Code, Label, Rm};
 use super::forms::*;
@@ -31,7 +33,8 @@ fn registers(class: RegClass, numbers: impl IntoIterator<Item = u8>) -> PRegSet 
 }
 
 pub fn allocatable() -> PRegSet {
-    registers(RegClass::Int, (0..16).filter(|number| ![RSP, SCRATCH, BASE].contains(number))) | registers(RegClass::Float, 0..FLOAT_SCRATCH)
+    registers(RegClass::Int, (0..16).filter(|number| ![RSP, SCRATCH, BASE].contains(number)))
+        | registers(RegClass::Float, 0..FLOAT_SCRATCH)
 }
 
 /// The selected code, in the terms of the register allocator.
@@ -107,13 +110,22 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
 
     let all = allocatable();
     let environment = MachineEnv {
-        preferred_regs_by_class: [all & registers(RegClass::Int, 0..16), all & registers(RegClass::Float, 0..16), PRegSet::empty()],
+        preferred_regs_by_class: [
+            all & registers(RegClass::Int, 0..16),
+            all & registers(RegClass::Float, 0..16),
+            PRegSet::empty(),
+        ],
         non_preferred_regs_by_class: [PRegSet::empty(); 3],
-        scratch_by_class: [Some(PReg::new(SCRATCH.into(), RegClass::Int)), Some(PReg::new(FLOAT_SCRATCH.into(), RegClass::Float)), None],
+        scratch_by_class: [
+            Some(PReg::new(SCRATCH.into(), RegClass::Int)),
+            Some(PReg::new(FLOAT_SCRATCH.into(), RegClass::Float)),
+            None,
+        ],
         fixed_stack_slots: Vec::new(),
     };
     let options = RegallocOptions { validate_ssa: cfg!(debug_assertions), ..RegallocOptions::default() };
-    let output = regalloc2::run(&selected, &environment, &options).unwrap_or_else(|error| panic!("register allocation: {error}\n{f}"));
+    let output = regalloc2::run(&selected, &environment, &options)
+        .unwrap_or_else(|error| panic!("register allocation: {error}\n{f}"));
     // With the return address, a frame that makes calls is a multiple of 16 bytes.
     let frame_size = (8 * output.num_spillslots) | if selector.makes_calls { 8 } else { 0 };
     if frame_size > MAX_FRAME {
@@ -139,7 +151,8 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
     };
     // A block that is only a jump is skipped, and so is never emitted.
     let contents = |index: usize| output.block_insts_and_edits(&selected, regalloc2::Block::new(index));
-    let is_only_jump = |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents(index).count() == 1;
+    let is_only_jump =
+        |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents(index).count() == 1;
     let destination = |start: usize| {
         let chain = std::iter::successors(Some(start), |&index| Some(selected.blocks[index].succs.first()?.index()));
         chain.take(16).find(|&index| !is_only_jump(index)).unwrap_or(start)
@@ -252,7 +265,9 @@ impl Emitter<'_> {
         match (place_of(from), place_of(to), is_int) {
             (from, Rm::Reg(to), true) => self.asm.int(MOV, true, to, from),
             (Rm::Reg(from), to, true) => self.asm.int(STORE, true, from, to),
-            (from @ Rm::Reg(_), Rm::Reg(to), false) => self.asm.vector_unary(MOVAPS, self.float_bytes == 32, to, from, &[]),
+            (from @ Rm::Reg(_), Rm::Reg(to), false) => {
+                self.asm.vector_unary(MOVAPS, self.float_bytes == 32, to, from, &[])
+            }
             (from, Rm::Reg(to), false) => self.asm.vector_move(self.float_bytes, false, to, from),
             (Rm::Reg(from), to, false) => self.asm.vector_move(self.float_bytes, true, from, to),
             _ => unreachable!("the allocator moves between slots through a register"),
@@ -344,7 +359,12 @@ impl Emitter<'_> {
             (_, Rm::Pool(bits)) => Location::Constant(bits),
         };
         let procedure = self.f.frames[self.origin.frame.index()].procedure;
-        Request { action, procedure, args: args.iter().map(locate).collect(), results: results.iter().map(locate).collect() }
+        Request {
+            action,
+            procedure,
+            args: args.iter().map(locate).collect(),
+            results: results.iter().map(locate).collect(),
+        }
     }
 
     fn request(&mut self, request: Request) {

@@ -22,7 +22,8 @@ pub fn split_edges(f: &mut Function) {
 /// An order in which every block follows its forward predecessors, each loop is in one piece, and a
 /// branch is followed by its likeliest successor where possible.
 pub fn order(f: &Function, cfg: &Cfg, loops: &Loops) -> Vec<Block> {
-    let forward = |block: Block| cfg.preds[block.index()].iter().filter(|&&(pred, _)| !cfg.is_retreating(pred, block)).count();
+    let forward =
+        |block: Block| cfg.preds[block.index()].iter().filter(|&&(pred, _)| !cfg.is_retreating(pred, block)).count();
     let mut waiting: Vec<usize> = (0..f.blocks.len() as u32).map(|block| forward(Block(block))).collect();
     let mut order = Vec::with_capacity(cfg.order.len());
     let mut ready = vec![ENTRY];
@@ -38,7 +39,8 @@ pub fn order(f: &Function, cfg: &Cfg, loops: &Loops) -> Vec<Block> {
         let block = ready.remove(place);
         order.push(block);
         current = loops.of[block.index()];
-        let mut edges: Vec<&Edge> = f[block].edges.iter().filter(|edge| !cfg.is_retreating(block, edge.target)).collect();
+        let mut edges: Vec<&Edge> =
+            f[block].edges.iter().filter(|edge| !cfg.is_retreating(block, edge.target)).collect();
         edges.sort_by(|a, b| a.weight.total_cmp(&b.weight));
         for edge in edges {
             waiting[edge.target.index()] -= 1;

@@ -41,7 +41,11 @@ pub enum Arg {
     Place(Place),
     Immediate(i64),
     Pool(u64),
-    Memory { base: Place, index: Option<(Place, u8)>, disp: i32 },
+    Memory {
+        base: Place,
+        index: Option<(Place, u8)>,
+        disp: i32,
+    },
 }
 
 /// A comparison, ready to set the flags.
@@ -99,7 +103,14 @@ pub fn pattern(ty: Ty, bits: u64) -> u64 {
 }
 
 impl<'a> Selector<'a> {
-    pub fn new(f: &'a Function, cfg: &Cfg, loops: &'a Loops, linked: &'a Linked, runtime: &'a Runtime, patience: *const AtomicI32) -> Self {
+    pub fn new(
+        f: &'a Function,
+        cfg: &Cfg,
+        loops: &'a Loops,
+        linked: &'a Linked,
+        runtime: &'a Runtime,
+        patience: *const AtomicI32,
+    ) -> Self {
         let (mut epochs, mut epoch, mut float_bytes) = (vec![0; f.nodes.len()], 0, 8);
         let mut results: HashMap<Value, Vec<Value>> = HashMap::new();
         for &block in &cfg.order {
@@ -199,7 +210,8 @@ impl<'a> Selector<'a> {
                 self.emit(move |e| e.branch(test));
             }
             Op::Switch(table) => {
-                let (value, index, table) = (self.any(args[0]), self.temp(Ty::Int), self.f.tables[table as usize].clone());
+                let (value, index, table) =
+                    (self.any(args[0]), self.temp(Ty::Int), self.f.tables[table as usize].clone());
                 self.emit(move |e| {
                     let index = e.reg(index);
                     e.asm.load_immediate(index, table.len() as u64 - 1);
@@ -241,7 +253,9 @@ impl<'a> Selector<'a> {
         }
         let (from, mask) = (self.reg(value), mask.map(|mask| self.reg(mask)));
         self.emit(move |e| match (ty, mask) {
-            (Ty::Int, _) => e.asm.int([STORE_8, STORE_16, STORE, STORE][bytes.ilog2() as usize], bytes == 8, e.reg(from), e.rm(to)),
+            (Ty::Int, _) => {
+                e.asm.int([STORE_8, STORE_16, STORE, STORE][bytes.ilog2() as usize], bytes == 8, e.reg(from), e.rm(to))
+            }
             (_, None) => e.asm.vector_move(ty.bytes(), true, e.reg(from), e.rm(to)),
             (_, Some(mask)) => {
                 let form = if bytes == 4 { MASK_STORE_PS } else { MASK_STORE_PD };
@@ -277,7 +291,12 @@ impl<'a> Selector<'a> {
         }
         let vreg = self.new_vreg(ty);
         let emit = Box::new(move |e: &mut Emitter| e.materialize(op, ty, e.reg(Arg::Place(Place::Operand(0)))));
-        self.insts.push(Inst { operands: vec![Operand::reg_def(vreg)], clobbers: PRegSet::empty(), origin: Origin::default(), emit });
+        self.insts.push(Inst {
+            operands: vec![Operand::reg_def(vreg)],
+            clobbers: PRegSet::empty(),
+            origin: Origin::default(),
+            emit,
+        });
         vreg
     }
 
@@ -390,7 +409,9 @@ impl<'a> Selector<'a> {
     /// `value + disp` as a memory operand.
     pub fn address(&mut self, value: Value, disp: i32) -> Arg {
         let parts = self.f.operands(value, BinaryOp::AddI64);
-        if let Some((a, b)) = parts.filter(|&(a, b)| self.is_nearby(value) || [a, b].iter().any(|&part| self.f[part].op == Op::Base)) {
+        if let Some((a, b)) =
+            parts.filter(|&(a, b)| self.is_nearby(value) || [a, b].iter().any(|&part| self.f[part].op == Op::Base))
+        {
             return match self.immediate(b).and_then(|added| added.checked_add(disp)) {
                 Some(disp) => self.address(a, disp),
                 None => self.sum(a, b, disp),
@@ -412,12 +433,14 @@ impl<'a> Selector<'a> {
                 NotLtF32 | NotLtF64 => Cc::BELOW_EQUAL,
                 _ => Cc::BELOW,
             };
-            let (form, by_parity) = (if ty == Ty::F32 { UCOMISS } else { UCOMISD }, matches!(cc, Cc::EQUAL | Cc::NOT_EQUAL));
+            let (form, by_parity) =
+                (if ty == Ty::F32 { UCOMISS } else { UCOMISD }, matches!(cc, Cc::EQUAL | Cc::NOT_EQUAL));
             return Test { form, wide: false, a: self.reg(b), b: self.source(a, ty.bytes()), cc, by_parity };
         }
         let wide = !self.widths.are_narrow(a, b);
         let bytes = if wide { 8 } else { 4 };
-        let swapped = self.immediate(a).is_some() || (self.foldable_load(a, bytes).is_some() && self.immediate(b).is_none());
+        let swapped =
+            self.immediate(a).is_some() || (self.foldable_load(a, bytes).is_some() && self.immediate(b).is_none());
         let (a, b) = if swapped { (b, a) } else { (a, b) };
         let cc = match op {
             EqInt => [Cc::EQUAL; 2],
@@ -428,7 +451,9 @@ impl<'a> Selector<'a> {
             _ => [Cc::BELOW_EQUAL, Cc::ABOVE_EQUAL],
         };
         let (a, b) = match self.immediate(b) {
-            Some(value) if self.foldable_load(a, bytes).is_some() => (self.source(a, bytes), Arg::Immediate(value.into())),
+            Some(value) if self.foldable_load(a, bytes).is_some() => {
+                (self.source(a, bytes), Arg::Immediate(value.into()))
+            }
             Some(value) => (self.reg(a), Arg::Immediate(value.into())),
             None => (self.reg(a), self.source(b, bytes)),
         };
@@ -439,14 +464,23 @@ impl<'a> Selector<'a> {
     pub fn condition(&mut self, value: Value) -> Test {
         use CompareOp::*;
         match self.f[value] {
-            Node { op: Op::Compare(op), ref args, .. } if self.is_nearby(value) && !matches!(op, EqF32 | EqF64 | NeF32 | NeF64) => {
+            Node { op: Op::Compare(op), ref args, .. }
+                if self.is_nearby(value) && !matches!(op, EqF32 | EqF64 | NeF32 | NeF64) =>
+            {
                 // Its loads cannot be folded: other selections may repeat the comparison too.
                 let epoch = std::mem::take(&mut self.epochs[self.node.index()]);
                 let test = self.test(op, args[0], args[1]);
                 self.epochs[self.node.index()] = epoch;
                 test
             }
-            _ => Test { form: CMP, wide: true, a: self.reg(value), b: Arg::Immediate(0), cc: Cc::NOT_EQUAL, by_parity: false },
+            _ => Test {
+                form: CMP,
+                wide: true,
+                a: self.reg(value),
+                b: Arg::Immediate(0),
+                cc: Cc::NOT_EQUAL,
+                by_parity: false,
+            },
         }
     }
 }

@@ -82,7 +82,9 @@ impl Selector<'_> {
             (NegF32 | NegF64, _) => self.with_pattern(node, XORPS, a, sign_bit(ty)),
             (AbsF32 | AbsF64, _) => self.with_pattern(node, ANDPS, a, !sign_bit(ty)),
             (SqrtF32 | SqrtF64, true) => self.unary_form(node, by_lane(ty, [SQRTPS, SQRTPD]), a, &[]),
-            (TruncF32 | TruncF64 | FloorF32 | FloorF64, true) => self.unary_form(node, by_lane(ty, [ROUNDPS, ROUNDPD]), a, rounding),
+            (TruncF32 | TruncF64 | FloorF32 | FloorF64, true) => {
+                self.unary_form(node, by_lane(ty, [ROUNDPS, ROUNDPD]), a, rounding)
+            }
             (AbsI32, true) => self.unary_form(node, PABSD, a, &[]),
             (I32ToF32 | I32ToF64, true) => self.unary_form(node, by_lane(ty, [CVTDQ2PS, CVTDQ2PD]), a, &[]),
             (F32ToI32, true) => self.unary_form(node, CVTTPS2DQ, a, &[]),
@@ -91,8 +93,12 @@ impl Selector<'_> {
             (_, true) => self.unary_form(node, MOVUPS, a, &[]),
             (SqrtF32 | SqrtF64, _) => self.merging_form(node, by_lane(ty, [SQRTSS, SQRTSD]), a, &[]),
             (F32ToF64 | F64ToF32, _) => self.merging_form(node, by_lane(ty, [CVTSD2SS, CVTSS2SD]), a, &[]),
-            (TruncF32 | TruncF64 | FloorF32 | FloorF64, _) if !self.features.avx2 => self.always_slow(Action::Unary(op), &[a], &[node]),
-            (TruncF32 | TruncF64 | FloorF32 | FloorF64, _) => self.merging_form(node, by_lane(ty, [ROUNDSS, ROUNDSD]), a, rounding),
+            (TruncF32 | TruncF64 | FloorF32 | FloorF64, _) if !self.features.avx2 => {
+                self.always_slow(Action::Unary(op), &[a], &[node])
+            }
+            (TruncF32 | TruncF64 | FloorF32 | FloorF64, _) => {
+                self.merging_form(node, by_lane(ty, [ROUNDSS, ROUNDSD]), a, rounding)
+            }
             (I32ToF32 | I32ToF64 | I64ToF32 | I64ToF64, _) => {
                 let wide = matches!(op, I64ToF32 | I64ToF64);
                 let form = by_lane(ty, if wide { [CVTSI2SS_64, CVTSI2SD_64] } else { [CVTSI2SS, CVTSI2SD] });
@@ -105,13 +111,16 @@ impl Selector<'_> {
             }
             (F32ToI32 | F64ToI32 | F32ToI64 | F64ToI64, _) => {
                 let wide = matches!(op, F32ToI64 | F64ToI64);
-                let form = by_lane(self.f[a].ty, if wide { [CVTTSS2SI_64, CVTTSD2SI_64] } else { [CVTTSS2SI, CVTTSD2SI] });
+                let form =
+                    by_lane(self.f[a].ty, if wide { [CVTTSS2SI_64, CVTTSD2SI_64] } else { [CVTTSS2SI, CVTTSD2SI] });
                 let (from, to) = (self.whole(a), self.def(node));
                 self.emit_sized(node, wide, to, move |e, to| e.asm.vector_unary(form, false, to, e.rm(from), &[]));
             }
             (F32ToBits | F64ToBits, _) => {
                 let (form, from, to) = (by_lane(self.f[a].ty, [MOVD_OUT, MOVQ_OUT]), self.reg(a), self.def(node));
-                self.emit_sized(node, op == F64ToBits, to, move |e, to| e.asm.vector_unary(form, false, e.reg(from), Rm::Reg(to), &[]));
+                self.emit_sized(node, op == F64ToBits, to, move |e, to| {
+                    e.asm.vector_unary(form, false, e.reg(from), Rm::Reg(to), &[])
+                });
             }
             _ => {
                 let (form, from, to) = (by_lane(ty, [MOVD_IN, MOVQ_IN]), self.source(a, ty.bytes()), self.def(node));
@@ -187,12 +196,24 @@ impl Selector<'_> {
         match self.f[condition] {
             _ if ty.is_vector() => {
                 let (mask, yes, no, to) = (self.reg(condition), self.whole(a), self.reg(b), self.def(node));
-                self.emit(move |e| e.asm.vector_binary(blend, is_long(ty), e.reg(to), e.reg(no), e.rm(yes), &[e.reg(mask) << 4]));
-            }
-            Node { op: Op::Compare(op), ref args, .. } if self.features.avx2 && self.f[args[0]].ty == ty && self.is_nearby(condition) => {
-                let (x, y, yes, no, to) = (self.reg(args[0]), self.any(args[1]), self.reg(a), self.reg(b), self.def(node));
                 self.emit(move |e| {
-                    e.asm.vector_binary(by_lane(ty, [CMPSS, CMPSD]), false, FLOAT_SCRATCH, e.reg(x), e.rm(y), &[predicate(op)]);
+                    e.asm.vector_binary(blend, is_long(ty), e.reg(to), e.reg(no), e.rm(yes), &[e.reg(mask) << 4])
+                });
+            }
+            Node { op: Op::Compare(op), ref args, .. }
+                if self.features.avx2 && self.f[args[0]].ty == ty && self.is_nearby(condition) =>
+            {
+                let (x, y, yes, no, to) =
+                    (self.reg(args[0]), self.any(args[1]), self.reg(a), self.reg(b), self.def(node));
+                self.emit(move |e| {
+                    e.asm.vector_binary(
+                        by_lane(ty, [CMPSS, CMPSD]),
+                        false,
+                        FLOAT_SCRATCH,
+                        e.reg(x),
+                        e.rm(y),
+                        &[predicate(op)],
+                    );
                     e.asm.vector_binary(blend, false, e.reg(to), e.reg(no), e.rm(yes), &[FLOAT_SCRATCH << 4]);
                 });
             }
@@ -232,7 +253,9 @@ impl Selector<'_> {
                     }
                     match long {
                         true => e.asm.vector_unary(by_lane(ty, [BROADCASTSS, BROADCASTSD]), true, to, from, &[]),
-                        false => e.asm.vector_unary(PSHUFD, false, to, from, &[if lane_bytes(ty) == 4 { 0 } else { 0x44 }]),
+                        false => {
+                            e.asm.vector_unary(PSHUFD, false, to, from, &[if lane_bytes(ty) == 4 { 0 } else { 0x44 }])
+                        }
                     }
                 });
             }
@@ -240,7 +263,14 @@ impl Selector<'_> {
                 let (a, b, to) = (self.reg(args[0]), self.reg(args[1]), self.def(node));
                 self.emit(move |e| match input.bytes() {
                     16 => e.asm.vector_binary(INSERTF128, true, e.reg(to), e.reg(a), e.rm(b), &[1]),
-                    bytes => e.asm.vector_binary(if bytes == 4 { UNPCKLPS } else { UNPCKLPD }, false, e.reg(to), e.reg(a), e.rm(b), &[]),
+                    bytes => e.asm.vector_binary(
+                        if bytes == 4 { UNPCKLPS } else { UNPCKLPD },
+                        false,
+                        e.reg(to),
+                        e.reg(a),
+                        e.rm(b),
+                        &[],
+                    ),
                 });
             }
             Op::Lane(lane) => {
@@ -248,11 +278,23 @@ impl Selector<'_> {
                 self.emit_sized(node, ty != Ty::Int || lane_bytes(input) == 8, to, move |e, to| {
                     let mut from = e.reg(from);
                     if offset >= 16 {
-                        e.asm.vector_unary(EXTRACTF128, true, std::mem::replace(&mut from, FLOAT_SCRATCH), SCRATCH, &[1]);
+                        e.asm.vector_unary(
+                            EXTRACTF128,
+                            true,
+                            std::mem::replace(&mut from, FLOAT_SCRATCH),
+                            SCRATCH,
+                            &[1],
+                        );
                     }
                     let (word, shuffled) = ((offset % 16 / 4) as u8, if ty == Ty::Int { FLOAT_SCRATCH } else { to });
                     if word != 0 {
-                        e.asm.vector_unary(PSHUFD, false, shuffled, Rm::Reg(std::mem::replace(&mut from, shuffled)), &[word | (word + 1) << 2]);
+                        e.asm.vector_unary(
+                            PSHUFD,
+                            false,
+                            shuffled,
+                            Rm::Reg(std::mem::replace(&mut from, shuffled)),
+                            &[word | (word + 1) << 2],
+                        );
                     }
                     if ty == Ty::Int {
                         e.asm.vector_unary(by_lane(input, [MOVD_OUT, MOVQ_OUT]), false, from, Rm::Reg(to), &[]);
@@ -263,7 +305,9 @@ impl Selector<'_> {
             }
             Op::LaneBits => {
                 let (from, to) = (self.reg(args[0]), self.def(node));
-                self.emit(move |e| e.asm.vector_unary(by_lane(input, [MOVMSKPS, MOVMSKPD]), is_long(input), e.reg(to), e.rm(from), &[]));
+                self.emit(move |e| {
+                    e.asm.vector_unary(by_lane(input, [MOVMSKPS, MOVMSKPD]), is_long(input), e.reg(to), e.rm(from), &[])
+                });
             }
             Op::Resize if matches!(ty, Ty::Vector(Width::I64, _)) => self.unary_form(node, PMOVSXDQ, args[0], &[]),
             Op::Resize => {
@@ -287,12 +331,21 @@ impl Selector<'_> {
                 });
             }
             _ => {
-                let form = by_lane(ty, if op == (Op::Interleave { high: true }) { [UNPCKHPS, UNPCKHPD] } else { [UNPCKLPS, UNPCKLPD] });
+                let form = by_lane(
+                    ty,
+                    if op == (Op::Interleave { high: true }) { [UNPCKHPS, UNPCKHPD] } else { [UNPCKLPS, UNPCKLPD] },
+                );
                 let (a, b, to) = (self.reg(args[0]), self.reg(args[1]), self.def(node));
                 self.emit(move |e| {
                     let (mut a, mut b, to) = (e.reg(a), e.rm(b), e.reg(to));
                     if long {
-                        e.asm.vector_unary(PERMPD, true, FLOAT_SCRATCH, std::mem::replace(&mut b, SCRATCH), CROSS_HALVES);
+                        e.asm.vector_unary(
+                            PERMPD,
+                            true,
+                            FLOAT_SCRATCH,
+                            std::mem::replace(&mut b, SCRATCH),
+                            CROSS_HALVES,
+                        );
                         e.asm.vector_unary(PERMPD, true, to, Rm::Reg(std::mem::replace(&mut a, to)), CROSS_HALVES);
                     }
                     e.asm.vector_binary(form, long, to, a, b, &[]);

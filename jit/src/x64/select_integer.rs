@@ -59,11 +59,17 @@ impl Selector<'_> {
     }
 
     pub fn integer_binary(&mut self, node: Value, op: BinaryOp, a: Value, b: Value) {
-        let wide = !matches!(op, AddI32 | SubI32 | MulI32 | DivI32 | RemI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32);
+        let wide =
+            !matches!(op, AddI32 | SubI32 | MulI32 | DivI32 | RemI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32);
         let bytes = if wide { 8 } else { 4 };
-        let commutes = matches!(op, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64);
+        let commutes =
+            matches!(op, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64);
         let is_better_source = |value: Value| self.foldable_load(value, bytes).is_some() || !self.is_nearby(value);
-        let (a, b) = if commutes && is_better_source(a) && !is_better_source(b) && self.f.bits(b).is_none() { (b, a) } else { (a, b) };
+        let (a, b) = if commutes && is_better_source(a) && !is_better_source(b) && self.f.bits(b).is_none() {
+            (b, a)
+        } else {
+            (a, b)
+        };
         match (op, self.immediate(b)) {
             (AddI32 | AddI64, constant) if self.foldable_load(b, bytes).is_none() => {
                 let sum = match constant {
@@ -73,7 +79,9 @@ impl Selector<'_> {
                 };
                 let to = self.def(node);
                 self.emit_sized(node, wide, to, move |e, to| match e.rm(sum) {
-                    Rm::Mem { base, index: None, disp } if base == to => e.asm.arithmetic_immediate(ADD, wide, Rm::Reg(to), disp),
+                    Rm::Mem { base, index: None, disp } if base == to => {
+                        e.asm.arithmetic_immediate(ADD, wide, Rm::Reg(to), disp)
+                    }
                     Rm::Mem { base, index: Some((index, 1)), disp: 0 } if base == to || index == to => {
                         e.asm.int(ADD, wide, to, Rm::Reg(base ^ index ^ to))
                     }
@@ -82,11 +90,15 @@ impl Selector<'_> {
             }
             (MulI32 | MulI64, Some(factor @ (2 | 3 | 5 | 9))) => {
                 let (from, to) = (self.reg(a), self.def(node));
-                self.emit_sized(node, wide, to, move |e, to| e.asm.int(LEA, wide, to, Rm::indexed(e.reg(from), e.reg(from), factor as u8 - 1, 0)));
+                self.emit_sized(node, wide, to, move |e, to| {
+                    e.asm.int(LEA, wide, to, Rm::indexed(e.reg(from), e.reg(from), factor as u8 - 1, 0))
+                });
             }
             (MulI32 | MulI64, Some(factor @ 1..)) if factor.count_ones() == 1 => {
                 let to = self.def_from(node, a);
-                self.emit_sized(node, wide, to, move |e, to| e.asm.shift_immediate(SHL, wide, to, factor.ilog2() as u8));
+                self.emit_sized(node, wide, to, move |e, to| {
+                    e.asm.shift_immediate(SHL, wide, to, factor.ilog2() as u8)
+                });
             }
             (MulI32 | MulI64, Some(factor)) => {
                 let (from, to) = (self.source(a, bytes), self.def(node));
@@ -128,7 +140,9 @@ impl Selector<'_> {
     fn shift(&mut self, node: Value, wide: bool, [plain, flexible]: [Form; 2], a: Value, count: Value) {
         if let Some(count) = self.f.bits(count) {
             let to = self.def_from(node, a);
-            self.emit_sized(node, wide, to, move |e, to| e.asm.shift_immediate(plain, wide, to, count as u8 & if wide { 63 } else { 31 }));
+            self.emit_sized(node, wide, to, move |e, to| {
+                e.asm.shift_immediate(plain, wide, to, count as u8 & if wide { 63 } else { 31 })
+            });
         } else if self.features.avx2 {
             let (from, count, to) = (self.any(a), self.reg(count), self.def(node));
             self.emit_sized(node, wide, to, move |e, to| e.asm.bmi_shift(flexible, wide, to, e.rm(from), e.reg(count)));
@@ -167,7 +181,11 @@ impl Selector<'_> {
             e.asm.load_immediate(RDX, 0);
             e.asm.jump(done);
             e.asm.bind(general);
-            if wide { dynasm!(e.asm.ops; .arch x64; cqo) } else { dynasm!(e.asm.ops; .arch x64; cdq) }
+            if wide {
+                dynasm!(e.asm.ops; .arch x64; cqo)
+            } else {
+                dynasm!(e.asm.ops; .arch x64; cdq)
+            }
             e.asm.single(IDIV, wide, Rm::Reg(SCRATCH));
             e.asm.bind(done);
             if !wide {

@@ -53,7 +53,11 @@ impl Selector<'_> {
     /// An operation that the runtime does. It keeps every register.
     pub fn always_slow(&mut self, action: Action, args: &[Value], results: &[Value]) {
         let args = self.reported(args);
-        let define = |&value: &Value| Reported { arg: self.operand(Operand::any_def(self.own_vreg(value))), ty: self.f[value].ty, is_narrow: false };
+        let define = |&value: &Value| Reported {
+            arg: self.operand(Operand::any_def(self.own_vreg(value))),
+            ty: self.f[value].ty,
+            is_narrow: false,
+        };
         let results: Vec<_> = results.iter().map(define).collect();
         self.emit(move |e| e.call_runtime(action, &args, &results));
     }
@@ -63,13 +67,20 @@ impl Selector<'_> {
         let args = self.reported(&self.f[call].args);
         let mut results = vec![Self::integer(Arg::Immediate(0)); self.result_types(call).len()];
         for (index, value) in self.wanted_results(call) {
-            results[index] = Reported { arg: self.operand(Operand::any_def(self.own_vreg(value))), ty: self.f[value].ty, is_narrow: false };
+            results[index] = Reported {
+                arg: self.operand(Operand::any_def(self.own_vreg(value))),
+                ty: self.f[value].ty,
+                is_narrow: false,
+            };
         }
         self.emit(move |e| e.call_runtime(action, &args, &results));
     }
 
     fn result_types(&self, call: Value) -> Vec<Ty> {
-        crate::build::result_classes(&self.linked.program, self.f, self.f[call].origin).into_iter().map(Ty::from).collect()
+        crate::build::result_classes(&self.linked.program, self.f, self.f[call].origin)
+            .into_iter()
+            .map(Ty::from)
+            .collect()
     }
 
     fn wanted_results(&self, call: Value) -> Vec<(usize, Value)> {
@@ -95,7 +106,8 @@ impl Selector<'_> {
             }
         }
         let mut constants = Vec::new();
-        for (&value, number) in values.iter().zip(places).filter_map(|(value, place)| Some((value, passed_in(place)?))) {
+        for (&value, number) in values.iter().zip(places).filter_map(|(value, place)| Some((value, passed_in(place)?)))
+        {
             match self.f[value] {
                 Node { op, ty, .. } if op.is_floating() => constants.push((op, ty, number)),
                 _ => _ = self.fixed(value, number),
@@ -105,7 +117,13 @@ impl Selector<'_> {
     }
 
     /// Ends an instruction after which `values` are where the convention puts them.
-    fn receive(&mut self, types: &[Ty], values: Vec<(usize, Value)>, mut clobbers: PRegSet, emit: impl Fn(&mut Emitter) + 'static) {
+    fn receive(
+        &mut self,
+        types: &[Ty],
+        values: Vec<(usize, Value)>,
+        mut clobbers: PRegSet,
+        emit: impl Fn(&mut Emitter) + 'static,
+    ) {
         let mut convention = Convention::default();
         let places: Vec<Passed> = types.iter().map(|&ty| convention.next(ty == Ty::Int)).collect();
         for &(index, value) in &values {
@@ -197,7 +215,11 @@ impl Selector<'_> {
         // When sites are counted, the runtime has been through the cache already.
         let probe = if linked.options.statistics { Probe::Table } else { linked.probe() };
         let (limit, selector) = (linked.key_limit(site) as i32, linked.selector(site));
-        let probe = if probe == Probe::Hash && hash::label(selector, limit as u32).is_none() { Probe::Entries(0) } else { probe };
+        let probe = if probe == Probe::Hash && hash::label(selector, limit as u32).is_none() {
+            Probe::Entries(0)
+        } else {
+            probe
+        };
         let data = match probe {
             Probe::Table if entries.is_some() => runtime.linkage.table(linked, site, None),
             Probe::Table => runtime.linkage.guards(linked, site),
@@ -229,7 +251,11 @@ impl Selector<'_> {
                     for place in 0..count {
                         e.asm.int(MOV, true, to, Rm::at(SCRATCH, (place * size_of::<Entry>()) as i32));
                         e.asm.int(CMP, false, to, Rm::Reg(tag));
-                        if place + 1 < count { e.asm.jump_if(Cc::EQUAL, found) } else { e.asm.jump_if(Cc::NOT_EQUAL, miss.start) }
+                        if place + 1 < count {
+                            e.asm.jump_if(Cc::EQUAL, found)
+                        } else {
+                            e.asm.jump_if(Cc::NOT_EQUAL, miss.start)
+                        }
                     }
                     if count == 0 {
                         e.asm.jump(miss.start);
@@ -259,7 +285,11 @@ impl Selector<'_> {
 
     /// The code of a procedure value, or 0. The call that follows gives the signature.
     fn pointer_target(&mut self, node: Value, site: SiteId) {
-        let table = self.runtime.linkage.table(self.linked, site, Some(self.f.call_chain(self.f[node].origin).next().unwrap_or_default()));
+        let table = self.runtime.linkage.table(
+            self.linked,
+            site,
+            Some(self.f.call_chain(self.f[node].origin).next().unwrap_or_default()),
+        );
         let (limit, to) = (self.linked.key_limit(site) as i32, self.def_from(node, self.f[node].args[0]));
         self.emit(move |e| {
             let to = e.reg(to);
@@ -311,7 +341,8 @@ impl Selector<'_> {
         self.emit(move |e| {
             let slow = e.slow_path(action, &[Self::integer(address)], &[]);
             let (block, class) = (e.reg(block), e.reg(class));
-            let (word, list) = (|offset: i32| Rm::indexed(BASE, block, 1, offset), Rm::indexed(BASE, class, 8, control::FREE_LISTS));
+            let (word, list) =
+                (|offset: i32| Rm::indexed(BASE, block, 1, offset), Rm::indexed(BASE, class, 8, control::FREE_LISTS));
             e.asm.int(LEA, true, block, Rm::at(e.reg(address), -(heap::HEADER as i32)));
             e.asm.int(AND, true, block, field(control::MASK));
             e.asm.arithmetic_immediate(CMP, false, word(4), heap::LIVE as i32);
@@ -326,7 +357,10 @@ impl Selector<'_> {
     }
 
     fn arena_allocate(&mut self, node: Value, bytes: Value) {
-        let size = self.immediate(bytes).filter(|&bytes| bytes >= 0).map_or_else(|| self.late_reg(bytes), |bytes| Arg::Immediate(bytes.into()));
+        let size = self
+            .immediate(bytes)
+            .filter(|&bytes| bytes >= 0)
+            .map_or_else(|| self.late_reg(bytes), |bytes| Arg::Immediate(bytes.into()));
         let to = self.early_def(node);
         self.emit(move |e| {
             let slow = e.slow_path(Action::ArenaAllocate, &[Self::integer(size)], &[Self::integer(to)]);

@@ -13,7 +13,9 @@ pub struct Widths {
 
 impl Widths {
     pub fn new(f: &Function, cfg: &Cfg) -> Self {
-        let incoming = |block: Block, index: usize| cfg.preds[block.index()].iter().map(move |&(pred, edge)| f[pred].edges[edge as usize].args[index]);
+        let incoming = |block: Block, index: usize| {
+            cfg.preds[block.index()].iter().map(move |&(pred, edge)| f[pred].edges[edge as usize].args[index])
+        };
         let mut homes = vec![None; f.nodes.len()];
         let mut is_narrow = vec![false; f.nodes.len()];
         for &block in &cfg.order {
@@ -41,7 +43,9 @@ impl Widths {
         for node in cfg.order.iter().flat_map(|&block| f.nodes_of(block)) {
             let args = &f[node].args[..];
             work.extend(match f[node].op {
-                Op::Binary(AddI32 | SubI32 | MulI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32 | DivI32 | RemI32) => &[],
+                Op::Binary(AddI32 | SubI32 | MulI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32 | DivI32 | RemI32) => {
+                    &[]
+                }
                 Op::Unary(NegI32 | AbsI32 | Narrow8 | Narrow16 | I32ToF32 | I32ToF64 | BitsToF32 | Narrow32) => &[],
                 Op::Binary(AddI64 | SubI64 | MulI64 | And | Or | Xor) => &[],
                 Op::Store(mem) if mem.width.bytes() <= 4 => &args[..1],

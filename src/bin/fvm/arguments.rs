@@ -148,13 +148,15 @@ pub struct Options {
     /// Preprocess every file
     #[arg(long)]
     pub cpp: bool,
+    #[command(flatten)]
+    pub tuning: crate::tuning::TuningOptions,
 }
 
 impl Options {
     pub fn compiler(&self) -> Compiler {
         let mut compiler = Compiler::new();
         compiler.jit(self.jit).checks(self.check).dispatch(self.dispatch).fast_math(self.fast_math);
-        compiler.standard(self.std).nested_assignment(self.nested_assignment);
+        compiler.standard(self.std).nested_assignment(self.nested_assignment).tuning(self.tuning.tuning());
         compiler
     }
 

@@ -33,11 +33,12 @@ fn package_in(paths: &[PathBuf]) -> Result<Option<(PathBuf, Vec<String>)>> {
     })
 }
 
-fn execute(program: &Program, name: &str, arguments: &[OsString], reporter: Reporter) -> u8 {
+fn execute(program: &Program, name: &str, arguments: &[OsString], options: &Options, reporter: Reporter) -> u8 {
     let environment = Environment::unrestricted().arguments([&OsString::from(name)].into_iter().chain(arguments));
     let outcome = Instance::with_environment(program, environment)
         .and_then(|mut instance| interrupt::directed_to(instance.interrupter(), || instance.run()));
-    outcome.map_or_else(|error| reporter.failure(&error), |()| 0)
+    let status = outcome.map_or_else(|error| reporter.failure(&error), |()| 0);
+    options.tuning.report(program).map_or_else(|error| reporter.failure(&error), |()| status)
 }
 
 fn print(text: &str) -> Result<u8> {
@@ -74,7 +75,7 @@ pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     if !program.has_main_program() {
         return Err(Error::new(ErrorKind::Compile, "there is no main program to run"));
     }
-    Ok(execute(&program, &paths[0].to_string_lossy(), &run.arguments, reporter))
+    Ok(execute(&program, &paths[0].to_string_lossy(), &run.arguments, options, reporter))
 }
 
 fn first_failure(statuses: &[u8]) -> u8 {
@@ -102,7 +103,7 @@ fn run_targets(
             break;
         }
         reporter.progress(format_args!("[{}/{}] {}", statuses.len() + 1, targets.len(), target.name));
-        statuses.push(execute(&program, &target.name, arguments, reporter));
+        statuses.push(execute(&program, &target.name, arguments, &options, reporter));
     }
     Ok(statuses)
 }

@@ -6,6 +6,7 @@ mod inputs;
 mod interrupt;
 mod package;
 mod report;
+mod tuning;
 
 use std::process::ExitCode;
 

@@ -76,7 +76,12 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn new(f: &mut Function, context: &Context, plan: &'a Plan<'a>, is_inside: &'a dyn Fn(Value) -> bool) -> Outcome<Self> {
+    pub fn new(
+        f: &mut Function,
+        context: &Context,
+        plan: &'a Plan<'a>,
+        is_inside: &'a dyn Fn(Value) -> bool,
+    ) -> Outcome<Self> {
         let next = f[plan.latch].edges[0].args.clone();
         let mut body = Self {
             plan,
@@ -92,7 +97,9 @@ impl<'a> Body<'a> {
             can_finish: f[plan.latch].edges[1].args.iter().all(|arg| !is_inside(*arg) || next.contains(arg)),
         };
         body.flatten(f)?;
-        for (param, value) in f[plan.blocks[0]].params.iter().copied().enumerate().filter(|&(param, _)| plan.inductions[param].is_none()) {
+        for (param, value) in
+            f[plan.blocks[0]].params.iter().copied().enumerate().filter(|&(param, _)| plan.inductions[param].is_none())
+        {
             body.carried.push(Carried { param, value, next: body.resolve(next[param]), kind: Kind::Settling });
             body.dependent.insert(value);
         }
@@ -127,7 +134,9 @@ impl<'a> Body<'a> {
                 let Some(edges) = entrances.remove(&block) else { continue };
                 for (index, param) in f[block].params.clone().into_iter().enumerate() {
                     let choose = |other: Value, (when, args): &(Option<Value>, Vec<Value>)| match when {
-                        Some(when) if other != args[index] => f.node(Op::Select, f[param].ty, &[*when, args[index], other]),
+                        Some(when) if other != args[index] => {
+                            f.node(Op::Select, f[param].ty, &[*when, args[index], other])
+                        }
                         _ => args[index],
                     };
                     let chosen = edges[1..].iter().fold(edges[0].1[index], choose);
@@ -149,7 +158,8 @@ impl<'a> Body<'a> {
                 let when = match (op, plan.decided.get(&block)) {
                     (_, Some(&usual)) if usual != index => continue,
                     (Op::Branch(op), None) => {
-                        let (op, a, b) = if index == 0 { (op, args[0], args[1]) } else { negated(op, args[0], args[1]) };
+                        let (op, a, b) =
+                            if index == 0 { (op, args[0], args[1]) } else { negated(op, args[0], args[1]) };
                         let holds = f.node(Op::Compare(op), Ty::Int, &[a, b]);
                         Some(condition.map_or(holds, |condition| make(f, And, condition, holds)))
                     }
@@ -169,15 +179,26 @@ impl<'a> Body<'a> {
         match f[node].op {
             Op::Load(mem) | Op::Store(mem) => {
                 let address = f[node].args[0];
-                let fixed = (!self.is_inside(address)).then(|| Stream { pointer: address, offset: mem.offset, step: f.int(0) });
-                let stream = self.plan.streams.get(&node).copied().or(fixed).ok_or("a subscript does not advance evenly")?;
+                let fixed =
+                    (!self.is_inside(address)).then(|| Stream { pointer: address, offset: mem.offset, step: f.int(0) });
+                let stream =
+                    self.plan.streams.get(&node).copied().or(fixed).ok_or("a subscript does not advance evenly")?;
                 if mem.width.bytes() < 4 {
                     return Err("it has elements of less than four bytes");
                 }
-                self.touches.push(Touch { node, mem, is_store: f[node].ty == Ty::None, stream, condition, partner: None });
+                self.touches.push(Touch {
+                    node,
+                    mem,
+                    is_store: f[node].ty == Ty::None,
+                    stream,
+                    condition,
+                    partner: None,
+                });
             }
             Op::Enter(frame) => self.entered.push(frame),
-            Op::Check(..) if !self.plan.passed_checks.contains(&node) => return Err("a check cannot be made before it"),
+            Op::Check(..) if !self.plan.passed_checks.contains(&node) => {
+                return Err("a check cannot be made before it");
+            }
             Op::Check(..) | Op::Poll | Op::Unexpected | Op::IsStale => {}
             Op::Pure(_) => return Err("it calls a mathematical function"),
             op if op.is_pure() => {}
@@ -192,7 +213,8 @@ impl<'a> Body<'a> {
         if !self.is_inside(value) || f[value].op.is_floating() || !seen.insert(value) {
             return;
         }
-        for arg in self.args(f, value).into_iter().skip(usize::from(matches!(f[value].op, Op::Load(_) | Op::Store(_)))) {
+        for arg in self.args(f, value).into_iter().skip(usize::from(matches!(f[value].op, Op::Load(_) | Op::Store(_))))
+        {
             self.need(f, arg, seen);
             if self.dependent.contains(&arg) {
                 self.dependent.insert(value);
@@ -208,11 +230,15 @@ impl<'a> Body<'a> {
             let is_fixed = f.as_int(touch.stream.step) == Some(0);
             let stored = self.resolve(f[touch.node].args[1]);
             match self.carried.iter().position(|carried| carried.next == stored) {
-                _ if touch.condition.is_some() && f.as_int(touch.stream.step) != Some(touch.mem.width.bytes().into()) => {
+                _ if touch.condition.is_some()
+                    && f.as_int(touch.stream.step) != Some(touch.mem.width.bytes().into()) =>
+                {
                     return Err("a conditional store is not contiguous");
                 }
                 Some(number) if is_fixed => self.final_stores.push((touch.node, number)),
-                _ if touch.condition.into_iter().chain([stored]).any(|value| self.dependent.contains(&value)) => return Err(CARRIED),
+                _ if touch.condition.into_iter().chain([stored]).any(|value| self.dependent.contains(&value)) => {
+                    return Err(CARRIED);
+                }
                 _ => {}
             }
         }
@@ -225,7 +251,9 @@ impl<'a> Body<'a> {
             let mut chain = vec![value];
             let Some(terms) = self.terms(f, value, next, &mut chain) else { continue };
             let is_used_elsewhere = |&node: &Value| {
-                !chain.contains(&node) && f[node].ty != Ty::None && self.args(f, node).iter().any(|arg| chain.contains(arg))
+                !chain.contains(&node)
+                    && f[node].ty != Ty::None
+                    && self.args(f, node).iter().any(|arg| chain.contains(arg))
             };
             let is_passed_on = self.carried.iter().any(|other| other.value != value && chain.contains(&other.next));
             let family = |op: BinaryOp| match op {
@@ -235,18 +263,29 @@ impl<'a> Body<'a> {
                 SubF64 => AddF64,
                 _ => op,
             };
-            if terms.is_empty() || is_passed_on || self.needed.iter().any(is_used_elsewhere) || terms.iter().any(|term| family(term.op) != family(terms[0].op)) {
+            if terms.is_empty()
+                || is_passed_on
+                || self.needed.iter().any(is_used_elsewhere)
+                || terms.iter().any(|term| family(term.op) != family(terms[0].op))
+            {
                 continue;
             }
             in_reductions.extend(chain);
-            self.carried[number].kind = if f[value].ty == Ty::Int || fast_math { Kind::Unordered(terms) } else { Kind::Ordered(terms) };
+            self.carried[number].kind =
+                if f[value].ty == Ty::Int || fast_math { Kind::Unordered(terms) } else { Kind::Ordered(terms) };
         }
         let settles = |op: Op| {
             matches!(op, Op::Param | Op::Select | Op::Compare(_) | Op::Store(_))
-                || matches!(op, Op::Binary(MinF32 | MinF64 | MaxF32 | MaxF64 | MinI32 | MaxI32 | MinI64 | MaxI64 | And | Or))
+                || matches!(
+                    op,
+                    Op::Binary(MinF32 | MinF64 | MaxF32 | MaxF64 | MinI32 | MaxI32 | MinI64 | MaxI64 | And | Or)
+                )
         };
-        let is_plain_copy = |carried: &Carried| !self.dependent.contains(&carried.next) && seen.contains(&carried.value);
-        if self.dependent.iter().any(|node| !in_reductions.contains(node) && !settles(f[*node].op)) || self.carried.iter().any(is_plain_copy) {
+        let is_plain_copy =
+            |carried: &Carried| !self.dependent.contains(&carried.next) && seen.contains(&carried.value);
+        if self.dependent.iter().any(|node| !in_reductions.contains(node) && !settles(f[*node].op))
+            || self.carried.iter().any(is_plain_copy)
+        {
             return Err(CARRIED);
         }
         Ok(())
@@ -261,7 +300,9 @@ impl<'a> Body<'a> {
         let args = self.args(f, value);
         let depends = |index: usize| self.dependent.contains(&args[index]);
         match f[value].op {
-            Op::Binary(op @ (AddI32 | AddI64 | AddF32 | AddF64 | SubI32 | SubI64 | SubF32 | SubF64 | MinI32 | MaxI32 | Xor)) => {
+            Op::Binary(
+                op @ (AddI32 | AddI64 | AddF32 | AddF64 | SubI32 | SubI64 | SubF32 | SubF64 | MinI32 | MaxI32 | Xor),
+            ) => {
                 let side = usize::from(depends(1));
                 if depends(0) == depends(1) || (side == 1 && matches!(op, SubI32 | SubI64 | SubF32 | SubF64)) {
                     return None;
@@ -293,7 +334,8 @@ impl<'a> Body<'a> {
             let a = self.touches[one];
             let bytes = a.mem.width.bytes() as i32;
             let is_partner = |b: &Touch| {
-                (b.partner, b.is_store, b.mem.width, b.stream.pointer, b.stream.step) == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
+                (b.partner, b.is_store, b.mem.width, b.stream.pointer, b.stream.step)
+                    == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
                     && (b.stream.offset - a.stream.offset).abs() == bytes
             };
             if a.partner.is_some() || f.as_int(a.stream.step) != Some(2 * i64::from(bytes)) {

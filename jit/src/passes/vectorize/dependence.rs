@@ -11,12 +11,21 @@ use crate::ir::*;
 const MAX_TESTS: usize = 32;
 
 /// Adds tests after `block` for what cannot be shown, and gives the block that follows them.
-pub fn emit_tests(f: &mut Function, body: &Body, aliases: &Aliases, lanes: u8, mut block: Block, otherwise: &Edge) -> Outcome<Block> {
+pub fn emit_tests(
+    f: &mut Function,
+    body: &Body,
+    aliases: &Aliases,
+    lanes: u8,
+    mut block: Block,
+    otherwise: &Edge,
+) -> Outcome<Block> {
     let location = |f: &Function, touch: &Touch| Location::of(f, f[touch.node].args[0], touch.mem);
     let mut tests = 0;
     for (place, a) in body.touches.iter().enumerate() {
         for (other, b) in body.touches.iter().enumerate().skip(place + 1).filter(|(_, b)| a.is_store || b.is_store) {
-            if a.partner == Some(other) || !aliases.may_share_object(f, location(f, a), location(f, b), |frame| !body.entered.contains(&frame)) {
+            if a.partner == Some(other)
+                || !aliases.may_share_object(f, location(f, a), location(f, b), |frame| !body.entered.contains(&frame))
+            {
                 continue;
             }
             let (a_bytes, b_bytes) = (i64::from(a.mem.width.bytes()), i64::from(b.mem.width.bytes()));
@@ -24,7 +33,9 @@ pub fn emit_tests(f: &mut Function, body: &Body, aliases: &Aliases, lanes: u8, m
             let common_step = f.as_int(a.stream.step).filter(|_| a.stream.step == b.stream.step);
             // It goes wrong if the later access touches what the earlier one does in a following iteration.
             if let Some(step) = common_step.filter(|_| a.stream.pointer == b.stream.pointer) {
-                if (1..i64::from(lanes)).any(|ahead| (ahead * step - b_bytes + 1..ahead * step + a_bytes).contains(&distance)) {
+                if (1..i64::from(lanes))
+                    .any(|ahead| (ahead * step - b_bytes + 1..ahead * step + a_bytes).contains(&distance))
+                {
                     return Err("an iteration uses an element that an earlier one stores");
                 }
                 continue;
@@ -42,8 +53,10 @@ pub fn emit_tests(f: &mut Function, body: &Body, aliases: &Aliases, lanes: u8, m
                 }
                 None => {
                     let ((a_start, a_end), (b_start, b_end)) = (extent(f, body, block, a), extent(f, body, block, b));
-                    let (a_size, b_size) = (f.binary(block, SubI64, a_end, a_start), f.binary(block, SubI64, b_end, b_start));
-                    let (gap, span) = (f.binary(block, SubI64, b_end, a_start), f.binary(block, AddI64, a_size, b_size));
+                    let (a_size, b_size) =
+                        (f.binary(block, SubI64, a_end, a_start), f.binary(block, SubI64, b_end, b_start));
+                    let (gap, span) =
+                        (f.binary(block, SubI64, b_end, a_start), f.binary(block, AddI64, a_size, b_size));
                     (f.binary_with(block, AddI64, gap, -1), f.binary_with(block, AddI64, span, -1))
                 }
             };

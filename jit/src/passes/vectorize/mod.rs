@@ -25,7 +25,15 @@ type Outcome<T> = Result<T, &'static str>;
 const TOO_WIDE: &str = "its values do not fit the vector registers";
 
 /// Ends `entry` with vector loops, which leave what remains to `scalar`. Returns whether it did.
-pub fn run(f: &mut Function, context: &mut Context, plan: &Plan, aliases: &Aliases, is_inside: &dyn Fn(Value) -> bool, entry: Block, scalar: Block) -> bool {
+pub fn run(
+    f: &mut Function,
+    context: &mut Context,
+    plan: &Plan,
+    aliases: &Aliases,
+    is_inside: &dyn Fn(Value) -> bool,
+    entry: Block,
+    scalar: Block,
+) -> bool {
     let origin = f.origin;
     let widest = if context.features.avx2 { 8 } else { 4 };
     let outcome = Body::new(f, context, plan, is_inside).and_then(|body| {
@@ -68,7 +76,11 @@ impl Vectorizer<'_> {
         let (plan, start, zero) = (self.plan, f.block(), f.int(0));
         let all_scalar = Edge::new(self.scalar, [&plan.first[..], &[zero]].concat(), 1e-3);
         let block = dependence::emit_tests(f, self.body, aliases, self.lanes, start, &all_scalar)?;
-        let progress = Progress { block, done: zero, carried: self.body.carried.iter().map(|carried| plan.first[carried.param]).collect() };
+        let progress = Progress {
+            block,
+            done: zero,
+            carried: self.body.carried.iter().map(|carried| plan.first[carried.param]).collect(),
+        };
 
         // A trial tells whether it can be done, and at what cost.
         let trial = Progress { block: f.block(), ..progress.clone() };
@@ -88,7 +100,8 @@ impl Vectorizer<'_> {
             ..=24 if rounds >= 8.0 => 2,
             _ => 1,
         };
-        let progress = if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
+        let progress =
+            if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
         let (progress, _) = self.emit_loop(f, progress, 1, if copies > 1 { copies as f32 / 2.0 } else { rounds })?;
         self.finish(f, &progress);
         Ok(start)
@@ -127,12 +140,17 @@ impl Vectorizer<'_> {
             f.effect(latch, Op::Poll, &[]);
         }
         let next = f.binary_with(latch, AddI64, k, stride);
-        let again = Edge::new(header, [next].into_iter().chain(state.iter().flatten().copied()).collect(), (rounds - 1.0).max(0.5));
+        let again = Edge::new(
+            header,
+            [next].into_iter().chain(state.iter().flatten().copied()).collect(),
+            (rounds - 1.0).max(0.5),
+        );
         f.finish(latch, Op::Branch(CompareOp::LtInt), &[next, limit], [again, Edge::new(leave, Vec::new(), 1.0)]);
 
         widener.block = leave;
         let ends = body.carried.iter().zip(&state).zip(&from.carried);
-        let results: Vec<Value> = ends.map(|((carried, state), &first)| widener.result(f, carried, state, first)).collect();
+        let results: Vec<Value> =
+            ends.map(|((carried, state), &first)| widener.result(f, carried, state, first)).collect();
         for &(store, number) in &body.final_stores {
             let address = f[store].args[0];
             f.effect(leave, f[store].op, &[address, results[number]]);
@@ -148,7 +166,11 @@ impl Vectorizer<'_> {
         for (number, param) in params.iter_mut().enumerate() {
             *param = plan.induction_at(f, block, number, progress.done).unwrap_or(*param);
         }
-        self.body.carried.iter().zip(&progress.carried).for_each(|(Carried { param, .. }, &value)| params[*param] = value);
+        self.body
+            .carried
+            .iter()
+            .zip(&progress.carried)
+            .for_each(|(Carried { param, .. }, &value)| params[*param] = value);
         let rest = Edge::new(self.scalar, [&params[..], &[progress.done]].concat(), 1.0);
         if !self.body.can_finish {
             return f.finish(block, Op::Jump, &[], [rest]);

@@ -45,7 +45,16 @@ fn is_narrow_operation(op: BinaryOp) -> bool {
 
 impl<'a> Widener<'a> {
     pub fn new(body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
-        Self { body, features, lanes, block, k: Value::default(), numbers: HashMap::new(), masks: HashMap::new(), loaded: HashMap::new() }
+        Self {
+            body,
+            features,
+            lanes,
+            block,
+            k: Value::default(),
+            numbers: HashMap::new(),
+            masks: HashMap::new(),
+            loaded: HashMap::new(),
+        }
     }
 
     fn ty(&self, lane: Width) -> Outcome<Ty> {
@@ -59,7 +68,9 @@ impl<'a> Widener<'a> {
 
     fn make(&self, f: &mut Function, op: Op, lane: Width, args: &[Value]) -> Outcome<Value> {
         let is_baseline = match op {
-            Op::Binary(op) => op.operand_class() != Class::Int || matches!(op, AddI32 | AddI64 | SubI32 | SubI64 | And | Or | Xor),
+            Op::Binary(op) => {
+                op.operand_class() != Class::Int || matches!(op, AddI32 | AddI64 | SubI32 | SubI64 | And | Or | Xor)
+            }
             Op::Unary(op) => matches!(op, NegF32 | NegF64 | AbsF32 | AbsF64 | SqrtF32 | SqrtF64 | I32ToF32 | F32ToI32),
             Op::Compare(op) => op.operand_class() != Class::Int || lane == Width::I32,
             Op::Select | Op::Resize => false,
@@ -99,7 +110,8 @@ impl<'a> Widener<'a> {
 
     /// Whether an integer is always its low half, sign-extended.
     fn is_narrow(&self, f: &Function, value: Value, depth: u32) -> bool {
-        let all = |args: &[Value]| depth > 0 && args.iter().all(|&arg| self.is_narrow(f, self.body.resolve(arg), depth - 1));
+        let all =
+            |args: &[Value]| depth > 0 && args.iter().all(|&arg| self.is_narrow(f, self.body.resolve(arg), depth - 1));
         match f[value].op {
             _ if f.fits_i32(value) => true,
             _ if !self.body.is_inside(value) => false,
@@ -145,18 +157,28 @@ impl<'a> Widener<'a> {
                 self.make(f, Op::Binary(And), lane, &args)
             }
             Op::Select => {
-                let args = [self.mask(f, args[0], lane)?, self.number(f, args[1], lane)?, self.number(f, args[2], lane)?];
+                let args =
+                    [self.mask(f, args[0], lane)?, self.number(f, args[1], lane)?, self.number(f, args[2], lane)?];
                 self.make(f, op, lane, &args)
             }
             Op::Unary(op) => self.unary(f, op, args[0], lane),
             Op::Binary(op) => {
-                let is_narrow = is_narrow_operation(op) || (matches!(op, MinI64 | MaxI64) && self.natural(f, &args) == Width::I32);
-                let own = if is_narrow { Width::I32 } else if matches!(op, ShlI64 | ShrI64) { Width::I64 } else { lane };
+                let is_narrow =
+                    is_narrow_operation(op) || (matches!(op, MinI64 | MaxI64) && self.natural(f, &args) == Width::I32);
+                let own = if is_narrow {
+                    Width::I32
+                } else if matches!(op, ShlI64 | ShrI64) {
+                    Width::I64
+                } else {
+                    lane
+                };
                 let op = match (op, own) {
                     (MulI64, Width::I32) => MulI32,
                     (MinI64, _) if is_narrow => MinI32,
                     (MaxI64, _) if is_narrow => MaxI32,
-                    (MulI64 | MinI64 | MaxI64 | SarI64 | DivI32 | DivI64 | RemI32 | RemI64, _) => return Err(UNSUPPORTED),
+                    (MulI64 | MinI64 | MaxI64 | SarI64 | DivI32 | DivI64 | RemI32 | RemI64, _) => {
+                        return Err(UNSUPPORTED);
+                    }
                     _ => op,
                 };
                 let (a, mut b) = (self.number(f, args[0], own)?, self.number(f, args[1], own)?);
@@ -189,7 +211,8 @@ impl<'a> Widener<'a> {
                 let a = self.number(f, a, from)?;
                 self.make(f, Op::Unary(op), to, &[a])?
             }
-            AbsI64 | Narrow8 | Narrow16 | PopCount | LeadingZeros | TrailingZeros | I64ToF32 | I64ToF64 | F32ToI64 | F64ToI64 => {
+            AbsI64 | Narrow8 | Narrow16 | PopCount | LeadingZeros | TrailingZeros | I64ToF32 | I64ToF64 | F32ToI64
+            | F64ToI64 => {
                 return Err(UNSUPPORTED);
             }
             _ => {
@@ -204,10 +227,15 @@ impl<'a> Widener<'a> {
         let plan = self.body.plan;
         let number = f[plan.blocks[0]].params.iter().position(|&other| other == param).ok_or(UNSUPPORTED)?;
         // The first value of a 32-bit counter need not have been sign-extended.
-        let (form, _) = plan.inductions[number].as_ref().filter(|(_, is_narrow)| !is_narrow || lane == Width::I32 || f.fits_i32(plan.first[number])).ok_or(UNSUPPORTED)?;
-        let own = if plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) { Width::I32 } else { lane };
+        let (form, _) = plan.inductions[number]
+            .as_ref()
+            .filter(|(_, is_narrow)| !is_narrow || lane == Width::I32 || f.fits_i32(plan.first[number]))
+            .ok_or(UNSUPPORTED)?;
+        let own =
+            if plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) { Width::I32 } else { lane };
         let (first, step) = (form.emit_at(f, self.block, self.k), form.step.emit(f, self.block));
-        let offsets: Vec<Value> = (0..self.lanes).map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
+        let offsets: Vec<Value> =
+            (0..self.lanes).map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
         let args = [self.make(f, Op::Splat, own, &[first])?, self.pack(f, own, &offsets)?];
         let vector = self.make(f, Op::Binary(AddI64), own, &args)?;
         self.resized(f, vector, lane)
@@ -220,9 +248,13 @@ impl<'a> Widener<'a> {
             return Ok(mask);
         }
         let args = self.body.args(f, value);
-        let is_condition = |value: Value| matches!(f.range(value), (0.., ..=1)) || value.index() >= self.body.first_made;
+        let is_condition =
+            |value: Value| matches!(f.range(value), (0.., ..=1)) || value.index() >= self.body.first_made;
         let mask = match f[value].op {
-            Op::Binary(op @ (And | Or | Xor)) if self.body.is_inside(value) && args.iter().all(|&arg| is_condition(arg) && f[arg].op != Op::Select) => {
+            Op::Binary(op @ (And | Or | Xor))
+                if self.body.is_inside(value)
+                    && args.iter().all(|&arg| is_condition(arg) && f[arg].op != Op::Select) =>
+            {
                 let args = [self.mask(f, args[0], lane)?, self.mask(f, args[1], lane)?];
                 self.make(f, Op::Binary(op), lane, &args)?
             }
@@ -276,7 +308,10 @@ impl<'a> Widener<'a> {
                     self.make(f, Op::Splat, lane, &[value])?
                 }
                 _ if partner.is_some() => {
-                    let args = [self.make(f, Op::Load(halves[0]), lane, &[first])?, self.make(f, Op::Load(halves[1]), lane, &[first])?];
+                    let args = [
+                        self.make(f, Op::Load(halves[0]), lane, &[first])?,
+                        self.make(f, Op::Load(halves[1]), lane, &[first])?,
+                    ];
                     self.make(f, Op::Deinterleave { odd: is_odd }, lane, &args)?
                 }
                 _ => {
@@ -287,7 +322,9 @@ impl<'a> Widener<'a> {
             self.loaded.insert(touch.node, vector);
             return Ok(());
         }
-        if self.body.final_stores.iter().any(|&(store, _)| store == touch.node) || touch.partner.is_some_and(|partner| partner > place) {
+        if self.body.final_stores.iter().any(|&(store, _)| store == touch.node)
+            || touch.partner.is_some_and(|partner| partner > place)
+        {
             return Ok(());
         }
         let value = self.number(f, f[touch.node].args[1], lane)?;
@@ -376,8 +413,11 @@ impl<'a> Widener<'a> {
                     }
                 }
                 Kind::Ordered(terms) => {
-                    let vectors = terms.iter().map(|term| self.number(f, term.value, lane)).collect::<Outcome<Vec<_>>>()?;
-                    for (lane, (term, &vector)) in (0..self.lanes).flat_map(|lane| terms.iter().zip(&vectors).map(move |term| (lane, term))) {
+                    let vectors =
+                        terms.iter().map(|term| self.number(f, term.value, lane)).collect::<Outcome<Vec<_>>>()?;
+                    for (lane, (term, &vector)) in
+                        (0..self.lanes).flat_map(|lane| terms.iter().zip(&vectors).map(move |term| (lane, term)))
+                    {
                         let part = self.lane(f, vector, lane);
                         state[0] = f.binary(self.block, term.op, state[0], part);
                     }
@@ -390,7 +430,9 @@ impl<'a> Widener<'a> {
                 Kind::Settling => {}
             }
         }
-        let is_settling = |(carried, _): &(&Carried, &mut Vec<Value>)| matches!(carried.kind, Kind::Settling) && body.dependent.contains(&carried.next);
+        let is_settling = |(carried, _): &(&Carried, &mut Vec<Value>)| {
+            matches!(carried.kind, Kind::Settling) && body.dependent.contains(&carried.next)
+        };
         let (carried, mut held): (Vec<&Carried>, Vec<&mut Value>) =
             body.carried.iter().zip(state).filter(is_settling).map(|(carried, state)| (carried, &mut state[0])).unzip();
         if !carried.is_empty() {

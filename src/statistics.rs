@@ -1,0 +1,176 @@
+//! What a program's sites saw, and what the JIT did.
+
+use std::fmt;
+use std::time::Duration;
+
+use fvm_vm::bytecode::Position;
+use serde_json::json;
+
+use crate::Program;
+
+/// The most sites that the text form lists.
+const LISTED_SITES: usize = 20;
+
+/// The counts of all runs of a program so far. `Display` ranks them for people.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The sites that ran, busiest first.
+    pub sites: Vec<Site>,
+    /// In the order that they were made.
+    pub compilations: Vec<Compilation>,
+    /// How often machine code met a receiver other than those that it tests for.
+    pub guard_failures: u64,
+    /// The heap objects that the program asked for, including those that the JIT did without.
+    pub allocations: u64,
+    /// Their total size.
+    pub allocated_bytes: u64,
+}
+
+/// A place in the source that dispatches on a type or a procedure pointer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Site {
+    /// The name of its source.
+    pub file: String,
+    /// Counted from 1.
+    pub line: u32,
+    /// The text of that line.
+    pub source: String,
+    /// `binding`, `select_type`, `procedure_pointer`, or `lifecycle` for initializing, copying or destroying an object.
+    pub kind: &'static str,
+    /// The binding, selector or pointer.
+    pub binding: String,
+    /// `monomorphic`, `polymorphic` or `megamorphic`.
+    pub state: &'static str,
+    /// How often it ran.
+    pub calls: u64,
+    /// The calls that the strategy answered from what it had remembered.
+    pub hits: u64,
+    /// The other calls.
+    pub misses: u64,
+    /// Whether the JIT inlined any of its targets.
+    pub inlined: bool,
+    /// Each receiver type, or procedure, with its count, most frequent first.
+    pub types: Vec<(String, u64)>,
+}
+
+/// One piece of machine code.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Compilation {
+    /// The procedure's name.
+    pub procedure: String,
+    /// The name of its source.
+    pub file: String,
+    /// The line of the procedure, or of the loop.
+    pub line: u32,
+    /// Whether it is of one running loop rather than the whole procedure.
+    pub is_loop: bool,
+    /// How often the same code had been compiled before, and discarded.
+    pub generation: u32,
+    /// The size of the code.
+    pub bytes: usize,
+    /// How long it took to make.
+    pub time: Duration,
+    /// What became of its hot loops and calls, and why, each as `file:line: text`. The wording may change.
+    pub remarks: Vec<String>,
+}
+
+impl Program {
+    /// Sites and allocations are counted only under [`crate::Tuning::statistics`].
+    pub fn statistics(&self) -> Statistics {
+        let counted = self.linked.statistics();
+        let file = |position: Position| self.linked.program.files.get(usize::from(position.file));
+        let name = |position: Position| file(position).map(|file| file.name.clone()).unwrap_or_default();
+        let text = |position: Position| file(position)?.text.lines().nth((position.line as usize).checked_sub(1)?);
+        let site = |site: fvm_vm::statistics::SiteStatistics| Site {
+            file: name(site.position),
+            line: site.position.line,
+            source: text(site.position).unwrap_or_default().trim().to_owned(),
+            kind: site.kind,
+            binding: site.binding,
+            state: site.state,
+            calls: site.calls,
+            hits: site.hits,
+            misses: site.misses,
+            inlined: site.inlined,
+            types: site.types,
+        };
+        let compilation = |made: fvm_vm::statistics::Compilation| Compilation {
+            procedure: made.procedure,
+            file: name(made.position),
+            line: made.position.line,
+            is_loop: made.is_loop,
+            generation: made.generation,
+            bytes: made.code_bytes,
+            time: made.time,
+            remarks: made.remarks.iter().map(|(at, text)| format!("{}:{}: {text}", name(*at), at.line)).collect(),
+        };
+        Statistics {
+            sites: counted.sites.into_iter().map(site).collect(),
+            compilations: counted.compilations.into_iter().map(compilation).collect(),
+            guard_failures: counted.guard_failures,
+            allocations: counted.allocations,
+            allocated_bytes: counted.allocated_bytes,
+        }
+    }
+}
+
+impl Statistics {
+    /// The object that `--stats-json` writes, which `docs/dispatch.md` describes.
+    pub fn to_json(&self) -> String {
+        let site = |site: &Site| {
+            json!({
+                "file": site.file, "line": site.line, "source": site.source, "kind": site.kind, "binding": site.binding,
+                "state": site.state, "calls": site.calls, "hits": site.hits, "misses": site.misses, "inlined": site.inlined,
+                "types": site.types.iter().map(|(name, count)| json!({ "type": name, "count": count })).collect::<Vec<_>>(),
+            })
+        };
+        let compilation = |made: &Compilation| {
+            json!({
+                "procedure": made.procedure, "file": made.file, "line": made.line,
+                "kind": if made.is_loop { "loop" } else { "procedure" }, "generation": made.generation,
+                "bytes": made.bytes, "seconds": made.time.as_secs_f64(), "remarks": made.remarks,
+            })
+        };
+        let object = json!({
+            "version": 1,
+            "sites": self.sites.iter().map(site).collect::<Vec<_>>(),
+            "compilations": self.compilations.iter().map(compilation).collect::<Vec<_>>(),
+            "guard_failures": self.guard_failures,
+            "allocations": self.allocations,
+            "allocated_bytes": self.allocated_bytes,
+        });
+        format!("{object:#}\n")
+    }
+}
+
+impl fmt::Display for Statistics {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "sites: {}", self.sites.len())?;
+        for site in self.sites.iter().take(LISTED_SITES) {
+            let Site { file, line, kind, binding, state, calls, misses, .. } = site;
+            let inlined = if site.inlined { ", inlined" } else { "" };
+            writeln!(f, "  {file}:{line}: {kind} `{binding}`: {calls} calls, {misses} misses, {state}{inlined}")?;
+            let share = |(name, count): &(String, u64)| format!("{name} {:.0}%", 100.0 * *count as f64 / *calls as f64);
+            let mut types: Vec<String> = site.types.iter().take(6).map(share).collect();
+            types.extend((site.types.len() > 6).then(|| format!("and {} more", site.types.len() - 6)));
+            writeln!(f, "      {}\n      {}", site.source, types.join(", "))?;
+        }
+        if self.sites.len() > LISTED_SITES {
+            writeln!(f, "  and {} more", self.sites.len() - LISTED_SITES)?;
+        }
+        let time: Duration = self.compilations.iter().map(|made| made.time).sum();
+        writeln!(f, "compilations: {} in {time:.1?}", self.compilations.len())?;
+        for made in &self.compilations {
+            let Compilation { file, line, procedure, bytes, time, .. } = made;
+            let (what, again) =
+                (if made.is_loop { "loop in " } else { "" }, if made.generation > 0 { " again" } else { "" });
+            writeln!(f, "  {file}:{line}: {what}`{procedure}`{again}: {bytes} bytes in {time:.1?}")?;
+            made.remarks.iter().try_for_each(|remark| writeln!(f, "      {remark}"))?;
+        }
+        writeln!(f, "guard failures: {}", self.guard_failures)?;
+        writeln!(f, "allocations: {} of {} bytes in all", self.allocations, self.allocated_bytes)
+    }
+}

@@ -1,0 +1,134 @@
+//! The switches for studying dispatch and the JIT. None changes what a program computes.
+
+/// Settings for experiments, to give to [`crate::Compiler::tuning`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// The entries of a cache under [`crate::Dispatch::Poly`], from 1 to 16. A site that sees more types is megamorphic.
+    pub cache_size: usize,
+    /// How such a cache orders its entries.
+    pub cache_order: CacheOrder,
+    /// What the JIT is not to do.
+    pub disabled: Vec<Optimization>,
+    /// How many interpreted instructions make code hot. `None` estimates it from the size of the code.
+    pub threshold: Option<u64>,
+    /// Keeps the exact counts of [`crate::Program::statistics`], which slows dispatch and allocation.
+    pub statistics: bool,
+    /// Writes each compilation to standard error.
+    pub dump: Option<Dump>,
+    /// Writes `/tmp/perf-PID.map`, from which `perf` learns the names of compiled procedures.
+    pub perf_map: bool,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            cache_size: 4,
+            cache_order: CacheOrder::Arrival,
+            disabled: Vec::new(),
+            threshold: None,
+            statistics: false,
+            dump: None,
+            perf_map: false,
+        }
+    }
+}
+
+/// The order in which a polymorphic cache is searched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CacheOrder {
+    /// The first types seen stay, in that order.
+    Arrival,
+    /// The last type seen comes first, and the stalest is dropped.
+    Recency,
+    /// The first types seen stay, the most frequent first.
+    Frequency,
+}
+
+/// Something that the JIT does, and can do without.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Optimization {
+    /// Value numbering and folding.
+    Simplify,
+    /// Inlining of calls whose target is known.
+    Inline,
+    /// Testing for the receivers that a site has seen, so that their calls can be inlined.
+    Guards,
+    /// Keeping locals and short-lived heap objects in registers.
+    Promote,
+    /// Reusing values that were loaded or stored before.
+    Forward,
+    /// Jump threading, and selections in place of branches.
+    Branches,
+    /// Moving invariant code and rare paths out of loops.
+    Hoist,
+    /// Unrolling short loops completely.
+    Unroll,
+    /// Checking a loop's bounds and strides once, before it. Vectorization needs this.
+    Version,
+    /// Running several iterations at once.
+    Vectorize,
+    /// Instructions beyond SSE2.
+    Avx2,
+    /// Compiling on another thread while the interpreter goes on.
+    Background,
+}
+
+/// The form in which compiled code is shown. The text is for people, and may change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dump {
+    /// The optimized SSA form.
+    Ir,
+    /// Machine code.
+    Asm,
+}
+
+impl Tuning {
+    pub(crate) fn vm_options(&self) -> fvm_vm::Options {
+        use fvm_vm::dispatch::CacheOrder as Order;
+        let cache_order = match self.cache_order {
+            CacheOrder::Arrival => Order::Arrival,
+            CacheOrder::Recency => Order::Recency,
+            CacheOrder::Frequency => Order::Frequency,
+        };
+        fvm_vm::Options { cache_size: self.cache_size, cache_order, statistics: self.statistics, ..Default::default() }
+    }
+
+    #[cfg(feature = "jit")]
+    fn jit_options(&self) -> fvm_jit::Options {
+        use fvm_jit::Pass;
+        let mut options = fvm_jit::Options { threshold: self.threshold, perf_map: self.perf_map, ..Default::default() };
+        options.dump = self.dump.map(|dump| if dump == Dump::Ir { fvm_jit::Dump::Ir } else { fvm_jit::Dump::Asm });
+        for optimization in &self.disabled {
+            match optimization {
+                Optimization::Simplify => options.disabled.push(Pass::Simplify),
+                Optimization::Inline => options.disabled.push(Pass::Inline),
+                Optimization::Guards => options.disabled.push(Pass::Guards),
+                Optimization::Promote => options.disabled.push(Pass::Promote),
+                Optimization::Forward => options.disabled.push(Pass::Forward),
+                Optimization::Branches => options.disabled.push(Pass::Branches),
+                Optimization::Hoist => options.disabled.push(Pass::Hoist),
+                Optimization::Unroll => options.disabled.push(Pass::Unroll),
+                Optimization::Version => options.disabled.push(Pass::Version),
+                Optimization::Vectorize => options.disabled.push(Pass::Vectorize),
+                Optimization::Avx2 => options.baseline = true,
+                Optimization::Background => options.background = false,
+            }
+        }
+        options
+    }
+}
+
+#[cfg(feature = "jit")]
+impl crate::Compiler {
+    pub(crate) fn with_jit(&self, mut linked: fvm_vm::Linked) -> fvm_vm::Linked {
+        if self.jit != crate::Jit::Off {
+            let (eager, fast_math) = (self.jit == crate::Jit::Eager, self.fast_math);
+            fvm_jit::attach(&mut linked, fvm_jit::Options { eager, fast_math, ..self.tuning.jit_options() });
+        }
+        linked
+    }
+}
