@@ -303,8 +303,8 @@ impl Versioner<'_> {
                 continue;
             }
             for node in f[block].body.clone() {
-                let args = f[node].args.clone();
-                match f[node].op {
+                let Node { op, args, .. } = f[node].clone();
+                match op {
                     Op::Check(op, _) if self.can_show(f, &mut forms, &mut needs, (op, args[0], args[1])) => {
                         _ = plan.passed_checks.insert(node)
                     }
