@@ -1,6 +1,7 @@
 //! What a program's sites saw, and what the JIT did.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use fvm_vm::bytecode::Position;
@@ -25,6 +26,8 @@ pub struct Statistics {
     pub allocations: u64,
     /// Their total size.
     pub allocated_bytes: u64,
+    /// The name and text of each source that has one of the sites.
+    pub sources: Vec<(String, Arc<str>)>,
 }
 
 /// A place in the source that dispatches on a type or a procedure pointer.
@@ -107,7 +110,10 @@ impl Program {
             time: made.time,
             remarks: made.remarks.iter().map(|(at, text)| format!("{}:{}: {text}", name(*at), at.line)).collect(),
         };
+        let has_site = |number: usize| counted.sites.iter().any(|site| usize::from(site.position.file) == number);
+        let sources = self.linked.program.files.iter().enumerate().filter(|&(number, _)| has_site(number));
         Statistics {
+            sources: sources.map(|(_, file)| (file.name.clone(), file.text.clone())).collect(),
             sites: counted.sites.into_iter().map(site).collect(),
             compilations: counted.compilations.into_iter().map(compilation).collect(),
             guard_failures: counted.guard_failures,
@@ -156,7 +162,7 @@ impl fmt::Display for Statistics {
             let share = |(name, count): &(String, u64)| format!("{name} {:.0}%", 100.0 * *count as f64 / *calls as f64);
             let mut types: Vec<String> = site.types.iter().take(6).map(share).collect();
             types.extend((site.types.len() > 6).then(|| format!("and {} more", site.types.len() - 6)));
-            writeln!(f, "      {}\n      {}", site.source, types.join(", "))?;
+            writeln!(f, "      {}\n      {}", site.source.replace(char::is_control, " "), types.join(", "))?;
         }
         if self.sites.len() > LISTED_SITES {
             writeln!(f, "  and {} more", self.sites.len() - LISTED_SITES)?;

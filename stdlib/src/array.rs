@@ -5,6 +5,7 @@ use fvm_vm::{Fault, Memory, Native, Result};
 
 use crate::item::{Addresses, Item, Shape, argument};
 use crate::protocol::Category;
+use crate::strided::Block;
 
 /// The elements of a result, which lie in the arena.
 pub struct Fresh {
@@ -16,6 +17,10 @@ impl Fresh {
     pub fn new(memory: &mut Memory, size: u64, extents: impl IntoIterator<Item = u64>) -> Result<Self> {
         let shape = Shape::dense(size, extents.into_iter().map(|extent| (1, extent)));
         Ok(Self { address: memory.arena_allocate(shape.count().saturating_mul(size))?, shape })
+    }
+
+    fn block(&self) -> Block {
+        Block { address: self.address, shape: self.shape }
     }
 
     fn elements(&self) -> Addresses {
@@ -72,9 +77,10 @@ pub fn gather(memory: &mut Memory, array: Item) -> Result<u64> {
     if shape.is_contiguous(size) && array.address.is_multiple_of(array.kind.max(1).into()) {
         return Ok(array.address);
     }
-    let copy = Fresh::new(memory, size, [shape.count()])?;
-    for (to, from) in copy.elements().zip(shape.addresses(array.address)) {
-        move_element(memory, to, from, size)?;
+    let copy = Fresh::new(memory, size, shape.extents())?;
+    match shape.rank {
+        0 => move_element(memory, copy.address, array.address, size)?,
+        _ => copy.block().copy_from(memory, Block { address: array.address, shape }, size)?,
     }
     Ok(copy.address)
 }
@@ -135,6 +141,14 @@ fn reshape(memory: &mut Memory, source: Item, [extents, pad, order]: [Option<Ite
 
 fn pack(memory: &mut Memory, array: Item, [mask, vector, _]: [Option<Item>; 3]) -> Result<Fresh> {
     let (mask, shape, size) = (required(mask)?, array.shape(memory), array.element_size());
+    let is_dense = shape.is_contiguous(size) && mask.rank != 0 && mask.shape(memory).is_contiguous(4);
+    if is_dense && mask.kind == 4 && vector.is_none() && mask.shape(memory).extents().eq(shape.extents()) {
+        match size {
+            4 => return pack_dense::<4>(memory, array.address, mask.address, shape.count()),
+            8 => return pack_dense::<8>(memory, array.address, mask.address, shape.count()),
+            _ => {}
+        }
+    }
     let mut count = 0;
     for address in conforming(memory, "MASK of PACK", mask, shape.extents())?.take(shape.count() as usize) {
         count += u64::from(mask.at(address).logical(memory));
@@ -157,6 +171,21 @@ fn pack(memory: &mut Memory, array: Item, [mask, vector, _]: [Option<Item>; 3]) 
         for (to, from) in slots.zip(vector.elements(memory).skip(count as usize)) {
             move_element(memory, to, from, size)?;
         }
+    }
+    Ok(result)
+}
+
+/// PACK without a branch on the mask: every element is stored, and only a selected one is kept.
+fn pack_dense<const SIZE: usize>(memory: &mut Memory, array: u64, mask: u64, count: u64) -> Result<Fresh> {
+    let selected = memory.slice::<[u8; 4]>(mask, count)?.iter().filter(|&&it| it != [0; 4]).count() as u64;
+    let result = Fresh::new(memory, SIZE as u64, [selected])?;
+    let inputs = [(array, count.saturating_mul(SIZE as u64)), (mask, 4 * count)];
+    let (slots, [elements, flags]) = memory.split((result.address, selected * SIZE as u64), inputs)?;
+    let (slots, mut next) = (slots.as_chunks_mut::<SIZE>().0, 0);
+    for (element, flag) in elements.as_chunks::<SIZE>().0.iter().zip(flags.as_chunks::<4>().0) {
+        let Some(slot) = slots.get_mut(next) else { break };
+        *slot = *element;
+        next += usize::from(*flag != [0; 4]);
     }
     Ok(result)
 }
@@ -202,6 +231,30 @@ fn eoshift(memory: &mut Memory, array: Item, [amounts, boundary, dim]: [Option<I
     shift(memory, "EOSHIFT", array, required(amounts)?, Some(boundary.unwrap_or(blank)), dim)
 }
 
+/// When all lines move alike, the result is two blocks.
+fn shift_whole(
+    memory: &mut Memory,
+    to: Block,
+    from: Block,
+    dim: usize,
+    amount: i64,
+    boundary: Option<Item>,
+    size: u64,
+) -> Result<()> {
+    let extent = to.shape.axes[dim].extent;
+    let (front, back, split) = match boundary {
+        None => (from, from, amount.rem_euclid(extent as i64) as u64),
+        Some(boundary) => {
+            let mut filler = Block { address: boundary.address, shape: from.shape };
+            filler.shape.axes.iter_mut().for_each(|axis| axis.stride = 0);
+            let distance = amount.unsigned_abs().min(extent);
+            if amount >= 0 { (from, filler, distance) } else { (filler, from, extent - distance) }
+        }
+    };
+    to.part(dim, 0, extent - split).copy_from(memory, front.part(dim, split, extent - split), size)?;
+    to.part(dim, extent - split, split).copy_from(memory, back.part(dim, 0, split), size)
+}
+
 /// Circular, unless there is a boundary.
 fn shift(
     memory: &mut Memory,
@@ -216,6 +269,10 @@ fn shift(
     let result = Fresh::new(memory, size, shape.extents())?;
     if shape.count() == 0 {
         return Ok(result);
+    }
+    if amounts.rank == 0 && boundary.is_none_or(|boundary| boundary.rank == 0) {
+        let (from, amount) = (Block { address: array.address, shape }, amounts.integer(memory));
+        return shift_whole(memory, result.block(), from, dim, amount, boundary, size).map(|()| result);
     }
     let without_dim = |mut shape: Shape| {
         shape.axes[dim..].rotate_left(1);

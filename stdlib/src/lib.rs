@@ -66,6 +66,7 @@ mod item;
 mod matmul;
 mod number;
 pub mod protocol;
+mod strided;
 mod string;
 mod system;
 

@@ -9,6 +9,9 @@ use crate::array::required;
 use crate::item::{Item, Shape};
 use crate::protocol::Category;
 
+/// Up to this length, a plain loop beats the setup of anything cleverer.
+const SHORT: usize = 8;
+
 /// A character as its bytes, so that it needs no alignment.
 trait Character: Pod + Eq {
     const BLANK: Self;
@@ -40,8 +43,12 @@ impl Character for u8 {
 
     fn search(text: &[Self], pattern: &[Self], back: bool) -> Option<usize> {
         match (pattern, back) {
+            (&[one], false) if text.len() <= SHORT => text.iter().position(|&it| it == one),
             (&[one], false) => memchr::memchr(one, text),
             (&[one], true) => memchr::memrchr(one, text),
+            // Building a searcher pays only for a long text.
+            ([first, rest @ ..], false) if text.len() <= 32 * SHORT => memchr::memchr_iter(*first, text)
+                .find(|&at| text.get(at + 1..at + pattern.len()).is_some_and(|found| found.iter().eq(rest))),
             (_, false) => memchr::memmem::find(text, pattern),
             (_, true) => memchr::memmem::rfind(text, pattern),
         }
@@ -126,6 +133,10 @@ fn compare<C: Character>(a: &[C], b: &[C]) -> Ordering {
 
 fn scan<C: Character>(memory: &Memory, args: &[u64], inside: bool) -> Result<u64> {
     let (text, set) = (string::<C>(memory, args)?, string::<C>(memory, &args[2..])?);
+    if set.len() <= SHORT / 2 {
+        let stops = |it: &C| set.iter().fold(false, |found, member| found | (member == it)) == inside;
+        return Ok(position(if args[4] != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) }));
+    }
     let mut small = [false; 256];
     set.iter().filter(|it| it.code() < 256).for_each(|it| small[it.code() as usize] = true);
     let stops = |it: &C| small.get(it.code() as usize).copied().unwrap_or_else(|| set.contains(it)) == inside;

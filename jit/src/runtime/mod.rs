@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError, RwLock};
 use fvm_vm::bytecode::{Class, ProcId, Program};
 use fvm_vm::{Fault, Instance, Result};
 
-pub use requests::{Action, Location, Request, copy, fill};
+pub use requests::{Action, Location, NativeCall, Request, copy, fill};
 
 use crate::engine::Subject;
 use crate::ir::{Frame, Origin, call_chain};

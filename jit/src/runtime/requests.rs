@@ -1,13 +1,13 @@
 //! What compiled code asks of Rust.
 //!
-//! Nearly everything goes through one stub, which saves all registers and passes a [`Request`] that says
+//! Natives that are called often have their own way in. All else goes through one stub, which saves all registers and passes a [`Request`] that says
 //! where the operands are. So a rare path costs its function no register and no spill.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
 use fvm_vm::bytecode::{CheckId, Class, ForeignId, NativeId, ProcId, SiteId, SiteKind, UnaryOp, layout};
-use fvm_vm::{Fault, FaultKind, Instance, Linked, Result};
+use fvm_vm::{Fault, FaultKind, Instance, Linked, Native, Result};
 use smallvec::SmallVec;
 
 use super::stubs::Passing;
@@ -219,6 +219,50 @@ fn perform(
         Action::Extends => linked.headers.extends(layout::type_of_tag(args[0]), layout::type_of_tag(args[1])).into(),
     };
     Ok(())
+}
+
+/// A call of a native whose arguments and results are in the control block.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct NativeCall {
+    pub native: u32,
+    pub args: u16,
+    pub results: u16,
+}
+
+impl NativeCall {
+    pub const MAX_VALUES: usize = 16;
+
+    /// The register that holds it.
+    pub fn bits(self) -> u64 {
+        u64::from(self.native) | u64::from(self.args) << 32 | u64::from(self.results) << 48
+    }
+}
+
+/// # Safety
+/// Only the native stub calls this, with its own return address.
+pub unsafe extern "sysv64" fn call_native(
+    instance: &mut Instance,
+    call: NativeCall,
+    return_address: *const usize,
+) -> *mut Fault {
+    let work = |instance: &mut Instance| {
+        let (native, count) = (instance.linked().natives[call.native as usize], usize::from(call.args));
+        if let Native::Reader(function) = native {
+            let value = function(&instance.memory, instance.memory.overflowed(count))?;
+            *instance.memory.overflow(0) = value;
+            return Ok(());
+        }
+        // The native may run compiled code, which needs the control block for its own calls.
+        let mut values = [0; NativeCall::MAX_VALUES];
+        let (args, results) = values[..count + usize::from(call.results)].split_at_mut(count);
+        args.iter_mut().zip(instance.memory.overflowed(count)).for_each(|(arg, word)| *arg = *word);
+        native.call(instance, args, results)?;
+        results.iter().enumerate().for_each(|(index, &value)| *instance.memory.overflow(index) = value);
+        Ok(())
+    };
+    // SAFETY: as the caller promised.
+    unsafe { conclude(instance, return_address, work) }
 }
 
 /// Calls a procedure that has no machine code.

@@ -26,6 +26,8 @@ pub struct Stubs {
     pub enter: usize,
     /// Serves the request whose address is in `r11`, and keeps every other register.
     pub slow: usize,
+    /// Makes the [`requests::NativeCall`] in `r11`, and keeps the registers that C does.
+    pub native: usize,
     /// Entries that call each procedure through the interpreter, [`BRIDGE_SIZE`] bytes apart.
     pub bridges: usize,
 }
@@ -100,6 +102,21 @@ impl Stubs {
         move_all(&mut asm, false);
         dynasm!(asm.ops; .arch x64; add rsp, Saved::SIZE; ret);
 
+        asm.align(32);
+        let native = asm.offset();
+        dynasm!(asm.ops; .arch x64
+            ; mov rdi, [r15 + control::INSTANCE]
+            ; mov rsi, r11
+            ; mov rdx, rsp
+            ; push rax
+            ; mov rax, QWORD requests::call_native as *const () as i64
+            ; call rax
+            ; test rax, rax
+            ; jnz ->unwind
+            ; pop rax
+            ; ret
+        );
+
         let room = size_of::<Passing>() as i32 + 8;
         dynasm!(asm.ops; .arch x64; ->bridge:; sub rsp, room);
         move_passing(&mut asm, RSP, true);
@@ -123,6 +140,6 @@ impl Stubs {
             asm.align(BRIDGE_SIZE);
         }
         let enter = arena.install(&mut asm.finish())?;
-        Some(Self { enter, slow: enter + slow, bridges: enter + bridges })
+        Some(Self { enter, slow: enter + slow, native: enter + native, bridges: enter + bridges })
     }
 }

@@ -390,6 +390,10 @@ impl<'a> Selector<'a> {
         self.loops.of[self.places[value.index()].index()] == self.loops.of[self.block.index()]
     }
 
+    pub fn is_cold(&self) -> bool {
+        self.loops.is_cold(self.block)
+    }
+
     pub fn has_one_use(&self, value: Value) -> bool {
         self.uses[value.index()] == 1
     }

@@ -2,7 +2,7 @@
 
 use dynasmrt::{DynasmLabelApi, dynasm};
 use fvm_vm::Native;
-use fvm_vm::bytecode::{SiteId, SiteKind, layout};
+use fvm_vm::bytecode::{NativeId, SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};
 use fvm_vm::memory::heap;
 use regalloc2::{Operand, PRegSet};
@@ -13,7 +13,7 @@ use super::forms::*;
 use super::select::{Arg, Selector, preg};
 use super::*;
 use crate::ir::*;
-use crate::runtime::{self, Action};
+use crate::runtime::{self, Action, NativeCall};
 
 const SCRATCH_REG: Rm = Rm::Reg(SCRATCH);
 
@@ -192,6 +192,51 @@ impl Selector<'_> {
         }
         self.makes_calls = true;
         self.receive(&[self.f[node].ty], vec![(0, node)], c_clobbers(), move |e| e.call_c(function));
+    }
+
+    /// Calls a native. A rare call keeps every register instead, so that it costs the code around it nothing.
+    fn native(&mut self, node: Value, native: NativeId) {
+        let Node { op, ref args, .. } = self.f[node];
+        let (count, wanted) = match op {
+            Op::Pure(_) => (1, vec![(0, node)]),
+            _ => (self.result_types(node).len(), self.wanted_results(node)),
+        };
+        if self.is_cold() || args.len() + count > NativeCall::MAX_VALUES {
+            let action = Action::Native(native);
+            return if op.is_pure() { self.always_slow(action, args, &[node]) } else { self.slow_call(action, node) };
+        }
+        let word = |index: usize| field(control::OVERFLOW + 8 * index as i32);
+        for (index, &arg) in args.iter().enumerate() {
+            if let Some(value) = self.immediate(arg) {
+                self.emit(move |e| e.asm.store_immediate(8, word(index), value));
+                continue;
+            }
+            let (ty, from) = (self.f[arg].ty, self.reg(arg));
+            self.emit(move |e| match ty {
+                Ty::Int => e.asm.int(STORE, true, e.reg(from), word(index)),
+                Ty::F32 => {
+                    e.asm.vector_unary(MOVD_OUT, false, e.reg(from), SCRATCH_REG, &[]);
+                    e.asm.int(STORE, true, SCRATCH, word(index));
+                }
+                _ => e.asm.vector_move(8, true, e.reg(from), word(index)),
+            });
+        }
+        let call = NativeCall { native: native.0, args: args.len() as u16, results: count as u16 };
+        let stub = self.runtime.stubs.native;
+        self.makes_calls = true;
+        self.emit_clobbering(c_clobbers(), move |e| {
+            e.clear_upper_halves();
+            e.asm.load_immediate(SCRATCH, call.bits());
+            e.asm.call_near(stub);
+            e.record_return();
+        });
+        for (index, value) in wanted {
+            let (ty, to) = (self.f[value].ty, self.def(value));
+            self.emit(move |e| match ty {
+                Ty::Int => e.asm.int(MOV, true, e.reg(to), word(index)),
+                _ => e.asm.vector_move(ty.bytes(), false, e.reg(to), word(index)),
+            });
+        }
     }
 
     fn copy_or_fill(&mut self, node: Value, function: usize) {
@@ -411,14 +456,14 @@ impl Selector<'_> {
         match op {
             Op::Call(_) | Op::CallCode => self.call(node),
             Op::CallValue(site) => self.slow_call(Action::CallValue(site), node),
-            Op::CallNative { native, .. } => self.slow_call(Action::Native(native), node),
+            Op::CallNative { native, .. } => self.native(node, native),
             Op::CallForeign(function) => self.slow_call(Action::Foreign(function), node),
             Op::Pure(native) => match self.linked.natives[native.index()] {
                 Native::F32(function) => self.math(node, function as usize),
                 Native::F64(function) => self.math(node, function as usize),
                 Native::F32Pair(function) => self.math(node, function as usize),
                 Native::F64Pair(function) => self.math(node, function as usize),
-                _ => self.always_slow(Action::Native(native), args, &[node]),
+                _ => self.native(node, native),
             },
             Op::Copy(..) => self.copy_or_fill(node, runtime::copy as *const () as usize),
             Op::Fill(_) => self.copy_or_fill(node, runtime::fill as *const () as usize),

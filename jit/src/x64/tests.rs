@@ -138,10 +138,8 @@ fn immediates_and_conditions() {
         asm.store_immediate(bytes, Rm::at(0, 0), -3);
         assert_eq!(asm.offset(), length);
     }
-    for (kind, value) in [('d', 7), ('q', -7), ('q', 1 << 40)] {
-        check(false, [kind, 'Q'], &format!("mov R,{value}"), |asm, reg, _| {
-            asm.load_immediate(reg, value as i64 as u64)
-        });
+    for (kind, value) in [('d', 7), ('q', -7), ('q', 1i64 << 40)] {
+        check(false, [kind, 'Q'], &format!("mov R,{value}"), |asm, reg, _| asm.load_immediate(reg, value as u64));
     }
     for (number, suffix) in (2..).zip(["b", "ae", "e", "ne", "be", "a", "s", "ns", "p", "np", "l", "ge", "le", "g"]) {
         check(false, ['b', 'Q'], &format!("set{suffix} R"), |asm, reg, _| asm.set_if(Cc(number), reg));

@@ -25,12 +25,15 @@ pub enum Command {
     Disasm(Inputs),
     /// Run the tests of an fpm package
     Test(Test),
+    /// Time a program under each dispatch strategy and tier
+    Bench(crate::bench::Bench),
 }
 
 impl Command {
     pub fn options(&self) -> &Options {
         match self {
             Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Disasm(inputs) => &inputs.options,
+            Self::Bench(bench) => &bench.inputs.options,
             Self::Test(test) => &test.options,
         }
     }
@@ -85,9 +88,9 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(find)
 }
 
-const JIT: &[(&str, Jit)] = &[("auto", Jit::Auto), ("off", Jit::Off), ("eager", Jit::Eager)];
+pub const JIT: &[(&str, Jit)] = &[("auto", Jit::Auto), ("off", Jit::Off), ("eager", Jit::Eager)];
 const CHECKS: &[(&str, Checks)] = &[("default", Checks::Default), ("all", Checks::All), ("none", Checks::None)];
-const DISPATCH: &[(&str, Dispatch)] = &[
+pub const DISPATCH: &[(&str, Dispatch)] = &[
     ("auto", Dispatch::Auto),
     ("vtable", Dispatch::Vtable),
     ("mono", Dispatch::Mono),

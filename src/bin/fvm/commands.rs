@@ -41,7 +41,7 @@ fn execute(program: &Program, name: &str, arguments: &[OsString], options: &Opti
     options.tuning.report(program).map_or_else(|error| reporter.failure(&error), |()| status)
 }
 
-fn print(text: &str) -> Result<u8> {
+pub fn print(text: &str) -> Result<u8> {
     match std::io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
             Err(usage(format!("cannot write the output: {error}")))

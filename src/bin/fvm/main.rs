@@ -1,6 +1,7 @@
 //! The `fvm` command.
 
 mod arguments;
+mod bench;
 mod commands;
 mod inputs;
 mod interrupt;
@@ -22,6 +23,7 @@ fn main() -> ExitCode {
         Command::Run(run) => commands::run(run, reporter),
         Command::Check(inputs) => commands::check(inputs, reporter),
         Command::Disasm(inputs) => commands::disassemble(inputs),
+        Command::Bench(bench) => bench::run(bench, reporter),
         Command::Test(test) => commands::test(test, reporter),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| reporter.failure(&error)))

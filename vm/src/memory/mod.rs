@@ -77,6 +77,14 @@ impl Memory {
         self.field(|control| control.overflow().wrapping_add(index))
     }
 
+    /// The first `count` of those.
+    #[inline]
+    pub fn overflowed(&self, count: usize) -> &[u64] {
+        assert!(count <= region::OVERFLOW_WORDS);
+        // SAFETY: the words are mapped, and writing them needs `&mut self`.
+        unsafe { std::slice::from_raw_parts(self.control().overflow(), count) }
+    }
+
     /// The start of the region.
     #[inline]
     pub fn base(&self) -> u64 {

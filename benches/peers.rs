@@ -1,0 +1,194 @@
+//! Races fvm against native compilers and Lua, prints the tables of `docs/performance.md` and draws its chart.
+//!
+//! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, or `startup`. fvm is
+//! timed from source to exit, and a compiler's executable alone. They take turns, every output is checked, and medians
+//! are compared. A peer that is not installed is left out.
+
+mod support;
+
+use std::error::Error;
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use plotters::prelude::*;
+
+const FVM: &str = env!("CARGO_BIN_EXE_fvm");
+const RUNS: usize = 5;
+const GROUPS: [&str; 4] = ["dispatch", "numeric", "runtime", "applications"];
+const COMPILERS: [&str; 3] = ["gfortran -O2", "gfortran -O3 -march=native", "flang-22 -O3 -march=native"];
+const INTERPRETERS: [&str; 2] = ["lua5.4", "luajit -joff"];
+
+type Words = Vec<OsString>;
+
+fn words(text: &str, file: &Path) -> Words {
+    text.split(' ').map(OsString::from).chain([file.into()]).collect()
+}
+
+fn fvm(option: &str, source: &Path) -> Words {
+    vec![FVM.into(), "run".into(), option.into(), source.into()]
+}
+
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    megabytes: f64,
+}
+
+/// `None` if the command cannot be run, or fails.
+#[expect(clippy::zombie_processes, reason = "`wait4` reaps the child, and also tells its peak memory")]
+fn execute(command: &[OsString], folder: &Path) -> Option<(Vec<u8>, Cost)> {
+    let (started, mut output) = (Instant::now(), Vec::new());
+    let mut process = Command::new(&command[0]);
+    process.args(&command[1..]).current_dir(folder).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut child = process.spawn().ok()?;
+    child.stdout.take()?.read_to_end(&mut output).ok()?;
+    // SAFETY: the record is plain numbers, and the child is ours and has not been waited for.
+    let (status, usage) = unsafe {
+        let (mut status, mut usage) = (0, std::mem::zeroed::<libc::rusage>());
+        libc::wait4(child.id() as i32, &mut status, 0, &mut usage);
+        (status, usage)
+    };
+    let cost = Cost { seconds: started.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 / 1024.0 };
+    (status == 0).then_some((output, cost))
+}
+
+/// The medians of each command, unless it fails or prints something else. The first is fvm's, and must not.
+fn race(commands: &[Words], source: &Path, folder: &Path) -> (Cost, Vec<Option<Cost>>) {
+    let expected = std::fs::read(source.with_extension("out")).expect("the program has its output beside it");
+    let once = |command: &Words| execute(command, folder).filter(|(output, _)| *output == expected).map(|run| run.1);
+    let rounds: Vec<Vec<Option<Cost>>> = (0..RUNS).map(|_| commands.iter().map(once).collect()).collect();
+    let medians = |index: usize| {
+        let costs: Vec<Cost> = rounds.iter().map(|round| round[index]).collect::<Option<_>>()?;
+        let median = |part: fn(&Cost) -> f64| support::median(costs.iter().map(part).collect());
+        Some(Cost { seconds: median(|cost| cost.seconds), megabytes: median(|cost| cost.megabytes) })
+    };
+    let own = medians(0).unwrap_or_else(|| panic!("fvm fails or misprints {}", source.display()));
+    (own, (1..commands.len()).map(medians).collect())
+}
+
+fn seconds(costs: &[Option<Cost>]) -> String {
+    costs.iter().map(|cost| cost.map_or(" - |".to_owned(), |cost| format!(" {:.3} |", cost.seconds))).collect()
+}
+
+fn least(costs: &[Option<Cost>], part: fn(&Cost) -> f64) -> f64 {
+    costs.iter().flatten().map(part).fold(f64::NAN, f64::min)
+}
+
+/// Gives each program's ratio to its best native build.
+fn against_compilers(group: &str, folder: &Path) -> Vec<(String, f64)> {
+    println!("\n| `{group}` | fvm | {} | fvm / best | fvm MB | leanest MB |", COMPILERS.join(" | "));
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
+    let mut ratios = Vec::new();
+    for source in support::programs(group) {
+        let (name, mut commands) = (support::stem(&source), vec![fvm("--jit=auto", &source)]);
+        for (number, compiler) in COMPILERS.iter().enumerate() {
+            let executable = format!("{name}{number}");
+            execute(&words(&format!("{compiler} -o {executable}"), &source), folder);
+            commands.push(vec![folder.join(executable).into()]);
+        }
+        let (own, peers) = race(&commands, &source, folder);
+        let (ratio, leanest) = (own.seconds / least(&peers, |cost| cost.seconds), least(&peers, |cost| cost.megabytes));
+        println!(
+            "| {name} | {:.3} |{} {ratio:.2} | {:.0} | {leanest:.0} |",
+            own.seconds,
+            seconds(&peers),
+            own.megabytes
+        );
+        ratios.push((name, ratio));
+    }
+    let mean = (ratios.iter().map(|(_, ratio)| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    println!("| geometric mean | | | | | **{mean:.2}** | | |");
+    ratios
+}
+
+fn against_lua(folder: &Path) {
+    println!("\n| Program | fvm --jit=off | {} | lua5.4 / fvm | luajit / fvm |", INTERPRETERS.join(" | "));
+    println!("|---|--:|--:|--:|--:|--:|");
+    for source in GROUPS.into_iter().flat_map(support::programs) {
+        let name = support::stem(&source);
+        let port = support::programs_folder().join(format!("lua/{name}.lua"));
+        if port.exists() {
+            let commands = [fvm("--jit=off", &source), words(INTERPRETERS[0], &port), words(INTERPRETERS[1], &port)];
+            let (own, peers) = race(&commands, &source, folder);
+            let [lua, luajit] = [0, 1].map(|index| least(&peers[index..=index], |cost| cost.seconds) / own.seconds);
+            println!("| {name} | {:.3} |{} {lua:.2} | {luajit:.2} |", own.seconds, seconds(&peers));
+        }
+    }
+}
+
+fn startup(folder: &Path) {
+    let source = support::programs_folder().join("startup/inventory.f90");
+    let build = vec!["sh".into(), "-c".into(), "gfortran \"$0\" -o built && ./built".into(), source.clone().into()];
+    let (own, peers) = race(&[fvm("--jit=auto", &source), fvm("--jit=off", &source), build], &source, folder);
+    println!("\n| From source to exit | Milliseconds | MB |\n|---|--:|--:|");
+    let names = ["fvm run", "fvm run --jit=off", "gfortran, then its executable"];
+    for (name, cost) in names.into_iter().zip([Some(own)].into_iter().chain(peers)) {
+        cost.inspect(|cost| println!("| {name} | {:.1} | {:.1} |", 1e3 * cost.seconds, cost.megabytes));
+    }
+}
+
+fn draw(groups: &[(&str, Vec<(String, f64)>)], path: &Path) -> Result<(), Box<dyn Error>> {
+    let colors = [RGBColor(47, 126, 216), RGBColor(230, 159, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+    let all = || groups.iter().flat_map(|(_, ratios)| ratios);
+    let (count, widest) = (all().count(), all().map(|entry| entry.1).fold(1.5, f64::max) + 0.3);
+    let area = SVGBackend::new(path, (760, 90 + 20 * count as u32)).into_drawing_area();
+    area.fill(&WHITE)?;
+    let mut chart = ChartBuilder::on(&area)
+        .caption("fvm's time, source to exit, over the best native executable's", ("sans-serif", 20))
+        .margin(10)
+        .x_label_area_size(30)
+        .y_label_area_size(130)
+        .build_cartesian_2d(0.0..widest, count as f64..0.0)?;
+    chart
+        .configure_mesh()
+        .disable_y_mesh()
+        .disable_y_axis()
+        .max_light_lines(0)
+        .label_style(("sans-serif", 15))
+        .draw()?;
+    let mut row = 0.0;
+    for ((group, ratios), color) in groups.iter().zip(colors) {
+        let bar = |(place, (_, ratio)): (usize, &(String, f64))| {
+            Rectangle::new([(0.0, row + place as f64 + 0.15), (*ratio, row + place as f64 + 0.85)], color.filled())
+        };
+        let legend = move |(x, y)| Rectangle::new([(x, y - 5), (x + 10, y + 5)], color.filled());
+        chart.draw_series(ratios.iter().enumerate().map(bar))?.label(*group).legend(legend);
+        for (name, ratio) in ratios {
+            let ((x, y), font) = (chart.backend_coord(&(*ratio, row + 0.2)), ("sans-serif", 15));
+            area.draw(&Text::new(name.as_str(), (10, y), font))?;
+            area.draw(&Text::new(format!("{ratio:.2}"), (x + 4, y), font))?;
+            row += 1.0;
+        }
+    }
+    chart.draw_series(LineSeries::new([(1.0, 0.0), (1.0, row)], BLACK.mix(0.6)))?;
+    let mut legend = chart.configure_series_labels();
+    legend.position(SeriesLabelPosition::UpperRight).background_style(WHITE).label_font(("sans-serif", 15)).draw()?;
+    Ok(area.present()?)
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    // `cargo test --all-targets` runs this too, unoptimized and without the flag.
+    if !arguments.iter().any(|argument| argument == "--bench") {
+        return Ok(());
+    }
+    let wanted = |part: &str| arguments.len() == 1 || arguments.iter().any(|argument| argument == part);
+    let folder = tempfile::tempdir()?;
+    let groups = GROUPS.into_iter().filter(|group| wanted(group));
+    let groups: Vec<_> = groups.map(|group| (group, against_compilers(group, folder.path()))).collect();
+    if wanted("lua") {
+        against_lua(folder.path());
+    }
+    if wanted("startup") {
+        startup(folder.path());
+    }
+    if !groups.is_empty() && groups.iter().flat_map(|(_, ratios)| ratios).all(|(_, ratio)| ratio.is_finite()) {
+        let path = support::chart_path("peers.svg");
+        draw(&groups, &path)?;
+        println!("\ndrew {}", path.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,187 @@
+//! What one dispatch costs, by the number and order of receiver types, the depth of their hierarchy and the
+//! mechanism. Criterion times each point. The charts of `docs/dispatch.md` show each point's fastest sample.
+
+#[path = "../support/mod.rs"]
+mod support;
+mod workload;
+
+use std::error::Error;
+use std::time::{Duration, Instant};
+
+use criterion::{Criterion, SamplingMode, Throughput};
+use fvm::{Compiler, Dispatch, Environment, Instance, Jit, Program};
+use plotters::prelude::*;
+use workload::{Mechanism, OBJECTS, Order, Workload};
+
+const TYPES: [u32; 7] = [1, 2, 4, 8, 16, 32, 64];
+const DEPTHS: [u32; 5] = [1, 2, 4, 8, 16];
+/// `auto` is first.
+const STRATEGIES: [(&str, Dispatch); 5] = [
+    ("auto", Dispatch::Auto),
+    ("vtable", Dispatch::Vtable),
+    ("mono", Dispatch::Mono),
+    ("poly", Dispatch::Poly),
+    ("hash", Dispatch::Hash),
+];
+const COLORS: [RGBColor; 5] =
+    [RGBColor(0, 0, 0), RGBColor(47, 126, 216), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+
+/// Nanoseconds for each call, by the number of types or the depth.
+type Curve = (&'static str, Vec<(u32, f64)>);
+
+struct Panel {
+    title: String,
+    axis: &'static str,
+    curves: Vec<Curve>,
+}
+
+fn time(program: &Program, passes: u64) -> Duration {
+    let environment = Environment::new().arguments(["sweep".to_owned(), passes.to_string()]);
+    let mut instance = Instance::with_environment(program, environment).expect("there is memory");
+    let started = Instant::now();
+    instance.run().expect("the program runs");
+    started.elapsed()
+}
+
+/// `None` if criterion's filter leaves the point out.
+fn measure(
+    criterion: &mut Criterion,
+    name: [&str; 2],
+    workload: Workload,
+    jit: Jit,
+    dispatch: Dispatch,
+) -> Option<f64> {
+    let (mut prepared, mut fastest) = (None, None::<f64>);
+    let mut group = criterion.benchmark_group(name[0]);
+    group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(OBJECTS));
+    group.bench_function(name[1], |bencher| {
+        let (program, setup) = prepared.get_or_insert_with(|| {
+            let program = support::compile(Compiler::new().jit(jit).dispatch(dispatch), &workload.source());
+            time(&program, 100);
+            let setup = (0..3).map(|_| time(&program, 0)).min().unwrap_or_default();
+            (program, setup)
+        });
+        bencher.iter_custom(|passes| {
+            let whole = time(program, passes);
+            let taken = whole.saturating_sub(*setup).max(whole / 100);
+            // In a short sample, the error in the time of the setup would count for too much.
+            if taken > 4 * *setup {
+                let each = taken.as_nanos() as f64 / (passes * OBJECTS) as f64;
+                fastest = Some(fastest.map_or(each, |fastest| fastest.min(each)));
+            }
+            taken
+        });
+    });
+    fastest
+}
+
+/// Every strategy at each of `points`.
+fn strategies(criterion: &mut Criterion, title: &str, jit: Jit, points: &[(u32, Workload)]) -> Panel {
+    let mut curves: Vec<Curve> = STRATEGIES.iter().map(|strategy| (strategy.0, Vec::new())).collect();
+    for &(x, workload) in points {
+        for ((name, dispatch), curve) in STRATEGIES.into_iter().zip(&mut curves) {
+            let time = measure(criterion, [title, &format!("{x}/{name}")], workload, jit, dispatch);
+            curve.1.extend(time.map(|time| (x, time)));
+        }
+    }
+    let axis = if points.iter().any(|(_, workload)| workload.depth > 1) { "depth" } else { "receiver types" };
+    Panel { title: title.to_owned(), axis, curves }
+}
+
+fn mechanisms(criterion: &mut Criterion, title: &str, order: Order) -> Panel {
+    let all = [
+        ("type-bound call", Mechanism::Binding),
+        ("SELECT TYPE", Mechanism::SelectType),
+        ("procedure pointer", Mechanism::ProcedurePointer),
+        ("template", Mechanism::Template),
+    ];
+    let curve = |(name, mechanism): (&'static str, Mechanism)| {
+        let point = |types: u32| {
+            let workload = Workload { mechanism, types, order, depth: 1 };
+            Some((types, measure(criterion, [title, &format!("{types}/{name}")], workload, Jit::Auto, Dispatch::Auto)?))
+        };
+        (name, TYPES.into_iter().filter_map(point).collect())
+    };
+    Panel { title: title.to_owned(), axis: "receiver types", curves: all.map(curve).into() }
+}
+
+/// Prints the panels, and draws them two in a row if they are complete.
+fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
+    if panels.iter().flat_map(|panel| &panel.curves).any(|(_, points)| points.len() < DEPTHS.len()) {
+        return Ok(());
+    }
+    let (path, rows) = (support::chart_path(name), panels.len().div_ceil(2));
+    let page = SVGBackend::new(&path, (880, 300 * rows as u32)).into_drawing_area();
+    page.fill(&WHITE)?;
+    for (panel, area) in panels.iter().zip(page.split_evenly((rows, 2))) {
+        print(panel);
+        let points = || panel.curves.iter().flat_map(|(_, points)| points);
+        let (most, slowest) =
+            points().fold((1, 0.0), |(most, slowest), point| (point.0.max(most), point.1.max(slowest)));
+        let mut chart = ChartBuilder::on(&area)
+            .caption(&panel.title, ("sans-serif", 19))
+            .margin(12)
+            .x_label_area_size(38)
+            .y_label_area_size(45)
+            .build_cartesian_2d(0..most.ilog2(), 0.0..1.1 * slowest)?;
+        (chart.configure_mesh().max_light_lines(0).y_labels(6).label_style(("sans-serif", 15)))
+            .x_label_formatter(&|power| (1u32 << power).to_string())
+            .x_desc(panel.axis)
+            .y_desc("ns for each call")
+            .draw()?;
+        for ((name, points), color) in panel.curves.iter().zip(COLORS) {
+            let line = LineSeries::new(points.iter().map(|&(x, time)| (x.ilog2(), time)), color.stroke_width(2));
+            let legend = move |(x, y)| PathElement::new([(x, y), (x + 16, y)], color.stroke_width(2));
+            chart.draw_series(line)?.label(*name).legend(legend);
+        }
+        let mut legend = chart.configure_series_labels();
+        legend.position(SeriesLabelPosition::UpperLeft).background_style(WHITE.mix(0.8));
+        legend.label_font(("sans-serif", 14)).draw()?;
+    }
+    page.present()?;
+    println!("drew {}", path.display());
+    Ok(())
+}
+
+fn print(panel: &Panel) {
+    println!("\n{}: nanoseconds for each call, by {}", panel.title, panel.axis);
+    let row = |name: &str, cells: Vec<f64>| {
+        println!("{name:>18}{}", cells.iter().map(|cell| format!("{cell:8.2}")).collect::<String>());
+    };
+    panel.curves.iter().for_each(|(name, points)| row(name, points.iter().map(|point| point.1).collect()));
+    if let [("auto", auto), fixed @ ..] = &panel.curves[..] {
+        let ratio = |&(x, time): &(u32, f64)| {
+            let others = fixed.iter().flat_map(|(_, points)| points).filter(|point| point.0 == x);
+            time / others.map(|point| point.1).fold(f64::INFINITY, f64::min)
+        };
+        row("auto / best fixed", auto.iter().map(ratio).collect());
+    }
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let criterion = Criterion::default().sample_size(10).nresamples(2000);
+    let criterion = criterion.warm_up_time(Duration::from_millis(30)).measurement_time(Duration::from_millis(150));
+    let c = &mut criterion.configure_from_args();
+    let by_types = |mechanism, order| TYPES.map(|types| (types, Workload { mechanism, types, order, depth: 1 }));
+    let by_depth =
+        |mechanism| DEPTHS.map(|depth| (depth, Workload { mechanism, types: 4, order: Order::Cyclic, depth }));
+
+    let orders =
+        [("sorted", Order::Sorted), ("cyclic", Order::Cyclic), ("skewed", Order::Skewed), ("random", Order::Random)];
+    let orders = orders.map(|(title, order)| strategies(c, title, Jit::Auto, &by_types(Mechanism::Binding, order)));
+    let depths = [
+        strategies(c, "depth, type-bound call", Jit::Auto, &by_depth(Mechanism::Binding)),
+        strategies(c, "depth, SELECT TYPE", Jit::Auto, &by_depth(Mechanism::SelectType)),
+    ];
+    let others = [
+        strategies(c, "SELECT TYPE, random", Jit::Auto, &by_types(Mechanism::SelectType, Order::Random)),
+        strategies(c, "interpreter, cyclic", Jit::Off, &by_types(Mechanism::Binding, Order::Cyclic)),
+    ];
+    let mechanisms =
+        [mechanisms(c, "mechanisms, sorted", Order::Sorted), mechanisms(c, "mechanisms, random", Order::Random)];
+    c.final_summary();
+    show("orders.svg", &orders)?;
+    show("depths.svg", &depths)?;
+    show("select-and-interpreter.svg", &others)?;
+    show("mechanisms.svg", &mechanisms)
+}

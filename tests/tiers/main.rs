@@ -1,0 +1,124 @@
+//! Generates random programs, and checks that the JIT prints what the interpreter does.
+//!
+//! `FVM_TIERS=20000 cargo test --release --test tiers` tries that many, and `FVM_TIERS=137..138` only those seeds.
+//! A program that differs is saved, with the options that show the difference.
+
+mod expression;
+mod program;
+mod statement;
+
+use std::io::Write;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use fastrand::Rng;
+use fvm::{Checks, Compiler, Dispatch, Environment, ErrorKind, Instance, Jit, Optimization, Source, Tuning};
+
+const QUICK_SLICE: u64 = 150;
+
+const STRATEGIES: [Dispatch; 4] = [Dispatch::Vtable, Dispatch::Mono, Dispatch::Poly, Dispatch::Hash];
+const PASSES: [Optimization; 9] = [
+    Optimization::Simplify,
+    Optimization::Inline,
+    Optimization::Guards,
+    Optimization::Promote,
+    Optimization::Forward,
+    Optimization::Branches,
+    Optimization::Hoist,
+    Optimization::Unroll,
+    Optimization::Version,
+];
+
+fn seeds() -> Range<u64> {
+    let Ok(wanted) = std::env::var("FVM_TIERS") else { return 0..QUICK_SLICE };
+    let (start, end) = wanted.split_once("..").unwrap_or(("0", &wanted));
+    let number = |text: &str| text.parse().expect("FVM_TIERS is a count, or a range such as 10..20");
+    number(start)..number(end)
+}
+
+#[derive(Clone, Default)]
+struct Output(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+struct Setting {
+    jit: Jit,
+    dispatch: Dispatch,
+    checks: Checks,
+    disabled: Vec<Optimization>,
+}
+
+impl Setting {
+    fn random(rng: &mut Rng, checks: Checks) -> Self {
+        let mut disabled = vec![Optimization::Background];
+        disabled.extend((rng.u8(..6) == 0).then_some(Optimization::Avx2));
+        disabled.extend(rng.choice(PASSES).filter(|_| rng.u8(..6) == 0));
+        let dispatch = rng.choice(STRATEGIES).filter(|_| rng.u8(..5) == 0).unwrap_or_default();
+        Self { jit: if rng.u8(..3) == 0 { Jit::Eager } else { Jit::Auto }, dispatch, checks, disabled }
+    }
+
+    /// What the program prints, with the error that ends it, and the JIT's remarks.
+    fn run(&self, text: &str) -> Result<(String, Vec<String>), String> {
+        let mut tuning = Tuning::default();
+        (tuning.disabled, tuning.threshold) = (self.disabled.clone(), Some(0));
+        let mut compiler = Compiler::new();
+        compiler.jit(self.jit).dispatch(self.dispatch).checks(self.checks).tuning(tuning);
+        let program = compiler.compile([Source::new("random.f90", text)]).map_err(|error| error.to_string())?;
+        let output = Output::default();
+        let environment = Environment::new().stdout(output.clone());
+        let ending = match Instance::with_environment(&program, environment).and_then(|mut instance| instance.run()) {
+            Err(error) if error.kind() != ErrorKind::Runtime => return Err(error.to_string()),
+            outcome => outcome.err().map(|error| error.to_string()).unwrap_or_default(),
+        };
+        let printed = String::from_utf8_lossy(&output.0.lock().unwrap()).into_owned();
+        let remarks = program.statistics().compilations.into_iter().flat_map(|made| made.remarks);
+        Ok((printed + &ending, remarks.collect()))
+    }
+}
+
+/// Gives whether a loop was vectorized.
+fn compare(text: &str, setting: &Setting) -> Result<bool, String> {
+    let oracle = Setting { jit: Jit::Off, dispatch: Dispatch::Auto, checks: setting.checks, disabled: Vec::new() };
+    let ((expected, _), (found, remarks)) = (oracle.run(text)?, setting.run(text)?);
+    if expected != found {
+        let lines = expected.lines().zip(found.lines()).find(|(expected, found)| expected != found);
+        return Err(format!("the interpreter and the JIT print {lines:?}"));
+    }
+    Ok(remarks.iter().any(|remark| remark.contains("loop vectorized")))
+}
+
+#[test]
+fn the_tiers_agree() {
+    let (mut failures, mut vectorized) = (Vec::new(), 0);
+    for seed in seeds() {
+        let mut rng = Rng::with_seed(seed);
+        let checks = if rng.u8(..8) == 0 { Checks::None } else { Checks::Default };
+        let setting = Setting::random(&mut rng, checks);
+        let text = program::generate(rng, checks != Checks::None);
+        match compare(&text, &setting) {
+            Ok(has_vectors) => vectorized += usize::from(has_vectors),
+            Err(complaint) => {
+                let path = format!("{}/tiers_{seed}.f90", env!("CARGO_TARGET_TMPDIR"));
+                std::fs::write(&path, text).unwrap();
+                let complaint: Vec<&str> = complaint.lines().take(6).collect();
+                failures.push(format!("{path} with {setting:?}: {}", complaint.join("\n")));
+            }
+        }
+        if failures.len() == 10 {
+            break;
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    println!("{} programs agree, {vectorized} of them with vector loops", seeds().count());
+    let has_jit = cfg!(all(feature = "jit", target_arch = "x86_64", unix));
+    assert!(!has_jit || vectorized >= seeds().count() / 10, "only {vectorized} programs reach the vectorizer");
+}
