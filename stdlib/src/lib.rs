@@ -28,6 +28,7 @@
 //! | `index.S scan.S verify.S` | string, string, back: a position |
 //! | `assign.S` | to string, from string; pads or cuts, and they may overlap |
 //! | `adjustl.S adjustr.S` | to address, from string |
+//! | `char_kind.s1` | string: SELECTED_CHAR_KIND |
 //! | `repeat.S` | to address, from string, count |
 //! | `convert.s1.s4 convert.s4.s1` | to address, from string |
 //!
@@ -75,6 +76,7 @@ use std::io::{Read, Write};
 use fvm_vm::Native;
 
 pub use number::parse_real16;
+pub use string::character_kind;
 pub use system::FloatEnvironment;
 
 /// What a program may do besides computing and using its standard streams.
@@ -166,4 +168,9 @@ pub fn find(name: &str) -> Option<Native> {
         Some((function, types)) => string::find(function, types).or_else(|| number::find(function, types)),
         None => array::find(name).or_else(|| system::find(name)),
     }
+}
+
+/// Says what is wrong with a format, for the compiler to report.
+pub fn check_format(text: &[u8]) -> Result<(), String> {
+    io::format::parse(text).map(drop)
 }

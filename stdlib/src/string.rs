@@ -67,6 +67,7 @@ pub fn find(function: &str, types: &str) -> Option<Native> {
     match (function, types) {
         ("convert", "s1.s4") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 1, 4))),
         ("convert", "s4.s1") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 4, 1))),
+        ("char_kind", "s1") => Some(Native::Reader(|memory, args| Ok(character_kind(string(memory, args)?) as u64))),
         (_, "s1") => find_for::<u8>(function),
         (_, "s4") => find_for::<[u8; 4]>(function),
         _ => None,
@@ -101,6 +102,15 @@ fn find_for<C: Character>(function: &str) -> Option<Native> {
         "repeat" => Native::General(|instance, args, _| repeat::<C>(&mut instance.memory, args)),
         _ => return None,
     })
+}
+
+/// SELECTED_CHAR_KIND.
+pub fn character_kind(name: &[u8]) -> i64 {
+    match &name[..trimmed_length(name)].to_ascii_lowercase()[..] {
+        b"default" | b"ascii" => 1,
+        b"iso_10646" => 4,
+        _ => -1,
+    }
 }
 
 fn length(register: u64) -> u64 {

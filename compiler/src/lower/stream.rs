@@ -40,7 +40,9 @@ impl Lower<'_> {
     pub fn is_elementwise(&self, expr: &Expr) -> bool {
         use ExprKind::*;
         match &expr.kind {
-            Parenthesized(_) | Convert(_) | Negate(_) | Not(_) | Binary(..) | Native(..) => expr.rank > 0,
+            Parenthesized(_) | Convert(_) | Negate(_) | Not(_) | Binary(..) | Native(..) | Structure(..) => {
+                expr.rank > 0
+            }
             Call(call) => expr.rank > 0 && self.program[call.interface].elemental,
             Intrinsic(intrinsic, _) => expr.rank > 0 && intrinsic.is_elemental(),
             _ => false,

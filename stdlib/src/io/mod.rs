@@ -6,7 +6,7 @@
 mod condition;
 mod connect;
 mod decimal;
-mod format;
+pub(crate) mod format;
 mod formatted;
 mod inquire;
 mod list_input;

@@ -1,0 +1,276 @@
+//! DATA statements, which become lists of constant parts and their values.
+
+use super::arguments::{Form, form_of};
+use super::fold::Indices;
+use super::*;
+
+/// How many parts one DATA statement may initialize separately.
+const MAX_PARTS: usize = 1 << 21;
+
+/// The values of a DATA set, each with the number of times that it is still to be used.
+struct Values {
+    list: VecDeque<(i64, Expr, Form)>,
+    parts: usize,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn data_statement(&mut self, sets: &'a [ast::DataSet<'a>], span: Span) -> Checked<()> {
+        if self.pure_context() == Some("a pure procedure") {
+            fail!(self, span, "a pure procedure cannot have a DATA statement");
+        }
+        let in_template = |scope: ScopeId| self[scope].kind == ScopeKind::Template;
+        let in_template = self.enclosing().any(in_template);
+        self.each(sets, |checker, set| {
+            let objects = checker.data_objects(set.objects);
+            let (mut values, objects) = (checker.data_values(set.values)?, objects?);
+            if in_template && let Some(ArrayItem::Value(object)) = objects.first() {
+                fail!(checker, span, "{} is in a template, so DATA cannot initialize it", checker.subject(object));
+            }
+            checker.initialize_objects(&objects, &mut Vec::new(), &mut values)?;
+            checker.check_all_used(&values);
+            Ok(())
+        })?;
+        Ok(())
+    }
+
+    /// `name /values/` in a type declaration.
+    pub(super) fn data_initializer(&mut self, id: VarId, values: &'a [ast::DataValue<'a>]) -> Checked<()> {
+        let mut values = self.data_values(values)?;
+        self.initialize_object(self.variable(id, self.program[id].span), &mut values)?;
+        self.check_all_used(&values);
+        Ok(())
+    }
+
+    fn check_all_used(&mut self, values: &Values) {
+        if let Some((_, value, _)) = values.list.front() {
+            self.warn(value.span, "DATA has more values than objects".to_owned());
+        }
+    }
+
+    fn data_objects(&mut self, objects: &'a [ast::Expr<'a>]) -> Checked<Vec<ArrayItem>> {
+        self.each(objects, |checker, object| match object.kind {
+            ast::ExprKind::ImpliedDo(repeat) => {
+                let scope = checker.new_scope(ScopeKind::Construct);
+                let range = checker.index_range(&repeat.control, repeat.type_spec, scope)?;
+                Ok(ArrayItem::Loop(
+                    Box::new(range),
+                    checker.within(scope, |checker| checker.data_objects(repeat.items))?,
+                ))
+            }
+            _ => {
+                let object = checker.any_expression(object)?;
+                let problem = match root_of(&object).filter(|&id| !checker.program[id].constant) {
+                    None => "is not a variable",
+                    Some(id)
+                        if matches!(
+                            checker.program[id].storage,
+                            Storage::Dummy | Storage::Result | Storage::Associate
+                        ) =>
+                    {
+                        "is a dummy argument, a result or an associate name"
+                    }
+                    Some(id) if checker.is_automatic(id) => "is automatic",
+                    Some(_) if checker.indirection_of(&object) == Indirection::Allocatable => "is allocatable",
+                    Some(_)
+                        if parts_of(&object).skip(1).any(|part| checker.indirection_of(part) != Indirection::None) =>
+                    {
+                        "is part of an allocatable or of a pointer's target"
+                    }
+                    Some(_) => return Ok(ArrayItem::Value(object)),
+                };
+                fail!(checker, object.span, "{} {problem}, so DATA cannot initialize it", checker.subject(&object))
+            }
+        })
+    }
+
+    fn data_values(&mut self, values: &'a [ast::DataValue<'a>]) -> Checked<Values> {
+        let list = self.each(values, |checker, item| {
+            let count = item.repeat.map_or(Ok(1), |repeat| checker.constant_integer(repeat, "a repeat count"))?;
+            if count < 0 {
+                fail!(checker, item.value.span, "a repeat count cannot be negative");
+            }
+            Ok((count, checker.any_expression(&item.value)?, form_of(&item.value)))
+        })?;
+        Ok(Values { list: list.into_iter().filter(|item| item.0 > 0).collect(), parts: 0 })
+    }
+
+    fn initialize_objects(&mut self, objects: &[ArrayItem], indices: &mut Indices, values: &mut Values) -> Checked<()> {
+        for object in objects {
+            match object {
+                ArrayItem::Value(object) => {
+                    let object = self.with_constant_subscripts(object, indices)?;
+                    self.initialize_object(object, values)?;
+                }
+                ArrayItem::Loop(range, objects) => {
+                    let mut limit = |limit: &Expr| self.data_integer(limit, indices);
+                    let (first, last, step) =
+                        (limit(&range.first)?, limit(&range.last)?, range.step.as_ref().map_or(Ok(1), limit)?);
+                    for index in fold::steps(first, last, step) {
+                        self.count_part(values, range.first.span)?;
+                        indices.push((range.variable, index));
+                        self.initialize_objects(objects, indices, values)?;
+                        indices.pop();
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn count_part(&mut self, values: &mut Values, span: Span) -> Checked<()> {
+        values.parts += 1;
+        if values.parts > MAX_PARTS {
+            fail!(self, span, "a DATA statement can initialize at most {MAX_PARTS} parts one by one");
+        }
+        Ok(())
+    }
+
+    fn data_constant(&mut self, expr: &Expr, indices: &Indices) -> Checked<Expr> {
+        match self.evaluate_at(expr, indices) {
+            Ok(value) => Ok(constant(value, expr.ty, expr.span)),
+            Err(reason) => self.explain(reason, expr.span, "a subscript or limit in DATA").and(Err(Reported)),
+        }
+    }
+
+    fn data_integer(&mut self, expr: &Expr, indices: &Indices) -> Checked<i64> {
+        self.data_constant(expr, indices)?.as_integer().ok_or(Reported)
+    }
+
+    fn with_constant_subscripts(&mut self, object: &Expr, indices: &Indices) -> Checked<Expr> {
+        let Some(base) = base_of(object) else { return Ok(object.clone()) };
+        let base = Box::new(self.with_constant_subscripts(base, indices)?);
+        let bound = |checker: &mut Self, bound: &Option<Box<Expr>>| {
+            bound.as_deref().map(|bound| checker.data_constant(bound, indices).map(Box::new)).transpose()
+        };
+        let kind = match &object.kind {
+            ExprKind::Index(_, subscripts) => {
+                let subscripts = self.each(subscripts, |checker, subscript| match subscript {
+                    Subscript::At(at) => checker.data_constant(at, indices).map(Subscript::At),
+                    Subscript::Range { first, last, step } => Ok(Subscript::Range {
+                        first: bound(checker, first)?,
+                        last: bound(checker, last)?,
+                        step: bound(checker, step)?,
+                    }),
+                })?;
+                ExprKind::Index(base, subscripts)
+            }
+            ExprKind::Substring(_, first, last) => ExprKind::Substring(base, bound(self, first)?, bound(self, last)?),
+            ExprKind::Component(_, index) => ExprKind::Component(base, *index),
+            ExprKind::ComplexPart(_, imaginary) => ExprKind::ComplexPart(base, *imaginary),
+            _ => ExprKind::View(base),
+        };
+        Ok(node(kind, object.ty, object.rank, object.span))
+    }
+
+    fn initialize_object(&mut self, object: Expr, values: &mut Values) -> Checked<()> {
+        let id = root_of(&object).ok_or(Reported)?;
+        let is_pointer = self.indirection_of(&object) == Indirection::Pointer;
+        let elements = if is_pointer { vec![object] } else { self.data_elements(&object, values)? };
+        let mut last: Option<Expr> = None;
+        for element in elements {
+            let Some((count, value, form)) = values.list.front_mut() else {
+                if self.options.strict {
+                    fail!(self, element.span, "DATA has no value left for {}", self.subject(&element));
+                }
+                self.warn(element.span, format!("DATA has no value left for {}", self.subject(&element)));
+                break;
+            };
+            *count -= 1;
+            let (value, form, is_spent) = (value.clone(), *form, *count == 0);
+            let converted = match last.take() {
+                Some(converted) => converted,
+                None => self.data_value_for(&element, value, form, is_pointer)?,
+            };
+            if is_spent {
+                values.list.pop_front();
+            } else {
+                last = Some(converted.clone());
+            }
+            self.program[id].data.push((element, converted));
+        }
+        match self.program[id].storage {
+            Storage::Block(block, _) if !self.program[block].initialized.contains(&id) => {
+                self.program[block].initialized.push(id)
+            }
+            Storage::Local => self.program[id].storage = Storage::Static,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn data_value_for(&mut self, element: &Expr, value: Expr, form: Form, is_pointer: bool) -> Checked<Expr> {
+        let (ty, what) = (element.ty, self.subject(element));
+        if is_pointer {
+            let target = self.pointer_target(&what, ty, Some(element.rank), value)?;
+            return self.check_initial_target(&target).map(|()| target);
+        }
+        if value.rank != 0 {
+            fail!(self, value.span, "a value in DATA must be a scalar");
+        }
+        let is_typeless = (form != Form::Plain || is_character(value.ty)) && kind_of(ty).is_some() && !is_character(ty);
+        if is_typeless && form == Form::Plain {
+            self.extension(value.span, "a character constant for a number in DATA");
+        }
+        let value = if is_typeless { self.typeless_as(value, form, ty)? } else { self.assignable(value, ty, &what)? };
+        Ok(constant(self.required_value(&value, "a value in DATA")?, ty, value.span))
+    }
+
+    /// The scalars that make up `object`, whose subscripts are constant, in array element order.
+    fn data_elements(&mut self, object: &Expr, values: &mut Values) -> Checked<Vec<Expr>> {
+        let span = object.span;
+        let (array, subscripts) = match &object.kind {
+            ExprKind::Index(array, subscripts) => (&**array, Some(subscripts)),
+            _ => (object, None),
+        };
+        let bases = match base_of(array) {
+            Some(base) => self.data_elements(base, values)?.into_iter().map(|base| rebased(array, base)).collect(),
+            None => vec![array.clone()],
+        };
+        let bounds = match (&array.kind, self.declaration_of(array)) {
+            (
+                ExprKind::Variable(_) | ExprKind::Component(..),
+                Some(Declaration { shape: Shape::Explicit(bounds), .. }),
+            ) => bounds.clone(),
+            _ => return Ok(bases.into_iter().map(|base| Expr { rank: 0, ..base }).collect()),
+        };
+        let mut lists: Vec<Vec<Subscript>> = vec![Vec::new()];
+        for (dimension, (lower, upper)) in bounds.iter().enumerate() {
+            let (Some(lower), Some(upper)) = (lower.as_integer(), upper.as_integer()) else {
+                fail!(self, span, "DATA cannot initialize part of an array whose bounds depend on a LEN parameter");
+            };
+            let whole = Subscript::Range { first: None, last: None, step: None };
+            let subscript = subscripts.map_or(&whole, |subscripts| &subscripts[dimension]);
+            let positions = self.subscript_values(subscript, lower, upper, MAX_PARTS + 1).ok_or(Reported)?;
+            if let Some(outside) = positions.iter().find(|&&at| at < lower || at > upper) {
+                fail!(
+                    self,
+                    span,
+                    "subscript {outside} is outside the bounds {lower}:{upper} of {}",
+                    self.subject(array)
+                );
+            }
+            values.parts += (positions.len() * lists.len() * bases.len()).saturating_sub(lists.len() * bases.len());
+            self.count_part(values, span)?;
+            values.parts -= 1;
+            let extended =
+                |&at: &i64| lists.iter().map(move |list| [&list[..], &[Subscript::At(integer(at, span))]].concat());
+            lists = positions.iter().flat_map(extended).collect();
+        }
+        let element = |base: &Expr, list: &Vec<Subscript>| {
+            node(ExprKind::Index(Box::new(base.clone()), list.clone()), object.ty, 0, span)
+        };
+        Ok(bases.iter().flat_map(|base| lists.iter().map(|list| element(base, list))).collect())
+    }
+}
+
+/// The same part of another base.
+fn rebased(part: &Expr, base: Expr) -> Expr {
+    let base = Box::new(base);
+    let kind = match &part.kind {
+        ExprKind::Component(_, index) => ExprKind::Component(base, *index),
+        ExprKind::Substring(_, first, last) => ExprKind::Substring(base, first.clone(), last.clone()),
+        ExprKind::ComplexPart(_, imaginary) => ExprKind::ComplexPart(base, *imaginary),
+        _ => ExprKind::View(base),
+    };
+    node(kind, part.ty, part.rank, part.span)
+}

@@ -1,0 +1,176 @@
+//! How messages name things, and suggestions for misspelt names.
+
+use super::*;
+
+pub(super) fn key(key: Key) -> String {
+    match key {
+        Key::Name(name) => name.to_owned(),
+        Key::Operator(operator) => format!("operator({})", operator.spelling()),
+        Key::Not => "operator(.not.)".to_owned(),
+        Key::DefinedOperator(name) => format!("operator(.{name}.)"),
+        Key::Assignment => "assignment(=)".to_owned(),
+        Key::ReadFormatted => "read(formatted)".to_owned(),
+        Key::ReadUnformatted => "read(unformatted)".to_owned(),
+        Key::WriteFormatted => "write(formatted)".to_owned(),
+        Key::WriteUnformatted => "write(unformatted)".to_owned(),
+    }
+}
+
+pub(super) fn rank(rank: u8) -> String {
+    match rank {
+        0 => "a scalar".to_owned(),
+        ASSUMED_RANK => "of assumed rank".to_owned(),
+        FIRST_SYMBOLIC.. => "of a deferred rank".to_owned(),
+        _ => format!("an array of rank {rank}"),
+    }
+}
+
+pub(super) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub(super) fn suggest(diagnostic: &mut Diagnostic, similar: Option<String>) {
+    if let Some(name) = similar {
+        diagnostic.note(format!("did you mean `{name}`?"));
+    }
+}
+
+/// The candidate that a slip or two would turn into `name`.
+pub(super) fn closest<'n>(name: &str, candidates: impl IntoIterator<Item = &'n str>) -> Option<String> {
+    let limit = (name.len() / 3).min(3);
+    let near = |candidate: &&str| *candidate != name && candidate.len().abs_diff(name.len()) <= limit;
+    let scored = candidates.into_iter().filter(near).map(|candidate| (distance(name, candidate), candidate));
+    scored.filter(|(distance, _)| *distance <= limit).min().map(|(_, candidate)| candidate.to_owned())
+}
+
+/// Insertions, deletions, replacements and swaps of neighbours.
+fn distance(a: &str, b: &str) -> usize {
+    let (a, b) = (a.as_bytes(), b.as_bytes());
+    let mut rows = vec![(0..=b.len()).collect::<Vec<_>>()];
+    for i in 0..a.len() {
+        let mut row = vec![i + 1];
+        for j in 0..b.len() {
+            let mut best = (rows[i][j] + usize::from(a[i] != b[j])).min(rows[i][j + 1] + 1).min(row[j] + 1);
+            if i > 0 && j > 0 && a[i] == b[j - 1] && a[i - 1] == b[j] {
+                best = best.min(rows[i - 1][j - 1] + 1);
+            }
+            row.push(best);
+        }
+        rows.push(row);
+    }
+    rows[a.len()][b.len()]
+}
+
+/// Suggestions cost a search of every visible name, so only the first errors get them.
+const MAX_SUGGESTIONS: usize = 100;
+
+impl<'a> Checker<'a> {
+    pub(super) fn type_name(&self, ty: Type) -> String {
+        let intrinsic = |name: &str, kind: u8, default: u8| match kind {
+            _ if kind == default => name.to_owned(),
+            FIRST_SYMBOLIC.. => format!("{name} of a deferred kind"),
+            _ if name == "character" => format!("character(kind={kind})"),
+            _ => format!("{name}({kind})"),
+        };
+        match ty {
+            Type::Integer(kind) => intrinsic("integer", kind, 4),
+            Type::Real(kind) => intrinsic("real", kind, 4),
+            Type::Complex(kind) => intrinsic("complex", kind, 4),
+            Type::Logical(kind) => intrinsic("logical", kind, 4),
+            Type::Character(kind) => intrinsic("character", kind, 1),
+            Type::Derived(id) => format!("type({})", self.program[id].name),
+            Type::Class(id) => format!("class({})", self.program[id].name),
+            Type::Unlimited => "class(*)".to_owned(),
+            Type::Assumed => "type(*)".to_owned(),
+            Type::Procedure(_) => "a procedure".to_owned(),
+        }
+    }
+
+    /// The type and rank, as in `real(8), rank 2`.
+    pub(super) fn type_and_rank(&self, ty: Type, rank: u8) -> String {
+        match rank {
+            0 => self.type_name(ty),
+            ASSUMED_RANK => format!("{}(..)", self.type_name(ty)),
+            FIRST_SYMBOLIC.. => format!("{} of a deferred rank", self.type_name(ty)),
+            _ => format!("{} of rank {rank}", self.type_name(ty)),
+        }
+    }
+
+    /// A designator without its subscripts, or the name of a function.
+    pub(super) fn name_of(&self, expr: &Expr) -> Option<String> {
+        Some(match &expr.kind {
+            ExprKind::Variable(id) => self.program[*id].name.clone(),
+            ExprKind::Procedure(id) => self.program[*id].name.clone(),
+            ExprKind::Call(call) => self.program[call.interface].name.clone(),
+            ExprKind::Intrinsic(intrinsic, _) => intrinsic.name().to_owned(),
+            ExprKind::Component(base, index) => {
+                format!("{}%{}", self.name_of(base)?, self.program[base.ty.derived()?].components[*index].name)
+            }
+            ExprKind::OwnLength(index) => self.program[*self.open_types.last()?].lengths.get(*index)?.clone(),
+            ExprKind::Length(base, index) => {
+                let name = base.ty.derived().map_or("len", |id| &self.program[id].lengths[*index]);
+                format!("{}%{name}", self.name_of(base)?)
+            }
+            _ => self.name_of(base_of(expr)?)?,
+        })
+    }
+
+    /// The name in backquotes, or words for an expression that has none.
+    pub(super) fn subject(&self, expr: &Expr) -> String {
+        self.name_of(expr).map_or_else(|| "this expression".to_owned(), |name| format!("`{name}`"))
+    }
+
+    /// Where the variable that a designator starts with is declared.
+    pub(super) fn declared_at(&self, expr: &Expr) -> Span {
+        root_of(expr).map_or_else(Span::default, |id| self.program[id].span)
+    }
+
+    /// As in `add(a: integer, b: real)`.
+    pub(super) fn signature(&self, id: ProcId) -> String {
+        let dummy = |dummy: &Option<VarId>| {
+            let Some(variable) = dummy.map(|id| &self.program[id]) else { return "*".to_owned() };
+            let ty = self.type_and_rank(variable.declaration.spec.ty, variable.declaration.shape.rank());
+            format!("{}{}: {ty}", variable.name, if variable.optional { "?" } else { "" })
+        };
+        let dummies: Vec<String> = self.program[id].dummies.iter().map(dummy).collect();
+        format!("{}({})", self.program[id].name, dummies.join(", "))
+    }
+
+    /// A name like `name` in these scopes or in the modules that they use.
+    pub(super) fn similar_name(&self, name: &str, scopes: impl IntoIterator<Item = ScopeId>) -> Option<String> {
+        if self.diagnostics.error_count() > MAX_SUGGESTIONS {
+            return None;
+        }
+        let mut pending: Vec<(ScopeId, bool)> = scopes.into_iter().map(|scope| (scope, false)).collect();
+        let mut seen = HashSet::new();
+        let mut names = Vec::new();
+        while let Some((scope, is_used)) = pending.pop() {
+            if !seen.insert(scope) {
+                continue;
+            }
+            let used = self[scope].unit.iter().flat_map(|unit| unit.used.keys());
+            for &key in self[scope].names.keys().chain(used) {
+                if let (Key::Name(name), true) = (key, !is_used || self.is_public(scope, key)) {
+                    names.push(name);
+                }
+            }
+            pending.extend(self[scope].unit.iter().flat_map(|unit| &unit.whole).map(|&module| (module, true)));
+        }
+        closest(name, names)
+    }
+
+    pub(super) fn undeclared(&mut self, name: ast::Name<'a>, message: String) -> Reported {
+        let hidden = self[self.scope].imports.is_some()
+            && self[self.scope]
+                .host
+                .is_some_and(|host| !self.within(host, |checker| checker.lookup_key(Key::Name(name.text))).is_empty());
+        let similar = self.similar_name(name.text, self.enclosing());
+        let diagnostic = self.report(name.span, message);
+        if hidden {
+            diagnostic.note(format!("the host's `{0}` is visible here only after `import {0}`", name.text));
+        } else {
+            suggest(diagnostic, similar);
+        }
+        Reported
+    }
+}

@@ -1,0 +1,137 @@
+//! The number models, and the intrinsics that describe them or select a kind.
+
+use super::*;
+
+/// An IEEE binary format.
+#[derive(Clone, Copy)]
+pub(in crate::check) struct RealModel {
+    kind: u8,
+    /// Counting the hidden bit.
+    digits: u32,
+    precision: i64,
+    range: i64,
+}
+
+const REAL_MODELS: [RealModel; 3] = [
+    RealModel { kind: 4, digits: 24, precision: 6, range: 37 },
+    RealModel { kind: 8, digits: 53, precision: 15, range: 307 },
+    RealModel { kind: 16, digits: 113, precision: 33, range: 4931 },
+];
+
+/// Each integer kind with its decimal range.
+const INTEGER_RANGES: [(u8, i64); 5] = [(1, 2), (2, 4), (4, 9), (8, 18), (16, 38)];
+
+impl RealModel {
+    pub fn of(kind: u8) -> Self {
+        REAL_MODELS.into_iter().find(|model| model.kind == kind).unwrap_or(REAL_MODELS[2])
+    }
+
+    fn max_exponent(self) -> i64 {
+        1 << (8 * u32::from(self.kind) - self.digits - 1)
+    }
+
+    /// The bits of `2**exponent`.
+    pub fn power_of_two(self, exponent: i64) -> u128 {
+        ((self.max_exponent() - 1 + exponent) as u128) << (self.digits - 1)
+    }
+
+    pub fn huge(self) -> u128 {
+        self.power_of_two(self.max_exponent()) - 1
+    }
+}
+
+pub(super) fn largest_integer(kind: u8) -> i128 {
+    i128::MAX >> (128 - 8 * u32::from(kind.min(16)))
+}
+
+impl Checker<'_> {
+    /// An inquiry that depends only on the type and kind of its argument.
+    pub(super) fn model_inquiry(&mut self, call: &Reference, result: Type) -> Checked<Expr> {
+        use Intrinsic::*;
+        let (ty, span) = (call.at(0).ty, call.span);
+        let Some(kind) = kind_of(ty) else {
+            let (Nature::Enumeration(count), Some(id)) = (self.nature(ty), ty.derived()) else {
+                fail!(self, call.at(0).span, "the argument of `{}` cannot be {}", call.name, self.type_name(ty));
+            };
+            return Ok(self.wrap_handle(integer(count, span), id));
+        };
+        if call.which == Kind {
+            return Ok(self.kind_value(kind, span));
+        }
+        if has_symbolic_kind(ty) {
+            return Ok(self.deferred_value(result, span));
+        }
+        let (model, bits) = (RealModel::of(kind), 8 * i64::from(kind));
+        let count = |value: i64| Value::Integer(value.into());
+        let value = match (call.which, ty) {
+            (NewLine, _) => fold::string([b'\n'.into()], ty),
+            (BitSize, _) => count(bits),
+            (Huge, Type::Integer(_)) => Value::Integer(largest_integer(kind)),
+            (Digits, Type::Integer(_)) => count(bits - 1),
+            (Range, Type::Integer(_)) => {
+                count(INTEGER_RANGES.iter().find(|entry| entry.0 == kind).map_or(0, |entry| entry.1))
+            }
+            (Huge, _) => Value::Real(model.huge()),
+            (Tiny, _) => Value::Real(model.power_of_two(2 - model.max_exponent())),
+            (Epsilon, _) => Value::Real(model.power_of_two(1 - i64::from(model.digits))),
+            (Digits, _) => count(model.digits.into()),
+            (Range, _) => count(model.range),
+            (Precision, _) => count(model.precision),
+            (Maxexponent, _) => count(model.max_exponent()),
+            (Minexponent, _) => count(3 - model.max_exponent()),
+            _ => count(2),
+        };
+        Ok(constant(value, result, span))
+    }
+
+    /// The number that goes with the first true condition, or `otherwise`.
+    fn first_true(&self, choices: Vec<(Expr, i64)>, otherwise: i64, span: Span) -> Expr {
+        let choose = |rest, (condition, value)| self.merged(condition, integer(value, span), rest);
+        choices.into_iter().rev().fold(integer(otherwise, span), choose)
+    }
+
+    pub(super) fn selected_kind(&mut self, call: &Reference) -> Checked<Expr> {
+        use Operator::{And, Greater, LessEqual, NotEqual};
+        let span = call.span;
+        let at_most = |limit: i64, kind: u8| (self.compared(LessEqual, call.at(0), limit), i64::from(kind));
+        Ok(match call.which {
+            Intrinsic::SelectedIntKind => {
+                self.first_true(INTEGER_RANGES.map(|(kind, range)| at_most(range, kind)).into(), -1, span)
+            }
+            Intrinsic::SelectedLogicalKind => {
+                self.first_true(INTEGER_RANGES.map(|(kind, _)| at_most(8 * i64::from(kind), kind)).into(), -1, span)
+            }
+            Intrinsic::SelectedCharKind => match self.evaluate(call.at(0)) {
+                Ok(Value::Character(name)) => integer(fvm_stdlib::character_kind(&name), span),
+                Err(fold::Unknown::Deferred) => self.deferred_value(INTEGER, span),
+                _ => node(
+                    ExprKind::Native("char_kind.s1", vec![self.convert(call.at(0).clone(), CHARACTER)]),
+                    INTEGER,
+                    0,
+                    span,
+                ),
+            },
+            _ if call.arguments.iter().all(Option::is_none) => {
+                fail!(self, span, "`{}` needs at least one argument", call.name)
+            }
+            _ => {
+                let [p, r, radix] = [(0, 0), (1, 0), (2, 2)]
+                    .map(|(at, default)| self.or_default(call.optional(at), integer(default, span)));
+                let both = |a, b| self.operation(And, a, b, span);
+                let suffices = |model: RealModel| {
+                    (
+                        both(self.compared(LessEqual, &p, model.precision), self.compared(LessEqual, &r, model.range)),
+                        model.kind.into(),
+                    )
+                };
+                let widest = RealModel::of(16);
+                let (too_precise, too_wide) =
+                    (self.compared(Greater, &p, widest.precision), self.compared(Greater, &r, widest.range));
+                let mut choices = vec![(self.compared(NotEqual, &radix, 2), -5)];
+                choices.extend(REAL_MODELS.map(suffices));
+                choices.extend([(both(too_precise.clone(), too_wide), -3), (too_precise, -1)]);
+                self.first_true(choices, -2, span)
+            }
+        })
+    }
+}

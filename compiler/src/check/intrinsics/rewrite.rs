@@ -1,0 +1,216 @@
+//! The intrinsic functions that are expressions in terms of others.
+
+use super::*;
+
+fn relation_of(which: Intrinsic) -> Option<Operator> {
+    use Intrinsic::*;
+    Some(match which {
+        IeeeQuietEq | IeeeSignalingEq => Operator::Equal,
+        IeeeQuietNe | IeeeSignalingNe => Operator::NotEqual,
+        Lge | IeeeQuietGe | IeeeSignalingGe => Operator::GreaterEqual,
+        Lgt | IeeeQuietGt | IeeeSignalingGt => Operator::Greater,
+        Lle | IeeeQuietLe | IeeeSignalingLe => Operator::LessEqual,
+        Llt | IeeeQuietLt | IeeeSignalingLt => Operator::Less,
+        _ => return None,
+    })
+}
+
+impl Checker<'_> {
+    /// `None` if lowering takes the reference as it is. `ty` and `rank` are the result's.
+    pub(super) fn rewritten(&mut self, call: &Reference, ty: Type, rank: u8) -> Checked<Option<Expr>> {
+        use Intrinsic::*;
+        let (which, span) = (call.which, call.span);
+        let at = |position: usize| call.at(position).clone();
+        Ok(Some(match which {
+            BitSize | Digits | Epsilon | Huge | Kind | Maxexponent | Minexponent | NewLine | Precision | Radix
+            | Range | Tiny => self.model_inquiry(call, ty)?,
+            SelectedCharKind | SelectedIntKind | SelectedLogicalKind | SelectedRealKind | IeeeSelectedRealKind => {
+                self.selected_kind(call)?
+            }
+            Coshape | Lcobound | Ucobound | FailedImages | StoppedImages | GetTeam | ImageIndex | ImageStatus
+            | NumImages | TeamNumber | ThisImage => self.image_function(call, ty)?,
+            Next | Previous => self.neighbouring_enumerator(call)?,
+            Int | Real | Dble | Logical | IeeeReal => self.converted_argument(call, 0, ty)?,
+            Cmplx | Dcmplx | Complex => self.complex_value(call, ty)?,
+            Aint | Anint => self.convert(self.elemental_node(which, [at(0)], call.at(0).ty, span), ty),
+            Dprod => self.operation(Operator::Multiply, self.convert(at(0), ty), self.convert(at(1), ty), span),
+            IsIostatEnd => self.compared(Operator::Equal, call.at(0), modules::IOSTAT_END),
+            IsIostatEor => self.compared(Operator::Equal, call.at(0), modules::IOSTAT_EOR),
+            OutOfRange => self.out_of_range(call),
+            Null => node(
+                ExprKind::Constant(Value::Null),
+                call.optional(0).map_or(Type::Assumed, |mold| mold.ty),
+                rank,
+                span,
+            ),
+            Associated if is_null(call.at(0)) => logical(false, span),
+            ContainsTypeOf => self.intrinsic_node(ExtendsTypeOf, [at(0), at(1)], ty, 0, span),
+            And | Or | Xor => {
+                let (bitwise, connective) = match which {
+                    And => (Iand, Operator::And),
+                    Or => (Ior, Operator::Or),
+                    _ => (Ieor, Operator::NotEquivalent),
+                };
+                if is_logical(ty) {
+                    self.operation(connective, at(0), at(1), span)
+                } else {
+                    self.elemental_node(bitwise, [at(0), at(1)], ty, span)
+                }
+            }
+            Cotan | Cotand => {
+                let tangent = self.elemental_node(if which == Cotan { Tan } else { Tand }, [at(0)], ty, span);
+                self.operation(Operator::Divide, self.number(1, ty, span), tangent, span)
+            }
+            Loc | CLoc => self.address_of(call),
+            CFunloc => {
+                let pointer = self.builtin_type("c_funptr");
+                self.wrap_handle(self.intrinsic_node(which, [at(0)], ty, 0, span), pointer)
+            }
+            CAssociated => {
+                let is_same = self.operation(Operator::Equal, at(0), self.or_default(call.optional(1), at(0)), span);
+                let is_set = self.compared(Operator::NotEqual, call.at(0), 0);
+                if call.optional(1).is_some() { self.operation(Operator::And, is_set, is_same, span) } else { is_set }
+            }
+            CSizeof => self.intrinsic_node(Sizeof, [at(0)], ty, 0, span),
+            FCString => {
+                let as_is = self.or_default(call.optional(1), logical(false, span));
+                let trimmed = self.intrinsic_node(Trim, [at(0)], ty, 0, span);
+                let text = self.folded(node(
+                    ExprKind::Conditional(Box::new(as_is), Box::new(at(0)), Box::new(trimmed)),
+                    ty,
+                    0,
+                    span,
+                ));
+                self.operation(Operator::Concatenate, text, constant(fold::string([0], ty), ty, span), span)
+            }
+            CompilerOptions => text(if self.options.strict { b"--std=f2023" } else { b"" }, span),
+            CompilerVersion => text(concat!("fvm ", env!("CARGO_PKG_VERSION")).as_bytes(), span),
+            _ if let Some(operator) = relation_of(which) => self.operation(operator, at(0), at(1), span),
+            _ => return Ok(self.rewritten_ieee(call, ty, rank)),
+        }))
+    }
+
+    fn rewritten_ieee(&mut self, call: &Reference, ty: Type, rank: u8) -> Option<Expr> {
+        use Intrinsic::*;
+        let span = call.span;
+        let at = |position: usize| call.at(position).clone();
+        Some(match call.which {
+            IeeeClass => {
+                let class = self.builtin_type("ieee_class_type");
+                self.wrap_handle(self.elemental_node(IeeeClass, [at(0)], ty, span), class)
+            }
+            IeeeCopySign => self.elemental_node(Sign, [at(0), at(1)], ty, span),
+            IeeeScalb => self.elemental_node(Scale, [at(0), at(1)], ty, span),
+            IeeeInt => self.convert(self.elemental_node(IeeeRint, [at(0), at(1)], call.at(0).ty, span), ty),
+            // These depend on the rounding mode or raise flags, so they wait for run time.
+            IeeeRint | IeeeFma | IeeeLogb | IeeeRem | IeeeNextAfter => {
+                node(ExprKind::Intrinsic(call.which, call.arguments.clone()), ty, rank, span)
+            }
+            IeeeUnordered => {
+                let [a, b] = [0, 1].map(|position| self.elemental_node(IeeeIsNan, [at(position)], ty, span));
+                self.operation(Operator::Or, a, b, span)
+            }
+            IeeeSupportHalting => logical(false, span),
+            IeeeSupportRounding => {
+                let (low, high) = (
+                    self.compared(Operator::GreaterEqual, call.at(0), 1),
+                    self.compared(Operator::LessEqual, call.at(0), 4),
+                );
+                self.operation(Operator::And, low, high, span)
+            }
+            IeeeSupportUnderflowControl => {
+                let in_hardware = call.optional(0).is_some_and(|x| x.ty != Type::Real(16));
+                logical(cfg!(target_arch = "x86_64") && in_hardware, span)
+            }
+            IeeeSupportDatatype | IeeeSupportDenormal | IeeeSupportDivide | IeeeSupportFlag | IeeeSupportInf
+            | IeeeSupportIo | IeeeSupportNan | IeeeSupportSqrt | IeeeSupportStandard | IeeeSupportSubnormal => {
+                logical(true, span)
+            }
+            _ => return None,
+        })
+    }
+
+    /// An argument as a value of type `ty`, which is no longer a variable.
+    fn converted_argument(&mut self, call: &Reference, position: usize, ty: Type) -> Checked<Expr> {
+        let argument = call.at(position).clone();
+        if call.forms[position] == Form::Boz {
+            return self.typeless_as(argument, Form::Boz, ty);
+        }
+        if argument.ty != ty {
+            return Ok(self.convert(argument, ty));
+        }
+        let rank = argument.rank;
+        Ok(self.folded(node(ExprKind::Parenthesized(Box::new(argument)), ty, rank, call.span)))
+    }
+
+    fn complex_value(&mut self, call: &Reference, ty: Type) -> Checked<Expr> {
+        let (part, span) = (Type::Real(kind_of(ty).unwrap_or(4)), call.span);
+        if let Type::Complex(_) = call.at(0).ty {
+            if let Some(y) = call.optional(1) {
+                fail!(self, y.span, "`{}` takes no Y when X is complex", call.name);
+            }
+            return self.converted_argument(call, 0, ty);
+        }
+        let (x, zero) = (self.converted_argument(call, 0, part)?, self.number(0, part, span));
+        let y = match call.optional(1) {
+            Some(_) if call.forms[1] == Form::Boz => self.converted_argument(call, 1, part)?,
+            y => self.convert(self.or_default(y, zero), part),
+        };
+        Ok(self.elemental_node(Intrinsic::Cmplx, [x, y], ty, span))
+    }
+
+    fn out_of_range(&mut self, call: &Reference) -> Expr {
+        use Operator::*;
+        let (x, mold, span) = (call.at(0).clone(), call.at(1).ty, call.span);
+        let (from, against) = (x.ty, |checker: &Self, operator, value: &Expr, limit: Value| {
+            checker.operation(operator, value.clone(), constant(limit, value.ty, span), span)
+        });
+        match (from, mold) {
+            _ if has_symbolic_kind(from) || has_symbolic_kind(mold) => self.operation(NotEqual, x.clone(), x, span),
+            (Type::Integer(wide), Type::Integer(kind)) if kind < wide => {
+                let largest = model::largest_integer(kind);
+                let (above, below) = (
+                    against(self, Greater, &x, Value::Integer(largest)),
+                    against(self, Less, &x, Value::Integer(-largest - 1)),
+                );
+                self.operation(Or, above, below, span)
+            }
+            (Type::Integer(_), _) => self.operation(NotEqual, x.clone(), x, span),
+            (Type::Real(wide), Type::Integer(kind)) => {
+                let [nearest, truncated] = [Intrinsic::Anint, Intrinsic::Aint]
+                    .map(|which| self.elemental_node(which, [x.clone()], from, span));
+                let whole = self.merged(self.or_default(call.optional(2), logical(false, span)), nearest, truncated);
+                let limit = RealModel::of(wide).power_of_two(8 * i64::from(kind) - 1);
+                let lowest = Value::Real(limit | 1 << (8 * u32::from(wide) - 1));
+                let fits = self.operation(
+                    And,
+                    against(self, GreaterEqual, &whole, lowest),
+                    against(self, Less, &whole, Value::Real(limit)),
+                    span,
+                );
+                self.negated(fits)
+            }
+            _ => {
+                let is_finite = |value: Expr| self.elemental_node(Intrinsic::IeeeIsFinite, [value], LOGICAL, span);
+                self.operation(And, is_finite(x.clone()), self.negated(is_finite(self.convert(x, mold))), span)
+            }
+        }
+    }
+
+    /// LOC and C_LOC. A dummy keeps its attributes, as its callers may have been checked already.
+    fn address_of(&mut self, call: &Reference) -> Expr {
+        let mut object = call.at(0).clone();
+        let address = self.intrinsic_node(Intrinsic::Loc, [object.clone()], Type::Integer(8), 0, call.span);
+        while let Some(id) = root_of(&object).filter(|_| !is_procedure(object.ty)) {
+            let variable = &mut self.program[id];
+            variable.target |= !matches!(variable.storage, Storage::Dummy | Storage::Associate);
+            let Some(selector) = self[id].selector.as_deref() else { break };
+            object = selector.clone();
+        }
+        if call.which == Intrinsic::Loc {
+            return address;
+        }
+        let pointer = self.builtin_type("c_ptr");
+        self.wrap_handle(address, pointer)
+    }
+}

@@ -1,0 +1,557 @@
+//! Names and what follows them: variables and their parts, and procedure designators.
+
+use ast::{ArgumentValue, PartKind};
+
+use super::call::{Callable, Target};
+use super::derived::ParameterValue;
+use super::*;
+
+/// The meaning of a reference up to some part.
+enum Partial<'a> {
+    Data(Expr),
+    Callable(Callable<'a>),
+}
+
+/// What comes right after a name.
+#[derive(Clone, Copy)]
+enum Next<'a> {
+    Arguments(&'a [ast::Argument<'a>]),
+    /// The name ends the designator in a CALL statement.
+    Call,
+    Other,
+}
+
+fn next_of<'a>(parts: &'a [ast::Part<'a>], is_call: bool) -> Next<'a> {
+    match parts.first().map(|part| part.kind) {
+        Some(PartKind::Arguments(arguments)) => Next::Arguments(arguments),
+        None if is_call => Next::Call,
+        _ => Next::Other,
+    }
+}
+
+fn is_substring_range(arguments: &[ast::Argument]) -> bool {
+    matches!(arguments, [ast::Argument { value: ArgumentValue::Range(_), .. }])
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn name_reference(&mut self, name: ast::Name<'a>) -> Checked<Expr> {
+        self.reference(name, &[], name.span)
+    }
+
+    pub(super) fn reference(&mut self, name: ast::Name<'a>, parts: &'a [ast::Part<'a>], span: Span) -> Checked<Expr> {
+        match self.follow(name, parts, false)? {
+            Partial::Data(expr) => Ok(self.folded_designator(expr)),
+            Partial::Callable(callable) => self.procedure_value(callable, name, span),
+        }
+    }
+
+    pub(super) fn subroutine_designator(&mut self, designator: &'a ast::Expr<'a>) -> Checked<Callable<'a>> {
+        let Some((name, parts)) = designator.as_reference() else {
+            fail!(self, designator.span, "only a subroutine can be called")
+        };
+        match self.follow(name, parts, true)? {
+            Partial::Callable(callable) => Ok(callable),
+            Partial::Data(expr) => match expr.ty {
+                Type::Procedure(interface) => self.pointer_target_of_call(expr, interface).map(Callable::Specific),
+                _ => Err(self.conflict(
+                    expr.span,
+                    format!("{} is not a subroutine", self.subject(&expr)),
+                    self.declared_at(&expr),
+                )),
+            },
+        }
+    }
+
+    /// A procedure as an actual argument or a pointer target.
+    fn procedure_value(&mut self, callable: Callable<'a>, name: ast::Name<'a>, span: Span) -> Checked<Expr> {
+        let id = match callable {
+            Callable::Specific(Target { interface, object: None, .. }) => interface,
+            Callable::Intrinsic(named, name) => self.intrinsic_as_procedure(named, name)?,
+            Callable::Generic(_, Found { entity: Some(symbol), .. })
+                if let Ok(Entity::Procedure(id)) = self.resolve(symbol) =>
+            {
+                id
+            }
+            Callable::Generic(..) => fail!(self, span, "`{}` is generic, so it needs an argument list", name.text),
+            Callable::Type(..) | Callable::Constructor(_) => {
+                fail!(self, span, "`{}` is a type, not a value", name.text)
+            }
+            _ => fail!(self, span, "this binding or function needs an argument list"),
+        };
+        if self[id].is_abstract {
+            fail!(self, span, "`{}` is an abstract interface, not a procedure", name.text);
+        }
+        Ok(node(ExprKind::Procedure(id), Type::Procedure(id), 0, span))
+    }
+
+    fn follow(&mut self, name: ast::Name<'a>, mut parts: &'a [ast::Part<'a>], is_call: bool) -> Checked<Partial<'a>> {
+        let mut current = match parts.split_first() {
+            Some((ast::Part { kind: PartKind::Instantiation(arguments), span }, rest)) => {
+                parts = rest;
+                let id = self.inline_instance(name, arguments, name.span.to(*span))?;
+                Partial::Callable(Callable::Specific(Target::direct(id)))
+            }
+            _ => self.start(name, next_of(parts, is_call))?,
+        };
+        for (index, part) in parts.iter().enumerate() {
+            let span = name.span.to(part.span);
+            current = match (current, part.kind) {
+                (Partial::Data(base), PartKind::Component(member)) => self.select(base, member, span)?,
+                (Partial::Data(base), PartKind::Arguments(arguments)) => {
+                    Partial::Data(self.apply(base, arguments, span)?)
+                }
+                (Partial::Data(base), PartKind::Image(arguments)) => {
+                    Partial::Data(self.image_selector(base, arguments)?)
+                }
+                (Partial::Callable(Callable::Type(id)), PartKind::Arguments(arguments))
+                    if self.has_two_lists(id, &parts[index..]) =>
+                {
+                    Partial::Callable(self.parameterized_constructor(id, arguments, span)?)
+                }
+                (
+                    Partial::Callable(Callable::Generic(_, Found { entity: Some(symbol), .. })),
+                    PartKind::Arguments(arguments),
+                ) if let Ok(Entity::Type(id)) = self.resolve(symbol)
+                    && self.has_two_lists(id, &parts[index..]) =>
+                {
+                    Partial::Callable(self.parameterized_constructor(id, arguments, span)?)
+                }
+                (Partial::Callable(callable), PartKind::Arguments(arguments)) => {
+                    let actuals = self.actuals(arguments)?;
+                    Partial::Data(self.function_reference(callable, actuals, span)?)
+                }
+                (_, PartKind::Instantiation(_)) => {
+                    fail!(self, part.span, "only a templated procedure can be instantiated here")
+                }
+                (Partial::Callable(_), _) => fail!(self, span, "`{}` is not a variable, so it has no parts", name.text),
+            };
+        }
+        Ok(current)
+    }
+
+    fn has_two_lists(&self, id: DefId, parts: &[ast::Part]) -> bool {
+        !self[id].parameters.is_empty() && matches!(parts, [_, ast::Part { kind: PartKind::Arguments(_), .. }, ..])
+    }
+
+    fn parameterized_constructor(
+        &mut self,
+        id: DefId,
+        arguments: &'a [ast::Argument<'a>],
+        span: Span,
+    ) -> Checked<Callable<'a>> {
+        let values =
+            self.actuals(arguments)?.into_iter().map(|actual| (actual.keyword, ParameterValue::Given(actual.expr)));
+        self.apply_parameters(id, values.collect(), span).map(Callable::Constructor)
+    }
+
+    fn start(&mut self, name: ast::Name<'a>, next: Next<'a>) -> Checked<Partial<'a>> {
+        let found = self.lookup(name)?;
+        if !found.generics.is_empty() {
+            return Ok(Partial::Callable(Callable::Generic(name, found)));
+        }
+        let Some(symbol) = found.entity else { return self.start_undeclared(name, next) };
+        Ok(Partial::Callable(match self.resolve(symbol)? {
+            Entity::Variable(id) => {
+                let declaration = &self.program[id].declaration;
+                let is_called = match next {
+                    _ if declaration.shape.rank() != 0 || is_procedure(declaration.spec.ty) => false,
+                    Next::Arguments(arguments) => !is_substring_range(arguments),
+                    Next::Call => true,
+                    Next::Other => false,
+                };
+                if is_called && self.reinterpret_as_procedure(symbol, id, name, next)? {
+                    return self.start(name, next);
+                }
+                return Ok(Partial::Data(self.use_variable(id, name.span)));
+            }
+            Entity::Alias(expr) => {
+                // A parent component that a construct makes visible does not hide its type's constructor.
+                if let (ExprKind::View(_), Next::Arguments(_), Some(ty)) = (&expr.kind, next, expr.ty.derived()) {
+                    return Ok(Partial::Callable(Callable::Type(self[ty].definition)));
+                }
+                return Ok(Partial::Data(Expr { span: name.span, ..(*expr).clone() }));
+            }
+            Entity::Procedure(id) => Callable::Specific(Target::direct(id)),
+            Entity::Intrinsic(named) => Callable::Intrinsic(named, name),
+            Entity::Type(definition) if matches!(self[definition].nature, Nature::Deferred { .. }) => {
+                fail!(self, name.span, "the deferred type `{}` has no constructor", name.text)
+            }
+            Entity::Type(definition) => Callable::Type(definition),
+            Entity::StatementFunction => Callable::StatementFunction(symbol),
+            Entity::TypeAlias(_) => fail!(self, name.span, "the deferred type `{}` has no constructor", name.text),
+            Entity::Namelist => fail!(self, name.span, "`{}` is a namelist group, not a value", name.text),
+            Entity::Template(_) => {
+                fail!(self, name.span, "the template `{}` must be instantiated before it is used", name.text)
+            }
+        }))
+    }
+
+    fn start_undeclared(&mut self, name: ast::Name<'a>, next: Next<'a>) -> Checked<Partial<'a>> {
+        let is_call = matches!(next, Next::Call);
+        let has_range = |arguments: &[ast::Argument]| {
+            arguments.iter().any(|argument| matches!(argument.value, ArgumentValue::Range(_)))
+        };
+        if !is_call && !matches!(next, Next::Arguments(arguments) if !has_range(arguments)) {
+            self.implicit_variable(name)?;
+            return self.start(name, next);
+        }
+        if let Some(named) = self.implied_intrinsic(name.text, is_call) {
+            return Ok(Partial::Callable(Callable::Intrinsic(named, name)));
+        }
+        let no_externals =
+            self.enclosing().any(|scope| self[scope].unit.as_ref().is_some_and(|unit| unit.no_implicit_externals));
+        let is_unknown = no_externals || (!is_call && self.implicit_rule(name.text).is_none());
+        if is_unknown {
+            let what = if is_call { "subroutine" } else { "function or array" };
+            self.undeclared(name, format!("no {what} `{}` is declared", name.text));
+        }
+        let symbol = self.implicit_symbol(name, Attrs::EXTERNAL)?;
+        if is_unknown {
+            self[symbol].state = State::Failed;
+        }
+        self.start(name, next)
+    }
+
+    /// A scalar that has only been given a type names a procedure if it is called.
+    fn reinterpret_as_procedure(
+        &mut self,
+        symbol: SymId,
+        id: VarId,
+        name: ast::Name<'a>,
+        next: Next<'a>,
+    ) -> Checked<bool> {
+        let (scope, is_call) = (self[symbol].scope, matches!(next, Next::Call));
+        let Source::Object(object) = self[symbol].source else { return Ok(false) };
+        let is_dummy = object.attrs.has(Attrs::DUMMY);
+        let intrinsic = self.implied_intrinsic(name.text, is_call).filter(|_| !is_dummy);
+        let in_module = self[scope].kind == ScopeKind::Module;
+        if !self.may_be_procedure(id) || (in_module && intrinsic.is_none()) || (is_call && object.type_spec.is_some()) {
+            return Ok(false);
+        }
+        if let Some(named) = intrinsic {
+            self[id].discarded = true;
+            self[symbol].state = State::Done(Entity::Intrinsic(named));
+            return Ok(true);
+        }
+        let spec = self.program[id].declaration.spec.clone();
+        let interface = self.within(scope, |checker| checker.new_procedure(name.text, checker[symbol].span));
+        self.program[interface].implicit = true;
+        if !is_call {
+            self.within(scope, |checker| checker.give_result(interface, spec));
+        }
+        if is_dummy {
+            self.program[id].declaration.spec = plain_spec(Type::Procedure(interface));
+        } else {
+            self[id].discarded = true;
+            self.program[id].declaration = scalar(INTEGER);
+            self[symbol].state = State::Done(Entity::Procedure(interface));
+            self.links.add_view(interface, name.text);
+        }
+        Ok(true)
+    }
+
+    /// A reference to a variable, which an internal procedure may be borrowing from its host.
+    pub(super) fn use_variable(&mut self, id: VarId, span: Span) -> Expr {
+        self[id].used = true;
+        let scope = &self[self.scope];
+        if let (Some(user), Some(owner)) = (scope.procedure, self[id].owner)
+            && user != owner
+            && self.program[user].host.is_some()
+            && !self.program[id].constant
+            && !self[user].captures.contains(&id)
+        {
+            self[user].captures.push(id);
+        }
+        let expr = self.variable(id, span);
+        self.templates.open_rank_used |= expr.rank == OPEN_RANK;
+        expr
+    }
+
+    /// `base%name`
+    fn select(&mut self, base: Expr, name: ast::Name<'a>, span: Span) -> Checked<Partial<'a>> {
+        let text = name.text;
+        if base.rank != 0
+            && base.rank != ASSUMED_RANK
+            && self.is_assumed_size(&base)
+            && base.ty.derived().is_some_and(|id| self.component_index(id, text).is_some())
+        {
+            fail!(self, span, "the size of {} is unknown, so it needs subscripts", self.subject(&base));
+        }
+        let Some(id) = base.ty.derived() else {
+            return Ok(Partial::Data(match (base.ty, text) {
+                (Type::Complex(kind), "re" | "im") => {
+                    let rank = base.rank;
+                    node(ExprKind::ComplexPart(Box::new(base), text == "im"), Type::Real(kind), rank, span)
+                }
+                (Type::Character(_), "len") => self.length_inquiry(base, 0, span),
+                (ty, "kind") if let Some(kind) = kind_of(ty) => self.kind_value(kind, span),
+                (ty, _) => {
+                    let message =
+                        format!("{} is {}, which has no component `{text}`", self.subject(&base), self.type_name(ty));
+                    return Err(self.conflict(name.span, message, self.declared_at(&base)));
+                }
+            }));
+        };
+        if let Nature::Deferred { .. } = self.nature(base.ty) {
+            fail!(self, name.span, "the deferred type `{}` has no component `{text}`", self.program[id].name);
+        }
+        if self[id].progress != Progress::Started {
+            self.complete_type(id, span)?;
+        }
+        let component = self.component_index(id, text);
+        if let Some(index) = component.filter(|&index| self.can_access(self[id].components[index].private_to)) {
+            let declaration = &self.program[id].components[index].declaration;
+            if base.rank != 0 && declaration.indirection != Indirection::None {
+                fail!(self, span, "`{text}` is allocatable or a pointer, so it cannot be selected from an array");
+            }
+            return Ok(Partial::Data(self.component(base, index, span)));
+        }
+        if let Some(parent) = self.parent_named(id, text) {
+            let rank = base.rank;
+            return Ok(Partial::Data(node(ExprKind::View(Box::new(base)), Type::Derived(parent), rank, span)));
+        }
+        let parameters = &self.definition_of(id).parameters;
+        if let Some(position) = parameters.iter().position(|parameter| parameter.name.text == text) {
+            let TypeParameter { is_kind, integer_kind, .. } = parameters[position];
+            let index = parameters[..position].iter().filter(|other| other.is_kind == is_kind).count();
+            return Ok(Partial::Data(match is_kind {
+                true => self.kind_parameter_value(self[id].kinds[index], Type::Integer(integer_kind), span),
+                false => self.length_inquiry(base, index, span),
+            }));
+        }
+        self.select_binding(base, id, name, component)
+    }
+
+    /// The last component of this name: an extension may reuse that of a private one.
+    pub(super) fn component_index(&self, id: TypeId, name: &str) -> Option<usize> {
+        self.program[id].components.iter().rposition(|component| component.name == name)
+    }
+
+    /// The ancestor whose parent component is called `name`.
+    pub(super) fn parent_named(&self, id: TypeId, name: &str) -> Option<TypeId> {
+        let extends_it = |&id: &TypeId| {
+            self.definition_of(id).syntax.and_then(|syntax| syntax.extends).is_some_and(|parent| parent.text == name)
+        };
+        self.program[self.ancestry(id).find(extends_it)?].parent
+    }
+
+    fn select_binding(
+        &mut self,
+        object: Expr,
+        id: TypeId,
+        name: ast::Name<'a>,
+        component: Option<usize>,
+    ) -> Checked<Partial<'a>> {
+        let (text, bindings) = (name.text, self.bindings(self[id].definition));
+        let generic = bindings.generics.get(&Key::Name(text));
+        let specific = bindings.specifics.get(text).copied();
+        if generic.is_some_and(|set| self.can_access(set.private_to)) {
+            return Ok(Partial::Callable(Callable::GenericBinding(object, name)));
+        }
+        if let Some(slot) = specific.filter(|&slot| self.can_access(bindings.slots[slot].private_to)) {
+            return Ok(Partial::Callable(Callable::Specific(self.bound_target(object, slot)?)));
+        }
+        let ty = &self.program[id];
+        let hidden =
+            component.map(|index| self[id].components[index].span).or(specific.map(|slot| bindings.slots[slot].span));
+        if hidden.is_some() || generic.is_some() {
+            return Err(self.conflict(
+                name.span,
+                format!("`{text}` is a private part of type `{}`", ty.name),
+                hidden.unwrap_or(ty.span),
+            ));
+        }
+        let generics =
+            bindings.generics.keys().filter_map(|key| if let Key::Name(name) = key { Some(*name) } else { None });
+        let names =
+            ty.components.iter().map(|component| component.name.as_str()).chain(bindings.specifics.keys().copied());
+        let (similar, declared) = (describe::closest(text, names.chain(generics)), ty.span);
+        let diagnostic = self.report(name.span, format!("type `{}` has no component or binding `{text}`", ty.name));
+        describe::suggest(diagnostic.related(declared, "the type is defined here"), similar);
+        Err(Reported)
+    }
+
+    /// LEN parameter `index` of an object, or the length of a character.
+    pub(super) fn length_inquiry(&self, base: Expr, index: usize, span: Span) -> Expr {
+        let kind = base
+            .ty
+            .derived()
+            .and_then(|id| self.definition_of(id).parameters.iter().filter(|parameter| !parameter.is_kind).nth(index));
+        let ty = Type::Integer(kind.map_or(4, |parameter| parameter.integer_kind));
+        self.folded(node(ExprKind::Length(Box::new(base), index), ty, 0, span))
+    }
+
+    /// How to call a dummy procedure, a procedure pointer or a procedure pointer component.
+    fn pointer_target_of_call(&mut self, pointer: Expr, interface: ProcId) -> Checked<Target> {
+        let ExprKind::Component(object, index) = &pointer.kind else { return Ok(Target::indirect(pointer, interface)) };
+        let ty = object.ty.derived().ok_or(Reported)?;
+        let pass =
+            self.passed_position(interface, self[ty].components[*index].pass, self[ty].definition, pointer.span)?;
+        Ok(Target { object: Some((**object).clone()), pass, ..Target::indirect(pointer, interface) })
+    }
+
+    /// `base(arguments)`
+    pub(super) fn apply(&mut self, base: Expr, arguments: &'a [ast::Argument<'a>], span: Span) -> Checked<Expr> {
+        if let Type::Procedure(interface) = base.ty {
+            let (target, actuals) = (self.pointer_target_of_call(base, interface)?, self.actuals(arguments)?);
+            return self.function_call(target, actuals, span);
+        }
+        let rank = match base.kind {
+            ExprKind::Variable(_) | ExprKind::Component(..) => {
+                self.declaration_of(&base).map_or(0, |found| found.shape.rank())
+            }
+            _ => 0,
+        };
+        if rank != 0 {
+            return self.index(base, rank, arguments, span);
+        }
+        match arguments {
+            [ast::Argument { value: ArgumentValue::Range(range @ ast::Range { stride: None, .. }), .. }]
+                if is_character(base.ty) =>
+            {
+                let (first, last) = (self.optional_subscript(range.lower)?, self.optional_subscript(range.upper)?);
+                let (ty, rank) = (base.ty, base.rank);
+                Ok(node(ExprKind::Substring(Box::new(base), first, last), ty, rank, span))
+            }
+            // In `z(:)%re(2)` or `a%parent(2)` the subscripts would belong to the base.
+            _ if base.rank != 0 => fail!(self, span, "only the name of an array can have subscripts"),
+            _ => {
+                let recursive = root_of(&base).is_some_and(|id| {
+                    self.program[id].storage == Storage::Result
+                        && self[id].owner.is_some_and(|owner| self.program[owner].name == self.program[id].name)
+                });
+                let hint = if recursive { "; a function needs a RESULT clause to call itself" } else { "" };
+                Err(self.conflict(
+                    span,
+                    format!("{} is not an array or a function{hint}", self.subject(&base)),
+                    self.declared_at(&base),
+                ))
+            }
+        }
+    }
+
+    fn subscript(&mut self, syntax: &'a ast::Expr<'a>) -> Checked<Expr> {
+        let expr = self.expression(syntax)?;
+        match expr.ty {
+            Type::Integer(_) if expr.rank <= 1 => Ok(expr),
+            Type::Real(_) if expr.rank == 0 => {
+                self.extension(expr.span, "a real subscript");
+                Ok(self.convert(expr, INTEGER))
+            }
+            _ => fail!(
+                self,
+                expr.span,
+                "a subscript must be an integer scalar or vector, not {}",
+                self.type_and_rank(expr.ty, expr.rank)
+            ),
+        }
+    }
+
+    fn optional_subscript(&mut self, syntax: Option<&'a ast::Expr<'a>>) -> Checked<Option<Box<Expr>>> {
+        let Some(syntax) = syntax else { return Ok(None) };
+        let expr = self.subscript(syntax)?;
+        self.require_scalar(&expr, is_integer, "a bound of a range", "integer")?;
+        Ok(Some(Box::new(expr)))
+    }
+
+    fn index(&mut self, base: Expr, rank: u8, arguments: &'a [ast::Argument<'a>], span: Span) -> Checked<Expr> {
+        let mut subscripts = Vec::with_capacity(arguments.len());
+        self.each(arguments, |checker, argument| checker.add_subscripts(argument, &mut subscripts))?;
+        if subscripts.len() != usize::from(rank) && (rank < FIRST_SYMBOLIC || rank == ASSUMED_RANK) {
+            let message = format!(
+                "{} is {}, but has {}",
+                self.subject(&base),
+                describe::rank(rank),
+                describe::count(subscripts.len(), "subscript")
+            );
+            return Err(self.conflict(span, message, self.declared_at(&base)));
+        }
+        if self.is_assumed_size(&base) && matches!(subscripts.last(), Some(Subscript::Range { last: None, .. })) {
+            fail!(
+                self,
+                span,
+                "the size of {} is unknown, so its last dimension needs an upper bound",
+                self.subject(&base)
+            );
+        }
+        let own =
+            subscripts.iter().filter(|subscript| !matches!(subscript, Subscript::At(at) if at.rank == 0)).count() as u8;
+        let outer = if let ExprKind::Component(parent, _) = &base.kind { parent.rank } else { 0 };
+        if own != 0 && outer != 0 {
+            fail!(self, span, "only one part of a reference can be an array");
+        }
+        self.warn_if_out_of_bounds(&base, &subscripts);
+        let ty = base.ty;
+        Ok(node(ExprKind::Index(Box::new(base), subscripts), ty, own + outer, span))
+    }
+
+    fn add_subscripts(&mut self, argument: &'a ast::Argument<'a>, subscripts: &mut Vec<Subscript>) -> Checked<()> {
+        match &argument.value {
+            _ if argument.keyword.is_some() => fail!(self, argument.span, "a subscript cannot have a keyword"),
+            ArgumentValue::Expr(expr) => subscripts.push(Subscript::At(self.subscript(expr)?)),
+            ArgumentValue::Range(range) => {
+                let (first, last) = (self.optional_subscript(range.lower)?, self.optional_subscript(range.upper)?);
+                let step = self.optional_subscript(range.stride)?;
+                if let Some(step) = step.as_ref().filter(|step| step.as_integer() == Some(0)) {
+                    fail!(self, step.span, "a stride cannot be zero");
+                }
+                subscripts.push(Subscript::Range { first, last, step });
+            }
+            ArgumentValue::Multiple(vector) => {
+                let vector = self.expression(vector)?;
+                subscripts.extend(self.vector_elements(vector)?.into_iter().map(Subscript::At));
+            }
+            ArgumentValue::MultipleRange(range) => {
+                let lists = self.each([range.lower, range.upper, range.stride], |checker, part| {
+                    match part.map(|part| checker.subscript(part)).transpose()? {
+                        Some(vector) if vector.rank == 1 => Ok((true, checker.vector_elements(vector)?)),
+                        part => Ok((false, part.into_iter().collect())),
+                    }
+                })?;
+                let mut sizes = lists.iter().filter(|list| list.0).map(|list| list.1.len());
+                let Some(size) = sizes.next().filter(|&size| sizes.all(|other| other == size)) else {
+                    fail!(self, argument.span, "a multiple subscript triplet needs vectors of one size");
+                };
+                let pick = |part: usize, at: usize| {
+                    lists[part].1.get(if lists[part].0 { at } else { 0 }).cloned().map(Box::new)
+                };
+                subscripts.extend((0..size).map(|at| Subscript::Range {
+                    first: pick(0, at),
+                    last: pick(1, at),
+                    step: pick(2, at),
+                }));
+            }
+            _ => fail!(self, argument.span, "a subscript must be an expression or a range"),
+        }
+        Ok(())
+    }
+
+    /// Only a warning, because the statement may never be executed.
+    fn warn_if_out_of_bounds(&mut self, base: &Expr, subscripts: &[Subscript]) {
+        let Some(Declaration { shape: Shape::Explicit(bounds), .. }) = self.declaration_of(base) else { return };
+        let is_dummy = matches!(base.kind, ExprKind::Variable(id) if self.program[id].storage == Storage::Dummy);
+        let outside = bounds.iter().zip(subscripts).find_map(|((lower, upper), subscript)| {
+            let Subscript::At(at) = subscript else { return None };
+            let (value, lower, upper) = (at.as_integer()?, lower.as_integer()?, upper.as_integer()?);
+            (value < lower || (value > upper && !(is_dummy && upper == 1))).then_some((at.span, value, lower, upper))
+        });
+        if let Some((span, value, lower, upper)) = outside {
+            self.warn(
+                span,
+                format!("subscript {value} is outside the bounds {lower}:{upper} of {}", self.subject(base)),
+            );
+        }
+    }
+
+    /// There is one image, so every cosubscript selects this one.
+    fn image_selector(&mut self, base: Expr, arguments: &'a [ast::Argument<'a>]) -> Checked<Expr> {
+        let cosubscripts = self.actuals(arguments)?.iter().filter(|actual| actual.keyword.is_none()).count();
+        match self.corank_of(&base) {
+            0 => fail!(self, base.span, "{} is not a coarray", self.subject(&base)),
+            corank if corank != cosubscripts => {
+                fail!(self, base.span, "{} needs {}", self.subject(&base), describe::count(corank, "cosubscript"))
+            }
+            _ => Ok(base),
+        }
+    }
+}

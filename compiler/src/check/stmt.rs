@@ -1,0 +1,266 @@
+//! The executable part of a unit, and the statements that are not constructs.
+
+use ast::StmtKind as S;
+
+use super::labels::{self, BlockKey, Labels};
+use super::*;
+
+/// What is known while one procedure's statements are checked.
+#[derive(Default)]
+pub(super) struct BodyState<'a> {
+    /// The enclosing construct that forbids side effects.
+    pub concurrent: Option<&'static str>,
+    /// Where each ENTRY starts.
+    pub entries: Vec<Label>,
+    pub labels: Labels<'a>,
+    /// The enclosing blocks and constructs, innermost last.
+    pub blocks: Vec<BlockKey>,
+    pub constructs: Vec<OpenConstruct<'a>>,
+    executing: Vec<ScopeId>,
+}
+
+/// A construct that EXIT or CYCLE could name.
+#[derive(Default)]
+pub(super) struct OpenConstruct<'a> {
+    pub name: Option<&'a str>,
+    pub is_loop: bool,
+    pub is_concurrent: bool,
+    pub shared_terminal: Option<u32>,
+    pub exit: Option<Label>,
+    pub cycle: Option<Label>,
+}
+
+impl BodyState<'_> {
+    /// Whether the specification part of `scope` is over.
+    pub fn is_executing(&self, scope: ScopeId) -> bool {
+        self.executing.contains(&scope)
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn executable_part(&mut self, unit: &'a ast::Unit<'a>) -> Vec<Stmt> {
+        self.find_labels(unit);
+        let mut output = self.statements_of_scope();
+        self.place_label(unit.end.label, &mut output);
+        output
+    }
+
+    /// The statements that follow the specification part of the current scope.
+    pub(super) fn statements_of_scope(&mut self) -> Vec<Stmt> {
+        let unit = self.unit_mut(self.scope);
+        let (specifications, executable) = unit.statements.split_at(unit.first_executable);
+        let mut output = Vec::with_capacity(executable.len());
+        self.body.executing.push(self.scope);
+        let anywhere = specifications.iter().filter(|stmt| matches!(stmt.kind, S::Entry(..) | S::Format(_)));
+        anywhere.chain(executable).for_each(|stmt| self.statement(stmt, &mut output));
+        self.body.executing.pop();
+        output
+    }
+
+    pub(super) fn block(&mut self, block: ast::Block<'a>) -> Vec<Stmt> {
+        let mut output = Vec::with_capacity(block.len());
+        self.body.blocks.push(labels::key_of(block));
+        block.iter().for_each(|stmt| self.statement(stmt, &mut output));
+        self.body.blocks.pop();
+        output
+    }
+
+    fn statement(&mut self, stmt: &'a ast::Stmt<'a>, output: &mut Vec<Stmt>) {
+        self.templates.open_rank_used = false;
+        if stmt.kind.is_executable() {
+            self.place_label(stmt.label, output);
+        }
+        _ = self.nested(stmt.span, |checker| match labels::blocks_of(stmt).1 {
+            Some(end) => checker.construct_statement(stmt, end, output),
+            None => checker.simple_statement(stmt, output),
+        });
+        self.templates.open_rank_used = false;
+    }
+
+    fn simple_statement(&mut self, stmt: &'a ast::Stmt<'a>, output: &mut Vec<Stmt>) -> Checked<()> {
+        let span = stmt.span;
+        let kind = match stmt.kind {
+            S::Assignment { target, value } => self.assignment_statement(target, value, span)?,
+            S::PointerAssignment { pointer, target } => self.pointer_assignment(pointer, target)?,
+            S::Call { procedure, arguments } => self.call_statement(procedure, arguments, span)?,
+            S::Allocate(allocate) => self.allocate_statement(allocate, span)?,
+            S::Deallocate(deallocate) => self.deallocate_statement(deallocate)?,
+            S::Nullify(pointers) => {
+                let each = self.each(pointers, |checker, pointer| checker.nullify(pointer))?;
+                output.extend(each.into_iter().map(|kind| statement(kind, span)));
+                return Ok(());
+            }
+            S::Io(io) => self.io_statement(io, span)?,
+            S::ImageControl(control) => return self.image_control(control, span, output),
+            S::GoTo(label) => StmtKind::GoTo(self.branch_target(label)?),
+            S::ComputedGoTo(labels, number) => {
+                let number = self.integer_scalar(number, "the expression of a computed GO TO")?;
+                StmtKind::ComputedGoTo(
+                    Box::new(number),
+                    self.each(labels, |checker, label| checker.branch_target(*label))?,
+                )
+            }
+            S::Assign(label, name) => {
+                self.check_assigned_label(label)?;
+                let variable = self.label_variable(*name)?;
+                self.check_definable(&variable, false, "be assigned a label")?;
+                let number = self.convert(integer(label.value.into(), span), variable.ty);
+                assignment(variable, number)
+            }
+            S::AssignedGoTo(name, labels) => {
+                let listed =
+                    self.each(labels, |checker, label| Ok((label.value.into(), checker.branch_target(*label)?)))?;
+                let targets = if listed.is_empty() { self.assigned_targets() } else { listed };
+                StmtKind::AssignedGoTo(Box::new(self.label_variable(*name)?), targets)
+            }
+            S::ArithmeticIf(value, labels) => {
+                let value = self.expression(value)?;
+                let is_ordered = |ty| matches!(ty, Type::Integer(_) | Type::Real(_));
+                self.require_scalar(&value, is_ordered, "the expression of an arithmetic IF", "integer or real")?;
+                let targets = self.each(labels, |checker, label| checker.branch_target(*label))?;
+                StmtKind::ArithmeticIf(Box::new(value), [targets[0], targets[1], targets[2]])
+            }
+            S::Cycle(name) => StmtKind::GoTo(self.leave(name, true, span)?),
+            S::Exit(name) => StmtKind::GoTo(self.leave(name, false, span)?),
+            S::Return(alternate) => self.return_statement(alternate, span)?,
+            S::Stop { error, code, quiet } => self.stop_statement(error, code, quiet, span)?,
+            S::Pause(code) => self.pause_statement(code, span)?,
+            S::Entry(..) if !self.body.blocks.is_empty() => fail!(self, span, "ENTRY cannot be inside a construct"),
+            S::Entry(..) if self[self.scope].kind != ScopeKind::Subprogram => {
+                fail!(self, span, "ENTRY is allowed only in a subroutine or function")
+            }
+            S::Entry(..) => {
+                let label = self.new_label();
+                self.body.entries.push(label);
+                StmtKind::Label(label)
+            }
+            S::Data(sets) => return self.data_statement(sets, span),
+            S::Format(text) => return self.check_format(text, span),
+            S::Continue => return Ok(()),
+            S::Instantiate(_) if self.unit_holds(stmt) => return Ok(()),
+            _ => fail!(self, span, "a declaration cannot follow an executable statement"),
+        };
+        output.push(statement(kind, span));
+        Ok(())
+    }
+
+    /// Whether a statement is directly in the current scope, and not in a construct of it.
+    fn unit_holds(&self, stmt: &'a ast::Stmt<'a>) -> bool {
+        self[self.scope]
+            .unit
+            .as_ref()
+            .is_some_and(|unit| unit.statements.as_ptr_range().contains(&std::ptr::from_ref(stmt)))
+    }
+
+    fn label_variable(&mut self, name: ast::Name<'a>) -> Checked<Expr> {
+        let variable = self.name_reference(name)?;
+        self.require_scalar(&variable, is_integer, "a variable that holds a label", "integer")?;
+        Ok(variable)
+    }
+
+    pub(super) fn cycle_label(&mut self, construct: usize) -> Label {
+        let label = self.body.constructs[construct].cycle.unwrap_or_else(|| self.new_label());
+        *self.body.constructs[construct].cycle.insert(label)
+    }
+
+    /// Where CYCLE or EXIT goes.
+    fn leave(&mut self, name: Option<ast::Name<'a>>, cycles: bool, span: Span) -> Checked<Label> {
+        let word = if cycles { "CYCLE" } else { "EXIT" };
+        let constructs = &self.body.constructs;
+        let index = match name {
+            Some(name) => match constructs.iter().rposition(|open| open.name == Some(name.text)) {
+                Some(index) => index,
+                None => fail!(self, name.span, "this {word} is not inside a construct named `{}`", name.text),
+            },
+            None => match constructs.iter().rposition(|open| open.is_loop) {
+                Some(index) => index,
+                None => fail!(self, span, "this {word} is not inside a DO loop"),
+            },
+        };
+        if cycles && !constructs[index].is_loop {
+            fail!(self, span, "CYCLE can only name a DO loop");
+        }
+        if constructs[index + usize::from(cycles)..].iter().any(|open| open.is_concurrent) {
+            fail!(self, span, "{word} cannot leave a DO CONCURRENT");
+        }
+        if cycles {
+            return Ok(self.cycle_label(index));
+        }
+        let label = self.body.constructs[index].exit.unwrap_or_else(|| self.new_label());
+        Ok(*self.body.constructs[index].exit.insert(label))
+    }
+
+    fn return_statement(&mut self, alternate: Option<&'a ast::Expr<'a>>, span: Span) -> Checked<StmtKind> {
+        if self.body.constructs.iter().any(|open| open.is_concurrent) {
+            fail!(self, span, "RETURN cannot leave a DO CONCURRENT");
+        }
+        let unit = self.implicit_scope();
+        if self[unit].kind == ScopeKind::Program {
+            self.extension(span, "RETURN in a main program");
+        }
+        let Some(alternate) = alternate else { return Ok(StmtKind::Return(None)) };
+        let is_function = self[unit].procedure.is_some_and(|id| self.program[id].result.is_some());
+        if is_function || self[unit].kind == ScopeKind::Program {
+            fail!(self, span, "only a subroutine can take an alternate return");
+        }
+        Ok(StmtKind::Return(Some(Box::new(self.integer_scalar(alternate, "an alternate return")?))))
+    }
+
+    fn stop_code(&mut self, code: Option<&'a ast::Expr<'a>>) -> Checked<Option<Expr>> {
+        let Some(code) = code else { return Ok(None) };
+        let code = self.expression(code)?;
+        self.require_scalar(&code, |ty| is_integer(ty) || ty == CHARACTER, "a stop code", "integer or character")?;
+        Ok(Some(code))
+    }
+
+    fn stop_statement(
+        &mut self,
+        error: bool,
+        code: Option<&'a ast::Expr<'a>>,
+        quiet: Option<&'a ast::Expr<'a>>,
+        span: Span,
+    ) -> Checked<StmtKind> {
+        if !error {
+            self.refuse_if_pure("STOP", span)?;
+        }
+        let (code, quiet) = (self.stop_code(code)?, quiet.map(|quiet| self.condition(quiet)).transpose()?);
+        Ok(StmtKind::Stop { error, code: code.map(Box::new), quiet: quiet.map(Box::new) })
+    }
+
+    /// PAUSE says so on standard error and goes on.
+    fn pause_statement(&mut self, code: Option<&'a ast::Expr<'a>>, span: Span) -> Checked<StmtKind> {
+        self.refuse_if_pure("PAUSE", span)?;
+        Ok(StmtKind::Io(Box::new(Io {
+            unit: Some(integer(0, span)),
+            format: Format::Text(text(b"('PAUSE',:,1x,g0)", span)),
+            items: self.stop_code(code)?.into_iter().map(IoItem::Value).collect(),
+            ..io::bare_statement(IoKind::Write)
+        })))
+    }
+
+    pub(super) fn refuse_if_pure(&mut self, what: &str, span: Span) -> Checked<()> {
+        match self[self.scope].procedure.filter(|&id| self.program[id].pure) {
+            Some(id) => fail!(self, span, "{what} is not allowed in the pure procedure `{}`", self.program[id].name),
+            None => Ok(()),
+        }
+    }
+
+    /// A scalar variable that a statement defines, such as that of STAT=.
+    pub(super) fn output_variable(&mut self, syntax: &'a ast::Expr<'a>, ty: Type, keyword: &str) -> Checked<Expr> {
+        let variable = self.typed_scalar(syntax, ty, keyword)?;
+        self.check_definable(&variable, false, &format!("be set by `{keyword}=`"))?;
+        Ok(variable)
+    }
+
+    /// The value of a specifier, which has the type of `ty` and any kind.
+    pub(super) fn typed_scalar(&mut self, syntax: &'a ast::Expr<'a>, ty: Type, keyword: &str) -> Checked<Expr> {
+        let value = self.expression(syntax)?;
+        let test: fn(Type) -> bool = match ty {
+            Type::Integer(_) => is_integer,
+            Type::Logical(_) => is_logical,
+            _ => |ty| ty == CHARACTER,
+        };
+        self.require_scalar(&value, test, &format!("`{keyword}=`"), &self.type_name(ty))?;
+        Ok(value)
+    }
+}
