@@ -66,14 +66,14 @@ impl<'a> Checker<'a> {
         let name = syntax.name;
         let id = self.new_definition(name.text, name.span, Nature::Ordinary);
         self[id].syntax = Some(syntax);
-        let is_fixed = syntax.sequence || syntax.bind_c;
+        let (is_fixed, fixed_at) = (syntax.sequence.is_some() || syntax.bind_c, syntax.sequence.unwrap_or(name.span));
         if syntax.extensible && (is_fixed || syntax.extends.is_some()) {
-            fail!(self, name.span, "`{}` is a base type, so it cannot have EXTENDS, SEQUENCE or BIND", name.text);
+            fail!(self, fixed_at, "`{}` is a base type, so it cannot have EXTENDS, SEQUENCE or BIND", name.text);
         }
         if is_fixed && (syntax.is_abstract || syntax.extends.is_some() || !syntax.bindings.is_empty()) {
             fail!(
                 self,
-                name.span,
+                fixed_at,
                 "`{}` has SEQUENCE or BIND, so it cannot be abstract, extend a type or have bindings",
                 name.text
             );
@@ -107,7 +107,7 @@ impl<'a> Checker<'a> {
     }
 
     fn can_extend(&self, id: DefId) -> bool {
-        self[id].syntax.is_some_and(|syntax| !syntax.sequence && !syntax.bind_c)
+        self[id].syntax.is_some_and(|syntax| syntax.sequence.is_none() && !syntax.bind_c)
     }
 
     pub(super) fn is_extensible(&self, id: TypeId) -> bool {
@@ -271,7 +271,9 @@ impl<'a> Checker<'a> {
             Ok((argument.keyword, value))
         })?;
         let spec = self.apply_parameters(definition, given, name.span)?;
-        if let Some(id) = spec.ty.derived().filter(|_| complete || self.open_types.is_empty()) {
+        // While a type is open, only its own components need theirs complete: an interface may come back to it.
+        let is_needed = self.open_types.is_empty() || (complete && self[self.scope].kind == ScopeKind::Construct);
+        if let Some(id) = spec.ty.derived().filter(|_| is_needed) {
             self.complete_type(id, name.span)?;
         }
         Ok(spec)
@@ -385,7 +387,7 @@ impl<'a> Checker<'a> {
         }
         let lengths = self[definition].parameters.iter().filter(|parameter| !parameter.is_kind);
         ty.lengths = lengths.map(|parameter| parameter.name.text.to_owned()).collect();
-        ty.sequence = syntax.is_some_and(|syntax| syntax.sequence || syntax.bind_c);
+        ty.sequence = syntax.is_some_and(|syntax| syntax.sequence.is_some() || syntax.bind_c);
         ty.is_abstract = syntax.is_some_and(|syntax| syntax.is_abstract);
         let id = TypeId(self.types.len() as u32);
         let tentative = self[scope].tentative || kinds.iter().any(|&kind| template::is_symbolic_parameter(kind));

@@ -186,7 +186,9 @@ impl Lower<'_> {
             self.require(self.ranked_is_contiguous(&ranked), Message(text, &holder.name), 0);
         }
         let mut address = self.address(holder.addr);
-        if (ty.is_polymorphic() || ty == Type::Assumed) && !(holder.ty.is_polymorphic() || holder.ty == Type::Assumed) {
+        let is_open = |ty: Type| ty.is_polymorphic() || ty == Type::Assumed;
+        let rebases = dummy.declaration.indirection == Indirection::Pointer && ranked.indirection == Indirection::None;
+        if rebases || (is_open(ty) && !is_open(holder.ty)) {
             holder = self.holder_or_null(&holder);
             let (copy, object) =
                 (self.new_holder(ty, fvm_vm::bytecode::layout::MAX_RANK, true, ""), self.contents(&holder));
@@ -194,6 +196,10 @@ impl Lower<'_> {
             let dims =
                 |holder: &Holder| (holder.addr.plus(fvm_vm::bytecode::layout::lower(0)), holder.origin.reference());
             self.copy_bytes(dims(&copy), dims(&holder), self.mul(ranked.rank, Val::Int(24)));
+            self.repeat(if rebases { ranked.rank } else { ZERO }, |dimension| {
+                let (lower, class) = dims(&copy);
+                self.store(fvm_vm::bytecode::Width::I64, self.step(lower, dimension, Val::Int(24)), Val::Int(1), class);
+            });
             address = self.select(Test::nonzero(address), copy.addr.base, ZERO);
         }
         if dummy.optional && dummy.declaration.indirection == Indirection::None {

@@ -87,7 +87,9 @@ impl Lower<'_> {
                 self.construct_components(to, values);
             }
             ExprKind::Constant(constant)
-                if to.tag == Tag::None && matches!(self.element_bytes(to), Val::Int(..=LARGEST_WRITTEN_CONSTANT)) =>
+                if unbound
+                    && to.tag == Tag::None
+                    && matches!(self.element_bytes(to), Val::Int(..=LARGEST_WRITTEN_CONSTANT)) =>
             {
                 self.write_constant(to, constant);
             }
@@ -133,8 +135,7 @@ impl Lower<'_> {
 
     /// The value as an object of the declared type `ty`, or of its own dynamic type if `ty` is polymorphic.
     fn owned(&self, value: &Expr, ty: Type) -> Owned {
-        let place =
-            if self.bound_item(value).is_some() { self.scalar_place(value) } else { self.element_or_whole(value) };
+        let place = self.element_or_whole(value);
         let sliced = !ty.is_polymorphic() && ty != place.ty;
         let taken = if sliced { None } else { self.take(value, &place) };
         taken.unwrap_or_else(|| {
@@ -147,7 +148,7 @@ impl Lower<'_> {
     /// Inside an array expression's loop, one element; elsewhere the whole value.
     pub fn element_or_whole(&self, value: &Expr) -> Place {
         let in_loop = self.is_elementwise(value) && walk::contains(value, |part| self.bound_item(part).is_some());
-        if in_loop { self.scalar_place(value) } else { self.whole(value) }
+        if in_loop || self.bound_item(value).is_some() { self.scalar_place(value) } else { self.whole(value) }
     }
 
     /// The whole value is evaluated before the target is finalized.
@@ -245,7 +246,9 @@ impl Lower<'_> {
             let first = self.model_for(&holder, value.ty, &self.stream_tag(&stream, value));
             let bounds = match &stream.leaves[..] {
                 _ if value.rank == 0 => bounds_of(&self.checked_contents(&holder)),
-                [leaf] if std::ptr::eq(leaf.expr, value) => bounds_of(&self.place_of_item(leaf.item.clone(), value.ty)),
+                [leaf] if std::ptr::eq(leaf.expr, unconverted(value)) => {
+                    bounds_of(&self.place_of_item(leaf.item.clone(), value.ty))
+                }
                 _ => stream.extents.iter().map(|&extent| (ONE, extent)).collect(),
             };
             let model = first.with_dims(self.dense_dims(self.element_bytes(&first), bounds), true);
@@ -355,7 +358,19 @@ impl Lower<'_> {
             return;
         }
         if !self.may_be_null(value) || !self.is_designator(value) || self.bound_item(value).is_some() {
-            let from = self.owned(value, holder.ty);
+            let mut from = self.owned(value, holder.ty);
+            let source = unconverted(value);
+            if source.ty != value.ty
+                && value.rank > 0
+                && walk::declaration_of(self.program, source).is_some()
+                && self.is_designator(source)
+            {
+                from.place
+                    .dims
+                    .iter_mut()
+                    .zip(self.whole(source).dims)
+                    .for_each(|(dim, original)| dim.lower = original.lower);
+            }
             return self.allocate_moved(holder, from);
         }
         let from = self.whole_or_null(value);
@@ -388,6 +403,11 @@ impl Lower<'_> {
         }
         same.negated()
     }
+}
+
+/// The conversion that assignment implies keeps an array's bounds.
+fn unconverted(value: &Expr) -> &Expr {
+    if let ExprKind::Convert(inner) = &value.kind { inner } else { value }
 }
 
 /// Each dimension's lower bound and extent.

@@ -8,6 +8,7 @@ use super::allocate::Buffer;
 use super::build::{Addr, Test};
 use super::emit::{Val, ZERO};
 use super::lifecycle::Ending;
+use super::masked::{FLAG, Mask};
 use super::place::{Origin, Place, Tag};
 use super::statement::Control;
 use super::{Lower, walk};
@@ -80,7 +81,8 @@ impl Lower<'_> {
 
     pub fn forall(&self, header: &Concurrent) {
         let nested = header.body.iter().any(|statement| matches!(statement.kind, StmtKind::Forall(_)));
-        if nested || (header.mask.is_some() && header.body.len() > 1) {
+        let has_passes = !matches!(header.body[..], [Stmt { kind: StmtKind::Assign { .. }, .. }]);
+        if nested || (header.mask.is_some() && has_passes) {
             return self.recorded_forall(header, &[], &|body| body());
         }
         let controls = self.controls(header);
@@ -134,21 +136,78 @@ impl Lower<'_> {
             return iterations(&|| self.statement(statement));
         }
         let defined = matches!(statement.kind, StmtKind::DefinedAssign(_));
-        if targets.len() > 1 {
-            return self.unsupported("in a FORALL, a WHERE construct that reads other elements of what it assigns");
+        if let StmtKind::Where(arms) = &statement.kind {
+            return self.isolated(|| self.forall_where(arms, None, iterations));
         }
         self.isolated(|| {
             if defined {
                 return self.snapshot_and_assign(statement, targets[0], &reads, iterations);
             }
-            let journal = Journal(self.new_buffer());
-            self.journal.replace(Some(journal));
-            iterations(&|| self.statement(statement));
-            self.journal.replace(None);
             let ty =
                 if let StmtKind::PointerAssign { .. } = statement.kind { Type::Character(1) } else { targets[0].ty };
-            self.replay(journal, ty);
+            self.journaled(ty, || iterations(&|| self.statement(statement)));
         });
+    }
+
+    fn journaled(&self, ty: Type, stores: impl FnOnce()) {
+        let journal = Journal(self.new_buffer());
+        self.journal.replace(Some(journal));
+        stores();
+        self.journal.replace(None);
+        self.replay(journal, ty);
+    }
+
+    /// Each mask is evaluated for all index values, and kept, before the assignments that it controls.
+    fn forall_where(&self, arms: &[(Option<Expr>, Vec<Stmt>)], mut pending: Option<Buffer>, iterations: Iterations) {
+        let Some(rank) = arms.first().and_then(|arm| arm.0.as_ref()).map(|mask| usize::from(mask.rank)) else { return };
+        let key = self.mask_key();
+        let with_masks = |masks: Option<Buffer>, body: &dyn Fn(Option<Mask>)| {
+            let next = masks.map(|masks| self.cell(masks.address));
+            iterations(&|| {
+                body(next.map(|next| self.kept_mask(next, rank)).as_ref().map(|flags| Mask::Stored(&key, flags)))
+            });
+        };
+        for (mask, body) in arms {
+            let mut selected = pending;
+            if let Some(mask) = mask {
+                let kept = [self.new_buffer(), self.new_buffer()];
+                with_masks(pending, &|pending| {
+                    let (selected, rest) = self.split_mask(mask, pending, true);
+                    kept.iter()
+                        .zip([Some(selected), rest].iter().flatten())
+                        .for_each(|(masks, flags)| self.keep_mask(masks, flags));
+                });
+                (selected, pending) = (Some(kept[0]), Some(kept[1]));
+            }
+            for statement in body {
+                self.locate(statement.span);
+                let assign =
+                    || with_masks(selected, &|mask| mask.into_iter().for_each(|mask| self.masked(statement, mask)));
+                self.isolated(|| match &statement.kind {
+                    StmtKind::Where(arms) => self.forall_where(arms, selected, iterations),
+                    StmtKind::Assign { target, .. } => self.journaled(target.ty, assign),
+                    _ => self.unsupported(
+                        "in a FORALL, a masked defined assignment that reads other elements of what it assigns",
+                    ),
+                });
+            }
+        }
+    }
+
+    /// Appends the extents of a mask, and then its flags.
+    fn keep_mask(&self, masks: &Buffer, flags: &Place) {
+        let (start, count) = (8 * flags.rank() as i64, self.element_count(flags));
+        let entry = self.extend_buffer(masks, self.add(self.entry_size(count), Val::Int(start)));
+        flags.dims.iter().zip(0..).for_each(|(dim, at)| self.set_scratch_word(entry, 8 * at, dim.extent));
+        self.copy_bytes((Addr { base: entry, offset: start }, AliasClass::ANY), flags.bytes(), count);
+    }
+
+    /// The mask that the register `next` points to, which moves on to the following one.
+    fn kept_mask(&self, next: Val, rank: usize) -> Place {
+        let (entry, start) = (self.cell(next), 8 * rank as i64);
+        let extents: Vec<Val> = (0..rank as i64).map(|at| self.scratch_word(entry, 8 * at)).collect();
+        self.increment(next, self.add(self.entry_size(self.product(&extents)), Val::Int(start)));
+        self.dense(&Place::scalar(FLAG, Addr { base: entry, offset: start }, Tag::None, Origin::UNKNOWN), &extents)
     }
 
     /// A defined assignment cannot be journaled, so its right side reads a copy of the variable that it assigns.

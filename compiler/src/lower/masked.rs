@@ -7,7 +7,7 @@ use super::stream::Stream;
 use super::{Lower, walk};
 use crate::typed::{Expr, ExprKind, Stmt, StmtKind, Type, Value};
 
-const FLAG: Type = Type::Logical(1);
+pub const FLAG: Type = Type::Logical(1);
 
 /// A logical array that selects the elements to assign.
 #[derive(Clone, Copy)]
@@ -50,6 +50,10 @@ impl Lower<'_> {
         }
     }
 
+    pub fn mask_key(&self) -> Expr {
+        Expr { kind: ExprKind::Constant(Value::Null), ty: FLAG, rank: 0, span: self.span.get() }
+    }
+
     pub fn where_construct(&self, arms: &Arms, control: Option<&Place>) {
         if let ([(Some(mask), body)], None) = (arms, control)
             && let [statement @ Stmt { kind: StmtKind::Assign { .. }, .. }] = &body[..]
@@ -60,7 +64,7 @@ impl Lower<'_> {
         if control.is_none() && self.fused_where(arms) {
             return;
         }
-        let key = Expr { kind: ExprKind::Constant(Value::Null), ty: FLAG, rank: 0, span: self.span.get() };
+        let key = self.mask_key();
         let mut pending = control.cloned();
         for (number, (mask, body)) in arms.iter().enumerate() {
             let selected = match mask {
@@ -130,7 +134,7 @@ impl Lower<'_> {
     }
 
     /// The pending elements that the mask selects, and if they are wanted, those that it leaves.
-    fn split_mask<'e>(&self, mask: &'e Expr, pending: Option<Mask<'e>>, keep_rest: bool) -> (Place, Option<Place>) {
+    pub fn split_mask<'e>(&self, mask: &'e Expr, pending: Option<Mask<'e>>, keep_rest: bool) -> (Place, Option<Place>) {
         self.locate(mask.span);
         let mut stream = self.stream([mask]);
         let pending = pending.map(|pending| self.stream_mask(&mut stream, pending));
@@ -145,7 +149,7 @@ impl Lower<'_> {
         (selected, rest)
     }
 
-    fn masked<'e>(&self, statement: &'e Stmt, mask: Mask<'e>) {
+    pub fn masked<'e>(&self, statement: &'e Stmt, mask: Mask<'e>) {
         match &statement.kind {
             StmtKind::Assign { target, value, specifics } => self.assign_array(target, value, specifics, Some(mask)),
             StmtKind::DefinedAssign(call) => self.defined_assignment(call, Some(mask)),

@@ -75,6 +75,9 @@ impl Lower<'_> {
         let Some(target) = target else { return Test::nonzero(self.holder_address(&holder)) };
         let (object, other) = (self.contents(&holder), self.whole_or_null(target));
         let mut same = self.both(object.presence(), Test::eq(object.addr.base, self.address(other.addr)));
+        if pointer.rank == crate::typed::ASSUMED_RANK || target.rank == crate::typed::ASSUMED_RANK {
+            same = self.both(same, self.same_dimensions(pointer, target));
+        }
         if let Type::Character(_) = object.ty {
             same = self.both(same, Test::lt(ZERO, object.length()));
             if other.ty == object.ty {
@@ -93,6 +96,32 @@ impl Lower<'_> {
             }
             _ => same,
         }
+    }
+
+    /// Whether two objects, of which one is of assumed rank, have the same elements if they start together.
+    fn same_dimensions(&self, a: &Expr, b: &Expr) -> Test {
+        let [a, b] = [a, b].map(|object| {
+            self.ranked(object).unwrap_or_else(|| {
+                let place = self.whole_or_null(object);
+                let holder = self.new_holder(place.ty, place.rank(), true, "");
+                self.point_at(&holder, &place);
+                super::variable::Ranked {
+                    holder,
+                    rank: Val::Int(place.rank() as i64),
+                    indirection: crate::typed::Indirection::Pointer,
+                }
+            })
+        });
+        let same = self.cell(self.truth(Test::eq(a.rank, b.rank)));
+        self.repeat(self.min(a.rank, b.rank), |dimension| {
+            use fvm_vm::bytecode::layout::{extent, stride};
+            let [extents, strides] =
+                [extent(0), stride(0)].map(|field| [&a, &b].map(|it| self.ranked_word(it, dimension, field)));
+            let in_step = self.either(Test::eq(strides[0], strides[1]), Test::eq(extents[0], ONE));
+            let alike = self.both(self.both(Test::eq(extents[0], extents[1]), Test::lt(ZERO, extents[0])), in_step);
+            self.set(same, self.and(same, self.truth(alike)));
+        });
+        Test::nonzero(same)
     }
 
     /// The integer in each element of a vector, which has at least `count`.

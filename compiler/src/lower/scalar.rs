@@ -130,8 +130,7 @@ impl Lower<'_> {
             };
             (*id, binding)
         };
-        let bindings: Vec<_> = values.iter().map(evaluate).collect();
-        bindings.into_iter().for_each(|(id, binding)| self.bind(id, binding));
+        values.iter().map(evaluate).for_each(|(id, binding)| self.bind(id, binding));
     }
 
     /// A 64-bit count or position, as an integer of this type.

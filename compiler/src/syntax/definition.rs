@@ -81,11 +81,11 @@ impl<'a> Parser<'a, '_> {
             let parameters = if parser.eat(Token::Open) { parser.list_until(b')', Self::name)? } else { &[] };
             Ok((attributes, name, parameters))
         });
-        let (mut sequence, mut private_components, mut private_bindings) = (false, false, false);
+        let (mut sequence, mut private_components, mut private_bindings) = (None, false, false);
         let (mut components, mut bindings) = (Vec::new(), Vec::new());
         while self.keyword != Keyword::Contains && !self.leaves_definition() {
             match self.text() {
-                b"sequence" => sequence = self.finish(|parser| parser.name()).is_some(),
+                b"sequence" => sequence = self.finish(|parser| parser.name()).map(|word| word.span),
                 b"private" => private_components = self.finish(|parser| parser.name()).is_some(),
                 _ => components.extend(self.component()),
             }
@@ -121,7 +121,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn refuse_paper_parameters(&mut self, span: Span, definition: &TypeDefinition<'a>) {
-        if definition.sequence && !definition.parameters.is_empty() {
+        if definition.sequence.is_some() && !definition.parameters.is_empty() {
             return self.nonstandard(span, &format!("SEQUENCE type `{}` with parameters", definition.name.text), "");
         }
         for parameter in definition.parameters {

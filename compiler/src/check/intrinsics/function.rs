@@ -35,7 +35,14 @@ impl<'a> Checker<'a> {
             Some(result) => result,
             None => self.folded(node(ExprKind::Intrinsic(call.which, call.arguments), ty, rank, span)),
         };
-        Ok(Expr { span, ..named.gives.into_iter().fold(result, |result, ty| self.convert(result, ty)) })
+        let result = Expr { span, ..named.gives.into_iter().fold(result, |result, ty| self.convert(result, ty)) };
+        Ok(match result.kind {
+            // Unlike the conversion that assignment implies, this one has lower bounds of 1.
+            ExprKind::Convert(_) if result.rank > 0 => {
+                Expr { kind: ExprKind::Parenthesized(Box::new(result.clone())), ..result }
+            }
+            _ => result,
+        })
     }
 
     fn result_type(&mut self, call: &Reference) -> Checked<Type> {

@@ -298,7 +298,8 @@ pub struct TypeDefinition<'a> {
     pub extends: Option<Name<'a>>,
     /// `EXTENSIBLE` or `BASE`
     pub extensible: bool,
-    pub sequence: bool,
+    /// The SEQUENCE statement.
+    pub sequence: Option<Span>,
     pub private_components: bool,
     pub private_bindings: bool,
     /// `Declaration` and `Procedure` statements. Those that name a parameter declare it.
