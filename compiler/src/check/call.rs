@@ -336,7 +336,7 @@ impl<'a> Checker<'a> {
         self[symbol].state = State::Resolving;
         let result = self.within(scope, |checker| {
             let spec = checker.object_type(name, &object, true)?;
-            let mut bindings = checker.each(dummies.iter().zip(actuals), |checker, (dummy, actual)| {
+            let bindings = checker.each(dummies.iter().zip(actuals), |checker, (dummy, actual)| {
                 let dummy = dummy.as_expr().and_then(ast::Expr::as_name).ok_or(Reported)?;
                 let spec = checker.type_of_name(dummy)?;
                 if actual.expr.rank != 0 {
@@ -359,7 +359,8 @@ impl<'a> Checker<'a> {
             let mut value = checker.value_for(body, spec.ty, &format!("`{}`", name.text))?;
             if is_character(spec.ty) {
                 let result = checker.temporary(name.text, declaration(spec, Shape::Scalar), span);
-                bindings.push((result, std::mem::replace(&mut value, checker.variable(result, span))));
+                let (ty, fitted) = (value.ty, Box::new(checker.variable(result, span)));
+                value = node(ExprKind::Let(vec![(result, value)], fitted), ty, 0, span);
             }
             let (ty, rank) = (value.ty, value.rank);
             Ok(node(ExprKind::Let(bindings, Box::new(value)), ty, rank, span))

@@ -41,6 +41,8 @@ impl Lower<'_> {
     fn c_parameter(&self, parameter: &Parameter, bind_c: bool) -> Option<CType> {
         let dummy = &self.program[parameter.variable];
         match parameter.passing {
+            // It may stand for a `long double`, which has another format.
+            _ if bind_c && matches!(parameter.ty, Type::Real(16) | Type::Complex(16)) => None,
             Passing::Value => self.c_type(parameter.ty),
             Passing::Address if dummy.value && !dummy.optional => self.c_type(parameter.ty),
             Passing::Address => Some(CType::Pointer),

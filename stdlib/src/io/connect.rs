@@ -248,9 +248,7 @@ impl Io {
         unit.name = (status != Status::Scratch).then_some(name);
         unit.access = request.access.unwrap_or(Access::Sequential);
         unit.record_length = request.record_length.map_or(unit.record_length, |length| length as u64);
-        if unit.access == Access::Direct && unit.record_length > self.record_limit.min(1 << 32) {
-            return fail(code::BAD_OPTION, "RECL parameter is too large in OPEN statement");
-        }
+
         (unit.can_read, unit.can_write) = action;
         (unit.is_terminal, unit.asynchronous) = (is_terminal, request.asynchronous);
         (unit.utf8, unit.swap_bytes) = (request.utf8, request.swap_bytes);

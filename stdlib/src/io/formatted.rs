@@ -207,7 +207,7 @@ impl Active<'_> {
                 return self.unit.put_string(memory, item, item.length as usize - blanks);
             }
             Letter::L => {
-                self.unit.put_repeated(b' ', edit.width.unwrap_or(2).saturating_sub(1) as usize)?;
+                self.unit.put_repeated(b' ', edit.width.unwrap_or(1).saturating_sub(1) as usize)?;
                 return self.unit.put(if item.logical(memory) { b"T" } else { b"F" });
             }
             _ => {}
@@ -248,7 +248,7 @@ impl Active<'_> {
     fn read_edited(&mut self, edit: Edit, item: Item) -> Attempt<()> {
         let width = match (edit.letter, edit.width) {
             (Letter::A, None) => item.length as usize,
-            (Letter::L, None) => 2,
+            (Letter::L, None) => 1,
             (_, Some(width @ 1..)) => width as usize,
             _ => return fail(code::FORMAT, "Positive width required in format for input"),
         };

@@ -304,6 +304,11 @@ fn end(instance: &mut Instance, _: &[u64], results: &mut [u64]) -> Result<()> {
             unit.abandon_record(memory);
         }
         io.release(&transfer);
+        if let Some(parent) =
+            io.frames.last_mut().and_then(|frame| frame.transfer.as_mut()).filter(|_| transfer.is_child)
+        {
+            parent.size += transfer.size;
+        }
     }
     let status = condition.as_ref().map_or(0, |condition| condition.code);
     specifiers.get(Specifier::Iostat).inspect(|item| item.set_integer(memory, status.into()));

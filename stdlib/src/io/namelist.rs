@@ -3,7 +3,7 @@
 use fvm_vm::Instance;
 
 use super::list_input::END_OF_RECORD;
-use super::object::{Leaf, Leaves, Object, schema_of};
+use super::object::{Leaves, Object, schema_of};
 use super::transfer::{Active, active, leaf};
 use super::{Attempt, Trouble, code, fail};
 use crate::item::{Axis, Item, Shape, narrow};
@@ -141,7 +141,7 @@ impl Active<'_> {
     }
 
     /// Whether the values of an object have ended, because a name or the end of the group comes next.
-    fn values_end(&mut self, objects: &[Named<'_>], category: Option<Category>) -> Attempt<bool> {
+    fn values_end(&mut self, objects: &[Named<'_>]) -> Attempt<bool> {
         if self.transfer.input.repeats > 0 {
             return Ok(false);
         }
@@ -154,11 +154,21 @@ impl Active<'_> {
         let (name, length) = self.designator();
         Ok(match self.unit.text.get(self.unit.at + length).map_or(END_OF_RECORD, |&next| narrow(next)) {
             b'=' => true,
-            END_OF_RECORD | b'!' if category != Some(Category::Logical) || name.len() > 1 => {
-                objects.iter().any(|(own, _)| name.split(['(', '%']).next() == Some(own))
+            END_OF_RECORD | b'!' if objects.iter().any(|(own, _)| name.split(['(', '%']).next() == Some(own)) => {
+                self.carry_to_next_token(length)? == b'='
             }
             _ => false,
         })
+    }
+
+    /// Moves the word that ends this record in front of the next token, and gives that token's first character.
+    fn carry_to_next_token(&mut self, length: usize) -> Attempt<u8> {
+        let mut word = self.unit.text[self.unit.at..self.unit.at + length].to_vec();
+        word.push(b' '.into());
+        self.unit.at += length;
+        let next = self.skip_space()?;
+        self.unit.text.splice(self.unit.at..self.unit.at, word);
+        Ok(next)
     }
 }
 
@@ -191,8 +201,7 @@ fn read(instance: &mut Instance, group: &str, objects: &[Named<'_>]) -> Attempt<
         input.unit.at += 1;
         input.transfer.input.after_value = false;
         for part in leaves {
-            let category = if let Leaf::Intrinsic(item) = part { Some(item.category) } else { None };
-            if active(instance)?.values_end(objects, category)? {
+            if active(instance)?.values_end(objects)? {
                 break;
             }
             leaf(instance, part).map_err(|mut trouble| {
@@ -255,11 +264,10 @@ fn resolve<'s>(designator: &str, objects: &'s [Named<'s>]) -> Result<Leaves<'s>,
             };
             rest = after;
         }
-        let mut joined = object.shape;
-        for &axis in outer.axes() {
-            *joined.axes.get_mut(joined.rank).ok_or_else(|| unmatched(designator))? = axis;
-            joined.rank += 1;
+        if outer.rank > 0 && object.shape.rank > 0 {
+            return Err(format!("Multiple sub-objects with non-zero rank in namelist object {name}"));
         }
+        let joined = if outer.rank > 0 { outer } else { object.shape };
         if rest.is_empty() {
             return Ok(Object { shape: joined, ..object }.leaves());
         }

@@ -155,6 +155,9 @@ impl Active<'_> {
             }
             _ if *is_child => return Ok(()),
             (Access::Direct, None, _) => (code::MISSING_OPTION, "Direct access data transfer requires record number"),
+            (Access::Direct, ..) if unit.record_length > unit.record_limit.min(1 << 32) => {
+                (code::BAD_OPTION, "The unit's RECL is too large for a record to be held in memory")
+            }
             (Access::Direct, Some(..=0), _) => (code::BAD_OPTION, "Record number must be positive"),
             (Access::Sequential, Some(_), _) => {
                 (code::CONFLICT, "Record number not allowed for sequential access data transfer")

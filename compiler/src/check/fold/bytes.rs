@@ -74,21 +74,39 @@ impl Checker<'_> {
     }
 
     pub(super) fn value_of_transfer(&self, arguments: &[Option<Expr>], expr: &Expr, context: &mut Context) -> Folded {
+        let (bytes, size, shape) = self.transferred(arguments, expr.rank, context)?;
+        self.decoded(&bytes, expr.ty, size, shape, context)
+    }
+
+    /// The bytes of the result of TRANSFER, those of one element, and the shape.
+    fn transferred(
+        &self,
+        arguments: &[Option<Expr>],
+        rank: u8,
+        context: &mut Context,
+    ) -> Folded<(Vec<u8>, usize, Vec<i64>)> {
         let [Some(source), Some(mold), count] = arguments else { return Err(NOT_CONSTANT) };
         let mut bytes = Vec::new();
-        self.append_bytes(&mut bytes, &self.operand(source, context)?, source.ty)?;
+        match &source.kind {
+            // The bits pass unchanged through a type whose constants could not hold them.
+            ExprKind::Intrinsic(Intrinsic::Transfer, inner) => {
+                bytes =
+                    stacker::maybe_grow(64 * 1024, 1024 * 1024, || self.transferred(inner, source.rank, context))?.0;
+            }
+            _ => self.append_bytes(&mut bytes, &self.operand(source, context)?, source.ty)?,
+        }
         if has_symbolic_kind(mold.ty) || self.length_count(mold.ty) != usize::from(is_character(mold.ty)) {
             return Err(if self[self.scope].tentative { Unknown::Deferred } else { NOT_CONSTANT });
         }
         let size = self.element_bytes(mold, context)? as usize;
         let shape = match count {
-            _ if expr.rank == 0 => Vec::new(),
+            _ if rank == 0 => Vec::new(),
             Some(count) => vec![self.integer_in(count, context)?.max(0)],
             None => vec![bytes.len().div_ceil(size.max(1)) as i64],
         };
         let count = context.count(&shape)?;
         context.allow_bytes(count, size)?;
         bytes.resize(count * size, 0);
-        self.decoded(&bytes, expr.ty, size, shape, context)
+        Ok((bytes, size, shape))
     }
 }

@@ -24,7 +24,7 @@ const ENVIRONMENT: Numbers = &[
     ("stat_failed_image", 6001), ("stat_unlocked_failed_image", 6002),
 ];
 
-/// `long double` has the x87 format, which no kind has.
+/// Programs use C_LONG_DOUBLE as a wide kind. It lacks the x87 format, so lowering refuses to give it to C.
 #[rustfmt::skip]
 const C_KINDS: Numbers = &[
     ("c_signed_char", 1), ("c_short", 2), ("c_int", 4), ("c_long", 8), ("c_long_long", 8), ("c_size_t", 8),
@@ -32,8 +32,8 @@ const C_KINDS: Numbers = &[
     ("c_int_least8_t", 1), ("c_int_least16_t", 2), ("c_int_least32_t", 4), ("c_int_least64_t", 8),
     ("c_int_least128_t", 16), ("c_int_fast8_t", 1), ("c_int_fast16_t", 8), ("c_int_fast32_t", 8),
     ("c_int_fast64_t", 8), ("c_int_fast128_t", 16), ("c_intmax_t", 8), ("c_intptr_t", 8), ("c_ptrdiff_t", 8),
-    ("c_float", 4), ("c_double", 8), ("c_long_double", -4), ("c_float128", 16), ("c_float_complex", 4),
-    ("c_double_complex", 8), ("c_long_double_complex", -4), ("c_float128_complex", 16), ("c_bool", 1), ("c_char", 1),
+    ("c_float", 4), ("c_double", 8), ("c_long_double", 16), ("c_float128", 16), ("c_float_complex", 4),
+    ("c_double_complex", 8), ("c_long_double_complex", 16), ("c_float128_complex", 16), ("c_bool", 1), ("c_char", 1),
 ];
 
 #[rustfmt::skip]
