@@ -2,15 +2,21 @@
 
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use bumpalo::Bump;
 use fvm_compiler::diagnostic::{Diagnostics, Report};
 use fvm_compiler::source::SourceMap;
 use fvm_compiler::syntax::ast::{self, UnitKind};
 use fvm_compiler::{check, lower, typed};
-use fvm_vm::{Fault, FaultKind};
+use fvm_vm::{Fault, FaultKind, bytecode};
 
-use crate::{Checks, Diagnostic, Dispatch, Error, Jit, NestedAssignment, Program, Result, Source, Standard};
+use crate::embed::Catalog;
+use crate::foreign::Linker;
+use crate::{
+    Checks, Diagnostic, Dispatch, Error, HostFunction, Jit, NestedAssignment, Program, Result, Source, Standard,
+};
 
 /// The options of a compilation. One value can compile any number of programs.
 #[derive(Clone, Debug, Default)]
@@ -20,25 +26,27 @@ pub struct Compiler {
     pub(crate) dispatch: Dispatch,
     pub(crate) fast_math: bool,
     pub(crate) tuning: crate::Tuning,
+    pub(crate) linker: Linker,
+    export_all: bool,
     standard: Standard,
     nested_assignment: NestedAssignment,
 }
 
 /// The state of one compilation.
 #[derive(Default)]
-struct Session {
-    map: SourceMap,
-    diagnostics: Diagnostics,
+pub(crate) struct Compilation {
+    pub map: SourceMap,
+    pub diagnostics: Diagnostics,
 }
 
-impl Session {
-    fn reports(&self) -> Vec<Diagnostic> {
+impl Compilation {
+    pub fn reports(&self) -> Vec<Diagnostic> {
         let mut seen = HashSet::new();
         let distinct = self.diagnostics.as_slice().iter().filter(|it| seen.insert((it.span, &it.message)));
         distinct.map(|diagnostic| Diagnostic(Report::new(diagnostic, &self.map))).collect()
     }
 
-    fn stop_on_errors(&self) -> Result<()> {
+    pub fn stop_on_errors(&self) -> Result<()> {
         if self.diagnostics.has_errors() { Err(Error::compile(self.reports())) } else { Ok(()) }
     }
 }
@@ -91,6 +99,55 @@ impl Compiler {
         self
     }
 
+    /// Lets the host reach the modules and external procedures of a program that has a main program, as it always
+    /// can in one that has none. Otherwise only what the main program can reach is compiled.
+    pub fn export_all(&mut self, export: bool) -> &mut Self {
+        self.export_all = export;
+        self
+    }
+
+    /// Supplies the procedure of this name or binding label to programs that declare it in an interface block
+    /// and do not define it. An interface that disagrees with the closure is a compile error.
+    ///
+    /// ```
+    /// # use fvm::{Compiler, Instance, Source};
+    /// let text = "
+    ///     interface
+    ///       real(8) function mean(x)
+    ///         real(8), intent(in) :: x(:)
+    ///       end
+    ///     end interface
+    ///     if (mean([1d0, 2d0]) /= 1.5) error stop
+    ///     end";
+    /// let mut compiler = Compiler::new();
+    /// compiler.host_function("mean", |x: &[f64]| x.iter().sum::<f64>() / x.len() as f64);
+    /// Instance::new(&compiler.compile([Source::new("mean.f90", text)])?)?.run()?;
+    /// # Ok::<(), fvm::Error>(())
+    /// ```
+    pub fn host_function<Shape>(&mut self, name: impl Into<String>, function: impl HostFunction<Shape>) -> &mut Self {
+        self.linker.hosted.push((name.into(), function.hosted()));
+        self
+    }
+
+    /// Looks for undefined procedures in the C library and in those named by [`Self::library`]. A program that calls
+    /// one is no longer confined and can do whatever this process can, so allow it only for programs that you trust.
+    pub fn allow_c_calls(&mut self, allowed: bool) -> &mut Self {
+        self.linker.allows_c = allowed;
+        self
+    }
+
+    /// Names a shared library as `-l` does, for use if C calls are allowed.
+    pub fn library(&mut self, name: impl Into<String>) -> &mut Self {
+        self.linker.libraries.push(name.into());
+        self
+    }
+
+    /// Adds a folder to search for shared libraries, as `-L` does.
+    pub fn library_path(&mut self, folder: impl Into<PathBuf>) -> &mut Self {
+        self.linker.library_paths.push(folder.into());
+        self
+    }
+
     /// Compiles sources, in any order, that have at most one main program.
     pub fn compile(&self, sources: impl IntoIterator<Item = Source>) -> Result<Program> {
         Ok(self.compile_each([], [sources.into_iter().collect()])?.remove(0))
@@ -104,8 +161,9 @@ impl Compiler {
         programs: impl IntoIterator<Item = Vec<Source>>,
     ) -> Result<Vec<Program>> {
         let mut compiled = Vec::new();
-        let warnings =
-            self.translate(library, programs, |lowered| Program::link(self, lowered).map(|it| compiled.push(it)))?;
+        let warnings = self.translate(library, programs, |code, catalog| {
+            Program::link(self, code, catalog, true).map(|it| compiled.push(it))
+        })?;
         compiled.iter_mut().for_each(|program| program.warnings.clone_from(&warnings));
         Ok(compiled)
     }
@@ -116,14 +174,14 @@ impl Compiler {
         library: impl IntoIterator<Item = Source>,
         programs: impl IntoIterator<Item = Vec<Source>>,
     ) -> Result<Vec<Diagnostic>> {
-        self.translate(library, programs, |_| Ok(()))
+        self.translate(library, programs, |_, _| Ok(()))
     }
 
     /// The bytecode of the sources, beside their lines. The text is for people, and may change.
     pub fn disassemble(&self, sources: impl IntoIterator<Item = Source>) -> Result<String> {
         let mut text = String::new();
-        self.translate([], [sources.into_iter().collect()], |lowered| {
-            text = fvm_vm::disassemble(&lowered.program);
+        self.translate([], [sources.into_iter().collect()], |code, _| {
+            text = fvm_vm::disassemble(&code);
             Ok(())
         })?;
         Ok(text)
@@ -134,25 +192,24 @@ impl Compiler {
         &self,
         library: impl IntoIterator<Item = Source>,
         programs: impl IntoIterator<Item = Vec<Source>>,
-        accept: impl FnMut(lower::Lowered) -> Result<()>,
+        accept: impl FnMut(bytecode::Program, Arc<Catalog>) -> Result<()>,
     ) -> Result<Vec<Diagnostic>> {
         let (library, programs) = (library.into_iter().collect(), programs.into_iter().collect());
-        catch_unwind(AssertUnwindSafe(|| self.translate_unguarded(library, programs, accept)))
-            .unwrap_or_else(|panic| Err(Error::defect(Fault::from_panic(FaultKind::Defect, &*panic).message())))
+        guarded(|| self.translate_unguarded(library, programs, accept))
     }
 
     fn translate_unguarded(
         &self,
         library: Vec<Source>,
         programs: Vec<Vec<Source>>,
-        mut accept: impl FnMut(lower::Lowered) -> Result<()>,
+        mut accept: impl FnMut(bytecode::Program, Arc<Catalog>) -> Result<()>,
     ) -> Result<Vec<Diagnostic>> {
-        let (arena, mut session) = (Bump::new(), Session::default());
+        let (arena, mut compilation) = (Bump::new(), Compilation::default());
         let strict = self.standard == Standard::F2023;
         let (mut files, mut numbers) = (Vec::new(), std::collections::HashMap::new());
         let mut parse = |source: Source| {
             *numbers.entry(source.name().to_owned()).or_insert_with(|| {
-                files.push(source.parse(&arena, &mut session.map, strict, &mut session.diagnostics));
+                files.push(source.parse(&arena, &mut compilation.map, strict, &mut compilation.diagnostics));
                 files.len() - 1
             })
         };
@@ -160,48 +217,63 @@ impl Compiler {
         let programs: Vec<Vec<usize>> =
             programs.into_iter().map(|own| own.into_iter().map(&mut parse).collect()).collect();
 
+        for batch in batches(&files, &programs) {
+            let mut seen = HashSet::new();
+            let members = library.iter().chain(batch.iter().flatten()).filter(|&&number| seen.insert(number));
+            let members: Vec<ast::File> = members.map(|&number| files[number]).collect();
+            let checked = Arc::new(self.check_files(&members, &mut compilation)?);
+            for own in batch {
+                let own_files = library.iter().chain(own).map(|&number| files[number]);
+                let main = main_among(&checked, own_files, &mut compilation.diagnostics);
+                compilation.stop_on_errors()?;
+                let (lowered, catalog) =
+                    self.lower(&checked, lower::Request { main, ..Default::default() }, &mut compilation)?;
+                accept(lowered.program, catalog)?;
+            }
+        }
+        Ok(compilation.reports())
+    }
+
+    pub(crate) fn check_files(&self, files: &[ast::File], compilation: &mut Compilation) -> Result<typed::Program> {
         let nested_assignment = match self.nested_assignment {
             NestedAssignment::Standard => check::NestedAssignment::Standard,
             NestedAssignment::Never => check::NestedAssignment::Never,
             NestedAssignment::Interface => check::NestedAssignment::Interface,
         };
-        for batch in batches(&files, &programs) {
-            let mut seen = HashSet::new();
-            let members = library.iter().chain(batch.iter().flatten()).filter(|&&number| seen.insert(number));
-            let members: Vec<ast::File> = members.map(|&number| files[number]).collect();
-            let checked =
-                check::check_program(&members, &check::Options { strict, nested_assignment }, &mut session.diagnostics);
-            session.stop_on_errors()?;
-            for own in batch {
-                let main = main_among(
-                    &checked,
-                    library.iter().chain(own).map(|&number| files[number]),
-                    &mut session.diagnostics,
-                );
-                session.stop_on_errors()?;
-                let lowered = self.lower(&checked, main, &mut session);
-                session.stop_on_errors()?;
-                accept(lowered)?;
-            }
-        }
-        Ok(session.reports())
+        let options = check::Options { strict: self.standard == Standard::F2023, nested_assignment };
+        let checked = check::check_program(files, &options, &mut compilation.diagnostics);
+        compilation.stop_on_errors().map(|()| checked)
     }
 
-    /// Without a main program, everything that the sources offer is reachable.
-    fn lower(&self, checked: &typed::Program, main: Option<typed::ProcId>, session: &mut Session) -> lower::Lowered {
-        let mut request = lower::Request { main, ..Default::default() };
-        if main.is_none() {
-            let in_modules = checked.modules.iter().flat_map(|module| module.procedures.iter().map(|&(_, id)| id));
-            let has_body = |&id: &typed::ProcId| matches!(checked[id].definition, typed::Definition::Body(..));
-            request.procedures = in_modules.chain(checked.externals.iter().copied()).filter(has_body).collect();
+    pub(crate) fn lower(
+        &self,
+        checked: &Arc<typed::Program>,
+        request: lower::Request,
+        compilation: &mut Compilation,
+    ) -> Result<(lower::Lowered, Arc<Catalog>)> {
+        let mut request = lower::Request { hosted: self.linker.hosted.iter().map(|it| &*it.0).collect(), ..request };
+        let exports = self.export_all || request.main.is_none();
+        if exports {
+            Catalog::request_exports(checked, &mut request);
         }
         let checks = match self.checks {
             Checks::Default => lower::Checks::Default,
             Checks::All => lower::Checks::All,
             Checks::None => lower::Checks::None,
         };
-        lower::lower(checked, &session.map, lower::Options { checks }, &request, &mut session.diagnostics)
+        let lowered =
+            lower::lower(checked, &compilation.map, lower::Options { checks }, &request, &mut compilation.diagnostics);
+        compilation.stop_on_errors()?;
+        let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
+        let catalog = Arc::new(Catalog::new(kept, &request, &lowered));
+        Ok((lowered, catalog))
     }
+}
+
+/// Turns a panic in the compiler into an error.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|panic| Err(Error::defect(Fault::from_panic(FaultKind::Defect, &*panic).message())))
 }
 
 /// Runs of programs that can be checked together, because no two of their files define the same global name.

@@ -1,5 +1,6 @@
 //! What an instance may reach, and how much it may use.
 
+use std::any::Any;
 use std::ffi::OsString;
 use std::io::{IsTerminal, Read, Write};
 use std::time::Duration;
@@ -15,6 +16,7 @@ use fvm_stdlib::{Permissions, Surroundings};
 pub struct Environment {
     pub(crate) surroundings: Surroundings,
     pub(crate) time_limit: Option<Duration>,
+    pub(crate) data: Option<Box<dyn Any + Send>>,
 }
 
 impl Environment {
@@ -82,6 +84,12 @@ impl Environment {
     /// Lets the program run shell commands, which can do whatever this process can.
     pub fn allow_commands(mut self) -> Self {
         self.surroundings.permissions.commands = true;
+        self
+    }
+
+    /// State of the host's own, which host functions reach through [`crate::Caller::data`].
+    pub fn data(mut self, data: impl Any + Send) -> Self {
+        self.data = Some(Box::new(data));
         self
     }
 

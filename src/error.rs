@@ -29,6 +29,11 @@ pub enum MessageFormat {
 pub struct Diagnostic(pub(crate) Report);
 
 impl Diagnostic {
+    /// An error at a place in a lowered program.
+    pub(crate) fn at(program: &Program, position: Position, message: String) -> Self {
+        Self(Report { place: place_of(program, position), ..Report::error(message) })
+    }
+
     /// False for a warning.
     pub fn is_error(&self) -> bool {
         self.0.severity == Severity::Error
@@ -120,9 +125,23 @@ impl Error {
         Self::new(ErrorKind::Defect, format!("internal error in fvm: {what}"))
     }
 
-    /// A compile error at a place in a lowered program.
-    pub(crate) fn at(program: &Program, position: Position, message: String) -> Self {
-        Self::compile(vec![Diagnostic(Report { place: place_of(program, position), ..Report::error(message) })])
+    pub(crate) fn output(error: &std::io::Error) -> Self {
+        let kind =
+            if error.kind() == std::io::ErrorKind::BrokenPipe { ErrorKind::BrokenPipe } else { ErrorKind::Runtime };
+        Self::new(kind, format!("cannot write the output: {error}"))
+    }
+
+    /// What the program gets when a host function fails.
+    pub(crate) fn into_fault(self) -> Fault {
+        let kind = match self.kind {
+            ErrorKind::Stop { status, error } => FaultKind::Stop { status, error },
+            ErrorKind::OutOfMemory => FaultKind::OutOfMemory,
+            ErrorKind::StackOverflow => FaultKind::StackOverflow,
+            ErrorKind::Interrupted => FaultKind::Interrupted,
+            ErrorKind::Runtime => FaultKind::Error,
+            _ => FaultKind::Host,
+        };
+        Fault::new(kind, self.message())
     }
 
     pub(crate) fn from_fault(program: &Program, fault: &Fault) -> Self {
@@ -146,6 +165,11 @@ impl Error {
 
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
         Self { kind, ..self }
+    }
+
+    pub(crate) fn recast(mut self, kind: ErrorKind, message: &str) -> Self {
+        self.diagnostics[0].0.message = message.into();
+        self.with_kind(kind)
     }
 
     /// What sort of error it is.

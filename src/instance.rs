@@ -1,17 +1,24 @@
 //! Running programs.
 
+use std::any::Any;
+use std::sync::Arc;
+
 use fvm_stdlib::State;
 
-use crate::{Environment, Error, ErrorKind, Program, Result};
+use crate::embed::{Catalog, Parts, View};
+use crate::watchdog::Deadline;
+use crate::{Caller, Context, Environment, Error, Input, Program, Result, Value};
 
-/// One copy of a program's variables, heap and open files.
+/// One copy of a program's variables, heap and open files. Dropping it frees them all, and runs no final subroutine.
 pub struct Instance {
     pub(crate) machine: fvm_vm::Instance,
+    catalog: Arc<Catalog>,
+    deadline: Option<Deadline>,
 }
 
 /// Stops an instance from another thread.
 #[derive(Clone)]
-pub struct Interrupter(fvm_vm::Interrupter);
+pub struct Interrupter(pub(crate) fvm_vm::Interrupter);
 
 impl Interrupter {
     /// Makes the instance's running or next call fail with [`crate::ErrorKind::Interrupted`].
@@ -21,31 +28,89 @@ impl Interrupter {
 }
 
 impl Instance {
-    /// A fresh instance.
+    /// A fresh instance that is granted nothing.
     pub fn new(program: &Program) -> Result<Self> {
         Self::with_environment(program, Environment::new())
     }
 
     /// A fresh instance with what `environment` grants.
     pub fn with_environment(program: &Program, environment: Environment) -> Result<Self> {
-        let Environment { surroundings, time_limit: _ } = environment;
+        let Environment { surroundings, time_limit, data } = environment;
         let limit = surroundings.memory_limit;
-        let machine = fvm_vm::Instance::new(program.linked.clone(), limit, Box::new(State::new(surroundings)));
-        Ok(Self { machine: machine.map_err(|fault| Error::from_fault(&program.linked.program, &fault))? })
+        let mut machine = fvm_vm::Instance::new(program.linked.clone(), limit, Box::new(State::new(surroundings)))
+            .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
+        machine.host_data = data;
+        let deadline = time_limit.map(|limit| Deadline {
+            watchdog: program.watchdog.clone(),
+            limit,
+            instance: machine.serial,
+            interrupter: machine.memory.interrupter(),
+        });
+        let mut instance = Self { machine, catalog: program.catalog.clone(), deadline };
+        instance.caller().enter(fvm_vm::Instance::initialize)?;
+        Ok(instance)
     }
 
-    /// Runs the main program to its end. STOP is an error of the kind [`crate::ErrorKind::Stop`].
+    /// Runs the main program to its end, and closes its files. STOP is an error of the kind [`crate::ErrorKind::Stop`].
     pub fn run(&mut self) -> Result<()> {
-        let outcome = self.machine.run_main().map_err(|fault| Error::from_fault(self.machine.program(), &fault));
-        let state = self.machine.state::<State>().0;
-        let closed =
-            state.finish().map_err(|error| Error::new(ErrorKind::Runtime, format!("cannot write the output: {error}")));
-        let outcome = outcome.and(closed);
-        if state.pipe_was_closed() { outcome.map_err(|error| error.with_kind(ErrorKind::BrokenPipe)) } else { outcome }
+        if self.machine.program().main.is_none() {
+            return Err(Error::usage("there is no main program to run"));
+        }
+        let outcome = self.caller().enter(fvm_vm::Instance::run_main);
+        outcome.and(self.machine.state::<State>().0.finish().map_err(|error| Error::output(&error)))
+    }
+
+    /// Reads a public variable or constant of a module, or a part of one.
+    ///
+    /// A path is a name, or `module::name`, followed by any components and subscripts: `mesh%cells(2, 3)%volume`.
+    pub fn get<V: Value>(&self, path: &str) -> Result<V> {
+        self.view().get(None, path)
+    }
+
+    /// Assigns a copy of the value to what [`Self::get`] would read. As in Fortran, a string is cut or padded
+    /// and an allocatable is reallocated; `None` deallocates it.
+    pub fn set(&mut self, path: &str, value: impl Input) -> Result<()> {
+        self.caller().set(path, value)
+    }
+
+    /// What [`Environment::data`] gave the instance, if it is a `T`.
+    pub fn data<T: Any>(&mut self) -> Option<&mut T> {
+        self.machine.host_data.as_mut()?.downcast_mut()
+    }
+
+    pub(crate) fn relink(&mut self, program: &Program) -> Result<()> {
+        self.catalog = program.catalog.clone();
+        self.machine.relink(program.linked.clone()).map_err(|fault| self.view().error(&fault))
     }
 
     /// A handle that may outlive the instance.
     pub fn interrupter(&self) -> Interrupter {
         Interrupter(self.machine.memory.interrupter())
+    }
+}
+
+impl Context for Instance {}
+
+impl Parts for Instance {
+    #[inline]
+    fn view(&self) -> View<'_> {
+        View { machine: &self.machine, catalog: &self.catalog }
+    }
+
+    #[inline]
+    fn caller(&mut self) -> Caller<'_> {
+        Caller { machine: &mut self.machine, catalog: &self.catalog, deadline: self.deadline.as_ref(), outermost: true }
+    }
+}
+
+impl std::fmt::Debug for Instance {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Instance").finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for Interrupter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Interrupter").finish_non_exhaustive()
     }
 }

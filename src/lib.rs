@@ -14,22 +14,33 @@
 
 #![warn(missing_docs)]
 
+#[cfg(feature = "c-api")]
+mod c_api;
 mod compiler;
+mod embed;
 mod environment;
 mod error;
+mod foreign;
 mod instance;
 mod options;
 mod program;
+mod session;
 mod source;
 mod statistics;
 mod tuning;
+mod watchdog;
 
 pub use compiler::Compiler;
+pub use embed::{
+    Argument, Arguments, Array, Caller, Complex, Context, Element, Function, HostFunction, HostResult, Input, Object,
+    Value,
+};
 pub use environment::Environment;
 pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};
 pub use instance::{Instance, Interrupter};
 pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};
 pub use program::Program;
+pub use session::Session;
 pub use source::{Form, Source};
 pub use statistics::{Compilation, Site, Statistics};
 pub use tuning::{CacheOrder, Dump, Optimization, Tuning};

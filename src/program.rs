@@ -2,22 +2,33 @@
 
 use std::sync::Arc;
 
-use fvm_compiler::lower::Lowered;
 use fvm_vm::dispatch::Strategy;
-use fvm_vm::{LinkError, Linked};
+use fvm_vm::{Linked, bytecode};
 
-use crate::{Checks, Compiler, Diagnostic, Dispatch, Error, Result};
+use crate::embed::Catalog;
+use crate::watchdog::Watchdog;
+use crate::{Arguments, Checks, Compiler, Diagnostic, Dispatch, Error, Function, Result, Value, foreign};
 
 /// A compiled program. It is cheap to clone, and its clones share their machine code.
 #[derive(Clone)]
 pub struct Program {
     pub(crate) linked: Arc<Linked>,
+    pub(crate) catalog: Arc<Catalog>,
+    pub(crate) watchdog: Arc<Watchdog>,
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
 impl Program {
-    pub(crate) fn link(compiler: &Compiler, lowered: Lowered) -> Result<Self> {
+    /// The program stays confined if it was so far, unless it calls C and may.
+    pub(crate) fn link(
+        compiler: &Compiler,
+        program: bytecode::Program,
+        catalog: Arc<Catalog>,
+        confined: bool,
+    ) -> Result<Self> {
+        let confined = confined && !(compiler.linker.allows_c && foreign::calls_c(&program));
         let options = fvm_vm::Options {
+            confined,
             dispatch: match compiler.dispatch {
                 Dispatch::Auto => Strategy::Auto,
                 Dispatch::Vtable => Strategy::Vtable,
@@ -28,18 +39,18 @@ impl Program {
             quarantine: compiler.checks == Checks::All,
             ..compiler.tuning.vm_options()
         };
-        let program = Arc::new(lowered.program);
-        let undefined = |function: &fvm_vm::bytecode::ForeignFunction| {
-            Err(format!("no source or library defines `{}`", function.name))
-        };
-        let linked =
-            Linked::new(program.clone(), options, fvm_stdlib::find, undefined).map_err(|error| match error {
-                LinkError::Defect(what) => Error::defect(&what),
-                LinkError::Foreign { index, message } => Error::at(&program, program.foreign[index].position, message),
-            })?;
+        let foreign = compiler.linker.resolve(&program, &catalog, confined)?;
+        let linked = Linked::new(Arc::new(program), options, fvm_stdlib::find, foreign)
+            .map_err(|error| Error::defect(&error.0))?;
         #[cfg(feature = "jit")]
         let linked = compiler.with_jit(linked);
-        Ok(Self { linked: Arc::new(linked), warnings: Vec::new() })
+        Ok(Self { linked: Arc::new(linked), catalog, watchdog: Arc::default(), warnings: Vec::new() })
+    }
+
+    /// A public procedure of a module, or an external one, checked against the argument types `A` and the result
+    /// type `R`. If several modules have the name, write `module::name`.
+    pub fn function<A: Arguments, R: Value>(&self, name: &str) -> Result<Function<A, R>> {
+        Function::named(&self.catalog, name)
     }
 
     /// What the compiler found suspect.

@@ -95,6 +95,15 @@ impl Source {
     ) -> ast::File<'a> {
         syntax::parse_file(arena, map, &self.name, self.bytes, &source::Options { strict, ..self.options }, diagnostics)
     }
+
+    pub(crate) fn parse_entry<'a>(
+        self,
+        arena: &'a Bump,
+        map: &mut SourceMap,
+        diagnostics: &mut Diagnostics,
+    ) -> syntax::Entry<'a> {
+        syntax::parse_entry(arena, map, &self.name, self.bytes, &self.options, diagnostics)
+    }
 }
 
 /// The system's words, without the error's number.

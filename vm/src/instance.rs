@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
@@ -13,6 +14,9 @@ use crate::{Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
 
 pub struct Instance {
     pub memory: Memory,
+    /// Tells this instance from every other that the process has had.
+    pub serial: u64,
+    pub host_data: Option<Box<dyn Any + Send>>,
     linked: Arc<Linked>,
     state: Box<dyn Any + Send>,
     len_instances: LenInstances,
@@ -26,13 +30,32 @@ pub struct Instance {
 impl Instance {
     /// The program's initializer runs before the first call.
     pub fn new(linked: Arc<Linked>, memory_limit: Option<u64>, state: Box<dyn Any + Send>) -> Result<Self> {
-        let mut memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
-        for chunk in &linked.program.data {
-            memory.write_bytes(memory.static_address(chunk.offset), &chunk.bytes)?;
+        static SERIALS: AtomicU64 = AtomicU64::new(0);
+        let memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
+        let (register_top, serial) = (memory.region.register_stack().start, SERIALS.fetch_add(1, Relaxed));
+        let (len_instances, host_data, running, initialized) = Default::default();
+        let mut instance =
+            Self { memory, serial, host_data, linked, state, len_instances, register_top, running, initialized };
+        instance.load_image().map(|()| instance)
+    }
+
+    fn load_image(&mut self) -> Result<()> {
+        let memory = &mut self.memory;
+        self.linked
+            .program
+            .data
+            .iter()
+            .try_for_each(|it| memory.write_bytes(memory.static_address(it.offset), &it.bytes))
+    }
+
+    /// Hands the memory over to a program that was lowered to follow this one, and whose static data fits.
+    pub fn relink(&mut self, linked: Arc<Linked>) -> Result<()> {
+        assert!(!self.running, "a running instance keeps its program");
+        if !linked.options.confined {
+            (self.memory.keep, self.memory.force) = (u64::MAX, 0);
         }
-        let register_top = memory.region.register_stack().start;
-        let len_instances = LenInstances::default();
-        Ok(Self { memory, linked, state, len_instances, register_top, running: false, initialized: false })
+        (self.linked, self.initialized) = (linked, false);
+        self.load_image()
     }
 
     pub fn program(&self) -> &Program {

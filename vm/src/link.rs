@@ -4,20 +4,16 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashMap;
 
-use crate::bytecode::{Class, ForeignFunction, Instr, NativeId, Procedure, Program, SiteId, SiteKind};
+use crate::bytecode::{Class, Instr, NativeId, Procedure, Program, SiteId, SiteKind};
 use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
 use crate::statistics::Counters;
 use crate::tier::{Compiler, ProcedureState};
 use crate::types::Headers;
 use crate::{Foreign, Native, Options, verify};
 
+/// Bad bytecode or an unknown native: a defect in fvm.
 #[derive(Debug)]
-pub enum LinkError {
-    /// Bad bytecode or an unknown native: a defect in fvm.
-    Defect(String),
-    /// What the resolver said about `Program::foreign[index]`.
-    Foreign { index: usize, message: String },
-}
+pub struct LinkError(pub String);
 
 /// Shared by all instances, on any thread.
 pub struct Linked {
@@ -40,16 +36,13 @@ impl Linked {
         program: Arc<Program>,
         mut options: Options,
         find_native: impl Fn(&str) -> Option<Native>,
-        mut find_foreign: impl FnMut(&ForeignFunction) -> Result<Foreign, String>,
+        foreign: Vec<Foreign>,
     ) -> Result<Self, LinkError> {
-        verify(&program).map_err(|complaint| LinkError::Defect(format!("bad bytecode {complaint}")))?;
+        verify(&program).map_err(|complaint| LinkError(format!("bad bytecode {complaint}")))?;
         options.cache_size = options.cache_size.clamp(1, MAX_CACHE_SIZE);
-        let native = |name: &String| find_native(name).ok_or_else(|| LinkError::Defect(format!("no native `{name}`")));
+        let native = |name: &String| find_native(name).ok_or_else(|| LinkError(format!("no native `{name}`")));
         let natives: Vec<_> = program.natives.iter().map(native).collect::<Result<_, _>>()?;
-        let foreign = program.foreign.iter().enumerate();
-        let foreign = foreign
-            .map(|(index, function)| find_foreign(function).map_err(|message| LinkError::Foreign { index, message }))
-            .collect::<Result<_, _>>()?;
+        assert_eq!(foreign.len(), program.foreign.len());
 
         let mut signatures = HashMap::new();
         let mut intern = |signature: verify::Signature| {
@@ -137,9 +130,5 @@ fn check_native_call(program: &Program, caller: &Procedure, instr: Instr, native
     if caller.classes(args) == [class; 2][..count] && caller.classes(results) == [class] {
         return Ok(());
     }
-    Err(LinkError::Defect(format!(
-        "`{}` calls `{}` with the wrong classes",
-        caller.name,
-        program.natives[native.index()]
-    )))
+    Err(LinkError(format!("`{}` calls `{}` with the wrong classes", caller.name, program.natives[native.index()])))
 }

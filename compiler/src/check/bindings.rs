@@ -439,8 +439,9 @@ impl<'a> Checker<'a> {
                 Some(checker.program[dummy].declaration.spec.ty)
             };
             for slot in &bindings.slots {
-                let procedure = self.slot_procedure(slot).ok().map(|found| found.0).filter(|_| !slot.deferred);
-                self.program[id].bindings.push((slot.name.to_owned(), procedure));
+                let found = self.slot_procedure(slot).ok().filter(|_| !slot.deferred);
+                self.program[id].bindings.push((slot.name.to_owned(), found.map(|found| found.0)));
+                self.program[id].passed.push(found.and_then(|found| found.1));
             }
             for &name in &bindings.finals {
                 let procedure = self.within(scope, |checker| checker.specific_procedure(name, "final subroutine"));

@@ -21,6 +21,7 @@ pub(super) fn empty_type(name: String, span: Span) -> DerivedType {
         bindings: Vec::new(),
         finals: Vec::new(),
         assignments: Vec::new(),
+        passed: Vec::new(),
         layout: None,
     }
 }

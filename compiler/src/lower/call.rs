@@ -30,6 +30,7 @@ enum Target {
     Direct(bc::ProcId, Option<Val>),
     Bound(Val, SiteId),
     Value(Val, SiteId),
+    Host(bc::ForeignId),
 }
 
 impl Lower<'_> {
@@ -239,7 +240,10 @@ impl Lower<'_> {
         let body = self.unit.resolve(interface);
         let direct = || Target::Direct(self.unit.body(body, self.host_of(body)), self.link_for(body));
         if let Definition::Foreign(symbol) = &self.program[body].definition {
-            return self.call_foreign(symbol, interface, &actuals);
+            return match self.host_function(symbol, interface) {
+                Some(function) => self.invoke(Target::Host(function), interface, actuals, labels),
+                None => self.call_foreign(symbol, interface, &actuals),
+            };
         }
         if self.unit.callable_body(interface).is_some() {
             return self.invoke(direct(), interface, actuals, labels);
@@ -376,8 +380,9 @@ impl Lower<'_> {
             Target::Direct(procedure, _) => Instr::Call { procedure, args, results },
             Target::Bound(tag, site) => Instr::CallBound { tag: self.reg(tag), site, args, results },
             Target::Value(_, site) => Instr::CallIndirect { site, args, results },
+            Target::Host(function) => Instr::CallForeign { function, args, results },
         });
-        if !matches!(target, Target::Value(..)) {
+        if matches!(target, Target::Direct(..) | Target::Bound(..)) {
             let known = roots.into_iter().filter(|&(_, root)| root != bc::Root::Unknown);
             let known = known.map(|(position, root)| bc::ArgumentRoot { args, dummy: position as u32, root });
             self.emitter.borrow_mut().procedure.argument_roots.extend(known);

@@ -1,14 +1,17 @@
 //! Calls of procedures that no source defines, in C's terms.
 
-use fvm_vm::bytecode::{CSignature, CType, Class, ForeignFunction, Instr, Width};
+use fvm_vm::bytecode::layout::procedure_value;
+use fvm_vm::bytecode::{CSignature, CType, Callee, Class, ForeignFunction, ForeignId, Instr, Width};
 
 use super::Lower;
 use super::argument::{Actual, Arguments};
 use super::call::Outcome;
 use super::convention::{Parameter, Passing, Returns, Signature};
+use super::emit::Val;
 use super::place::{Tag, widths};
 use super::types::Entity;
-use crate::typed::{Indirection, ProcId, Type, layout};
+use super::unit::Job;
+use crate::typed::{Expr, Indirection, ProcId, Type, layout};
 
 impl Lower<'_> {
     /// The C type of a value that is passed or returned as a copy.
@@ -34,8 +37,41 @@ impl Lower<'_> {
         }
     }
 
-    fn is_function_pointer(&self, ty: Type) -> bool {
-        matches!(ty, Type::Derived(id) if self.program[id].name == "c_funptr")
+    /// The host's function of this name or binding label.
+    pub fn host_function(&self, symbol: &str, interface: ProcId) -> Option<ForeignId> {
+        let name = &self.program[interface].name;
+        let function = self.unit.hosted.iter().rposition(|it| it.eq_ignore_ascii_case(name) || *it == symbol)?;
+        if self.program[interface].implicit {
+            self.unit.refuse(self.span.get(), format!("`{name}` is the host's, so it needs an explicit interface"));
+        }
+        let (callee, position) = (Callee::Host { function, interface: interface.0 }, self.emitter.borrow().position);
+        Some(self.unit.foreign(ForeignFunction {
+            callee,
+            name: name.clone(),
+            position,
+            signature: CSignature::default(),
+        }))
+    }
+
+    pub fn call_outside(&self, callee: Callee, signature: CSignature, args: &[Val], classes: &[Class]) -> Vec<Val> {
+        let position = self.emitter.borrow().position;
+        let function = self.unit.foreign(ForeignFunction { callee, name: String::new(), position, signature });
+        let (args, returned) = (self.list(args), self.temporaries(classes));
+        self.push(Instr::CallForeign { function, args, results: self.list(&returned) });
+        returned
+    }
+
+    /// C_FUNLOC.
+    pub fn function_pointer(&self, procedure: &Expr) -> Val {
+        self.call_outside(Callee::AddressOf, CSignature::default(), &[self.procedure_value(procedure)], &[Class::Int])
+            [0]
+    }
+
+    /// The value that C_F_PROCPOINTER gives a pointer of type `ty`.
+    pub fn procedure_at(&self, address: Val, ty: Type) -> Val {
+        let Type::Procedure(interface) = ty else { return address };
+        let forwarder = Val::Int(procedure_value(self.unit.request(Job::CallPointer(interface))) as i64);
+        self.call_outside(Callee::ProcedureAt, CSignature::default(), &[address, forwarder], &[Class::Int])[0]
     }
 
     fn c_parameter(&self, parameter: &Parameter, bind_c: bool) -> Option<CType> {
@@ -107,13 +143,9 @@ impl Lower<'_> {
                 self.pass_implicitly(actual, &mut out);
                 continue;
             };
-            let mut ty =
-                self.c_parameter(parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));
+            let ty = self.c_parameter(parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));
             let passing = if matches!(ty, CType::Struct(_)) { Passing::Address } else { parameter.passing };
             self.pass(&Parameter { passing, ..*parameter }, actual, &mut out);
-            if matches!(ty, CType::Struct(_)) && self.is_function_pointer(parameter.ty) {
-                ty = CType::Callback;
-            }
             let width = match ty {
                 CType::Scalar(width) => Some(width),
                 CType::Callback => Some(Width::I64),
@@ -134,8 +166,12 @@ impl Lower<'_> {
             _ => Vec::new(),
         };
         let position = self.emitter.borrow().position;
-        let function =
-            ForeignFunction { symbol: Some(symbol.into()), name: procedure.name.clone(), position, signature: c };
+        let function = ForeignFunction {
+            callee: Callee::Symbol(symbol.into()),
+            name: procedure.name.clone(),
+            position,
+            signature: c,
+        };
         let (args, returned) = (self.list(&out.values), self.temporaries(&classes));
         self.push(Instr::CallForeign { function: self.unit.foreign(function), args, results: self.list(&returned) });
         self.write_back(out.write_backs);

@@ -27,6 +27,7 @@ mod place;
 mod pointer;
 mod procedure;
 mod reduce;
+mod resume;
 mod scalar;
 mod scope;
 mod select;
@@ -71,16 +72,20 @@ pub struct Options {
 
 /// What must be reachable from outside the program.
 #[derive(Clone, Debug, Default)]
-pub struct Request {
+pub struct Request<'r> {
     pub main: Option<ProcId>,
     pub procedures: Vec<ProcId>,
     pub variables: Vec<VarId>,
     /// Each of these gets a header with all of its slots filled.
     pub types: Vec<TypeId>,
+    /// The names of the host's functions, which take the place of C's.
+    pub hosted: Vec<&'r str>,
+    /// The program whose memory this one is to take over.
+    pub earlier: Option<&'r Arrangement>,
 }
 
 /// The program, and where each item of the [`Request`] went.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Lowered {
     pub program: bc::Program,
     /// These follow [`Signature::direct`].
@@ -88,10 +93,13 @@ pub struct Lowered {
     /// Offsets in static data.
     pub variables: Vec<u64>,
     pub types: Vec<bc::TypeId>,
+    /// Empty unless the request had an earlier one.
+    pub arrangement: Arrangement,
 }
 
 pub use convention::{Parameter, Passing, Returns, Signature};
 pub use lifecycle::{FIRST_BINDING_SLOT, Operation};
+pub use resume::Arrangement;
 
 /// The diagnostics are only about what fvm does not support, and what no library defines.
 pub fn lower(
@@ -101,7 +109,9 @@ pub fn lower(
     request: &Request,
     diagnostics: &mut Diagnostics,
 ) -> Lowered {
-    let unit = Unit::new(program, sources, options);
+    let unit = Unit::new(program, sources, options, &request.hosted);
+    let keys = request.earlier.map(|_| resume::Keys::new(program, sources));
+    request.earlier.zip(keys.as_ref()).into_iter().for_each(|(earlier, keys)| unit.resume(earlier, keys));
     let main = request.main.map(|main| unit.body(main, None));
     let procedures = request.procedures.iter().map(|&id| unit.entry(id)).collect();
     let outside = Lower::new(&unit, bc::ProcId(0), None);
@@ -109,7 +119,8 @@ pub fn lower(
     let types = request.types.iter().map(|&id| unit.expose(Type::Derived(id))).collect();
     drop(outside);
     let program = bc::Program { main, ..unit.finish(diagnostics) };
-    Lowered { program, procedures, variables, types }
+    let arrangement = keys.map(|keys| unit.arrangement(&keys)).unwrap_or_default();
+    Lowered { program, procedures, variables, types, arrangement }
 }
 
 /// The state of one procedure under construction. Its methods nest freely, so all of it is in cells.

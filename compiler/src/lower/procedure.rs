@@ -1,10 +1,10 @@
 //! Whole procedures: receiving arguments, setting up variables, and returning.
 
 use fvm_vm::bytecode::layout::PROCEDURE_BITS;
-use fvm_vm::bytecode::{BinaryOp, Root};
+use fvm_vm::bytecode::{self, BinaryOp, Root};
 
 use super::Lower;
-use super::build::Test;
+use super::build::{Message, Test};
 use super::convention::{Parameter, Passing, Returns, Signature};
 use super::designator::UNBOUNDED;
 use super::emit::{Mark, Val, ZERO};
@@ -127,6 +127,27 @@ impl Lower<'_> {
         self.return_values(&self.call_procedure(target, &args, &inner.result_classes()));
         self.emitter.borrow_mut().procedure.c_signature = self.callback_signature(id, &outer);
         self.program[id].name.clone()
+    }
+
+    /// The registers of a procedure value's call are just what C takes, if C can take them at all.
+    pub fn build_pointer_call(&self, interface: ProcId) -> String {
+        let signature = Signature::by_reference(self.program, interface);
+        let Some(c) = self.callback_signature(interface, &signature).filter(|_| !self.program[interface].implicit)
+        else {
+            return self.build_refusal("a C function can be called only through an interoperable interface");
+        };
+        let value = self.parameter();
+        let Received { result, parameters } = self.receive(&signature);
+        let own = parameters.iter().flat_map(|(own, _)| own.iter().copied());
+        let hidden = parameters.iter().zip(&signature.parameters).filter(|it| it.1.hidden).map(|it| it.0.1);
+        let args: Vec<Val> = [value].into_iter().chain(result).chain(own).chain(hidden).collect();
+        self.return_values(&self.call_outside(bytecode::Callee::Pointer, c, &args, &signature.result_classes()));
+        self.program[interface].name.clone()
+    }
+
+    pub fn build_refusal(&self, text: &'static str) -> String {
+        self.fail(Message(text, ""), &[]);
+        "refusal".into()
     }
 
     fn lower_body(&self, id: ProcId, body: &Body, entry: Option<Label>) {

@@ -23,11 +23,11 @@ const ZEROS: u64 = descriptor_size(MAX_RANK) as u64;
 pub const CONSTANT: Origin = Origin { root: Root::Global(u32::MAX), component: 0, punned: false };
 
 pub struct Statics {
-    size: u64,
+    pub size: u64,
     image: Vec<DataChunk>,
-    variables: HashMap<VarId, u64>,
-    blocks: HashMap<BlockId, u64>,
-    constants: HashMap<Arc<[u8]>, u64>,
+    pub variables: HashMap<VarId, u64>,
+    pub blocks: HashMap<BlockId, u64>,
+    pub constants: HashMap<Arc<[u8]>, u64>,
     /// The constants of one byte, by their offsets.
     characters: HashMap<u64, u8>,
     /// Laid out, and not yet given their first values.

@@ -74,7 +74,9 @@ impl Lower<'_> {
         match intrinsic {
             MoveAlloc => self.move_alloc(arg(0), arg(1), maybe(2)),
             CFPointer => self.c_f_pointer(arg(0), arg(1), maybe(2), maybe(3)),
-            CFProcpointer => self.set_holder_word(&self.present_holder(arg(1)), 0, self.int(arg(0))),
+            CFProcpointer => {
+                self.set_holder_word(&self.present_holder(arg(1)), 0, self.procedure_at(self.int(arg(0)), arg(1).ty))
+            }
             CFStrpointer => self.c_f_strpointer(arg(0), arg(1), maybe(2)),
             RandomNumber if arg(0).rank == 0 && kind_of(arg(0).ty) <= 8 => {
                 let value = self.native("random", arg(0).ty, &[], arg(0).ty);

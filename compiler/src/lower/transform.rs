@@ -20,7 +20,7 @@ impl Lower<'_> {
             All | Any | Count | DotProduct | Findloc | Iall | Iany | Iparity | Maxloc | Maxval | Minloc | Minval
             | Norm2 | Parity | Product | Reduce | Sum => return self.reduction(intrinsic, args, expr),
             CommandArgumentCount => return self.impure_function(intrinsic, args, expr.ty),
-            CFunloc => return Item::Value(single(self.procedure_value(arg(0)))),
+            CFunloc => return Item::Value(single(self.function_pointer(arg(0)))),
             Transfer => return self.reinterpret(arg(0), arg(1), optional(args, 2), expr),
             Trim => {
                 let string = self.scalar_place(arg(0));

@@ -25,6 +25,10 @@ pub enum Job {
     Adapter(ProcId, Option<ProcId>),
     /// A procedure without a body, called as if it had one.
     Forward(ProcId),
+    /// A procedure value for C functions of this interface.
+    CallPointer(ProcId),
+    /// Holds the number of a procedure that an earlier program had.
+    Vanished(u32),
     Lifecycle(Type, Operation),
     /// Intrinsic assignment that calls defined assignments for components.
     AssignComponents(TypeId, Option<Arc<[ProcId]>>),
@@ -54,6 +58,7 @@ pub struct Unit<'p> {
     pub program: &'p Program,
     sources: &'p SourceMap,
     pub options: Options,
+    pub hosted: &'p [&'p str],
     pub traits: TraitTable,
     pub statics: RefCell<Statics>,
     /// How the internal procedures of each entry point find its variables.
@@ -65,13 +70,14 @@ pub struct Unit<'p> {
 const STATICS_PER_INITIALIZER: usize = 64;
 
 impl<'p> Unit<'p> {
-    pub fn new(program: &'p Program, sources: &'p SourceMap, options: Options) -> Self {
+    pub fn new(program: &'p Program, sources: &'p SourceMap, options: Options, hosted: &'p [&'p str]) -> Self {
         let mut tables = Tables::default();
         tables.out.types.push(bc::TypeInfo { name: "no type".into(), ..Default::default() });
         Self {
             program,
             sources,
             options,
+            hosted,
             traits: TraitTable::new(program),
             statics: RefCell::new(Statics::new(program)),
             captured: RefCell::default(),
@@ -136,7 +142,7 @@ impl<'p> Unit<'p> {
     pub fn foreign(&self, function: bc::ForeignFunction) -> bc::ForeignId {
         let foreign = &mut self.tables.borrow_mut().out.foreign;
         let same =
-            |known: &bc::ForeignFunction| known.symbol == function.symbol && known.signature == function.signature;
+            |known: &bc::ForeignFunction| known.callee == function.callee && known.signature == function.signature;
         let index = foreign.iter().position(same).unwrap_or_else(|| {
             foreign.push(function);
             foreign.len() - 1
@@ -179,6 +185,25 @@ impl<'p> Unit<'p> {
         tables.out.types.push(info);
         tables.headers.insert(ty, id);
         id
+    }
+
+    /// Holds the number of a type that an earlier program had.
+    pub fn skip_header(&self) {
+        self.tables.borrow_mut().out.types.push(bc::TypeInfo { name: "a replaced type".into(), ..Default::default() });
+    }
+
+    /// The type of each header, in order.
+    pub fn header_types(&self) -> Vec<Option<Type>> {
+        let headers = &self.tables.borrow().headers;
+        let mut types = vec![None; headers.values().map(|id| id.index() + 1).max().unwrap_or(0)];
+        headers.iter().for_each(|(&ty, id)| types[id.index()] = Some(ty));
+        types
+    }
+
+    /// The procedures that have values, apart from internal ones.
+    pub fn adapters(&self) -> Vec<(bc::ProcId, ProcId)> {
+        let adapter = |(job, &code): (&Job, _)| if let Job::Adapter(id, None) = *job { Some((code, id)) } else { None };
+        self.tables.borrow().jobs.iter().filter_map(adapter).collect()
     }
 
     pub fn type_name(&self, ty: Type) -> String {
@@ -273,6 +298,8 @@ impl<'p> Unit<'p> {
             Job::Body(procedure, _) => lower.build_body(*procedure),
             Job::Adapter(procedure, _) => lower.build_adapter(*procedure),
             Job::Forward(procedure) => lower.build_forwarder(*procedure),
+            Job::CallPointer(interface) => lower.build_pointer_call(*interface),
+            Job::Vanished(_) => lower.build_refusal("this procedure has been replaced since it was pointed at"),
             Job::Lifecycle(ty, operation) => lower.build_operation(*ty, *operation),
             Job::AssignComponents(ty, specifics) => lower.build_component_assignment(*ty, specifics),
             Job::DefinedIo(ty, procedure, slot) => lower.build_defined_io(*ty, *procedure, *slot),
@@ -306,8 +333,8 @@ impl<'p> Unit<'p> {
         let initializer = (!initializers.is_empty()).then(|| self.request(Job::InitializeAll(initializers)));
         self.run_queue();
 
-        let tables = self.tables.take();
-        for (span, message) in tables.refusals {
+        let tables = &mut *self.tables.borrow_mut();
+        for (span, message) in tables.refusals.drain(..) {
             diagnostics.error(span, message);
         }
         let (static_size, data) = self.statics.borrow_mut().take_image();
@@ -316,7 +343,7 @@ impl<'p> Unit<'p> {
             .files()
             .iter()
             .map(|file| bc::SourceFile { name: file.name().into(), text: String::from_utf8_lossy(file.text()).into() });
-        bc::Program { static_size, data, initializer, files: files.collect(), ..tables.out }
+        bc::Program { static_size, data, initializer, files: files.collect(), ..std::mem::take(&mut tables.out) }
     }
 }
 

@@ -132,7 +132,8 @@ impl<'a> Parser<'a, '_> {
             return true;
         }
         let word = open.word().to_uppercase();
-        let ending = if self.keyword == Keyword::EndOfFile { "but the file ends" } else { "before this statement" };
+        self.unfinished = self.keyword == Keyword::EndOfFile;
+        let ending = if self.unfinished { "but the file ends" } else { "before this statement" };
         let mut missing = error(self.statement_span(), format!("expected END {word} {ending}"));
         missing.related(start, "to close this");
         self.report(*missing);
@@ -177,7 +178,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Parses a statement or a whole construct. `None` if it is wrong or means nothing.
-    fn statement(&mut self) -> Option<StmtKind<'a>> {
+    pub fn statement(&mut self) -> Option<StmtKind<'a>> {
         use Keyword as K;
         match self.keyword {
             K::If if self.after_parentheses() == b"then" => return self.if_construct(),

@@ -46,6 +46,8 @@ pub struct Parser<'a, 'c> {
     /// The binary operators in this statement so far.
     pub operators: usize,
     pub fixed_form: bool,
+    /// The file ended where an END statement was awaited.
+    pub unfinished: bool,
     strict: bool,
     depth: usize,
     last_span: Span,
@@ -79,6 +81,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             errors: 0,
             in_template: false,
             operators: 0,
+            unfinished: false,
             strict,
             depth: 0,
             last_span: Span::default(),

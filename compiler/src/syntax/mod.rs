@@ -9,6 +9,7 @@ mod construct;
 mod cursor;
 mod declaration;
 mod definition;
+mod entry;
 mod expression;
 mod io;
 mod keyword;
@@ -22,6 +23,7 @@ use bumpalo::Bump;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::source::{Form, Options, Reader, SourceMap};
 use cursor::Parser;
+pub use entry::Entry;
 
 /// A statement that is wrong is reported and left out, and parsing goes on with the next.
 type Parsed<T> = Result<T, Box<Diagnostic>>;
@@ -38,6 +40,18 @@ pub fn parse_file<'a>(
     let reader = Reader::new(map, name, bytes, options, diagnostics);
     let free_text = reader.text().filter(|_| reader.form() == Form::Free);
     Parser::new(arena, reader, options.strict, free_text).file()
+}
+
+/// The same for text from the prompt.
+pub fn parse_entry<'a>(
+    arena: &'a Bump,
+    map: &mut SourceMap,
+    name: &str,
+    bytes: Vec<u8>,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> Entry<'a> {
+    Parser::new(arena, Reader::new(map, name, bytes, options, diagnostics), options.strict, None).prompt_entry()
 }
 
 /// Whether a file that does not parse as free form has the comments or continuation marks of fixed form.

@@ -25,7 +25,7 @@ impl<'a> Parser<'a, '_> {
         File { units: self.slice(units) }
     }
 
-    fn program_unit(&mut self) -> Option<Unit<'a>> {
+    pub fn program_unit(&mut self) -> Option<Unit<'a>> {
         let (span, errors, start) = (self.statement_span(), self.errors, self.at);
         self.move_to(0);
         let is_assignment = self.keyword == Keyword::Assignment || self.construct_name.is_some();

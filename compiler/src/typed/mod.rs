@@ -231,6 +231,8 @@ pub struct DerivedType {
     pub is_abstract: bool,
     /// Dispatch slots, the parent's first, with overrides applied. `None` is a deferred binding.
     pub bindings: Vec<(String, Option<ProcId>)>,
+    /// For each slot, which dummy is the passed object.
+    pub passed: Vec<Option<usize>>,
     /// This type's own final subroutines.
     pub finals: Vec<ProcId>,
     /// The type-bound defined assignments of this type to itself, which intrinsic assignment of an

@@ -25,6 +25,8 @@ pub enum Command {
     Disasm(Inputs),
     /// Run the tests of an fpm package
     Test(Test),
+    /// Enter Fortran at a prompt, after loading any files
+    Repl(Inputs),
     /// Time a program under each dispatch strategy and tier
     Bench(crate::bench::Bench),
 }
@@ -32,7 +34,9 @@ pub enum Command {
 impl Command {
     pub fn options(&self) -> &Options {
         match self {
-            Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Disasm(inputs) => &inputs.options,
+            Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Disasm(inputs) | Self::Repl(inputs) => {
+                &inputs.options
+            }
             Self::Bench(bench) => &bench.inputs.options,
             Self::Test(test) => &test.options,
         }
@@ -160,6 +164,9 @@ impl Options {
         let mut compiler = Compiler::new();
         compiler.jit(self.jit).checks(self.check).dispatch(self.dispatch).fast_math(self.fast_math);
         compiler.standard(self.std).nested_assignment(self.nested_assignment).tuning(self.tuning.tuning());
+        self.libraries.iter().for_each(|name| _ = compiler.library(name));
+        self.library_paths.iter().for_each(|folder| _ = compiler.library_path(folder));
+        compiler.allow_c_calls(true);
         compiler
     }
 

@@ -6,6 +6,7 @@ mod commands;
 mod inputs;
 mod interrupt;
 mod package;
+mod repl;
 mod report;
 mod tuning;
 
@@ -23,6 +24,7 @@ fn main() -> ExitCode {
         Command::Run(run) => commands::run(run, reporter),
         Command::Check(inputs) => commands::check(inputs, reporter),
         Command::Disasm(inputs) => commands::disassemble(inputs),
+        Command::Repl(inputs) => repl::run(inputs, reporter),
         Command::Bench(bench) => bench::run(bench, reporter),
         Command::Test(test) => commands::test(test, reporter),
     };

@@ -268,12 +268,25 @@ pub struct TypeGuard {
 
 #[derive(Clone, Debug)]
 pub struct ForeignFunction {
-    /// The symbol. `None` means that the first argument is a C function pointer to call.
-    pub symbol: Option<String>,
+    pub callee: Callee,
     /// The Fortran name and a call of it, for the error when no library has the symbol.
     pub name: String,
     pub position: Position,
     pub signature: CSignature,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Callee {
+    /// A C function.
+    Symbol(String),
+    /// The C function for which the first argument, a procedure value from `ProcedureAt`, stands.
+    Pointer,
+    /// C_FUNLOC of a procedure value.
+    AddressOf,
+    /// The procedure value for a C function pointer. The second argument is the value of a procedure that calls `Pointer`.
+    ProcedureAt,
+    /// One of the host's functions, called as a body with that interface of the typed tree would be.
+    Host { function: usize, interface: u32 },
 }
 
 /// Each parameter is one register. A struct result is written through an extra first argument.

@@ -1,0 +1,150 @@
+//! Lowering a program so that it can take over the memory of an earlier one, as the prompt does.
+//!
+//! What that memory can hold must keep its number: static addresses, type tags and procedure values. An entity
+//! is recognized by where it is declared, in a file whose name and text are unchanged.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use fvm_vm::bytecode as bc;
+use hashbrown::HashMap;
+
+use super::unit::{Job, Unit};
+use crate::source::{SourceMap, Span};
+use crate::typed::{BlockId, ProcId, Program, Storage, Type, TypeId, VarId, layout};
+
+type Key = u64;
+
+/// Where a program put what its memory can refer to.
+#[derive(Clone, Debug, Default)]
+pub struct Arrangement {
+    static_size: u64,
+    variables: HashMap<Key, u64>,
+    /// The start of the block that each variable in COMMON or EQUIVALENCE lies in.
+    blocks: HashMap<Key, u64>,
+    constants: HashMap<Arc<[u8]>, u64>,
+    /// The types in the order of their headers, after the first.
+    headers: Vec<Header>,
+    adapters: HashMap<bc::ProcId, Key>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Header {
+    Intrinsic(Type),
+    Derived(Key),
+}
+
+pub struct Keys {
+    variables: Vec<Key>,
+    procedures: Vec<Key>,
+    types: Vec<Key>,
+}
+
+fn hash(value: impl Hash) -> Key {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+fn numbered<Id>(keys: &[Key], id: fn(u32) -> Id) -> HashMap<Key, Id> {
+    keys.iter().copied().zip((0..).map(id)).collect()
+}
+
+impl Keys {
+    pub fn new(program: &Program, sources: &SourceMap) -> Self {
+        let files: Vec<Key> = sources.files().iter().map(|file| hash((file.name(), file.text()))).collect();
+        // The instances of a template share their declarations.
+        let mut counts = HashMap::<Key, u32>::new();
+        let mut key = |table: u8, span: Span, name: &str| {
+            let place = sources.locate(span).map(|at| (files[at.file_index], at.line, at.column));
+            let first = hash((table, place, name));
+            hash((first, *counts.entry(first).and_modify(|count| *count += 1).or_default()))
+        };
+        let declared: Vec<Key> = program.types.iter().map(|ty| key(0, ty.span, &ty.name)).collect();
+        let types: Vec<Key> = (0..declared.len() as u32).map(|id| type_key(program, &declared, TypeId(id))).collect();
+        let variable = |variable: &crate::typed::Variable| {
+            let (declaration, ty) = (&variable.declaration, variable.declaration.spec.ty);
+            let ty = ty.derived().map_or_else(|| hash(std::mem::discriminant(&ty)), |id| types[id.0 as usize]);
+            let block = if let Storage::Block(block, _) = variable.storage { program[block].size } else { 0 };
+            hash((key(1, variable.span, &variable.name), ty, layout::size(program, declaration), block))
+        };
+        let variables = program.variables.iter().map(variable).collect();
+        let procedures = program.procedures.iter().map(|procedure| key(2, procedure.span, &procedure.name)).collect();
+        Self { variables, procedures, types }
+    }
+}
+
+/// A type is another one if any type that it is made of is.
+fn type_key(program: &Program, declared: &[Key], id: TypeId) -> Key {
+    let (mut parts, mut next) = (vec![id], 0);
+    while let Some(&part) = parts.get(next) {
+        let components = program[part].components.iter().filter_map(|it| it.declaration.spec.ty.derived());
+        for inner in components.chain(program[part].parent) {
+            if !parts.contains(&inner) {
+                parts.push(inner);
+            }
+        }
+        next += 1;
+    }
+    let part = |&id: &TypeId| (declared[id.0 as usize], layout::type_size(program, Type::Derived(id)));
+    hash(parts.iter().map(part).collect::<Vec<_>>())
+}
+
+fn block_members(program: &Program) -> impl Iterator<Item = (usize, BlockId)> {
+    program.variables.iter().enumerate().filter_map(|(index, variable)| match variable.storage {
+        Storage::Block(block, _) => Some((index, block)),
+        _ => None,
+    })
+}
+
+impl Unit<'_> {
+    /// Comes before anything else is asked of the unit.
+    pub fn resume(&self, earlier: &Arrangement, keys: &Keys) {
+        {
+            let statics = &mut *self.statics.borrow_mut();
+            statics.size = statics.size.max(earlier.static_size);
+            statics.constants = earlier.constants.clone();
+            let variables = keys.variables.iter().zip((0..).map(VarId));
+            statics.variables = variables.filter_map(|(key, id)| Some((id, *earlier.variables.get(key)?))).collect();
+            let start = |(index, block): (usize, BlockId)| Some((block, *earlier.blocks.get(&keys.variables[index])?));
+            statics.blocks = block_members(self.program).filter_map(start).collect();
+        }
+        let types = numbered(&keys.types, TypeId);
+        for header in &earlier.headers {
+            let ty = match header {
+                Header::Intrinsic(ty) => Some(*ty),
+                Header::Derived(key) => types.get(key).copied().map(Type::Derived),
+            };
+            match ty {
+                Some(ty) => {
+                    self.header(ty);
+                    self.mark_instantiated(ty);
+                }
+                None => self.skip_header(),
+            }
+        }
+        let procedures = numbered(&keys.procedures, ProcId);
+        for number in 0..earlier.adapters.keys().map(|id| id.0 + 1).max().unwrap_or(0) {
+            let procedure = earlier.adapters.get(&bc::ProcId(number)).and_then(|key| procedures.get(key));
+            self.request(procedure.map_or(Job::Vanished(number), |&id| Job::Adapter(id, None)));
+        }
+    }
+
+    pub fn arrangement(&self, keys: &Keys) -> Arrangement {
+        let statics = self.statics.borrow();
+        let header = |ty: Option<Type>| match ty {
+            Some(Type::Derived(id)) => Header::Derived(keys.types[id.0 as usize]),
+            Some(ty) => Header::Intrinsic(ty),
+            None => Header::Derived(0),
+        };
+        let start = |(index, block): (usize, BlockId)| Some((keys.variables[index], *statics.blocks.get(&block)?));
+        Arrangement {
+            static_size: statics.size,
+            variables: statics.variables.iter().map(|(id, &offset)| (keys.variables[id.0 as usize], offset)).collect(),
+            blocks: block_members(self.program).filter_map(start).collect(),
+            constants: statics.constants.clone(),
+            headers: self.header_types().into_iter().skip(1).map(header).collect(),
+            adapters: self.adapters().into_iter().map(|(code, id)| (code, keys.procedures[id.0 as usize])).collect(),
+        }
+    }
+}

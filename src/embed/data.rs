@@ -1,0 +1,286 @@
+//! Data on its way between the host and an instance, whatever its Rust type.
+
+use fvm_compiler::typed::{ASSUMED_RANK, Type, layout};
+use fvm_vm::bytecode::layout as descriptor;
+use fvm_vm::{Fault, Memory};
+use smallvec::SmallVec;
+
+use super::context::View;
+use crate::{Error, Result};
+
+/// What a Rust type can stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sort {
+    Nothing,
+    Number(Type),
+    /// Of any kind.
+    Logical,
+    Text,
+    /// Integers also stand for logicals of the same size.
+    Numbers(Type),
+    Object,
+}
+
+impl Sort {
+    pub fn suits(self, ty: Type, rank: u8) -> bool {
+        let scalar = rank == 0 || rank == ASSUMED_RANK;
+        match (self, ty) {
+            (Self::Number(own), _) => scalar && own == ty,
+            (Self::Logical, Type::Logical(..=8)) | (Self::Text, Type::Character(1)) => scalar,
+            (Self::Numbers(Type::Integer(own)), Type::Logical(kind)) => rank > 0 && own == kind,
+            (Self::Numbers(own), _) => rank > 0 && own == ty,
+            (Self::Object, Type::Derived(_) | Type::Class(_) | Type::Unlimited) => scalar,
+            _ => false,
+        }
+    }
+
+    /// Fails with a message about `what` unless this suits it.
+    pub fn check(self, catalog: &super::Catalog, what: impl FnOnce() -> String, ty: Type, rank: u8) -> Result<()> {
+        if self.suits(ty, rank) {
+            return Ok(());
+        }
+        let own = match self {
+            Self::Nothing => "nothing".into(),
+            Self::Number(own) => catalog.describe(own, 0),
+            Self::Logical => "a logical".into(),
+            Self::Text => "a string".into(),
+            Self::Numbers(own) => format!("an array of {}", catalog.describe(own, 0)),
+            Self::Object => "an object".into(),
+        };
+        Err(Error::usage(format!("{} is {}, but the host has {own}", what(), catalog.describe(ty, rank))))
+    }
+}
+
+/// A number or logical as registers hold it. Only a complex number uses the second.
+pub type Words = [u64; 2];
+
+#[derive(Clone, Copy)]
+pub enum Content<'a> {
+    Absent,
+    Words(Words),
+    /// Characters or array elements.
+    Bytes(&'a [u8]),
+    Shared(&'a Handle),
+}
+
+/// A value of the host's.
+#[derive(Clone, Copy)]
+pub struct Given<'a> {
+    pub sort: Sort,
+    pub content: Content<'a>,
+}
+
+/// A value of the program's.
+pub enum Received {
+    /// No result, or something absent, unallocated or disassociated.
+    Nothing,
+    Words(Words),
+    Data(Data),
+    /// A heap object that the receiver may keep.
+    Owned(Data),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Dimension {
+    pub lower: i64,
+    pub extent: u64,
+    pub stride: i64,
+}
+
+/// A scalar or array in an instance's memory.
+#[derive(Clone, Debug)]
+pub struct Data {
+    /// The dynamic type, if the catalog knows it.
+    pub ty: Type,
+    pub address: u64,
+    /// A character length, or a derived type's tag.
+    pub tag: u64,
+    pub dimensions: SmallVec<[Dimension; 2]>,
+}
+
+/// Data that the host holds on to.
+#[derive(Clone, Debug)]
+pub struct Handle {
+    pub data: Data,
+    pub instance: u64,
+    /// It is a heap object that the host is to free.
+    pub owned: bool,
+}
+
+impl Handle {
+    pub fn data_in(&self, view: View) -> Result<&Data> {
+        let mine = self.instance == view.machine.serial;
+        mine.then_some(&self.data).ok_or_else(|| Error::usage("the array or object belongs to another instance"))
+    }
+
+    #[cfg(feature = "c-api")]
+    pub fn sort(&self) -> Sort {
+        if self.data.dimensions.is_empty() { Sort::Object } else { Sort::Numbers(self.data.ty) }
+    }
+}
+
+impl Received {
+    fn data(&self) -> Result<&Data> {
+        match self {
+            Self::Data(data) | Self::Owned(data) => Ok(data),
+            _ => Err(Error::usage("the value is absent, unallocated or disassociated")),
+        }
+    }
+
+    #[inline]
+    pub fn words(&self, view: View) -> Result<Words> {
+        match self {
+            Self::Words(words) => Ok(*words),
+            _ => self.data().map(|data| data.read_words(view.memory())),
+        }
+    }
+
+    /// A copy of the elements, in array element order.
+    pub fn elements<T: bytemuck::Pod>(&self, view: View) -> Result<Vec<T>> {
+        self.data()?.gather(view)
+    }
+
+    pub fn handle(&self, view: View) -> Result<Handle> {
+        Ok(Handle { data: self.data()?.clone(), instance: view.machine.serial, owned: matches!(self, Self::Owned(_)) })
+    }
+}
+
+impl Data {
+    pub fn scalar(ty: Type, address: u64, tag: u64) -> Self {
+        Self { ty, address, tag, dimensions: SmallVec::new() }
+    }
+
+    /// The first element of a contiguous array with these lower bounds and extents.
+    pub fn with_bounds(mut self, view: View, bounds: impl IntoIterator<Item = (i64, u64)>) -> Self {
+        let mut stride = self.element_bytes(view) as i64;
+        let dimension = |(lower, extent): (i64, u64)| {
+            let next = stride.saturating_mul(extent as i64);
+            Dimension { lower, extent, stride: std::mem::replace(&mut stride, next) }
+        };
+        self.dimensions = bounds.into_iter().map(dimension).collect();
+        self
+    }
+
+    /// What a descriptor, pointer or allocatable at `address` refers to.
+    pub fn referred_to(view: View, ty: Type, rank: u8, tagged: bool, address: u64) -> Option<Self> {
+        let word = |offset: u32| view.memory().read::<u64>(address.wrapping_add(offset.into()));
+        let dimension = |index| Dimension {
+            lower: word(descriptor::lower(index)) as i64,
+            extent: (word(descriptor::extent(index)) as i64).max(0) as u64,
+            stride: word(descriptor::stride(index)) as i64,
+        };
+        let first = (address != 0).then(|| word(descriptor::ADDRESS)).filter(|&first| first != 0)?;
+        let dimensions = (0..usize::from(rank).min(descriptor::MAX_RANK)).map(dimension).collect();
+        Some(Self { dimensions, ..Self::tagged(view, ty, first, tagged.then(|| word(descriptor::TAG))) })
+    }
+
+    /// A scalar of a declared type, with the tag that came with it.
+    pub fn tagged(view: View, ty: Type, address: u64, tag: Option<u64>) -> Self {
+        let tag = tag.or_else(|| view.catalog.tag(ty.derived()?).ok()).unwrap_or(0);
+        let dynamic = view.catalog.type_of_tag(tag).filter(|_| ty.is_polymorphic());
+        Self::scalar(dynamic.map_or(ty, Type::Derived), address, tag)
+    }
+
+    pub fn write_reference(&self, memory: &mut Memory, address: u64, tagged: bool) {
+        let mut set = |offset: u32, word: u64| memory.write(address.wrapping_add(offset.into()), word);
+        set(descriptor::ADDRESS, self.address);
+        if tagged || !self.dimensions.is_empty() {
+            set(descriptor::TAG, self.tag);
+        }
+        for (index, dimension) in self.dimensions.iter().enumerate() {
+            set(descriptor::lower(index), dimension.lower as u64);
+            set(descriptor::extent(index), dimension.extent);
+            set(descriptor::stride(index), dimension.stride as u64);
+        }
+    }
+
+    pub fn rank(&self) -> u8 {
+        self.dimensions.len() as u8
+    }
+
+    pub fn element_bytes(&self, view: View) -> u64 {
+        match self.ty {
+            Type::Character(kind) => self.tag.saturating_mul(kind.into()),
+            ty => layout::type_size(&view.catalog.typed, ty).unwrap_or_else(|| view.machine.type_field(self.tag, 0)),
+        }
+    }
+
+    pub fn count(&self) -> u64 {
+        self.dimensions.iter().fold(1, |count, dimension| dimension.extent.saturating_mul(count))
+    }
+
+    pub fn bytes(&self, view: View) -> u64 {
+        self.element_bytes(view).saturating_mul(self.count())
+    }
+
+    pub fn is_contiguous(&self, view: View) -> bool {
+        let dense = self.clone().with_bounds(view, self.dimensions.iter().map(|it| (1, it.extent)));
+        let agrees = |(own, dense): (&Dimension, &Dimension)| own.extent == 1 || own.stride == dense.stride;
+        self.count() == 0 || self.dimensions.iter().zip(&dense.dimensions).all(agrees)
+    }
+
+    /// Each element's address, in array element order.
+    fn addresses(&self) -> impl Iterator<Item = u64> {
+        (0..self.count()).map(|mut rest| {
+            self.dimensions.iter().fold(self.address, |address, dimension| {
+                let index = rest % dimension.extent;
+                rest /= dimension.extent;
+                address.wrapping_add(index.wrapping_mul(dimension.stride as u64))
+            })
+        })
+    }
+
+    /// A forged descriptor must not make the host copy more than the instance can hold.
+    pub fn checked_bytes(&self, view: View) -> Result<usize> {
+        Ok(view.memory().bytes(view.memory().base(), self.bytes(view)).map_err(|fault| view.error(&fault))?.len())
+    }
+
+    pub fn gather<T: bytemuck::Pod>(&self, view: View) -> Result<Vec<T>> {
+        let (bytes, mut elements) = (self.checked_bytes(view)?, Vec::new());
+        let count = bytes.div_ceil(size_of::<T>());
+        elements.try_reserve_exact(count).map_err(|_| view.error(&Fault::out_of_memory(bytes as u64)))?;
+        elements.resize(count, T::zeroed());
+        let step = if self.is_contiguous(view) { bytes } else { self.element_bytes(view) as usize };
+        let output = &mut bytemuck::cast_slice_mut::<T, u8>(&mut elements)[..bytes];
+        for (part, address) in output.chunks_exact_mut(step.max(1)).zip(self.addresses()) {
+            part.copy_from_slice(view.memory().bytes(address, step as u64).map_err(|fault| view.error(&fault))?);
+        }
+        Ok(elements)
+    }
+
+    /// Writes elements of `step` bytes, in array element order.
+    pub fn scatter(&self, memory: &mut Memory, step: usize, bytes: &[u8]) -> fvm_vm::Result<()> {
+        bytes
+            .chunks(step.max(1))
+            .zip(self.addresses())
+            .try_for_each(|(part, address)| memory.write_bytes(address, part))
+    }
+
+    pub fn read_words(&self, memory: &Memory) -> Words {
+        let part = |index: u64| match self.ty {
+            Type::Integer(1) | Type::Logical(1) => memory.read::<i8>(self.address) as u64,
+            Type::Integer(2) | Type::Logical(2) => memory.read::<i16>(self.address) as u64,
+            Type::Integer(4) | Type::Logical(4) => memory.read::<i32>(self.address) as u64,
+            Type::Real(4) | Type::Complex(4) => memory.read::<u32>(self.address.wrapping_add(4 * index)).into(),
+            _ => memory.read(self.address.wrapping_add(8 * index)),
+        };
+        [part(0), if word_count(self.ty) == 2 { part(1) } else { 0 }]
+    }
+
+    pub fn write_words(&self, memory: &mut Memory, words: Words) {
+        for (index, &word) in (0..).zip(&words[..word_count(self.ty)]) {
+            match self.ty {
+                Type::Integer(1) | Type::Logical(1) => memory.write(self.address, word as u8),
+                Type::Integer(2) | Type::Logical(2) => memory.write(self.address, word as u16),
+                Type::Integer(4) | Type::Logical(4) | Type::Real(4) | Type::Complex(4) => {
+                    memory.write(self.address.wrapping_add(4 * index), word as u32);
+                }
+                _ => memory.write(self.address.wrapping_add(8 * index), word),
+            }
+        }
+    }
+}
+
+pub fn word_count(ty: Type) -> usize {
+    1 + usize::from(matches!(ty, Type::Complex(_)))
+}
