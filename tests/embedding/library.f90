@@ -157,6 +157,6 @@ contains
   end function
 end module
 
-function legacy(x)
+real function legacy(x)
   legacy = x * x
 end
