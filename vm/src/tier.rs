@@ -87,6 +87,11 @@ impl ProcedureState {
         self.decoded.get().map_or((0, 0), |decoded| decoded.branch_counts(pc))
     }
 
+    /// How many iterations the counted loop that ends at `pc` has had, if it has run often and always had as many.
+    pub fn constant_trips(&self, pc: usize) -> Option<u32> {
+        self.decoded.get()?.constant_trips(pc)
+    }
+
     /// How often the interpreter reached `pc` through a jump table.
     pub fn table_count(&self, pc: usize) -> u32 {
         self.decoded.get().and_then(|decoded| decoded.arrivals.get(pc)).map_or(0, |count| count.load(Relaxed))

@@ -193,18 +193,20 @@ impl Lower<'_> {
 
     /// How many integers there are from `lower` to `upper`.
     pub fn span_count(&self, lower: Val, upper: Val) -> Val {
-        let count = match lower {
-            Val::Int(lower) => self.add(upper, Val::Int(1i64.wrapping_sub(lower))),
-            _ => self.add(self.sub(upper, lower), ONE),
-        };
-        self.max(count, ZERO)
+        self.trip_count(lower, upper, ONE)
     }
 
     pub fn trip_count(&self, first: Val, last: Val, step: Val) -> Val {
-        match step {
-            ONE => self.span_count(first, last),
-            Val::Int(-1) => self.span_count(last, first),
-            _ => self.max(self.div(self.add(self.sub(last, first), step), step), ZERO),
+        self.max(self.signed_trip_count(first, last, step), ZERO)
+    }
+
+    /// May be negative instead of 0.
+    pub fn signed_trip_count(&self, first: Val, last: Val, step: Val) -> Val {
+        match (first, step) {
+            (Val::Int(first), ONE) => self.add(last, Val::Int(1i64.wrapping_sub(first))),
+            (_, ONE) => self.add(self.sub(last, first), ONE),
+            (_, Val::Int(-1)) => self.signed_trip_count(last, first, ONE),
+            _ => self.div(self.add(self.sub(last, first), step), step),
         }
     }
 

@@ -98,7 +98,8 @@ impl Lower<'_> {
                 }
                 ArrayItem::Loop(range, items) => {
                     let control = self.control(range);
-                    let elements = self.mul(control.count, Val::Int(constant_count(items).unwrap_or(0)));
+                    let elements =
+                        self.mul(self.max(control.count, ZERO), Val::Int(constant_count(items).unwrap_or(0)));
                     (Sized::Loop(range, control, items), elements)
                 }
             };

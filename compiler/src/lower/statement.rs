@@ -15,6 +15,7 @@ use crate::typed::{Expr, Label, Operator, Range, Stmt, StmtKind, Type, VarId};
 pub struct Control {
     first: Parts,
     step: Parts,
+    /// Not positive if there is no iteration.
     pub count: Val,
 }
 
@@ -209,7 +210,7 @@ impl Lower<'_> {
             );
         }
         let count = match ty {
-            Type::Integer(..=8) => self.trip_count(first[0], last[0], step[0]),
+            Type::Integer(..=8) => self.snapshot(self.signed_trip_count(first[0], last[0], step[0])),
             _ => {
                 let span =
                     self.arithmetic(Operator::Add, ty, &self.arithmetic(Operator::Subtract, ty, &last, &first), &step);

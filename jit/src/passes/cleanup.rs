@@ -1,14 +1,43 @@
 //! Removes what other passes leave behind: aliases, trivial parameters, dead nodes and needless blocks.
 
+use hashbrown::HashMap;
+
 use crate::ir::cfg::Cfg;
 use crate::ir::ssa::{remove_trivial_params, retain_params};
-use crate::ir::{Block, Function, Op, Value};
+use crate::ir::{Args, Block, Function, Op, Value};
 
 pub fn run(f: &mut Function) {
     let cfg = Cfg::without_dominators(f);
     remove_trivial_params(f, &cfg, |_| false);
     remove_dead_nodes(f, &cfg);
+    while merge_equal_params(f, &cfg) {
+        remove_trivial_params(f, &cfg, |_| false);
+    }
     join_blocks(f, &cfg);
+}
+
+/// Replaces a parameter that always gets what an earlier one of its block does. Returns whether there was one.
+fn merge_equal_params(f: &mut Function, cfg: &Cfg) -> bool {
+    let mut changed = false;
+    let mut seen: HashMap<Args, Value> = HashMap::new();
+    for &block in &cfg.order[1..] {
+        if f[block].params.len() < 2 {
+            continue;
+        }
+        seen.clear();
+        for index in 0..f[block].params.len() {
+            let param = f[block].params[index];
+            let passed = cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index]);
+            // Value 0 is no argument, so it can stand for the parameter itself.
+            let key = passed.map(|arg| f.resolve(arg)).map(|arg| if arg == param { Value(0) } else { arg }).collect();
+            let first = *seen.entry(key).or_insert(param);
+            if first != param {
+                f.replace(param, first);
+                changed = true;
+            }
+        }
+    }
+    changed
 }
 
 fn remove_dead_nodes(f: &mut Function, cfg: &Cfg) {

@@ -267,7 +267,8 @@ pub fn specialize(f: &mut Function, context: &mut Context) -> bool {
     if size(f, &cfg.order) * seen.len() > MAX_NODES {
         return false;
     }
-    let reads = f[ENTRY].body.iter().take_while(|&&node| matches!(f[node].op, Op::ReadRegister(_))).count();
+    let reads =
+        f[ENTRY].body.iter().rposition(|&node| matches!(f[node].op, Op::ReadRegister(_))).map_or(0, |at| at + 1);
     let general = f.split_block(ENTRY, reads);
     let blocks: Vec<Block> = [general].into_iter().chain(cfg.order[1..].iter().copied()).collect();
     let total: u64 = seen.iter().map(|&(_, count)| count).sum();

@@ -20,15 +20,14 @@ pub fn run(f: &mut Function, context: &Context) {
     let cfg = Cfg::without_dominators(f);
     for &block in &cfg.order {
         switch(f, block);
-        for node in f[block].body.clone().into_iter().rev() {
-            f.origin = f[node].origin;
-            dynamic_call(f, context, block, node);
-        }
-        let body = std::mem::take(&mut f[block].body);
-        for node in body {
+        for node in std::mem::take(&mut f[block].body) {
             if !matches!(f[node].op, Op::Enter(_)) && !inline_copy(f, block, node) {
                 f[block].body.push(node);
             }
+        }
+        for node in f[block].body.clone().into_iter().rev() {
+            f.origin = f[node].origin;
+            dynamic_call(f, context, block, node);
         }
     }
     super::cleanup::run(f);

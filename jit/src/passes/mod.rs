@@ -154,6 +154,9 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     if !is_settled {
         context.settle(f);
     }
+    if context.translator.watches_profile && context.apply(f, Pass::Unroll, reshape::fix_counts) {
+        context.settle(f);
+    }
     let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
     context.hoist(f, loads);
     if split {
@@ -161,7 +164,9 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
         context.hoist(f, loads);
     }
     context.apply(f, Pass::Branches, |f, _| branches::select(f));
-    context.apply(f, Pass::Version, version::run);
+    context.apply(f, Pass::Version, version::innermost);
+    context.hoist(f, Loads::None);
+    context.apply(f, Pass::Version, version::nests);
     if context.options.fast_math && context.features.avx2 {
         fuse::run(f);
     }

@@ -1,9 +1,10 @@
-//! Changes the shape of innermost loops: unrolls short ones completely, and moves rare paths out of the others.
+//! Changes the shape of loops: unrolls short ones completely, and moves rare paths out of the others.
 
 use fvm_vm::bytecode::{BinaryOp, CompareOp};
 use hashbrown::HashMap;
 
-use crate::ir::cfg::{Cfg, Loops, normalize_loops};
+use super::Context;
+use crate::ir::cfg::{Cfg, Loop, Loops, normalize_loops};
 use crate::ir::ssa::{Variables, close_regions, copy_region, size};
 use crate::ir::*;
 
@@ -36,7 +37,7 @@ impl Counted {
     }
 }
 
-/// The innermost loops that are not cold and that `wanted` accepts, closed so that they can be copied.
+/// The deepest of the loops that are not cold and that `wanted` accepts, closed so that they can be copied.
 pub fn closed_loops(
     f: &mut Function,
     cfg: &Cfg,
@@ -47,14 +48,50 @@ pub fn closed_loops(
     let matters = |id: usize| {
         loops.frequency[loops.all[id].header.index()] > 1e-4 * hottest
             && loops.frequency[loops.preheader(cfg, id).index()] > 1e-3
+            && !loops.is_cold(loops.all[id].header)
     };
-    let ids: Vec<usize> =
-        (0..loops.all.len()).filter(|&id| loops.all[id].is_innermost && matters(id) && wanted(f, id)).collect();
+    let mut ids: Vec<usize> = Vec::new();
+    for id in (0..loops.all.len()).rev() {
+        if matters(id) && !ids.iter().any(|&inner| loops.contains(id, loops.all[inner].header)) && wanted(f, id) {
+            ids.push(id);
+        }
+    }
     if ids.is_empty() {
         return ids;
     }
+    ids.reverse();
     let closed = close_regions(f, cfg, &ids.iter().map(|&id| &loops.all[id].blocks[..]).collect::<Vec<_>>());
     ids.into_iter().zip(closed).filter_map(|(id, closed)| closed.then_some(id)).collect()
+}
+
+fn is_unrollable(f: &Function, this: &Loop, trips: i64) -> bool {
+    this.is_innermost && trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &this.blocks) <= MAX_UNROLLED_NODES
+}
+
+/// Gives each short loop that has always run equally long a copy with that count, which can be unrolled.
+/// Returns whether there was one.
+pub fn fix_counts(f: &mut Function, context: &mut Context) -> bool {
+    let (cfg, loops) = normalize_loops(f);
+    let usual = |f: &Function, id: usize| {
+        let counted = Counted::of(f, &cfg, &loops, id).filter(|counted| f.bits(counted.trips).is_none())?;
+        let (procedure, pc) = f.call_chain(f[f[counted.latch].exit].origin).next()?;
+        let trips = context.linked.procedures[procedure.index()].constant_trips(pc as usize)?.into();
+        is_unrollable(f, &loops.all[id], trips).then_some((counted, trips))
+    };
+    let ids = closed_loops(f, &cfg, &loops, |f, id| usual(f, id).is_some());
+    for &id in &ids {
+        let (this, Some((counted, trips))) = (&loops.all[id], usual(f, id)) else { continue };
+        f.origin = f[f[counted.latch].exit].origin;
+        let (copy, otherwise) = (copy_region(f, &this.blocks).blocks[&this.header], f.block());
+        let (mut first, trips) = (f[counted.preheader].edges[0].args.clone(), f.int(trips));
+        f.effect(otherwise, Op::Unexpected, &[]);
+        f.jump(otherwise, this.header, first.clone());
+        let otherwise = Edge::new(otherwise, Vec::new(), UNLIKELY);
+        let expected = f.guard(counted.preheader, CompareOp::EqInt, counted.trips, trips, otherwise);
+        first.iter_mut().filter(|arg| **arg == counted.trips).for_each(|arg| *arg = trips);
+        f.jump(expected, copy, first);
+    }
+    !ids.is_empty()
 }
 
 /// Returns whether it unrolled any loop.
@@ -62,8 +99,7 @@ pub fn unroll(f: &mut Function) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let trips = |f: &Function, id: usize| {
         let trips = f.as_int(Counted::of(f, &cfg, &loops, id)?.trips)?.max(1);
-        (trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &loops.all[id].blocks) <= MAX_UNROLLED_NODES)
-            .then_some(trips)
+        is_unrollable(f, &loops.all[id], trips).then_some(trips)
     };
     let ids = closed_loops(f, &cfg, &loops, |f, id| trips(f, id).is_some());
     for &id in &ids {
@@ -100,7 +136,9 @@ pub fn split_rare_paths(f: &mut Function) -> bool {
     };
     let is_worthwhile = |f: &Function, id: usize| {
         let this = &loops.all[id];
-        this.trips >= 4.0
+        let is_flat = this.blocks.iter().all(|&block| loops.of[block.index()] == Some(id) || loops.is_cold(block));
+        is_flat
+            && this.trips >= 4.0
             && size(f, &this.blocks) <= MAX_SPLIT_NODES
             && !loops.is_cold(loops.latch(&cfg, id).0)
             && !rare_edges(f, id).is_empty()

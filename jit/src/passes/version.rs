@@ -4,6 +4,8 @@
 //! overflows and the strides are the expected ones. The twin then has no checks and no masks, steps its
 //! addresses instead of computing them, and may follow a vector loop. When a test fails the original
 //! runs, and reports any error from the iteration where it happens.
+//!
+//! A loop around a short one is then treated in the same way, which moves the inner loop's tests out of it.
 
 use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp};
@@ -21,8 +23,11 @@ use crate::ir::*;
 use crate::profile::Stride;
 
 const MAX_NODES: usize = 1500;
-/// Larger strides gain nothing from being constants.
-const MAX_ASSUMED_STRIDE: i64 = 16;
+const MAX_NEST_NODES: usize = 900;
+/// A nest gets a twin if that saves this share of its work.
+const WORTHWHILE: f32 = 0.08;
+/// A larger stride is more likely that of a column, which changes with the array, than that of a structure.
+const MAX_ASSUMED_STRIDE: i64 = 128;
 /// Accesses this close together share their tests; the region's slack covers the difference.
 const NEAR: i64 = 1 << 14;
 
@@ -122,7 +127,7 @@ impl Tests {
 }
 
 /// Returns whether any loop got a twin.
-pub fn run(f: &mut Function, context: &mut Context) -> bool {
+pub fn innermost(f: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let is_candidate = |f: &Function, id: usize| {
         let this = &loops.all[id];
@@ -132,16 +137,47 @@ pub fn run(f: &mut Function, context: &mut Context) -> bool {
         is_acyclic && size(f, &this.blocks) <= MAX_NODES && Counted::of(f, &cfg, &loops, id).is_some()
     };
     let ids = closed_loops(f, &cfg, &loops, is_candidate);
+    make_twins(f, context, &cfg, &loops, ids)
+}
+
+/// The same, for loops with short loops in them.
+pub fn nests(f: &mut Function, context: &mut Context) -> bool {
+    let (cfg, loops) = normalize_loops(f);
+    let is_candidate = |f: &Function, id: usize| {
+        let this = &loops.all[id];
+        !this.is_innermost
+            && size(f, &this.blocks) <= MAX_NEST_NODES
+            && Counted::of(f, &cfg, &loops, id).is_some()
+            && WORTHWHILE * work(f, &loops, id) < MAX_NEST_NODES as f32 / 8.0
+    };
+    let ids = closed_loops(f, &cfg, &loops, is_candidate);
+    make_twins(f, context, &cfg, &loops, ids)
+}
+
+/// How many nodes one iteration is expected to run.
+fn work(f: &Function, loops: &Loops, id: usize) -> f32 {
+    let runs = |block: Block| loops.frequency[block.index()] / loops.frequency[loops.all[id].header.index()];
+    loops.all[id].blocks.iter().map(|&block| runs(block) * size(f, &[block]) as f32).sum()
+}
+
+fn make_twins(f: &mut Function, context: &mut Context, cfg: &Cfg, loops: &Loops, ids: Vec<usize>) -> bool {
     if ids.is_empty() {
         return false;
     }
-    let (places, aliases) = (cfg.places(f), Aliases::new(f, &cfg));
+    let (places, aliases) = (cfg.places(f), Aliases::new(f, cfg));
     let mut changed = false;
     for id in ids {
-        let Some(mut counted) = Counted::of(f, &cfg, &loops, id) else { continue };
+        let Some(mut counted) = Counted::of(f, cfg, loops, id) else { continue };
         let is_inside = |value: Value| places.get(value.index()).is_some_and(|&block| loops.contains(id, block));
-        let versioner = Versioner { cfg: &cfg, loops: &loops, id, is_inside: &is_inside, aliases: &aliases };
-        let (mut assumed, is_certain) = versioner.expected_strides(f, context);
+        let is_nest = !loops.all[id].is_innermost;
+        // Then the tests are likely to leave the outer loop too.
+        let is_rectangular = loops.all[id].parent.is_some_and(|parent| {
+            let is_steady = places.get(counted.trips.index()).is_some_and(|&home| !loops.contains(parent, home));
+            is_steady && loops.all[parent].trips >= 8.0
+        });
+        let versioner = Versioner { cfg, loops, id, is_nest, is_rectangular, is_inside: &is_inside, aliases: &aliases };
+        let (mut assumed, is_certain) =
+            if is_nest { Default::default() } else { versioner.expected_strides(f, context) };
         // A loop whose strides vary gets a twin for the contiguous case and one for the rest.
         let mut tries = if assumed.is_empty() || is_certain { 1 } else { 2 };
         while tries > 0 {
@@ -159,6 +195,8 @@ struct Versioner<'a> {
     cfg: &'a Cfg,
     loops: &'a Loops,
     id: usize,
+    is_nest: bool,
+    is_rectangular: bool,
     is_inside: &'a dyn Fn(Value) -> bool,
     aliases: &'a Aliases,
 }
@@ -222,9 +260,18 @@ impl Versioner<'_> {
         needs: &mut Needs,
         (op, a, b): (CompareOp, Value, Value),
     ) -> bool {
-        if [a, b].iter().all(|&value| !forms.is_inside(value) || f[value].op == Op::IsStale) {
+        // A nest may run too long to ignore that its code has been discarded.
+        if [a, b].iter().all(|&value| !forms.is_inside(value) || (f[value].op == Op::IsStale && !self.is_nest)) {
             needs.invariants.push((op, a, b));
             return true;
+        }
+        if op == CompareOp::EqInt {
+            return [(a, b), (b, a)].into_iter().any(|(result, value)| match f[result].op {
+                _ if f[result].args.first() != Some(&value) => false,
+                Op::Unary(UnaryOp::Narrow32) => forms.of(f, value).map(|form| forms.narrow.push(form)).is_some(),
+                Op::Mask => Self::can_confine(f, forms, needs, value),
+                _ => false,
+            });
         }
         if !matches!(op, CompareOp::LtUnsigned | CompareOp::LtInt | CompareOp::LeInt) {
             return false;
@@ -238,6 +285,21 @@ impl Versioner<'_> {
                 needs.orders.push((op, a, b));
             }
         }
+        true
+    }
+
+    /// The same, for an inner loop's test that its addresses are in the region. `stray` is as `emit_tests` made it.
+    fn can_confine(f: &mut Function, forms: &mut Forms, needs: &mut Needs, stray: Value) -> bool {
+        let (base, mut work, mut ends) = (f.floating(Op::Base, Ty::Int), vec![stray], Vec::new());
+        while let Some(value) = work.pop() {
+            match (f.operands(value, Or), f.operands(value, Xor)) {
+                (Some((a, b)), _) => work.extend([a, b]),
+                (_, Some((a, b))) if a == base || b == base => ends.push(forms.of(f, if a == base { b } else { a })),
+                _ => return false,
+            }
+        }
+        let Some(ends) = ends.into_iter().collect::<Option<Vec<Affine>>>() else { return false };
+        ends.iter().for_each(|end| _ = needs.addresses.add((), end));
         true
     }
 
@@ -255,7 +317,9 @@ impl Versioner<'_> {
             }
             false
         };
-        let stays = |block: Block| f[block].edges.iter().all(|edge| self.loops.contains(self.id, edge.target));
+        let is_usual = |edge: &Edge| self.loops.contains(self.id, edge.target) && !(self.is_nest && edge.weight < 2e-3);
+        let is_own = |block: Block| self.loops.of[block.index()] == Some(self.id);
+        let stays = |block: Block| is_own(block) && f[block].edges.iter().all(is_usual);
         self.blocks()
             .iter()
             .any(|&block| block != latch && stays(block) && f[f[block].exit].args.iter().any(|&arg| depends(arg)))
@@ -308,7 +372,7 @@ impl Versioner<'_> {
                     Op::Check(op, _) if self.can_show(f, &mut forms, &mut needs, (op, args[0], args[1])) => {
                         _ = plan.passed_checks.insert(node)
                     }
-                    Op::Load(mem) | Op::Store(mem) => {
+                    Op::Load(mem) | Op::Store(mem) if !mem.trusted => {
                         let Some(mut form) = forms.of(f, args[0]).filter(|form| !form.is_invariant()) else { continue };
                         form.start.constant = form.start.constant.wrapping_add(mem.offset.into());
                         accesses.push((node, needs.addresses.add((), &form), form.start.constant));
@@ -318,8 +382,9 @@ impl Versioner<'_> {
             }
             let Node { op: Op::Branch(op), args, .. } = f[f[block].exit].clone() else { continue };
             let weights = [0, 1].map(|edge| f[block].edges[edge].weight);
-            let is_rare = |edge: usize| weights[edge] < 1e-3 * weights[1 - edge];
-            if let Some(usual) = (0..2).find(|&edge| block != counted.latch && is_rare(1 - edge)) {
+            let is_latch = f[block].edges.iter().any(|edge| self.cfg.is_retreating(block, edge.target));
+            let is_rare = |edge: usize| weights[edge] < 2e-3 * weights[1 - edge];
+            if let Some(usual) = (0..2).find(|&edge| !is_latch && is_rare(1 - edge)) {
                 let holds = if usual == 0 { (op, args[0], args[1]) } else { negated(op, args[0], args[1]) };
                 if self.can_show(f, &mut forms, &mut needs, holds) {
                     plan.decided.insert(block, usual);
@@ -329,7 +394,14 @@ impl Versioner<'_> {
         let saved = 2 * (plan.passed_checks.len() + plan.decided.len()) + 3 * accesses.len();
         let cost =
             6 + 5 * needs.bounds.0.len() + 8 * needs.addresses.0.len() + 4 * (forms.narrow.len() + needs.orders.len());
-        if saved != 0 && this.trips * (saved as f32) < 2.0 * cost as f32 || this.trips < 3.0 {
+        if self.is_nest {
+            let saved = (saved + 3 * plan.decided.len()) as f32;
+            if saved < WORTHWHILE * work(f, self.loops, self.id) || this.trips * saved < 3.0 * cost as f32 {
+                return None;
+            }
+        } else if this.trips < if self.is_rectangular { 1.5 } else { 3.0 }
+            || (saved != 0 && !self.is_rectangular && this.trips * (saved as f32) < 2.0 * cost as f32)
+        {
             context.remark(f, f.origin, "loop not vectorized: it has too few iterations".to_owned());
             return None;
         }
@@ -355,7 +427,7 @@ impl Versioner<'_> {
         let pointers = self.emit_tests(f, context, &mut tests, &needs, &forms.narrow);
         for (node, family, constant) in accesses {
             let (pointer, step) = pointers[family];
-            plan.is_bounded |= f.as_int(step).is_some();
+            plan.is_bounded |= f.as_int(step).is_some() && !self.is_nest;
             plan.streams.insert(
                 node,
                 Stream { pointer, offset: constant.wrapping_sub(needs.addresses.0[family].2) as i32, step },
@@ -364,6 +436,7 @@ impl Versioner<'_> {
 
         let (scalar, zero) = (self.scalar_loop(f, &plan), f.int(0));
         let vectorized = context.runs(Pass::Vectorize)
+            && !self.is_nest
             && super::vectorize::run(f, context, &plan, self.aliases, self.is_inside, tests.block, scalar);
         if !vectorized {
             if saved == 0 {

@@ -79,7 +79,13 @@ impl Decoded {
 
     pub fn branch_counts(&self, pc: usize) -> (u32, u32) {
         let words = &self.ops[pc].words;
-        (words[TAKEN].load(Relaxed), words[NOT_TAKEN].load(Relaxed))
+        (words[TAKEN].load(Relaxed), words[NOT_TAKEN].load(Relaxed) & !IRREGULAR)
+    }
+
+    pub fn constant_trips(&self, pc: usize) -> Option<u32> {
+        const ENOUGH_RUNS: u32 = 24;
+        let [taken, exits] = [TAKEN, NOT_TAKEN].map(|word| self.ops[pc].words[word].load(Relaxed));
+        (ENOUGH_RUNS..IRREGULAR).contains(&exits).then(|| taken / exits + 1)
     }
 }
 

@@ -41,6 +41,8 @@ const DISTANCE: usize = 0;
 const TAKEN: usize = 1;
 const NOT_TAKEN: usize = 2;
 const FUEL: usize = 3;
+/// A bit of a counted loop's `NOT_TAKEN`, set once it has run for different lengths.
+const IRREGULAR: u32 = 1 << 31;
 
 #[repr(C)]
 struct Frame {

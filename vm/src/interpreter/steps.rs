@@ -118,6 +118,13 @@ steps! {
         let (counter, remaining) = (c.get(0).wrapping_add(c.get(1)), c.get(2).wrapping_sub(1));
         c.set(0, counter);
         c.set(2, remaining);
+        if PROFILE && remaining as i64 <= 0 {
+            // The mean length stays a whole number only if the length stays the same.
+            let exits = c.word(NOT_TAKEN).saturating_add(1);
+            let is_regular = exits >= IRREGULAR || c.word(TAKEN).is_multiple_of(exits);
+            c.set_word(NOT_TAKEN, if is_regular { exits } else { exits | IRREGULAR });
+            return Flow::Next;
+        }
         c.jump_if::<true, PROFILE>(remaining as i64 > 0)
     }
     Switch |c| {
