@@ -179,8 +179,25 @@ impl Item {
         Ok(())
     }
 
+    /// Whether this is an allocatable string of deferred length.
+    pub fn can_grow(self) -> bool {
+        self.category == Category::Character && self.rank == 0 && self.descriptor != 0
+    }
+
+    /// The string, which is allocated anew if it can grow and has no room for `length` characters.
+    pub fn with_room(self, memory: &mut Memory, length: usize) -> Result<Self> {
+        if !self.can_grow() || (self.address != 0 && self.length >= length as u64) {
+            return Ok(self);
+        }
+        let mut grown = Self { length: length as u64, ..self };
+        grown.address = memory.allocate(grown.element_size())?;
+        Shape::default().store(memory, self.descriptor, grown.address, grown.length);
+        _ = self.address != 0 && memory.free(self.address);
+        Ok(grown)
+    }
+
     pub fn set_text(self, memory: &mut Memory, text: &[u8]) -> Result<()> {
-        self.set_characters(memory, text.iter().map(|&byte| byte.into()))
+        self.with_room(memory, text.len())?.set_characters(memory, text.iter().map(|&byte| byte.into()))
     }
 }
 

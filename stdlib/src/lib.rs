@@ -42,6 +42,7 @@
 //! | `reshape pack unpack cshift eoshift spread matmul` | The address of a descriptor, then an item for each argument of the intrinsic. The native takes the result's elements from the arena, copies their bytes, and fills the descriptor (lower bounds 1, contiguous, the first argument's tag). |
 //! | The name of any other intrinsic that reaches lowering and is a subroutine or impure, and `command_argument_count` | An item for each argument in the table of intrinsics; arrays too for the elemental IEEE subroutines. A function has one result; that of `ctime` and `fdate` is the address of 24 characters in the arena. `tokenize` and `tokenize bounds` reallocate through the descriptors they are given. MOVE_ALLOC and the C_F_ subroutines are not here. |
 //! | `random.r4 random.r8` | No arguments: the next value of RANDOM_NUMBER. |
+//! | `ieee.enter`, `ieee.leave` | The first gives the floating-point status and quiets the flags. The second takes that status, restores its modes and raises its flags. |
 //! | `stop` | 1 for ERROR STOP or 0, quiet, the item of the code. Does not return. |
 //! | `pause` | The item of the code. |
 //!
@@ -164,7 +165,7 @@ impl Drop for State {
 pub fn find(name: &str) -> Option<Native> {
     match name.split_once('.') {
         Some(("io", call)) => io::find(call),
-        Some(("random", _)) => system::find(name),
+        Some(("random" | "ieee", _)) => system::find(name),
         Some((function, types)) => string::find(function, types).or_else(|| number::find(function, types)),
         None => array::find(name).or_else(|| system::find(name)),
     }

@@ -21,7 +21,7 @@ pub struct Code {
     pub kind: u8,
     pub rank: u8,
     /// The item's address is that of a descriptor, as it must be for an array. A scalar's has only an
-    /// address and a tag, and is the way to pass a polymorphic one.
+    /// address and a tag, and is the way to pass a polymorphic one, or an allocatable string that a native may enlarge.
     pub described: bool,
 }
 

@@ -37,7 +37,18 @@ impl<'a> Checker<'a> {
         };
         let objects = self.each(syntax.objects, |checker, object| checker.allocation(object, &model));
         let status = self.allocation_status(syntax)?;
-        Ok(StmtKind::Allocate(Box::new(Allocate { objects: objects?, model, status })))
+        let objects = objects?;
+        let cobounds = self.each(syntax.objects.iter().zip(&objects), |checker, (syntax, (object, _))| {
+            checker.record_cobounds(syntax, object)
+        })?;
+        let allocate = StmtKind::Allocate(Box::new(Allocate { objects, model, status }));
+        if cobounds.iter().all(Option::is_none) {
+            return Ok(allocate);
+        }
+        Ok(StmtKind::Block(
+            Vec::new(),
+            [statement(allocate, span)].into_iter().chain(cobounds.into_iter().flatten()).collect(),
+        ))
     }
 
     fn allocated_type(&mut self, syntax: &'a ast::TypeSpec<'a>) -> Checked<TypeSpec> {

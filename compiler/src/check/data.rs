@@ -165,7 +165,11 @@ impl<'a> Checker<'a> {
     fn initialize_object(&mut self, object: Expr, values: &mut Values) -> Checked<()> {
         let id = root_of(&object).ok_or(Reported)?;
         let is_pointer = self.indirection_of(&object) == Indirection::Pointer;
-        let elements = if is_pointer { vec![object] } else { self.data_elements(&object, values)? };
+        // One repeated value fills a whole array, however large, as a single part.
+        let size = self.static_extents(&object).into_iter().try_fold(1i64, |size, extent| size.checked_mul(extent?));
+        let fills = |&size: &i64| size > 0 && values.list.front().is_some_and(|front| front.0 >= size);
+        let filled = size.filter(|_| !is_pointer && matches!(object.kind, ExprKind::Variable(_))).filter(fills);
+        let elements = if is_pointer || filled.is_some() { vec![object] } else { self.data_elements(&object, values)? };
         let mut last: Option<Expr> = None;
         for element in elements {
             let Some((count, value, form)) = values.list.front_mut() else {
@@ -175,7 +179,7 @@ impl<'a> Checker<'a> {
                 self.warn(element.span, format!("DATA has no value left for {}", self.subject(&element)));
                 break;
             };
-            *count -= 1;
+            *count -= filled.unwrap_or(1);
             let (value, form, is_spent) = (value.clone(), *form, *count == 0);
             let converted = match last.take() {
                 Some(converted) => converted,

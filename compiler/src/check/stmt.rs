@@ -10,6 +10,7 @@ use super::*;
 pub(super) struct BodyState<'a> {
     /// The enclosing construct that forbids side effects.
     pub concurrent: Option<&'static str>,
+    pub uses_float_status: bool,
     /// Where each ENTRY starts.
     pub entries: Vec<Label>,
     pub labels: Labels<'a>,

@@ -474,7 +474,7 @@ impl<'a> Checker<'a> {
             checker.check_subprograms();
             statements
         });
-        let labels = std::mem::replace(&mut self.body, outer).entries;
+        let stmt::BodyState { entries: labels, uses_float_status, .. } = std::mem::replace(&mut self.body, outer);
         if self[scope].tentative {
             return;
         }
@@ -483,7 +483,7 @@ impl<'a> Checker<'a> {
         captures.retain(|&id| !self[id].discarded);
         captures.iter().for_each(|&id| self.program[id].captured = true);
         let variables = self.frame_variables(scope);
-        let body = Arc::new(Body { variables, captures, statements, end: unit.end.span });
+        let body = Arc::new(Body { variables, captures, statements, uses_float_status, end: unit.end.span });
         self.program[id].definition = Definition::Body(body.clone(), None);
         for (&(_, entry), label) in self.unit_mut(scope).entries.clone().iter().skip(1).zip(labels) {
             self.program[entry].definition = Definition::Body(body.clone(), Some(label));

@@ -10,7 +10,7 @@ use super::place::{Item, Origin, Parts, Place, Tag, in_registers, single, zero_o
 use super::string::character_width;
 use super::system::{optional, required};
 use crate::typed::intrinsic::Class;
-use crate::typed::{Expr, Intrinsic, Operator, Type};
+use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type};
 
 impl Lower<'_> {
     pub fn intrinsic(&self, intrinsic: Intrinsic, args: &[Option<Expr>], expr: &Expr) -> Item {
@@ -47,6 +47,7 @@ impl Lower<'_> {
                     {
                         _ if parameter.has(b'k') => None,
                         arg if parameter.has(b'?') && intrinsic != Cmplx => Some(single(self.optional_int(arg, ZERO))),
+                        Some(arg) if parameter.has(b'?') => Some(self.if_given(arg, &zero_of(first.ty), |value| value)),
                         arg => Some(arg.map_or_else(|| zero_of(first.ty), |arg| self.value(arg))),
                     };
                 let values: Vec<Parts> = intrinsic.parameters().enumerate().filter_map(value).collect();
@@ -97,29 +98,35 @@ impl Lower<'_> {
         Place::scalar(a.ty, self.select(test, self.address(a.addr), self.address(b.addr)).into(), tag, Origin::UNKNOWN)
     }
 
-    fn extremum(&self, largest: bool, args: &[Option<Expr>], ty: Type) -> Item {
-        let maybe_absent = |arg: &Expr| match self.bound_item(arg) {
+    /// An argument that is an optional dummy.
+    fn maybe_absent(&self, arg: &Expr) -> Option<Place> {
+        match self.bound_item(arg) {
             Some(Item::Place(place)) => Some(place).filter(|place| place.nullable),
             None if self.may_be_null(arg) && !self.is_holder(arg) => Some(self.whole_or_null(arg)),
             _ => None,
-        };
+        }
+    }
+
+    /// What `with` makes of a numeric argument, or `default` if that is an absent dummy.
+    fn if_given(&self, arg: &Expr, default: &[Val], with: impl Fn(Parts) -> Parts) -> Parts {
+        let written = if let ExprKind::Convert(inner) = &arg.kind { inner } else { arg };
+        let Some(place) = self.maybe_absent(written) else { return with(self.value(arg)) };
+        let result = self.cells(default);
+        self.when(place.presence(), || self.set_all(&result, &with(self.value(arg))));
+        result
+    }
+
+    fn extremum(&self, largest: bool, args: &[Option<Expr>], ty: Type) -> Item {
         let rest = args.iter().skip(1).flatten();
         if in_registers(ty) {
-            return Item::Value(rest.fold(self.value(required(args, 0)), |best, arg| match maybe_absent(arg) {
-                None => self.extreme(largest, ty, &self.value(arg), &best),
-                Some(place) => {
-                    let result = self.cells(&best);
-                    self.when(place.presence(), || {
-                        self.set_all(&result, &self.extreme(largest, ty, &self.read(&place), &best))
-                    });
-                    result
-                }
+            return Item::Value(rest.fold(self.value(required(args, 0)), |best, arg| {
+                self.if_given(arg, &best, |value| self.extreme(largest, ty, &value, &best))
             }));
         }
         let mut best = self.scalar_place(required(args, 0));
         let mut length = best.length();
         for arg in rest {
-            let next = maybe_absent(arg).unwrap_or_else(|| self.scalar_place(arg));
+            let next = self.maybe_absent(arg).unwrap_or_else(|| self.scalar_place(arg));
             let op = if largest { Operator::Greater } else { Operator::Less };
             let better = self.value_if(next.presence(), ZERO, || self.truth(self.compare_strings(op, &next, &best)));
             length = self.max(length, self.select(next.presence(), next.length(), ZERO));

@@ -2,13 +2,13 @@
 
 use fvm_vm::bytecode::{CompareOp, layout};
 
+use super::Lower;
 use super::build::{Message, Test};
 use super::emit::{ONE, Val, ZERO};
 use super::place::{Item, Place, Tag, in_registers};
 use super::system::{optional, required};
 use super::types::Entity;
 use super::variable::{Binding, Ranked};
-use super::{Lower, walk};
 use crate::typed::{Expr, ExprKind, Indirection, Intrinsic, Type};
 
 impl Lower<'_> {
@@ -136,8 +136,8 @@ impl Lower<'_> {
 
     fn bounds(&self, intrinsic: Intrinsic, object: &Expr, dim: Option<&Expr>, expr: &Expr) -> Item {
         let array = if self.is_designator(object) { self.whole(object) } else { self.inspect(object) };
-        let array =
-            if walk::is_variable(self.program, object) || self.is_designator(object) { array } else { array.rebased() };
+        let is_named = self.is_designator(object) && !matches!(object.kind, ExprKind::Call(_));
+        let array = if is_named { array } else { array.rebased() };
         let of = |dim: &super::place::Dim| self.bound(intrinsic, dim.lower, dim.extent);
         if expr.rank > 0 {
             let result = self.temporary_object(expr.ty, Tag::None, &[Val::Int(array.rank() as i64)]);

@@ -49,6 +49,10 @@ impl Lower<'_> {
             let mut write_backs = Vec::new();
             let mut specifiers = Vec::new();
             let mut add = |specifier, expr: &Expr, defined| {
+                let grows = specifier == Specifier::Iomsg || (specifier == Specifier::Unit && io.kind == IoKind::Write);
+                if let Some(item) = grows.then(|| self.growing_item(expr)).flatten() {
+                    return specifiers.push((specifier, item));
+                }
                 let place = self.addressable(expr, true, defined, &mut write_backs);
                 let place =
                     if defined || place.rank() == 0 { place } else { self.contiguous(&place, false, &mut write_backs) };

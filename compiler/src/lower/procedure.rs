@@ -10,6 +10,7 @@ use super::designator::UNBOUNDED;
 use super::emit::{Mark, Val, ZERO};
 use super::lifecycle::Ending;
 use super::place::{Holder, Origin, Parts, Place, Tag, classes, in_registers, single};
+use super::scope::Cleanup;
 use super::traits::Traits;
 use super::types::Entity;
 use super::unit::Job;
@@ -163,6 +164,9 @@ impl Lower<'_> {
         }
         self.locate(procedure.span);
         self.open_scope();
+        if body.uses_float_status && !is_main {
+            self.defer(Cleanup::FloatStatus(self.cell(self.native_int("ieee.enter", &[]))));
+        }
         body.captures.iter().for_each(|&variable| self.import(variable));
 
         // Bounds and lengths can use any of the plain scalars, wherever they are declared.

@@ -22,6 +22,8 @@ pub enum Cleanup {
     Deallocate(Holder, Ending),
     /// Free the heap block whose address this register then has, if any.
     Free(Val),
+    /// Restore the floating-point modes in this register, and raise its flags.
+    FloatStatus(Val),
 }
 
 pub struct Scope {
@@ -85,6 +87,7 @@ impl Lower<'_> {
         match cleanup {
             Cleanup::End(place, ending) => self.when(place.presence(), || self.end_life(place, *ending)),
             Cleanup::Deallocate(holder, ending) => self.deallocate_if_allocated(holder, *ending),
+            Cleanup::FloatStatus(saved) => self.run_native("ieee.leave", &[*saved]),
             Cleanup::Free(address) => self.when(Test::nonzero(*address), || self.free(*address, "")),
         }
     }

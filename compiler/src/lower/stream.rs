@@ -57,6 +57,12 @@ impl Lower<'_> {
 
     /// An `optional` expression may be an object that is not there.
     pub fn extend_stream<'e>(&self, stream: &mut Stream<'e>, expr: &'e Expr, optional: bool) {
+        if let ExprKind::Convert(inner) = &expr.kind
+            && optional
+            && self.may_be_null(inner)
+        {
+            return self.extend_stream(stream, inner, true);
+        }
         if !self.is_elementwise(expr) {
             let item = match expr.kind {
                 ExprKind::Constant(_) if expr.rank == 0 && in_registers(expr.ty) => return,
@@ -74,6 +80,7 @@ impl Lower<'_> {
                     arg.iter().for_each(|arg| self.extend_stream(stream, arg, position >= required));
                 }
             }
+
             _ => walk::children(expr).into_iter().for_each(|child| self.extend_stream(stream, child, false)),
         });
     }

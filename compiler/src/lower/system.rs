@@ -2,12 +2,12 @@
 
 use fvm_stdlib::protocol::{Category, Code};
 
-use super::Lower;
 use super::argument::WriteBack;
 use super::emit::{Val, ZERO};
 use super::numeric::kind_of;
 use super::place::{Item, Place, Tag, classes};
-use crate::typed::{Expr, Intrinsic, Type};
+use super::{Lower, walk};
+use crate::typed::{Expr, Indirection, Intrinsic, Length, Type};
 
 pub const NO_ITEM: [Val; 3] = [ZERO; 3];
 
@@ -45,6 +45,19 @@ impl Lower<'_> {
         [address, Val::Int(code.bits() as i64), length]
     }
 
+    /// The item of an allocatable string of deferred length, which the library enlarges to hold what it stores.
+    pub fn growing_item(&self, expr: &Expr) -> Option<[Val; 3]> {
+        let declaration = walk::declaration_of(self.program, expr).filter(|_| expr.rank == 0)?;
+        let (Type::Character(kind), Indirection::Allocatable, [Length::Deferred]) =
+            (expr.ty, declaration.indirection, &declaration.spec.lengths[..])
+        else {
+            return None;
+        };
+        let holder = self.holder(expr).filter(|holder| !holder.optional)?;
+        let code = Code { described: true, ..Code::new(Category::Character, kind, 0) };
+        Some([self.address(holder.addr), Val::Int(code.bits() as i64), self.contents(&holder).length()])
+    }
+
     /// An item for each argument.
     pub fn library_items(
         &self,
@@ -59,6 +72,10 @@ impl Lower<'_> {
                 continue;
             };
             let defined = parameter.has(b'>');
+            if let Some(item) = (defined && intrinsic.is_subroutine()).then(|| self.growing_item(arg)).flatten() {
+                items.extend(item);
+                continue;
+            }
             let mut place = self.addressable(arg, parameter.has(b'?'), defined, write_backs);
             if place.is_gathered() {
                 place = self.contiguous(&place, defined, write_backs);

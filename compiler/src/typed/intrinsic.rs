@@ -345,6 +345,13 @@ intrinsics! {
         // TOKENIZE with FIRST and LAST.
         TokenizeBounds "tokenize bounds" "string:c0 set:c=0 first:i1> last:i1>";
     }
+    // The cobounds of allocatable coarrays, which the library keeps by address: each lower one, then its upper one.
+    Standard PureSubroutine {
+        SetCobounds "set cobounds" "address:i0 cobounds:i1";
+    }
+    Standard Impure {
+        GetCobound "get cobound" "address:i0 place:i0" Integer8;
+    }
     // rewritten
     Standard ElementalSubroutine {
         Mvbits "mvbits" "from:i frompos:i len:i to:i> topos:i";
@@ -536,10 +543,12 @@ intrinsics! {
         Ftell "ftell" "unit:i0" Integer8;
         Getcwd "getcwd" "c:c0>" Integer;
         Hostnm "hostnm" "c:c0>" Integer;
+        Link "link" "path1:c0 path2:c0" Integer;
         Lstat "lstat" "name:c0 values:i1>" Integer;
         Rename "rename" "path1:c0 path2:c0" Integer;
         Second "second" "" Real;
         Stat "stat" "name:c0 values:i1>" Integer;
+        Symlnk "symlnk" "path1:c0 path2:c0" Integer;
         System "system" "command:c0" Integer;
         Unlink "unlink" "path:c0" Integer;
     }
@@ -547,6 +556,7 @@ intrinsics! {
         Abort "abort" "";
         Exit "exit" "status:i0?";
         Flush "flush" "unit:i0?";
+        Gerror "gerror" "result:c0>";
         Getlog "getlog" "c:c0>";
         Gmtime "gmtime" "time:i0 values:i1>";
         Idate "idate" "values:i1>";

@@ -288,6 +288,8 @@ pub struct Body {
     /// The host's variables that this internal procedure refers to, also in declarations and namelists.
     pub captures: Vec<VarId>,
     pub statements: Vec<Stmt>,
+    /// It calls a subroutine of the IEEE modules, so it starts with quiet flags and gives its caller's modes back.
+    pub uses_float_status: bool,
     /// The END statement.
     pub end: Span,
 }

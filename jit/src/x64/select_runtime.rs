@@ -377,6 +377,7 @@ impl Selector<'_> {
             e.asm.int(AND, true, SCRATCH, field(control::MASK));
             e.asm.int(STORE, true, SCRATCH, list);
             e.asm.store_immediate(4, Rm::at(to, 4 - header), heap::LIVE as i32);
+            e.asm.store_immediate(8, Rm::at(to, 0), 0);
             e.asm.bind(slow.resume);
         });
     }

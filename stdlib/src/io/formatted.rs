@@ -261,7 +261,7 @@ impl Active<'_> {
             field.clear();
             field.extend(characters.map(narrow));
             let bits = match edit.letter {
-                Letter::L => input::logical(field).ok_or((code::BAD_VALUE, "Bad logical value")),
+                Letter::L => input::logical(field).ok_or((code::BAD_VALUE, "Bad value on logical read")),
                 Letter::I => input::integer(field, item.kind, 10, modes),
                 Letter::Bits(bits) => input::integer(field, item.kind, 1 << bits, modes),
                 _ => input::real(field, item.kind, edit.digits.unwrap_or(0), modes)

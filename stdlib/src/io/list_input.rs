@@ -170,7 +170,7 @@ impl Active<'_> {
         let is_string = category == Category::Character;
         self.transfer.input.form = match self.peek() {
             next if self.ends_value(next) => Form::Null,
-            quote @ (b'\'' | b'"') => self.quoted(quote).map(|()| Form::Quoted)?,
+            quote @ (b'\'' | b'"') if is_string => self.quoted(quote).map(|()| Form::Quoted)?,
             b'(' if !is_string => self.pair()?,
             _ => {
                 let in_namelist = self.transfer.style == Style::Namelist;
@@ -194,7 +194,8 @@ impl Active<'_> {
         field.clear();
         field.extend(value.iter().map(|&character| narrow(character)));
         let real = |text: &[u8]| {
-            let digits = text.iter().find(|&&byte| byte != b'+' && byte != b'-' && byte != modes.point());
+            let unsigned = text.strip_prefix(b"+").or(text.strip_prefix(b"-")).unwrap_or(text);
+            let digits = unsigned.iter().find(|&&byte| byte != modes.point());
             let plausible = digits.is_some_and(|first| first.is_ascii_digit() || b"iInN".contains(first));
             input::real(text, item.kind, 0, modes).filter(|_| plausible)
         };
@@ -224,7 +225,9 @@ impl Active<'_> {
         };
         match (bits, item.category) {
             (Some(bits), _) => item.set_bits(self.memory, bits),
-            (None, Category::Integer) => self.bad("Bad integer for")?,
+            (None, Category::Integer) => {
+                fail(code::BAD_VALUE, format!("Bad integer for item {} in list input", self.transfer.count))?
+            }
             (None, Category::Real) => self.bad("Bad real number in")?,
             (None, Category::Complex) => self.bad("Bad complex value in")?,
             (None, Category::Logical) => {

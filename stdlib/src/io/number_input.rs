@@ -34,7 +34,7 @@ pub fn integer(field: &[u8], kind: u8, radix: u32, modes: Modes) -> Result<u128,
     const BAD: (i32, &str) = (code::BAD_VALUE, "Bad value during integer read");
     let mut text = significant(field, modes);
     let sign = text.next_if(|byte| matches!(byte, b'+' | b'-'));
-    if sign.is_some() && field.trim_ascii_start().len() == 1 {
+    if sign.is_some() && text.peek().is_none() {
         return Err(BAD);
     }
     let all_bits = u128::MAX >> (128 - 8 * u32::from(kind));

@@ -114,7 +114,7 @@ impl Unit {
 
     pub fn internal(memory: &Memory, item: Item, record_limit: u64) -> Box<Self> {
         let mut unit = Self::new(Stream::new(Device::None), record_limit.max(item.length.min(DEFAULT_RECORD_LENGTH)));
-        unit.record_length = item.length;
+        unit.record_length = if item.can_grow() { DEFAULT_RECORD_LENGTH } else { item.length };
         unit.internal = Some(Internal { item, records: item.elements(memory) });
         unit
     }
@@ -166,8 +166,8 @@ impl Unit {
     pub fn abandon_record(&mut self, memory: &mut Memory) {
         match (self.progress, &mut self.internal) {
             (Progress::Writing { .. }, Some(Internal { item, records })) => {
-                if let Some(address) = records.next() {
-                    let written = Item { length: self.text.len() as u64, ..item.at(address) };
+                if let Some(address) = records.next().filter(|&address| address != 0) {
+                    let written = Item { length: item.length.min(self.text.len() as u64), ..item.at(address) };
                     _ = written.set_characters(memory, self.text.iter().copied());
                 }
             }
@@ -312,6 +312,9 @@ impl Unit {
     pub fn end_record(&mut self, memory: &mut Memory) -> Attempt<()> {
         if let Some(Internal { item, records }) = &mut self.internal {
             match records.next() {
+                Some(_) if item.can_grow() => {
+                    item.with_room(memory, self.text.len())?.set_characters(memory, self.text.iter().copied())?
+                }
                 Some(address) => item.at(address).set_characters(memory, self.text.iter().copied())?,
                 None if self.text.is_empty() => {}
                 None => return end_of_file(),

@@ -119,6 +119,19 @@ fn next<T: Real>(x: T, up: bool) -> T {
     }
 }
 
+/// IEEE_NEXT_AFTER signals when its result is infinite or subnormal.
+fn flagged_if_extreme<T: Real>(from: T, result: T) -> T {
+    const OVERFLOW: i64 = 2;
+    const UNDERFLOW: i64 = 4;
+    const INEXACT: i64 = 5;
+    if from.is_finite() && !(T::SMALLEST_NORMAL..T::INFINITY).contains(&result.magnitude()) {
+        [if result.is_finite() { UNDERFLOW } else { OVERFLOW }, INEXACT]
+            .into_iter()
+            .for_each(crate::system::raise_flag);
+    }
+    result
+}
+
 fn truncate<T: Real>(x: T) -> T {
     x.abs().floor().with_sign_of(x)
 }
@@ -287,7 +300,7 @@ fn ieee<T: Real>(function: &str) -> Option<Native> {
         "next_after" => pure!(|x: T, y: T| match () {
             _ if y.is_nan() => y,
             _ if x == y => x,
-            _ => next(x, y > x),
+            _ => flagged_if_extreme(x, next(x, y > x)),
         }),
         "next_up" => pure!(|x: T| next(x, true)),
         "next_down" => pure!(|x: T| next(x, false)),

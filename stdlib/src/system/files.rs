@@ -82,6 +82,16 @@ pub fn rename(call: &mut Call<'_>) -> Result<i64> {
     call.status(with_file(call, |path| fs::rename(path, path_of(&to)))?)
 }
 
+pub fn link(call: &mut Call<'_>) -> Result<i64> {
+    let to = call.text(1)?;
+    call.status(with_file(call, |path| fs::hard_link(path, path_of(&to)))?)
+}
+
+pub fn symlnk(call: &mut Call<'_>) -> Result<i64> {
+    let to = call.text(1)?;
+    call.status(with_file(call, |path| std::os::unix::fs::symlink(path, path_of(&to)))?)
+}
+
 pub fn unlink(call: &mut Call<'_>) -> Result<i64> {
     call.status(with_file(call, |path| fs::remove_file(path))?)
 }

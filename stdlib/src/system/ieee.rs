@@ -1,10 +1,11 @@
 //! The flags and modes of the IEEE modules, which are those of the thread's floating-point unit.
 //! Flags and rounding modes are numbered from 1, as in the modules.
 
-use fvm_vm::Result;
+use fvm_vm::{Instance, Result};
 
 use super::Call;
-use crate::item::Item;
+use crate::State;
+use crate::item::{Item, argument, give};
 
 #[allow(unsafe_code)]
 mod unit {
@@ -154,10 +155,22 @@ pub fn ieee_set_halting_mode(call: &mut Call<'_>) -> Result<i64> {
 }
 
 /// The modes and the flags, packed into a default integer.
-pub fn ieee_get_status(call: &mut Call<'_>) -> Result<i64> {
+fn packed_status(halting: u8) -> i64 {
     let FloatEnvironment { rounding, gradual } = FloatEnvironment::current();
     let flags: i64 = (1..=5).map(|flag| i64::from(has_flag(flag)) << flag).sum();
-    call.set_integer(0, rounding | i64::from(gradual) << 4 | i64::from(call.state.system.halting) << 8 | flags << 16);
+    rounding | i64::from(gradual) << 4 | i64::from(halting) << 8 | flags << 16
+}
+
+fn packed_modes(packed: i64) -> FloatEnvironment {
+    FloatEnvironment { rounding: packed & 15, gradual: packed & 16 != 0 }
+}
+
+fn has_packed_flag(packed: i64, flag: i64) -> bool {
+    packed >> (16 + flag) & 1 != 0
+}
+
+pub fn ieee_get_status(call: &mut Call<'_>) -> Result<i64> {
+    call.set_integer(0, packed_status(call.state.system.halting));
     Ok(0)
 }
 
@@ -166,11 +179,26 @@ pub use ieee_get_status as ieee_get_modes;
 pub fn ieee_set_modes(call: &mut Call<'_>) -> Result<i64> {
     let packed = call.integer(0).unwrap_or(0);
     call.state.system.halting = (packed >> 8) as u8;
-    change_modes(call, |modes| *modes = FloatEnvironment { rounding: packed & 15, gradual: packed & 16 != 0 })
+    change_modes(call, |modes| *modes = packed_modes(packed))
 }
 
 pub fn ieee_set_status(call: &mut Call<'_>) -> Result<i64> {
     let packed = call.integer(0).unwrap_or(0);
-    (1..=5).for_each(|flag| set_flag(flag, packed >> (16 + flag) & 1 != 0));
+    (1..=5).for_each(|flag| set_flag(flag, has_packed_flag(packed, flag)));
     ieee_set_modes(call)
+}
+
+pub fn enter(instance: &mut Instance, _: &[u64], results: &mut [u64]) -> Result<()> {
+    give(results, packed_status(instance.state::<State>().0.system.halting) as u64);
+    unit::feclearexcept(unit::FLAGS.iter().sum());
+    Ok(())
+}
+
+pub fn leave(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> {
+    let (system, packed) = (&mut instance.state::<State>().0.system, argument(args, 0) as i64);
+    system.halting = (packed >> 8) as u8;
+    system.host_environment.get_or_insert_with(FloatEnvironment::current);
+    packed_modes(packed).restore();
+    (1..=5).filter(|&flag| has_packed_flag(packed, flag)).for_each(raise_flag);
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! Intrinsics that depend on more than their arguments: the clock, the command, random numbers, IEEE modes.
 
 mod clock;
+mod coarray;
 mod files;
 mod ieee;
 mod os;
@@ -25,6 +26,7 @@ pub struct System {
     last_error: i32,
     /// The flags for which halting was asked, a bit each.
     halting: u8,
+    cobounds: std::collections::HashMap<i64, Vec<i64>>,
     pub host_environment: Option<FloatEnvironment>,
 }
 
@@ -38,6 +40,7 @@ impl System {
             last_times: [0.0; 2],
             last_error: 0,
             halting: 0,
+            cobounds: Default::default(),
             host_environment: None,
         }
     }
@@ -120,7 +123,11 @@ pub fn find(name: &str) -> Option<Native> {
                 })*)*
                 "random.r4" => Native::General(random::next::<f32>),
                 "random.r8" => Native::General(random::next::<f64>),
+                "ieee.enter" => Native::General(ieee::enter),
+                "ieee.leave" => Native::General(ieee::leave),
                 "stop" => Native::General(process::stop),
+                "set cobounds" => Native::General(|instance, args, results| run(instance, args, results, coarray::set_cobounds)),
+                "get cobound" => Native::General(|instance, args, results| run(instance, args, results, coarray::get_cobound)),
                 "split" => Native::General(crate::string::split),
                 "tokenize" | "tokenize bounds" => Native::General(crate::string::tokenize),
                 _ => return None,
@@ -132,8 +139,8 @@ pub fn find(name: &str) -> Option<Native> {
         clock: cpu_time date_and_time system_clock mclock secnds time time8 ctime fdate dtime etime second gmtime ltime
             idate itime sleep;
         process: command_argument_count get_command get_command_argument get_environment_variable execute_command_line
-            system abort exit pause getgid getpid getuid getlog hostnm ierrno perror;
-        files: access chdir chmod getcwd rename unlink stat lstat fstat;
+            system abort exit pause getgid getpid getuid getlog hostnm ierrno gerror perror;
+        files: access chdir chmod getcwd rename link symlnk unlink stat lstat fstat;
         random: random_init random_number random_seed rand irand srand;
         ieee: ieee_get_rounding_mode ieee_set_rounding_mode ieee_get_underflow_mode ieee_set_underflow_mode
             ieee_get_flag ieee_set_flag ieee_get_halting_mode ieee_set_halting_mode ieee_get_modes ieee_set_modes

@@ -17,7 +17,9 @@ pub fn command_argument_count(call: &mut Call<'_>) -> Result<i64> {
 
 /// Defines VALUE, LENGTH and STATUS, which start at `first`, and ERRMSG. `missing` is the status for no text.
 fn report(call: &mut Call<'_>, first: usize, message: usize, text: Option<Vec<u8>>, missing: i64) -> Result<i64> {
-    let cut = call.items[first].zip(text.as_ref()).is_some_and(|(value, text)| value.length < text.len() as u64);
+    let cut = call.items[first]
+        .zip(text.as_ref())
+        .is_some_and(|(value, text)| !value.can_grow() && value.length < text.len() as u64);
     call.set_text(first, text.as_deref().unwrap_or_default())?;
     call.set_integer(first + 1, text.as_ref().map_or(0, Vec::len) as i64);
     call.set_integer(first + 2, if text.is_none() { missing } else { -i64::from(cut) });
@@ -177,6 +179,11 @@ pub fn hostnm(call: &mut Call<'_>) -> Result<i64> {
 
 pub fn ierrno(call: &mut Call<'_>) -> Result<i64> {
     Ok(call.state.system.last_error.into())
+}
+
+pub fn gerror(call: &mut Call<'_>) -> Result<i64> {
+    let reason = error_text(&std::io::Error::from_raw_os_error(call.state.system.last_error));
+    call.set_text(0, reason.as_bytes()).map(|()| 0)
 }
 
 pub fn perror(call: &mut Call<'_>) -> Result<i64> {

@@ -134,6 +134,8 @@ impl Memory {
         let block = self.base + *self.free_list(class);
         *self.free_list(class) = self.read::<u64>(block + HEADER) & self.offset_mask();
         self.write(block + 4, LIVE);
+        // Many programs count on memory that was never used being zero.
+        self.write(block + HEADER, 0u64);
         Some(block + HEADER)
     }
 

@@ -31,7 +31,9 @@ impl<'a> Checker<'a> {
         self.check_constant_arguments(&call)?;
         self.adapt_arguments(&mut call)?;
         let (ty, rank) = (self.result_type(&call)?, self.result_rank(&call)?);
+        let shared = if rank == 0 { self.share_arguments(&mut call) } else { Vec::new() };
         let result = match self.rewritten(&call, ty, rank)? {
+            Some(result) if !shared.is_empty() => node(ExprKind::Let(shared, Box::new(result)), ty, rank, span),
             Some(result) => result,
             None => self.folded(node(ExprKind::Intrinsic(call.which, call.arguments), ty, rank, span)),
         };

@@ -5,7 +5,7 @@ use super::*;
 /// The team number of the initial team.
 const INITIAL_TEAM: i64 = -1;
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
     pub(super) fn image_function(&mut self, call: &Reference, ty: Type) -> Checked<Expr> {
         use Intrinsic::*;
         let span = call.span;
@@ -33,7 +33,16 @@ impl Checker<'_> {
         if corank == 0 {
             fail!(self, coarray.span, "the argument of `{}` must be a coarray", call.name);
         }
-        let declared = root_of(coarray).map(|id| self[id].cobounds.clone()).filter(|cobounds| cobounds.len() == corank);
+        let cobounds = match parts_of(coarray).find(|part| self.indirection_of(part) == Indirection::Allocatable) {
+            Some(whole) => {
+                let bound = |place: usize| {
+                    let arguments = [self.coarray_address(whole), integer(place as i64, span)];
+                    self.intrinsic_node(Intrinsic::GetCobound, arguments, Type::Integer(8), 0, span)
+                };
+                (0..corank).map(|at| (bound(2 * at), Some(bound(2 * at + 1)))).collect()
+            }
+            None => root_of(coarray).map(|id| self[id].cobounds.clone()).unwrap_or_default(),
+        };
         let value = |(lower, upper): (Expr, Option<Expr>)| {
             let lower = self.convert(lower, ty);
             let upper = upper.map_or_else(|| lower.clone(), |upper| self.convert(upper, ty));
@@ -48,8 +57,7 @@ impl Checker<'_> {
                 _ => lower,
             }
         };
-        let values: Vec<Expr> =
-            declared.unwrap_or_else(|| vec![(integer(1, span), None); corank]).into_iter().map(value).collect();
+        let values: Vec<Expr> = cobounds.into_iter().map(value).collect();
         if let Some(dim) = call.named("dim").filter(|dim| is_integer(dim.ty)) {
             if dim.as_integer().is_some_and(|dim| !(1..=corank as i64).contains(&dim)) {
                 fail!(self, dim.span, "DIM of `{}` must be from 1 to {corank}", call.name);
@@ -67,6 +75,43 @@ impl Checker<'_> {
         self.conformable([&vector, call.at(1)])?;
         let are_equal = self.mixed_operation(Operator::Equal, vector, call.at(1).clone(), span);
         Ok(self.convert(self.intrinsic_node(Intrinsic::All, [are_equal], LOGICAL, 0, span), ty))
+    }
+
+    fn coarray_address(&self, coarray: &Expr) -> Expr {
+        self.intrinsic_node(Intrinsic::Loc, [coarray.clone()], Type::Integer(8), 0, coarray.span)
+    }
+
+    /// The statement that records the cobounds which an object of ALLOCATE states, if it is a coarray.
+    pub(in crate::check) fn record_cobounds(
+        &mut self,
+        syntax: &'a ast::Expr<'a>,
+        object: &Expr,
+    ) -> Checked<Option<Stmt>> {
+        let (span, corank) = (syntax.span, self.corank_of(object));
+        let dimensions = match syntax.as_reference() {
+            Some((_, [.., ast::Part { kind: ast::PartKind::Image(dimensions), .. }])) => *dimensions,
+            _ => &[],
+        };
+        if dimensions.len() != corank {
+            fail!(self, span, "{} needs {}", self.subject(object), describe::count(corank, "cobound"));
+        }
+        let mut bounds = Vec::new();
+        for dimension in dimensions {
+            let (lower, upper) = match &dimension.value {
+                ast::ArgumentValue::Expr(upper) => (None, Some(upper)),
+                ast::ArgumentValue::Range(range) => (range.lower, range.upper),
+                ast::ArgumentValue::LowerToStar(lower) => (Some(*lower), None),
+                _ => (None, None),
+            };
+            let lower = lower.map_or(Ok(integer(1, span)), |lower| self.integer_scalar(lower, "a cobound"))?;
+            let upper = upper.map_or(Ok(lower.clone()), |upper| self.integer_scalar(upper, "a cobound"))?;
+            bounds.extend([lower, upper].map(|bound| ArrayItem::Value(self.convert(bound, Type::Integer(8)))));
+        }
+        let arguments = vec![
+            Some(self.coarray_address(object)),
+            Some(self.folded(node(ExprKind::Array(None, bounds), Type::Integer(8), 1, span))),
+        ];
+        Ok((corank > 0).then(|| statement(StmtKind::Intrinsic(Intrinsic::SetCobounds, arguments), span)))
     }
 
     /// An atomic, collective or event subroutine, or `None` for any other.

@@ -65,7 +65,7 @@ impl<'a> Checker<'a> {
         statements
             .extend(procedure.result.map(|result| statement(assignment(self.variable(result, span), value), span)));
         self.program[id].definition =
-            Definition::Body(Arc::new(Body { variables, captures: Vec::new(), statements, end: span }), None);
+            Definition::Body(Arc::new(Body { variables, statements, end: span, ..Body::default() }), None);
         self.program[id].pure = true;
         self[id].simple = true;
     }

@@ -15,7 +15,45 @@ fn relation_of(which: Intrinsic) -> Option<Operator> {
     })
 }
 
+fn calls_a_function(expr: &Expr) -> bool {
+    use ExprKind::*;
+    let mut pending = vec![expr];
+    while let Some(expr) = pending.pop() {
+        match &expr.kind {
+            Call(_) => return true,
+            Binary(_, left, right) => pending.extend([&**left, right]),
+            Parenthesized(inner) | Convert(inner) | Negate(inner) | Not(inner) => pending.push(inner),
+            Intrinsic(which, arguments) if which.class() != Class::Inquiry => {
+                pending.extend(arguments.iter().flatten())
+            }
+            _ => pending.extend(base_of(expr)),
+        }
+    }
+    false
+}
+
 impl Checker<'_> {
+    /// Puts in variables the arguments that call a function and that the rewriting would repeat.
+    pub(super) fn share_arguments(&mut self, call: &mut Reference) -> Vec<(VarId, Expr)> {
+        use Intrinsic::*;
+        let repeated = match call.which {
+            OutOfRange | CAssociated | SelectedIntKind | SelectedLogicalKind | IeeeSupportRounding => 1,
+            SelectedRealKind | IeeeSelectedRealKind => 2,
+            _ => 0,
+        };
+        let share = |argument: &mut Expr| {
+            let id = self.temporary("argument", scalar(argument.ty), argument.span);
+            (id, std::mem::replace(argument, self.variable(id, argument.span)))
+        };
+        call.arguments
+            .iter_mut()
+            .take(repeated)
+            .flatten()
+            .filter(|argument| calls_a_function(argument))
+            .map(share)
+            .collect()
+    }
+
     /// `None` if lowering takes the reference as it is. `ty` and `rank` are the result's.
     pub(super) fn rewritten(&mut self, call: &Reference, ty: Type, rank: u8) -> Checked<Option<Expr>> {
         use Intrinsic::*;
@@ -154,7 +192,7 @@ impl Checker<'_> {
         let (x, zero) = (self.converted_argument(call, 0, part)?, self.number(0, part, span));
         let y = match call.optional(1) {
             Some(_) if call.forms[1] == Form::Boz => self.converted_argument(call, 1, part)?,
-            y => self.convert(self.or_default(y, zero), part),
+            y => y.map_or(zero, |y| self.convert(y.clone(), part)),
         };
         Ok(self.elemental_node(Intrinsic::Cmplx, [x, y], ty, span))
     }

@@ -26,6 +26,7 @@ impl<'a> Checker<'a> {
         {
             fail!(self, span, "`{name}` is not pure, so it cannot be used in {context}");
         }
+        self.body.uses_float_status |= matches!(named.origin, Origin::IeeeArithmetic | Origin::IeeeExceptions);
         if call.which.is_elemental() {
             let rank = self.conformable(call.arguments.iter().flatten())?;
             let mut defined = call.which.parameters().zip(&call.arguments).filter(|(parameter, _)| parameter.has(b'>'));

@@ -164,7 +164,7 @@ impl<'a> Checker<'a> {
             let mut variables: Vec<VarId> = dummies.iter().flatten().copied().chain(*result).collect();
             let order = self[model].scope.map_or(&[][..], |scope| &self[scope].variables);
             variables.sort_by_key(|id| order.iter().position(|other| other == id));
-            let body = Body { variables, captures: Vec::new(), statements, end: span };
+            let body = Body { variables, statements, end: span, ..Body::default() };
             self.program[id].definition = Definition::Body(Arc::new(body), None);
         }
         Some(())
