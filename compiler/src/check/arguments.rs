@@ -265,6 +265,7 @@ impl<'a> Checker<'a> {
             let action = format!("be passed to `{}`, which `{}` may change", dummy.name, self.program[callee].name);
             self.check_definable(&actual, indirection == Indirection::Pointer, &action)?;
         }
+        self.check_actual(callee, id, &actual)?;
         self.check_argument_size(callee, id, &actual)?;
         Ok(actual)
     }
@@ -384,7 +385,11 @@ impl<'a> Checker<'a> {
         if let (Some(wanted), Some(given)) = (wanted, given)
             && given < wanted
         {
-            self.warn(actual.span, format!("{} has {wanted} {what}, but is given only {given}", name()));
+            let message = format!("{} has {wanted} {what}, but is given only {given}", name());
+            if what == "elements" && wanted > 1 {
+                return Err(self.conflict(actual.span, message, dummy.span));
+            }
+            self.tolerate(actual.span, message);
         }
         Ok(())
     }

@@ -18,10 +18,14 @@ impl<'a> Checker<'a> {
         if let Some((name, _)) =
             left.as_reference().filter(|_| root_of(&target).is_none() && !self.is_variable(&target))
         {
+            let is_guess = matches!(&target.kind, ExprKind::Call(call) if self.program[call.interface].implicit);
             let what = match target.kind {
                 ExprKind::Call(_) => format!("`{}` is not an array", name.text),
                 _ => format!("this use of `{}` is not a variable", name.text),
             };
+            if let Some(symbol) = self.lookup_key(Key::Name(name.text)).entity.filter(|_| is_guess) {
+                self[symbol].state = State::Failed;
+            }
             fail!(self, left.span, "{what}, so it cannot be assigned to");
         }
         if operator::is_intrinsic(Key::Assignment, &[(target.ty, target.rank), (value.ty, value.rank)])

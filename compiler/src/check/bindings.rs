@@ -249,6 +249,17 @@ impl<'a> Checker<'a> {
         let ty = object.ty.derived().ok_or(Reported)?;
         let slot = self.bindings(self[ty].definition).slots[index];
         let (interface, pass) = self.slot_procedure(&slot)?;
+        if object.rank != 0 && pass.is_none() {
+            fail!(self, object.span, "the binding `{}` has NOPASS, so its object must be a scalar", slot.name);
+        }
+        if object.ty == Type::Derived(ty) && self.program[ty].is_abstract {
+            fail!(
+                self,
+                object.span,
+                "type `{}` is abstract, so a binding cannot be called through its parent component",
+                self.program[ty].name
+            );
+        }
         let dispatches = object.ty.is_polymorphic() && !slot.non_overridable;
         if slot.deferred && !dispatches {
             fail!(
@@ -290,6 +301,8 @@ impl<'a> Checker<'a> {
         for &name in &bindings.finals {
             _ = self.check_final(id, name);
         }
+        let finals = self.final_subroutines(id);
+        self.check_finals_differ(&finals);
         for ty in self[id].instances.clone() {
             for (index, info) in self[ty].components.clone().into_iter().enumerate().skip(self.inherited_count(ty)) {
                 if let Type::Procedure(interface) = self.program[ty].components[index].declaration.spec.ty
@@ -313,6 +326,14 @@ impl<'a> Checker<'a> {
                 self,
                 slot.span,
                 "`{}` is an abstract interface, so only a DEFERRED binding can use it",
+                slot.procedure.text
+            );
+        }
+        if !slot.deferred && self.program[id].host.is_some() && self[self.scope].instance.is_none() {
+            fail!(
+                self,
+                slot.span,
+                "`{}` is an internal procedure, so it cannot be bound to a type",
                 slot.procedure.text
             );
         }
@@ -397,6 +418,16 @@ impl<'a> Checker<'a> {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn final_subroutines(&mut self, id: DefId) -> Vec<(ast::Name<'a>, ProcId)> {
+        let names = self.bindings(id).finals.clone();
+        self.within(self[id].scope, |checker| {
+            names
+                .into_iter()
+                .filter_map(|name| Some((name, checker.specific_procedure(name, "final subroutine").ok()?)))
+                .collect()
+        })
     }
 
     fn check_final(&mut self, owner: DefId, name: ast::Name<'a>) -> Checked<()> {

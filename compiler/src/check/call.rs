@@ -233,6 +233,7 @@ impl<'a> Checker<'a> {
         })?;
         let object = object.filter(|_| matches!(callee, Callee::Bound(_)) || (keeps_object && pass.is_some()));
         let call = Call { callee, interface: id, args, object };
+        self.check_aliasing(&call);
         let rank = if self.program[id].elemental { self.elemental_rank(&call)? } else { 0 };
         Ok((call, rank))
     }
@@ -307,7 +308,10 @@ impl<'a> Checker<'a> {
             if expr.rank == ASSUMED_RANK || is_bare_null(&expr) {
                 fail!(checker, expr.span, "`{name}` needs an explicit interface to take this argument");
             }
-            summary.push((form == Form::Plain).then_some((expr.ty, expr.rank)));
+            let is_element = parts_of(&expr).any(|part| matches!(part.kind, ExprKind::Index(..)));
+            let passed =
+                link::Passed { ty: expr.ty, rank: expr.rank, is_element, is_variable: checker.is_variable(&expr) };
+            summary.push((form == Form::Plain).then_some(passed));
             Ok(if let Form::Label(label) = form { Argument::Label(label) } else { Argument::Value(expr) })
         })?;
         if is_direct {
@@ -333,7 +337,9 @@ impl<'a> Checker<'a> {
         let procedure = self[self.scope].procedure;
         let scope = self.within(self[symbol].scope, |checker| checker.new_scope(ScopeKind::Construct));
         self[scope].procedure = procedure;
-        self[symbol].state = State::Resolving;
+        if !self.body.expanding.insert(symbol) {
+            fail!(self, span, "the statement function `{}` cannot use itself", name.text);
+        }
         let result = self.within(scope, |checker| {
             let spec = checker.object_type(name, &object, true)?;
             let bindings = checker.each(dummies.iter().zip(actuals), |checker, (dummy, actual)| {
@@ -365,7 +371,7 @@ impl<'a> Checker<'a> {
             let (ty, rank) = (value.ty, value.rank);
             Ok(node(ExprKind::Let(bindings, Box::new(value)), ty, rank, span))
         });
-        self[symbol].state = State::Done(Entity::StatementFunction);
+        self.body.expanding.remove(&symbol);
         result
     }
 

@@ -47,6 +47,11 @@ fn flag(kind: &AttributeKind) -> Attrs {
     }
 }
 
+fn has_common(statements: ast::Block, name: &str) -> bool {
+    let is_named = |block: &ast::CommonBlock| block.name.is_some_and(|it| it.text == name);
+    statements.iter().any(|stmt| matches!(stmt.kind, S::Common(blocks) if blocks.iter().any(is_named)))
+}
+
 impl<'a> Object<'a> {
     /// What one statement says about one entity.
     pub fn of(attributes: &'a [ast::Attribute<'a>], entity: &'a ast::Entity<'a>) -> Self {
@@ -98,6 +103,7 @@ impl<'a> Checker<'a> {
         let mut first_executable = statements.len();
         let mut declared = false;
         let mut shared_attributes = Vec::new();
+        self.check_statement_forms(statements);
         for subprogram in subprograms {
             _ = self.collect_subprogram(subprogram);
         }
@@ -120,7 +126,7 @@ impl<'a> Checker<'a> {
                     first_executable = index;
                     break;
                 }
-                _ => _ = self.collect_statement(stmt),
+                _ => _ = self.collect_statement(stmt, statements),
             }
         }
         for attribute in shared_attributes {
@@ -161,7 +167,7 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    fn collect_statement(&mut self, stmt: &'a ast::Stmt<'a>) -> Checked<()> {
+    fn collect_statement(&mut self, stmt: &'a ast::Stmt<'a>, statements: ast::Block<'a>) -> Checked<()> {
         let (scope, span) = (self.scope, stmt.span);
         if self[scope].kind == ScopeKind::Block
             && matches!(stmt.kind, S::Common(_) | S::Equivalence(_) | S::Implicit(_) | S::Namelist(_))
@@ -206,6 +212,9 @@ impl<'a> Checker<'a> {
                 let attributes = std::slice::from_ref(&statement.attribute);
                 let is_bare = statement.entities.is_empty() && statement.common_blocks.is_empty();
                 self.unit_mut(scope).save_all |= is_bare;
+                for block in statement.common_blocks.iter().filter(|block| !has_common(statements, block.text)) {
+                    self.error(block.span, format!("there is no COMMON block `{}` here", block.text));
+                }
                 for entity in statement.entities {
                     _ = self.collect_entity(entity.name, Object::of(attributes, entity), attributes, false);
                 }
@@ -411,14 +420,11 @@ impl<'a> Checker<'a> {
         let Source::Object(old) = &mut self[symbol].source else {
             return Err(self.conflict(name.span, format!("`{text}` is already declared"), earlier));
         };
-        let once = Attrs::DIMENSION | Attrs::CODIMENSION | Attrs::INTENT | Attrs::PARAMETER | Attrs::COMMON;
-        let repeated = old.attrs.first_of(once).and_then(|_| {
-            [Attrs::DIMENSION, Attrs::CODIMENSION, Attrs::INTENT, Attrs::PARAMETER, Attrs::COMMON]
-                .into_iter()
-                .find(|&attribute| old.attrs.has(attribute) && new.attrs.has(attribute))
-        });
+        let shape = Attrs::DIMENSION | Attrs::CODIMENSION | Attrs::ALLOCATABLE | Attrs::POINTER | Attrs::TARGET;
+        let once =
+            shape | Attrs::INTENT | Attrs::OPTIONAL | Attrs::VALUE | Attrs::PARAMETER | Attrs::COMMON | Attrs::EXTERNAL;
         let typed = |object: &Object| object.type_spec.is_some() || object.interface.is_some();
-        let problem = match repeated.and_then(|attribute| attribute.first_of(once)) {
+        let problem = match old.attrs.shared_with(new.attrs).first_of(once) {
             _ if typed(old) && typed(&new) => format!("`{text}` already has a type or interface"),
             Some(attribute) => format!("`{text}` already has the {attribute} attribute"),
             None if old.initializer.is_some() && new.initializer.is_some() => format!("`{text}` already has a value"),

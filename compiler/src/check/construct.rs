@@ -35,6 +35,8 @@ impl<'a> Checker<'a> {
             open.is_concurrent = matches!(construct.head, DoControl::Concurrent(..));
             open.shared_terminal = labels::shared_terminal(construct.body);
         }
+        open.depth = self.body.blocks.len();
+        name_of(stmt).into_iter().for_each(|name| self.check_construct_name(name));
         self.body.constructs.push(open);
         let kind = match stmt.kind {
             S::If(construct) => self.if_construct(construct),
@@ -132,6 +134,7 @@ impl<'a> Checker<'a> {
         body: impl FnOnce(&mut Self) -> Checked<Vec<Stmt>>,
     ) -> Checked<Box<Concurrent>> {
         let scope = self.new_scope(ScopeKind::Construct);
+        self.check_concurrent_header(header)?;
         let ranges =
             self.each(header.controls, |checker, control| checker.index_range(control, header.type_spec, scope))?;
         let outer = self.body.concurrent.replace(what);
@@ -144,7 +147,8 @@ impl<'a> Checker<'a> {
     /// The body of a DO CONCURRENT, in a block that holds its local variables.
     fn with_locality(&mut self, locality: &'a [Locality<'a>], construct: &'a ast::Do<'a>) -> Checked<Vec<Stmt>> {
         let scope = self.new_scope(ScopeKind::Construct);
-        let (mut variables, mut body) = (Vec::new(), Vec::new());
+        let (mut variables, mut body, mut listed) = (Vec::new(), Vec::new(), Vec::new());
+        let first_inner = VarId(self.vars.len() as u32);
         self.each(locality, |checker, item| {
             let (Locality::Local(names)
             | Locality::LocalInit(names)
@@ -158,6 +162,8 @@ impl<'a> Checker<'a> {
                 let ExprKind::Variable(id) = outer.kind else {
                     fail!(checker, name.span, "`{}` is not a variable", name.text)
                 };
+                checker.check_locality(item, &outer)?;
+                listed.push(id);
                 if matches!(item, Locality::Shared(_) | Locality::Reduce(..)) {
                     continue;
                 }
@@ -179,7 +185,12 @@ impl<'a> Checker<'a> {
             }
             Ok(())
         })?;
+        let outer = self.body.default_none.clone();
+        if locality.iter().any(|item| matches!(item, Locality::DefaultNone)) {
+            self.body.default_none = Some((first_inner, listed));
+        }
         body.extend(self.within(scope, |checker| checker.loop_body(construct)));
+        self.body.default_none = outer;
         Ok(if variables.is_empty() {
             body
         } else {

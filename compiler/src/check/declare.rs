@@ -302,6 +302,12 @@ impl<'a> Checker<'a> {
     }
 
     fn check_variable(&mut self, id: VarId, object: &Object<'a>) -> Checked<()> {
+        let Variable { name, span, declaration, .. } = &self.program[id];
+        if let (Some(ty), Nature::Deferred { .. }, Some(_)) =
+            (declaration.spec.ty.derived(), self.nature(declaration.spec.ty), object.codimensions)
+        {
+            fail!(self, *span, "`{name}` has the deferred type `{}`, so it cannot be a coarray", self.program[ty].name);
+        }
         let Some(problem) = self.variable_problem(id, object) else { return Ok(()) };
         fail!(self, self.program[id].span, "`{}` {problem}", self.program[id].name)
     }

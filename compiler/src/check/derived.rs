@@ -27,7 +27,7 @@ pub(super) fn empty_type(name: String, span: Span) -> DerivedType {
 }
 
 /// Whether the value of `name` is used in `expr`.
-fn uses(expr: &ast::Expr, name: &str) -> bool {
+pub(super) fn uses(expr: &ast::Expr, name: &str) -> bool {
     use ast::ExprKind as E;
     let any = |items: &[Option<&ast::Expr>]| items.iter().flatten().any(|item| uses(item, name));
     match expr.kind {
@@ -258,6 +258,9 @@ impl<'a> Checker<'a> {
             Entity::TypeAlias(spec) if parameters.is_empty() => return Ok((*spec).clone()),
             _ => fail!(self, name.span, "the deferred type `{}` takes no parameters", name.text),
         };
+        if let Some(symbol) = self.lookup_key(Key::Name(name.text)).entity.filter(|_| complete) {
+            self.check_declared_earlier(name, symbol)?;
+        }
         let given = self.each(parameters, |checker, argument| {
             let value = match &argument.value {
                 ast::ArgumentValue::Expr(value) => {

@@ -233,6 +233,7 @@ impl<'a> Checker<'a> {
                 self.kind_difference(ty, value.ty)
             );
         }
+        self.check_conversion(&value, ty)?;
         Ok(self.convert(value, ty))
     }
 
@@ -257,7 +258,7 @@ impl<'a> Checker<'a> {
         items: &'a [ast::Expr<'a>],
         span: Span,
     ) -> Checked<Expr> {
-        let mut spec = type_spec.map(|spec| self.type_spec(spec, true)).transpose()?;
+        let spec = type_spec.map(|spec| self.type_spec(spec, true)).transpose()?;
         if spec.as_ref().is_some_and(|spec| spec.lengths.iter().any(|length| !matches!(length, Length::Explicit(_)))) {
             fail!(self, span, "the type of an array constructor cannot have an assumed or deferred length");
         }
@@ -273,14 +274,11 @@ impl<'a> Checker<'a> {
             if let (Some(shortest), Some(longest)) = (lengths().min(), lengths().max())
                 && shortest != longest
             {
-                if self.options.strict {
-                    fail!(
-                        self,
-                        span,
-                        "the items have lengths {shortest} and {longest}; give one, as in `[character({longest}) :: ...]`"
-                    );
-                }
-                spec = Some(TypeSpec { ty, lengths: vec![Length::Explicit(integer(longest, span))] });
+                fail!(
+                    self,
+                    span,
+                    "the items have lengths {shortest} and {longest}; give one, as in `[character({longest}) :: ...]`"
+                );
             }
         }
         Ok(self.folded(node(ExprKind::Array(spec.map(Box::new), items), ty, 1, span)))

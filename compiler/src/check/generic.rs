@@ -285,7 +285,7 @@ impl<'a> Checker<'a> {
         };
         let operands: Vec<(Type, u8)> =
             dummies.iter().map(|dummy| (dummy.declaration.spec.ty, dummy.declaration.shape.rank())).collect();
-        let is_defined = |dummy: &&Variable| matches!(dummy.intent, Intent::Out | Intent::InOut);
+
         let problem = match () {
             _ if procedure.result.is_some() != is_function => {
                 format!("be a {}", if is_function { "function" } else { "subroutine" })
@@ -294,8 +294,7 @@ impl<'a> Checker<'a> {
                 format!("have {}", describe::count(dummies.len().clamp(*counts.start(), *counts.end()), "argument"))
             }
             _ if dummies.iter().any(|dummy| dummy.optional) => "have no optional argument".to_owned(),
-            _ if is_function && dummies.iter().any(is_defined) => "have INTENT(IN) arguments".to_owned(),
-            _ if key == Key::Assignment && is_defined(&dummies[1]) => "have an INTENT(IN) second argument".to_owned(),
+            _ if let Some(problem) = self.defining_dummies_problem(key, &dummies) => problem.to_owned(),
             _ if self[self.scope].instance.is_none() && operator::is_intrinsic(key, &operands) => {
                 "not redefine the intrinsic operation".to_owned()
             }

@@ -32,6 +32,10 @@ impl Attrs {
         self.0 & others.0 != 0
     }
 
+    pub fn shared_with(self, others: Attrs) -> Attrs {
+        Attrs(self.0 & others.0)
+    }
+
     pub fn add(&mut self, others: Attrs) {
         self.0 |= others.0;
     }

@@ -244,6 +244,7 @@ impl<'a> Checker<'a> {
                 return Ok(IoItem::Loop(Box::new(range), items));
             }
             let value = checker.expression(item)?;
+            checker.check_not_typeless(item);
             checker.check_item(&value, io)?;
             Ok(IoItem::Value(value))
         })

@@ -182,6 +182,11 @@ impl<'a> Checker<'a> {
         if !matches!(role, Role::Target) {
             return Err(self.conflict(label.span, format!("the statement labelled {value} is not executable"), span));
         }
+        let concurrent = self.body.constructs.iter().rfind(|open| open.is_concurrent);
+        let is_outside = |depth: usize| inside.block.is_none_or(|block| self.body.blocks[..depth].contains(&block));
+        if concurrent.is_some_and(|open| is_outside(open.depth)) {
+            fail!(self, label.span, "a branch cannot leave a DO CONCURRENT");
+        }
         if self.is_entered(inside.block) {
             return Ok(Label(value));
         }

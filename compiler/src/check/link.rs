@@ -2,8 +2,17 @@
 
 use super::*;
 
-/// A call through an implicit interface: the view, where, and the type and rank of each argument.
-type ImplicitCall = (ProcId, Span, Vec<Option<(Type, u8)>>);
+/// What is remembered of an argument of a call through an implicit interface.
+#[derive(Clone, Copy)]
+pub(super) struct Passed {
+    pub ty: Type,
+    pub rank: u8,
+    pub is_element: bool,
+    pub is_variable: bool,
+}
+
+/// The view that is called, where, and with what.
+type ImplicitCall = (ProcId, Span, Vec<Option<Passed>>);
 
 #[derive(Default)]
 pub(super) struct Links<'a> {
@@ -17,6 +26,7 @@ pub(super) struct Links<'a> {
     pub calls: Vec<ImplicitCall>,
     pub modules: Vec<ScopeId>,
     pub commons: HashMap<&'a str, BlockId>,
+    pub common_sizes: HashMap<BlockId, i64>,
 }
 
 impl<'a> Links<'a> {
@@ -47,6 +57,7 @@ impl<'a> Checker<'a> {
             }
             None => self.program[id].name.clone(),
         };
+        self.check_binding_label(&label, bind.span)?;
         self.program[id].bind_c = true;
         if !label.is_empty() {
             self.links.labels.insert(id, label);
@@ -56,8 +67,19 @@ impl<'a> Checker<'a> {
 
     pub(super) fn link(&mut self) {
         let has_body = |id: ProcId| matches!(self.program[id].definition, Definition::Body(..));
-        let labelled = self.links.labels.iter().filter(|(id, _)| has_body(**id));
-        let by_label: HashMap<String, ProcId> = labelled.map(|(id, label)| (label.clone(), *id)).collect();
+        let labelled = self.links.labels.iter().filter(|(id, _)| has_body(**id) && self.program[**id].host.is_none());
+        let mut labelled: Vec<(ProcId, String)> = labelled.map(|(id, label)| (*id, label.clone())).collect();
+        labelled.sort();
+        let mut by_label = HashMap::new();
+        for (id, label) in labelled {
+            if let Some(other) = by_label.insert(label.clone(), id) {
+                self.conflict(
+                    self.program[id].span,
+                    format!("two procedures have the binding label `{label}`"),
+                    self.program[other].span,
+                );
+            }
+        }
         for id in std::mem::take(&mut self.links.views) {
             if self[id].tentative || self.links.implemented.contains(&id) {
                 continue;
@@ -110,14 +132,23 @@ impl<'a> Checker<'a> {
             return;
         }
         let mismatch = callee.dummies.iter().zip(arguments).find_map(|(dummy, actual)| {
-            let (dummy, (ty, _)) = (&self.program[(*dummy)?], (*actual)?);
+            let (dummy, Passed { ty, rank, is_element, is_variable }) = (&self.program[(*dummy)?], (*actual)?);
             let expected = dummy.declaration.spec.ty;
             let agrees =
                 self.same_type(declared(expected), declared(ty)) || (is_procedure(expected) && is_procedure(ty));
-            (!agrees).then(|| {
-                let (expected, given) = (self.type_name(expected), self.type_name(ty));
-                format!("argument `{}` of `{name}` is {expected}, but is given {given}", dummy.name)
-            })
+            let problem = match dummy.declaration.shape.rank() {
+                _ if !agrees => format!("is {}, but is given {}", self.type_name(expected), self.type_name(ty)),
+                _ if dummy.optional || dummy.value => {
+                    "is OPTIONAL or VALUE, which needs an explicit interface".to_owned()
+                }
+                0 if rank > 0 => "is a scalar, but is given an array".to_owned(),
+                1.. if rank == 0 && !is_element && !is_character(ty) => "is an array, but is given a scalar".to_owned(),
+                _ if matches!(dummy.intent, Intent::Out | Intent::InOut) && !is_variable => {
+                    "may be changed, but is not given a variable".to_owned()
+                }
+                _ => return None,
+            };
+            Some(format!("argument `{}` of `{name}` {problem}", dummy.name))
         });
         let message = match (result(*view), result(target)) {
             (None, Some(_)) => format!("`{name}` is a function, but is called as a subroutine"),

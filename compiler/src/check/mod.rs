@@ -42,6 +42,7 @@ mod link;
 mod operator;
 mod properties;
 mod reference;
+mod rules;
 mod scope;
 mod select;
 mod stmt;

@@ -63,6 +63,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<Expr> {
         let (first, second) = (self.any_expression(left), right.map(|right| self.any_expression(right)).transpose());
         let (first, second) = (first?, second?);
+        [Some(left), right].into_iter().flatten().for_each(|operand| self.check_not_typeless(operand));
         let types = [(first.ty, first.rank), second.as_ref().map_or((first.ty, 0), |second| (second.ty, second.rank))];
         if is_intrinsic(key, &types[..1 + usize::from(second.is_some())]) && !self.chose_a_specific(span) {
             return self.intrinsic_operation(key, first, second, span);
@@ -112,10 +113,7 @@ impl<'a> Checker<'a> {
         };
         self.require_value(&right)?;
         self.conformable([&left, &right])?;
-        if operator == B::Divide && is_integer(left.ty) && left.as_integer().is_some() && right.as_integer() == Some(0)
-        {
-            self.warn(span, "this divides an integer by zero".to_owned());
-        }
+        self.check_operands(typed_operator(operator), &left, &right, span);
         Ok(match operator {
             B::Power if is_integer(right.ty) && !is_integer(left.ty) => {
                 self.operation(Operator::Power, left, right, span)

@@ -125,6 +125,7 @@ impl<'a> Checker<'a> {
             Storage::Dummy if self.program[procedure].result.is_some() && !variable.value => {
                 Some("is an argument of a pure function")
             }
+            Storage::Dummy if variable.intent == Intent::In => Some("is INTENT(IN)"),
             _ => None,
         }
     }

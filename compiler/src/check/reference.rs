@@ -162,6 +162,9 @@ impl<'a> Checker<'a> {
                 if is_called && self.reinterpret_as_procedure(symbol, id, name, next)? {
                     return self.start(name, next);
                 }
+                if self.program[id].constant {
+                    self.check_declared_earlier(name, symbol)?;
+                }
                 return Ok(Partial::Data(self.use_variable(id, name.span)));
             }
             Entity::Alias(expr) => {
@@ -253,6 +256,7 @@ impl<'a> Checker<'a> {
     /// A reference to a variable, which an internal procedure may be borrowing from its host.
     pub(super) fn use_variable(&mut self, id: VarId, span: Span) -> Expr {
         self[id].used = true;
+        self.check_default_none(id, span);
         let scope = &self[self.scope];
         if let (Some(user), Some(owner)) = (scope.procedure, self[id].owner)
             && user != owner
@@ -410,6 +414,9 @@ impl<'a> Checker<'a> {
                 if is_character(base.ty) =>
             {
                 let (first, last) = (self.optional_subscript(range.lower)?, self.optional_subscript(range.upper)?);
+                if let Some(length) = self.static_length(&base, 0) {
+                    self.check_range(&base, [first.as_deref(), last.as_deref()], (1, length));
+                }
                 let (ty, rank) = (base.ty, base.rank);
                 Ok(node(ExprKind::Substring(Box::new(base), first, last), ty, rank, span))
             }
@@ -526,8 +533,8 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// Only a warning, because the statement may never be executed.
-    fn warn_if_out_of_bounds(&mut self, base: &Expr, subscripts: &[Subscript]) {
+    /// Outside a template this is only a warning, because the statement may never be executed.
+    fn warn_if_out_of_bounds<'e>(&mut self, base: &Expr, subscripts: &'e [Subscript]) {
         let Some(Declaration { shape: Shape::Explicit(bounds), .. }) = self.declaration_of(base) else { return };
         let is_dummy = matches!(base.kind, ExprKind::Variable(id) if self.program[id].storage == Storage::Dummy);
         let outside = bounds.iter().zip(subscripts).find_map(|((lower, upper), subscript)| {
@@ -535,11 +542,20 @@ impl<'a> Checker<'a> {
             let (value, lower, upper) = (at.as_integer()?, lower.as_integer()?, upper.as_integer()?);
             (value < lower || (value > upper && !(is_dummy && upper == 1))).then_some((at.span, value, lower, upper))
         });
+        let range = |((lower, upper), subscript): (&(Expr, Expr), &'e Subscript)| match subscript {
+            Subscript::Range { first, last, step: None } if !is_dummy => {
+                Some(([first.as_deref(), last.as_deref()], lower.as_integer().zip(upper.as_integer())?))
+            }
+            _ => None,
+        };
+        let ranges: Vec<_> = bounds.iter().zip(subscripts).filter_map(range).collect();
+        ranges.into_iter().for_each(|(ends, bounds)| self.check_range(base, ends, bounds));
         if let Some((span, value, lower, upper)) = outside {
-            self.warn(
-                span,
-                format!("subscript {value} is outside the bounds {lower}:{upper} of {}", self.subject(base)),
-            );
+            let message = format!("subscript {value} is outside the bounds {lower}:{upper} of {}", self.subject(base));
+            match self[self.scope].instance {
+                Some(_) => _ = self.error(span, message),
+                None => self.warn(span, message),
+            }
         }
     }
 

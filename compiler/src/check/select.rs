@@ -288,6 +288,12 @@ impl<'a> Checker<'a> {
         if !self.is_compatible(selector.ty, spec.ty) {
             fail!(self, span, "{name} is not an extension of the selector's {}", self.type_name(selector.ty));
         }
+        let is_fixed = |id: TypeId| {
+            self.program[id].sequence || (self.program[id].is_abstract && matches!(guard, ast::TypeGuard::TypeIs(_)))
+        };
+        if spec.ty.derived().is_some_and(is_fixed) && self[self.scope].instance.is_none() {
+            fail!(self, span, "{name} is abstract or has SEQUENCE or BIND(C), so it cannot be in this guard");
+        }
         Ok(match guard {
             ast::TypeGuard::TypeIs(_) => (TypeGuard::TypeIs, spec.ty),
             _ => (TypeGuard::ClassIs, self.polymorphic(spec, &name, span)?.ty),

@@ -17,6 +17,11 @@ pub(super) struct BodyState<'a> {
     /// The enclosing blocks and constructs, innermost last.
     pub blocks: Vec<BlockKey>,
     pub constructs: Vec<OpenConstruct<'a>>,
+    pub construct_names: HashMap<(ScopeId, &'a str), Span>,
+    /// The statement functions whose expressions are being checked.
+    pub expanding: HashSet<SymId>,
+    /// Under DEFAULT (NONE): the first variable that is declared inside the loop, and those with a locality.
+    pub default_none: Option<(VarId, Vec<VarId>)>,
     executing: Vec<ScopeId>,
 }
 
@@ -26,6 +31,8 @@ pub(super) struct OpenConstruct<'a> {
     pub name: Option<&'a str>,
     pub is_loop: bool,
     pub is_concurrent: bool,
+    /// How many blocks are around it.
+    pub depth: usize,
     pub shared_terminal: Option<u32>,
     pub exit: Option<Label>,
     pub cycle: Option<Label>,
@@ -141,6 +148,7 @@ impl<'a> Checker<'a> {
             S::Instantiate(_) if self.unit_holds(stmt) => return Ok(()),
             _ => fail!(self, span, "a declaration cannot follow an executable statement"),
         };
+        self.check_statement(&kind, span)?;
         output.push(statement(kind, span));
         Ok(())
     }

@@ -55,6 +55,7 @@ impl<'a> Checker<'a> {
                 blocks.iter().for_each(|block| _ = self.lay_out_common(block, &mut groups));
             }
         }
+        groups.groups.iter().for_each(|group| self.compare_common_size(group));
         for stmt in statements {
             if let ast::StmtKind::Equivalence(sets) = stmt.kind {
                 sets.iter().for_each(|set| _ = self.equivalence(set, &mut groups));
@@ -62,6 +63,20 @@ impl<'a> Checker<'a> {
         }
         for group in groups.groups.into_iter().filter(|group| !group.members.is_empty()) {
             self.place_group(group);
+        }
+    }
+
+    /// A named block must have one size wherever it is declared.
+    fn compare_common_size(&mut self, group: &Group) {
+        let named = group.block.filter(|block| self.links.commons.get("") != Some(block));
+        let (Some(block), Some(&(last, offset))) = (named, group.members.last()) else { return };
+        let (size, span) = (offset + self.storage_size(last).unwrap_or(0), self.program[last].span);
+        let first = *self.links.common_sizes.entry(block).or_insert(size);
+        if first != size {
+            self.warn(
+                span,
+                format!("this COMMON block has {size} bytes here, but {first} where it was first declared"),
+            );
         }
     }
 

@@ -145,22 +145,7 @@ impl<'a> Checker<'a> {
 
     fn finish_specification_value(&mut self, expr: Expr, what: &str) -> Checked<Expr> {
         self.require_scalar(&expr, is_integer, what, "integer")?;
-        if let ExprKind::Variable(id) = expr.kind
-            && self[id].scope == self.scope
-            && !self.body.is_executing(self.scope)
-        {
-            let (variable, attrs) = (&self.program[id], self[id].attrs);
-            let problem = match variable.storage {
-                Storage::Dummy if variable.optional => "OPTIONAL",
-                Storage::Dummy if variable.intent == Intent::Out => "INTENT(OUT)",
-                Storage::Local | Storage::Result if !attrs.has(Attrs::COMMON | Attrs::EQUIVALENCE) => {
-                    "a local variable"
-                }
-                _ => return Ok(expr),
-            };
-            let message = format!("`{}` is {problem}, so it cannot give {what}", variable.name);
-            return Err(self.conflict(expr.span, message, variable.span));
-        }
+        self.check_specification_expression(&expr, what)?;
         Ok(self.fully_folded(expr))
     }
 

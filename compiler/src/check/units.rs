@@ -96,7 +96,14 @@ impl<'a> Checker<'a> {
                 self.globals.modules.insert(key, (unit, ModuleState::Pending));
             }
         }
-        for (name, _) in entry_points(unit) {
+        let module = module_key(unit).filter(|key| key.1.is_none());
+        if let Some(&other) = module.and_then(|key| self.globals.externals.get(key.0)) {
+            self.conflict(unit.span, "this module has the name of an external procedure".to_owned(), other);
+        }
+        for (name, header) in entry_points(unit) {
+            if let Some(&(module, _)) = self.globals.modules.get(&(name.text, None)).filter(|_| header.bind.is_none()) {
+                self.conflict(name.span, format!("`{}` is already the name of a module", name.text), module.span);
+            }
             if let Some(earlier) = self.globals.externals.insert(name.text, name.span) {
                 self.conflict(name.span, format!("procedure `{}` is defined twice", name.text), earlier);
             }
@@ -216,6 +223,7 @@ impl<'a> Checker<'a> {
         let (Some(name), Some(first)) = (unit.name, header(unit)) else { return Err(Reported) };
         let is_body = matches!(placement, Placement::External | Placement::Contained);
         let host = self[self.scope].procedure.filter(|_| placement == Placement::Contained);
+        self.check_header(name, first, host);
         let scope = self.open_unit(unit, if is_body { ScopeKind::Subprogram } else { ScopeKind::Interface });
         if placement == Placement::Interface && !first.prefixes.module {
             self[scope].imports = Some(Vec::new());
@@ -319,6 +327,7 @@ impl<'a> Checker<'a> {
         dummies?;
         if let Some(bind) = &header.bind {
             self.bind_procedure(id, bind)?;
+            self.check_interoperable_procedure(id);
         }
         self.check_procedure_constraints(id);
         Ok(())
@@ -423,6 +432,7 @@ impl<'a> Checker<'a> {
             }
         }
         self.check_access_names();
+        self.check_declarations();
     }
 
     /// A name that only an access statement mentions is a variable.

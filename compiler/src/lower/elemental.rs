@@ -46,6 +46,8 @@ impl Lower<'_> {
                     |(position, parameter): (usize, crate::typed::intrinsic::Parameter)| match optional(args, position)
                     {
                         _ if parameter.has(b'k') => None,
+                        // Only the kind of this argument matters, so it may be undefined.
+                        _ if intrinsic == IeeeValue && position == 0 => Some(zero_of(first.ty)),
                         arg if parameter.has(b'?') && intrinsic != Cmplx => Some(single(self.optional_int(arg, ZERO))),
                         Some(arg) if parameter.has(b'?') => Some(self.if_given(arg, &zero_of(first.ty), |value| value)),
                         arg => Some(arg.map_or_else(|| zero_of(first.ty), |arg| self.value(arg))),

@@ -285,6 +285,7 @@ impl Lower<'_> {
                 Some(slot) => self.call_binding(procedure, &object, slot, actuals),
                 None => self.call_with(procedure, actuals),
             };
+            self.check_set(&self.operand(Type::Integer(4), status, ZERO), "iostat");
         });
         self.return_values(&[]);
         self.program[procedure].name.clone()

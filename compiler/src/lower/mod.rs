@@ -42,7 +42,6 @@ mod transform;
 mod types;
 mod unit;
 mod variable;
-mod walk;
 
 use std::cell::{Cell, RefCell};
 
@@ -51,7 +50,7 @@ use hashbrown::HashMap;
 
 use crate::diagnostic::Diagnostics;
 use crate::source::{SourceMap, Span};
-use crate::typed::{Label, ProcId, Program, Type, TypeId, VarId};
+use crate::typed::{Label, ProcId, Program, Type, TypeId, VarId, walk};
 use emit::{Emitter, Mark, Val};
 use place::{Item, Tag};
 use unit::Unit;

@@ -105,6 +105,17 @@ impl Lower<'_> {
         }
     }
 
+    /// Stops the program if a procedure has left one of its results undefined.
+    pub fn check_set(&self, result: &Place, name: &str) {
+        if let Some((poison, _)) = self.poison_of(result.ty) {
+            self.require(
+                self.is_poison(self.first_part(result), poison).negated(),
+                Message("`{name}` was left undefined", name),
+                0,
+            );
+        }
+    }
+
     pub fn check_string_defined(&self, expr: &Expr, place: &Place) {
         if self.is_thorough() && place.ty == Type::Character(1) {
             self.when(Test::lt(ZERO, place.length()), || self.check_defined(expr, &[self.first_character(place)]));

@@ -8,6 +8,7 @@ mod expr;
 pub mod intrinsic;
 pub mod layout;
 mod stmt;
+pub mod walk;
 
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;

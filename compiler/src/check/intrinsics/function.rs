@@ -31,6 +31,7 @@ impl<'a> Checker<'a> {
         self.check_constant_arguments(&call)?;
         self.adapt_arguments(&mut call)?;
         let (ty, rank) = (self.result_type(&call)?, self.result_rank(&call)?);
+        self.check_intrinsic_values(call.which, name, &call.arguments, ty)?;
         let shared = if rank == 0 { self.share_arguments(&mut call) } else { Vec::new() };
         let result = match self.rewritten(&call, ty, rank)? {
             Some(result) if !shared.is_empty() => node(ExprKind::Let(shared, Box::new(result)), ty, rank, span),

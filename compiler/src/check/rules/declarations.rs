@@ -1,0 +1,208 @@
+//! Rules for the variables, types and procedures of a scope, once all are resolved.
+
+use crate::check::*;
+use crate::typed::intrinsic::Class;
+
+const INTRINSIC_TYPES: [&str; 6] = ["integer", "real", "complex", "logical", "character", "doubleprecision"];
+
+impl<'a> Checker<'a> {
+    pub(in crate::check) fn check_declarations(&mut self) {
+        let Scope { kind, name: unit_name, .. } = self[self.scope];
+        for symbol in self[self.scope].symbols.clone() {
+            let Symbol { name, span, .. } = self[symbol];
+            let problem = match self[symbol].state {
+                State::Done(Entity::Variable(_) | Entity::Type(_))
+                    if name == unit_name && matches!(kind, ScopeKind::Module | ScopeKind::Program) =>
+                {
+                    Some("is already the name of this program unit")
+                }
+                State::Done(Entity::Variable(id)) if self[id].scope == self.scope => self.declared_variable_problem(id),
+                State::Done(Entity::Type(id)) if matches!(self[symbol].source, Source::Type(_)) => {
+                    self.type_problem(id)
+                }
+                _ => None,
+            };
+            if let Some(problem) = problem {
+                self.error(span, format!("`{name}` {problem}"));
+            }
+        }
+        self.check_finalization_is_pure();
+    }
+
+    fn declared_variable_problem(&self, id: VarId) -> Option<&'static str> {
+        let (variable, info, kind) = (&self.program[id], &self[id], self[self.scope].kind);
+        let Declaration { spec, shape, indirection, .. } = &variable.declaration;
+        let is_loose =
+            spec.ty.derived().is_some_and(|id| !self.program[id].sequence && self.nature(spec.ty) == Nature::Ordinary);
+        let has_default = || self.has_component(spec.ty, &|component, _| component.initial.is_some());
+        let is_global = matches!(kind, ScopeKind::Module | ScopeKind::Submodule | ScopeKind::Program);
+        let is_contained = kind == ScopeKind::Subprogram && self[self.scope].host.is_some();
+        Some(match spec.ty {
+            Type::Procedure(interface)
+                if *indirection == Indirection::Pointer
+                    && self.program[interface].elemental
+                    && self[interface].scope.is_some() =>
+            {
+                "is a procedure pointer, so its interface cannot be elemental"
+            }
+            Type::Procedure(_) => return None,
+            Type::Assumed if variable.intent == Intent::Out || variable.value => {
+                "is of assumed type, so it cannot be INTENT(OUT) or VALUE"
+            }
+            _ if is_loose && info.attrs.has(Attrs::COMMON | Attrs::EQUIVALENCE) => {
+                "is in COMMON or EQUIVALENCE, so its type needs SEQUENCE or BIND(C)"
+            }
+            _ if info.attrs.has(Attrs::BIND) && !matches!(kind, ScopeKind::Module | ScopeKind::Submodule) => {
+                "has BIND(C), so it must be declared in a module"
+            }
+            _ if info.attrs.has(Attrs::BIND) && *indirection != Indirection::None => {
+                "has BIND(C), so it cannot be allocatable or a pointer"
+            }
+            _ if matches!(shape, Shape::AssumedSize(..)) && variable.intent == Intent::Out && has_default() => {
+                "is of assumed size and INTENT(OUT), so its type cannot have default initialization"
+            }
+            _ if is_contained
+                && variable.storage == Storage::Result
+                && is_character(spec.ty)
+                && matches!(spec.lengths[..], [Length::Assumed]) =>
+            {
+                "is the result of a module or internal function, so it cannot have an assumed length"
+            }
+            _ if !info.cobounds.is_empty()
+                && !is_global
+                && variable.storage == Storage::Local
+                && *indirection == Indirection::None =>
+            {
+                "is a local coarray, so it must be saved or allocatable"
+            }
+            _ => return None,
+        })
+    }
+
+    fn type_problem(&self, id: DefId) -> Option<&'static str> {
+        let TypeDefinition { name, syntax, scope, instances, .. } = &self[id];
+        let (syntax, ty) = ((*syntax)?, instances.first().map(|&ty| &self.program[ty]));
+        let has_access = |stmt: &ast::Stmt| matches!(stmt.kind, ast::StmtKind::Declaration(it) if it.attributes.iter().any(|it| matches!(it.kind, ast::AttributeKind::Access(_))));
+        let mut components = ty.into_iter().flat_map(|ty| &ty.components).map(|component| &component.declaration);
+        let is_loose = |it: &Declaration| {
+            it.spec.ty.derived().is_some_and(|id| !self.program[id].sequence)
+                && self.nature(it.spec.ty) == Nature::Ordinary
+        };
+        Some(match () {
+            _ if INTRINSIC_TYPES.contains(name) => "is the name of an intrinsic type",
+            _ if self.privacy_scope(*scope).is_none()
+                && (syntax.private_components || syntax.components.iter().any(has_access)) =>
+            {
+                "is not in a module, so its components cannot be PRIVATE or PUBLIC"
+            }
+            _ if syntax.sequence.is_some()
+                && components.clone().any(|it| is_loose(it) && it.indirection == Indirection::None) =>
+            {
+                "has SEQUENCE, so the types of its components need it too"
+            }
+            _ if syntax.bind_c
+                && components.any(|it| it.indirection != Indirection::None || !self.is_interoperable(&it.spec)) =>
+            {
+                "has BIND(C), so each component must be interoperable, and neither allocatable nor a pointer"
+            }
+            _ => return None,
+        })
+    }
+
+    /// A bound or length in a declaration can use only what has a value when the scope is entered.
+    pub(in crate::check) fn check_specification_expression(&mut self, expr: &Expr, what: &str) -> Checked<()> {
+        if self[self.scope].kind == ScopeKind::Construct || self.body.is_executing(self.scope) {
+            return Ok(());
+        }
+        let mut pending = vec![expr];
+        while let Some(part) = pending.pop() {
+            let (name, problem, declared) = match &part.kind {
+                ExprKind::Length(..) => continue,
+                ExprKind::Intrinsic(which, arguments) if which.class() == Class::Inquiry => {
+                    pending.extend(arguments.iter().skip(1).flatten());
+                    continue;
+                }
+                ExprKind::Variable(id) if self[*id].scope == self.scope && !self[*id].active_index => {
+                    let variable = &self.program[*id];
+                    let problem = match variable.storage {
+                        _ if variable.constant || is_procedure(part.ty) => continue,
+                        Storage::Dummy if variable.optional => "OPTIONAL",
+                        Storage::Dummy if variable.intent == Intent::Out => "INTENT(OUT)",
+                        Storage::Local | Storage::Result
+                            if !self[*id].attrs.has(Attrs::COMMON | Attrs::EQUIVALENCE) =>
+                        {
+                            "a local variable"
+                        }
+                        _ => continue,
+                    };
+                    (&variable.name, problem, variable.span)
+                }
+                ExprKind::Call(call)
+                    if let callee = &self.program[call.interface]
+                        && (!callee.pure
+                            || (callee.host.is_some()
+                                && callee.host == self[self.scope].procedure
+                                && self[self.scope].kind != ScopeKind::Block)) =>
+                {
+                    (&callee.name, if callee.pure { "an internal function" } else { "not pure" }, callee.span)
+                }
+                _ => {
+                    pending.extend(walk::children(part));
+                    continue;
+                }
+            };
+            return Err(self.conflict(part.span, format!("`{name}` is {problem}, so it cannot give {what}"), declared));
+        }
+        Ok(())
+    }
+
+    /// The rules for the dummies of a procedure that defines an operator, assignment or input/output.
+    pub(in crate::check) fn defining_dummies_problem(&self, key: Key, dummies: &[&Variable]) -> Option<&'static str> {
+        let is_input = |dummy: &&Variable| dummy.intent == Intent::In || dummy.value;
+        let (unit, rest) = (Type::Integer(4), dummies.len().saturating_sub(2));
+        let is = |at: usize, ty: Type, rank: u8| {
+            dummies[at].declaration.spec.ty == ty && dummies[at].declaration.shape.rank() == rank
+        };
+        match key {
+            Key::Operator(_) | Key::Not | Key::DefinedOperator(_) => {
+                (!dummies.iter().all(is_input)).then_some("have INTENT(IN) arguments")
+            }
+            Key::Assignment if !is_input(&dummies[1]) => Some("have an INTENT(IN) second argument"),
+            Key::Assignment
+                if dummies[0].intent == Intent::In && dummies[0].declaration.indirection != Indirection::Pointer =>
+            {
+                Some("have an INTENT(OUT) or INTENT(INOUT) first argument")
+            }
+            Key::Assignment | Key::Name(_) => None,
+            _ => {
+                let has_format = rest == 2 || (is(2, CHARACTER, 0) && is(3, unit, 1));
+                let fits = dummies[0].declaration.spec.ty.derived().is_some()
+                    && is(1, unit, 0)
+                    && has_format
+                    && is(rest, unit, 0)
+                    && is(rest + 1, CHARACTER, 0);
+                (!fits).then_some("have the arguments that the standard lists for it")
+            }
+        }
+    }
+
+    /// No two final subroutines of a type may take the same kinds and rank.
+    pub(in crate::check) fn check_finals_differ(&mut self, finals: &[(ast::Name<'a>, ProcId)]) {
+        let dummy = |id: ProcId| {
+            self.program[id]
+                .dummies
+                .first()
+                .copied()
+                .flatten()
+                .map(|id| &self.program[id].declaration)
+                .map(|it| (it.spec.ty, it.shape.rank()))
+        };
+        let repeated = finals
+            .iter()
+            .enumerate()
+            .find(|(index, (_, id))| finals[..*index].iter().any(|other| dummy(other.1) == dummy(*id)));
+        if let Some((_, (name, _))) = repeated {
+            self.error(name.span, format!("the final subroutine `{}` takes the same rank as another", name.text));
+        }
+    }
+}
