@@ -85,6 +85,8 @@ pub struct Options {
 pub fn check_program(files: &[ast::File], options: &Options, diagnostics: &mut Diagnostics) -> Program {
     let mut checker = Checker { options: *options, diagnostics: std::mem::take(diagnostics), ..Checker::default() };
     checker.check_files(files);
+    // Declarations are resolved on demand, and not in the order of the source.
+    checker.diagnostics.sort();
     *diagnostics = checker.diagnostics;
     checker.program
 }

@@ -63,6 +63,10 @@ impl Diagnostics {
         self.push(Diagnostic::new(Severity::Warning, span, message))
     }
 
+    pub fn sort(&mut self) {
+        self.list.sort_by_key(|diagnostic| diagnostic.span.start);
+    }
+
     pub fn error_count(&self) -> usize {
         self.errors
     }

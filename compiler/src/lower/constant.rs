@@ -80,6 +80,7 @@ impl Lower<'_> {
     }
 
     pub fn constant_place(&self, value: &Value, ty: Type) -> Place {
+        self.note_constant(value, ty);
         let tag = constant_tag(value, ty);
         let extents: Vec<Val> = match value {
             Value::Array(array) => array.extents.iter().map(|&extent| Val::Int(extent)).collect(),
@@ -122,7 +123,10 @@ impl Lower<'_> {
                 });
             }
             Value::Character(_) => self.copy_string(place, &self.constant_place(value, place.ty)),
-            _ if in_registers(place.ty) => self.write(place, &constant_parts(value, place.ty)),
+            _ if in_registers(place.ty) => {
+                self.note_constant(value, place.ty);
+                self.write(place, &constant_parts(value, place.ty));
+            }
             _ => self.fill_bytes(place.addr, 0, self.element_bytes(place), place.alias()),
         }
     }

@@ -150,9 +150,7 @@ impl Lower<'_> {
     pub fn whole_or_null(&self, expr: &Expr) -> Place {
         match &expr.kind {
             _ if walk::is_null(expr) => self.contents(&self.present_holder(expr)),
-            ExprKind::View(base) if self.may_be_null(base) && self.is_within(base.ty, expr.ty) => {
-                self.viewed_as(&self.whole_or_null(base), expr.ty)
-            }
+            ExprKind::View(base) if self.may_be_null(base) => self.checked_view(&self.whole_or_null(base), expr.ty),
             _ if !self.is_designator(expr) => self.evaluated(expr),
             _ => match self.entity_of(expr) {
                 Entity::Holder(holder) => self.contents(&holder),
@@ -177,12 +175,16 @@ impl Lower<'_> {
             Some(Item::Place(element)) => element,
             _ => self.whole(base),
         };
-        if !self.is_within(base.ty, ty) {
+        self.checked_view(&place, ty)
+    }
+
+    fn checked_view(&self, place: &Place, ty: Type) -> Place {
+        if !self.is_within(place.ty, ty) {
             let fits = self.extends(self.header(place.ty, &place.tag), self.family(ty));
             let text = "the dynamic type of the object is not `{name}` or an extension of it";
-            self.require(fits, Message(text, &self.unit.type_name(ty)), 0);
+            self.require(self.either(place.presence().negated(), fits), Message(text, &self.unit.type_name(ty)), 0);
         }
-        self.viewed_as(&place, ty)
+        self.viewed_as(place, ty)
     }
 
     fn subscripted(&self, base: &Expr, subscripts: &[Subscript]) -> Place {

@@ -139,6 +139,10 @@ impl Unit<'_> {
         self.statics.borrow().characters.get(&offset).map(|&code| Val::Int(code.into()))
     }
 
+    pub fn set_poison_flag(&self, flag: i64) {
+        self.statics.borrow_mut().write(ZEROS + flag as u64, &[1]);
+    }
+
     /// Eight bytes, for the checks of undefined data.
     pub fn poison_flags(&self) -> Val {
         Val::Static(ZEROS)
@@ -212,6 +216,9 @@ impl Lower<'_> {
     fn initialize_static(&self, place: &Place, value: &Expr) {
         /// Filling more than this with one value is quicker as a loop than as a copy from the image.
         const LARGEST_REPEATED: i64 = 1 << 12;
+        if let ExprKind::Constant(constant) = &value.kind {
+            self.note_constant(constant, value.ty);
+        }
         let count = self.element_count(place).as_int();
         if let (Val::Static(base), ExprKind::Constant(constant), Some(count)) = (place.addr.base, &value.kind, count)
             && place.contiguous

@@ -13,7 +13,7 @@ use super::emit::{ONE, Val, ZERO};
 use super::place::{Holder, Place, in_registers, widths};
 use super::types::Entity;
 use super::{Checks, Lower, walk};
-use crate::typed::{Expr, Operator, Storage, Type, Variable};
+use crate::typed::{Expr, Operator, Storage, Type, Value, Variable};
 
 /// No UTF-8 text has this byte.
 const POISON_CHARACTER: u8 = 0xFD;
@@ -139,7 +139,26 @@ impl Lower<'_> {
         }
     }
 
-    /// Notes values that came from a file, from TRANSFER or from a constant.
+    /// A constant that holds a poison turns its check off from the start.
+    pub fn note_constant(&self, value: &Value, ty: Type) {
+        match (value, ty.derived(), poison(ty)) {
+            _ if !self.is_thorough() => {}
+            (Value::Array(array), ..) => array.elements.iter().for_each(|element| self.note_constant(element, ty)),
+            (Value::Structure(structure), Some(id), _) => {
+                let components = structure.components.iter().zip(&self.program[id].components);
+                components.for_each(|(value, component)| self.note_constant(value, component.declaration.spec.ty));
+            }
+            (Value::Character(text), _, Some((_, flag))) if text.contains(&POISON_CHARACTER) => {
+                self.unit.set_poison_flag(flag)
+            }
+            (_, _, Some((poison, flag))) if super::constant::constant_parts(value, ty).first() == Some(&poison) => {
+                self.unit.set_poison_flag(flag)
+            }
+            _ => {}
+        }
+    }
+
+    /// Notes values that came from a file or from TRANSFER.
     pub fn note_elements_defined(&self, place: &Place) {
         if !self.is_thorough() {
             return;

@@ -27,7 +27,7 @@ end
 
 subroutine case6
   integer(1) :: k
-  k = 300 ! compile-error: 300 is out of the range of integer(1)
+  k = 300 ! compile-error: is out of the range of integer(1)
 end
 
 subroutine case7

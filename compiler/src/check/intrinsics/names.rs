@@ -94,11 +94,15 @@ impl Checker<'_> {
     }
 
     /// What a name that is not declared a procedure means before an argument list. The program's own external
-    /// procedure comes before an intrinsic that the standard does not have.
+    /// procedure comes before an intrinsic that the standard does not have, or has had only since Fortran 2018.
     pub(in crate::check) fn implied_intrinsic(&self, name: &str, is_call: bool) -> Option<Named> {
+        let is_recent = matches!(name, "next" | "previous" | "split" | "tokenize" | "reduce")
+            || ["sin", "cos", "tan"]
+                .iter()
+                .any(|stem| matches!(name.trim_start_matches('a').strip_prefix(stem), Some("d" | "pi" | "2d" | "2pi")));
         self.intrinsic_named(name).filter(|named| {
             (named.intrinsic.is_subroutine() == is_call || named.intrinsic.class() == Class::Either)
-                && (named.origin == Origin::Standard || !self.globals.externals.contains_key(name))
+                && ((named.origin == Origin::Standard && !is_recent) || !self.globals.externals.contains_key(name))
         })
     }
 }

@@ -235,11 +235,14 @@ impl<'a> Checker<'a> {
     /// Carries out the INSTANTIATE statements of the current scope, and checks the arguments of its REQUIRES.
     pub(super) fn instantiate_all(&mut self) {
         let scope = self.scope;
+        let mut is_damaged = false;
         for stmt in self.unit_mut(scope).statements {
             if let ast::StmtKind::Instantiate(syntax) = stmt.kind {
-                self[scope].damaged |= self.instantiate_statement(syntax, stmt.span).is_err();
+                is_damaged |= self.instantiate_statement(syntax, stmt.span).is_err();
             }
         }
+        // The names that a failed instance would have given must not be missed.
+        self[scope].damaged |= is_damaged;
         for required in self.templates.required.remove(&scope).unwrap_or_default() {
             self.within(required, |checker| {
                 checker.instantiate_all();
