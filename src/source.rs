@@ -102,7 +102,8 @@ impl Source {
         map: &mut SourceMap,
         diagnostics: &mut Diagnostics,
     ) -> syntax::Entry<'a> {
-        syntax::parse_entry(arena, map, &self.name, self.bytes, &self.options, diagnostics)
+        let options = source::Options { bare_expressions: true, ..self.options };
+        syntax::parse_entry(arena, map, &self.name, self.bytes, &options, diagnostics)
     }
 }
 

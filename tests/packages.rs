@@ -1,44 +1,12 @@
 //! Folders of sources and fpm packages, through the command line.
 
+mod support;
+
 use std::path::Path;
 use std::process::Command;
 
+use support::{fails, fvm, prints, tree, write};
 use tempfile::TempDir;
-
-struct Outcome {
-    status: i32,
-    stdout: String,
-    stderr: String,
-}
-
-fn tree(files: &[(&str, &str)]) -> TempDir {
-    let root = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| write(&root.path().join(name), text));
-    root
-}
-
-fn write(path: &Path, text: &str) {
-    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-    std::fs::write(path, text).unwrap();
-}
-
-fn fvm(folder: impl AsRef<Path>, words: &str) -> Outcome {
-    let output = Command::new(env!("CARGO_BIN_EXE_fvm")).args(words.split(' ')).current_dir(folder).output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Outcome { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
-}
-
-#[track_caller]
-fn prints(folder: impl AsRef<Path>, words: &str, expected: &str) {
-    let outcome = fvm(folder, words);
-    assert_eq!((outcome.status, &*outcome.stdout), (0, expected), "{}", outcome.stderr);
-}
-
-#[track_caller]
-fn fails(folder: impl AsRef<Path>, words: &str, status: i32, mentions: &str) {
-    let outcome = fvm(folder, words);
-    assert!(outcome.status == status && outcome.stderr.contains(mentions), "{}: {}", outcome.status, outcome.stderr);
-}
 
 fn git(folder: &Path, words: &str) {
     let identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"];

@@ -189,7 +189,9 @@ impl<'c> Reader<'c> {
     fn free(&mut self, statement: &mut Statement, mut at: usize) {
         at = skip_blanks(&self.line.text, at);
         let digits = self.line.text[at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-        if digits > 0 {
+        let next = skip_blanks(&self.line.text, at + digits);
+        let before_word = next > at + digits && self.line.text.get(next).is_some_and(u8::is_ascii_alphabetic);
+        if digits > 0 && (before_word || !self.lines.options.bare_expressions) {
             self.label(statement, at..at + digits);
             at += digits;
         }

@@ -68,7 +68,7 @@ pub struct Lines<'c> {
     pub diagnostics: &'c mut Diagnostics,
     pub form: Form,
     map: &'c mut SourceMap,
-    options: &'c Options,
+    pub options: &'c Options,
     files: Vec<OpenFile>,
     includes: usize,
     included_bytes: u64,

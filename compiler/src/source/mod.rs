@@ -32,6 +32,8 @@ pub struct Options {
     pub strict: bool,
     /// Whether INCLUDE and `#include` may open files.
     pub read_files: bool,
+    /// A statement may be an expression, so its first digits are a label only before a blank and a letter.
+    pub bare_expressions: bool,
 }
 
 impl Default for Options {
@@ -43,6 +45,7 @@ impl Default for Options {
             defines: Vec::new(),
             strict: false,
             read_files: true,
+            bare_expressions: false,
         }
     }
 }

@@ -1,0 +1,6 @@
+//! List-directed and namelist input.
+#![no_main]
+
+mod transfers;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| transfers::run("with_input", bytes));

@@ -1,0 +1,61 @@
+//! Running the `fvm` command on temporary files.
+#![allow(dead_code, reason = "each test uses a part")]
+
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+
+use tempfile::TempDir;
+
+pub struct Outcome {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub fn tree(files: &[(&str, &str)]) -> TempDir {
+    let root = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, text)| write(&root.path().join(name), text));
+    root
+}
+
+pub fn write(path: &Path, text: &str) {
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(path, text).unwrap();
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into();
+        Self { status: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+}
+
+pub fn command(folder: impl AsRef<Path>, words: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fvm"));
+    command.args(words.split(' ')).current_dir(folder);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+pub fn piped(folder: impl AsRef<Path>, words: &str, input: &str) -> Outcome {
+    let mut child = command(&folder, words).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    child.wait_with_output().unwrap().into()
+}
+
+pub fn fvm(folder: impl AsRef<Path>, words: &str) -> Outcome {
+    piped(folder, words, "")
+}
+
+#[track_caller]
+pub fn prints(folder: impl AsRef<Path>, words: &str, expected: &str) {
+    let outcome = fvm(folder, words);
+    assert_eq!((outcome.status, &*outcome.stdout), (0, expected), "{}", outcome.stderr);
+}
+
+#[track_caller]
+pub fn fails(folder: impl AsRef<Path>, words: &str, status: i32, mentions: &str) {
+    let outcome = fvm(folder, words);
+    assert!(outcome.status == status && outcome.stderr.contains(mentions), "{}: {}", outcome.status, outcome.stderr);
+}
