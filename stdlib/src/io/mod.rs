@@ -214,7 +214,10 @@ impl Io {
             Err(Trouble::Condition(condition)) => condition,
         };
         // The program could go on, but nobody would see what it writes.
-        self.pipe_was_closed |= condition.code == libc::EPIPE;
+        if condition.code == libc::EPIPE {
+            self.pipe_was_closed = true;
+            return Err(Fault::error("nobody reads the output any more"));
+        }
         let frame = self.frame()?;
         let label = match condition.code {
             code::END => flags::END,
