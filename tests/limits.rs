@@ -95,7 +95,9 @@ fn constant_size() {
     let arrays = lines(60, |index| format!("integer, parameter :: a{}(*) = [a{index}, a{index}]", index + 1));
     refused(&format!("integer, parameter :: a0(*) = [1]\n{arrays}end"), "constant");
     let many = lines(200, |index| format!("integer, parameter :: a{index}(*) = spread({index}, 1, 4000000)"));
-    refused(&format!("{many}end"), "constant");
+    refused(&format!("{many}end"), "256 MB together");
+    let filled = lines(200, |index| format!("integer, parameter :: a{index}(4000000) = {index}"));
+    refused(&format!("{filled}end"), "256 MB together");
 }
 
 #[test]

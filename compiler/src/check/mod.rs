@@ -111,6 +111,7 @@ struct Checker<'a> {
     /// The last error was dropped, and so are its notes.
     dropped: Option<Diagnostic>,
     depth: u32,
+    constant_bytes: std::cell::Cell<usize>,
 
     scopes: Vec<Scope<'a>>,
     symbols: Vec<Symbol<'a>>,

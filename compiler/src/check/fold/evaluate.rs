@@ -213,7 +213,9 @@ impl Checker<'_> {
         declaration: &Declaration,
         lengths: &[i64],
     ) -> Result<Value, Unknown> {
-        self.conform_in(value, declaration, &mut Context::required().with_lengths(lengths))
+        self.within_budget(false, || {
+            self.conform_in(value, declaration, &mut Context::required().with_lengths(lengths))
+        })
     }
 
     fn conform_in(&self, mut value: Value, declaration: &Declaration, context: &mut Context) -> Folded {

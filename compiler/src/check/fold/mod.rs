@@ -17,13 +17,17 @@ pub(super) use bytes::intrinsic_from_bytes;
 pub(super) use number::parse_real;
 pub(super) use shape::declared_extents;
 
+use std::sync::Arc;
+
 use super::*;
 use crate::typed::intrinsic::Class;
 
 /// The most elements in an array constant, and the most trips of the implied DO loops that build it.
 const MAX_ELEMENTS: usize = 1 << 22;
 /// The most bytes in a character constant, or in all the elements of an array of them.
-const MAX_BYTES: usize = 1 << 28;
+const MAX_BYTES: usize = 1 << 26;
+/// The memory that all of a program's large constants may take in the compiler.
+const MAX_TOTAL_BYTES: usize = 1 << 28;
 /// Anything larger is left to run time, unless the language needs its value.
 const MAX_OPTIONAL: usize = 1 << 14;
 
@@ -176,7 +180,7 @@ fn padded(value: &Value, ty: Type, length: i64) -> Value {
 
 impl<'a> Checker<'a> {
     pub(super) fn evaluate(&self, expr: &Expr) -> Result<Value, Unknown> {
-        self.value_in(expr, &mut Context::required())
+        self.within_budget(expr.rank > 0, || self.value_in(expr, &mut Context::required()))
     }
 
     pub(super) fn evaluate_at(&self, expr: &Expr, indices: &Indices) -> Result<Value, Unknown> {
@@ -231,11 +235,32 @@ impl<'a> Checker<'a> {
         if is_constant && !has_bounds { self.replaced(expr, Context::default()) } else { expr }
     }
 
+    /// Counts a large value that is newly made. Once there are too many, no array is even attempted.
+    fn within_budget(&self, is_array: bool, make: impl FnOnce() -> Folded) -> Folded {
+        let exhausted = self.constant_bytes.get() > MAX_TOTAL_BYTES;
+        if exhausted && is_array {
+            return Err(Unknown::TooLarge);
+        }
+        let value = make()?;
+        let bytes = match &value {
+            Value::Array(array) if Arc::strong_count(array) == 1 => {
+                array.elements.len() * (size_of::<Value>() + array.length as usize)
+            }
+            Value::Character(text) if Arc::strong_count(text) == 1 => text.len(),
+            _ => 0,
+        };
+        if bytes > MAX_OPTIONAL * size_of::<Value>() {
+            self.constant_bytes.update(|total| total + bytes);
+            return if exhausted { Err(Unknown::TooLarge) } else { Ok(value) };
+        }
+        Ok(value)
+    }
+
     fn replaced(&self, expr: Expr, mut context: Context) -> Expr {
         if matches!(expr.kind, ExprKind::Constant(_)) {
             return expr;
         }
-        match self.value_in(&expr, &mut context) {
+        match self.within_budget(expr.rank > 0, || self.value_in(&expr, &mut context)) {
             Ok(Value::Target(_)) | Err(_) => expr,
             Ok(Value::Null) if matches!(expr.kind, ExprKind::Conditional(..)) => expr,
             // An empty array has no element to hold the LEN values.
@@ -273,6 +298,9 @@ impl<'a> Checker<'a> {
     pub(super) fn explain(&mut self, reason: Unknown, span: Span, what: &str) -> Checked<Option<Value>> {
         let culprit = match reason {
             Unknown::Deferred => return Ok(None),
+            Unknown::TooLarge if self.constant_bytes.get() > MAX_TOTAL_BYTES => {
+                fail!(self, span, "{what} is too large: the program's large constants exceed 256 MB together")
+            }
             Unknown::TooLarge => {
                 fail!(
                     self,
