@@ -12,9 +12,12 @@ fn incompatible_attributes() -> [(Attrs, Attrs); 9] {
     let role = Attrs::DUMMY | Attrs::RESULT;
     let variable = Attrs::TARGET | Attrs::VOLATILE | Attrs::ASYNCHRONOUS | Attrs::CODIMENSION;
     [
-        (Attrs::PARAMETER, placed | indirect | procedure | role | variable | Attrs::SAVE | Attrs::PROTECTED),
+        (
+            Attrs::PARAMETER,
+            placed | indirect | procedure | role | variable | Attrs::SAVE | Attrs::PROTECTED | Attrs::CONTIGUOUS,
+        ),
         (Attrs::POINTER, Attrs::ALLOCATABLE | Attrs::TARGET | Attrs::EQUIVALENCE | Attrs::CODIMENSION),
-        (Attrs::ALLOCATABLE, placed),
+        (Attrs::ALLOCATABLE, placed | Attrs::CONTIGUOUS),
         (Attrs::EXTERNAL, Attrs::INTRINSIC | Attrs::ALLOCATABLE | Attrs::TARGET | Attrs::DIMENSION | Attrs::VALUE),
         (Attrs::INTRINSIC, placed | indirect | role | variable | Attrs::DIMENSION | Attrs::SAVE),
         (Attrs::VALUE, indirect | Attrs::VOLATILE | Attrs::CODIMENSION),
@@ -475,6 +478,9 @@ impl<'a> Checker<'a> {
             && let Some(attribute) = attrs.first_of(dummy_only)
         {
             fail!(self, name.span, "`{text}` is not a dummy argument, so it cannot have the {attribute} attribute");
+        }
+        if attrs.has(Attrs::EXTERNAL) && attrs.has(Attrs::INTENT) && !attrs.has(Attrs::POINTER) {
+            fail!(self, name.span, "`{text}` is a procedure that is not a pointer, so it cannot have an INTENT");
         }
         if attrs.has(Attrs::VALUE) && matches!(object.intent, Intent::Out | Intent::InOut) {
             fail!(self, name.span, "`{text}` has the VALUE attribute, so its intent can only be IN");

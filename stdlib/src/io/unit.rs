@@ -151,15 +151,21 @@ impl Unit {
         Ok(())
     }
 
+    fn has_open_record(&self) -> bool {
+        matches!(self.progress, Progress::Writing { sent } if sent > 0 || !self.text.is_empty())
+    }
+
     /// Ends a record that non-advancing output left open.
     pub fn end_open_record(&mut self) -> std::io::Result<()> {
-        let is_open = matches!(self.progress, Progress::Writing { sent } if sent > 0 || !self.text.is_empty());
+        let is_open = self.has_open_record();
         self.settle()?;
         if is_open && self.access == Access::Sequential { self.stream.write(b"\n") } else { Ok(()) }
     }
 
     pub fn close(&mut self) -> std::io::Result<()> {
-        if self.is_standard { self.settle() } else { self.end_open_record() }.and(self.stream.flush())
+        let ends_stream_record = !self.is_standard && self.access == Access::Stream && self.has_open_record();
+        let ended = if self.is_standard { self.settle() } else { self.end_open_record() };
+        ended.and_then(|()| if ends_stream_record { self.stream.write(b"\n") } else { Ok(()) }).and(self.stream.flush())
     }
 
     /// After a condition, keeps what was written and skips the rest of what was being read.

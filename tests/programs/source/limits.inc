@@ -1,0 +1,1 @@
+integer, parameter :: most = 20
