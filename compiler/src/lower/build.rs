@@ -407,7 +407,12 @@ impl Lower<'_> {
     }
 
     pub fn alias(&self, class: AliasClass) -> bc::AliasId {
-        self.emitter.borrow_mut().alias(class)
+        let is_punned = self.program.puns_targets && class.root == bc::Root::Target;
+        self.emitter.borrow_mut().alias(if is_punned {
+            AliasClass { component: 0, content: bc::Content::Any, ..class }
+        } else {
+            class
+        })
     }
 
     pub fn load(&self, width: Width, addr: Addr, class: AliasClass) -> Val {

@@ -1,7 +1,5 @@
 //! Types, attributes and the statements that declare entities.
 
-use std::mem::discriminant;
-
 use super::Parsed;
 use super::ast::*;
 use super::cursor::{Parser, error};
@@ -270,11 +268,6 @@ impl<'a> Parser<'a, '_> {
         let mut attributes = Vec::new();
         while self.eat(Token::Comma) {
             let attribute = self.attribute()?;
-            if let Some(new) = attribute
-                && attributes.iter().any(|old: &Attribute| discriminant(&old.kind) == discriminant(&new.kind))
-            {
-                self.report(*error(new.span, "this declaration already has such an attribute"));
-            }
             match attribute.map(|attribute| attribute.kind) {
                 Some(AttributeKind::Dimension(None)) => return Err(self.expected("`(`")),
                 Some(AttributeKind::Codimension(None)) => return Err(self.expected("`[`")),

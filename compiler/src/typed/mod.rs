@@ -56,6 +56,8 @@ pub struct Program {
     pub mains: Vec<ProcId>,
     /// External procedures that have a body.
     pub externals: Vec<ProcId>,
+    /// C_F_POINTER is called somewhere, so a target may be seen as another type.
+    pub puns_targets: bool,
 }
 
 /// What a module offers to a host program.

@@ -118,6 +118,7 @@ impl<'a> Checker<'a> {
 
     fn check_c_f_pointer(&mut self, call: &Reference) -> Checked<()> {
         self.require_indirection(call, 1, Indirection::Pointer)?;
+        self.program.puns_targets = true;
         let rank = call.at(1).rank;
         if (rank != 0) != call.optional(2).is_some() {
             fail!(self, call.span, "`c_f_pointer` takes a SHAPE if, and only if, the pointer is an array");
