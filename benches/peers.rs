@@ -119,6 +119,22 @@ fn against_lua(folder: &Path) {
     }
 }
 
+/// Each of the papers' features against the same program in standard Fortran.
+fn twins(folder: &Path) {
+    println!("\n| Feature | With it | Plain twin | Ratio |\n|---|--:|--:|--:|");
+    for source in support::programs("twins") {
+        let Some(name) = support::stem(&source).strip_suffix("_paper").map(str::to_owned) else { continue };
+        let twin = source.with_file_name(format!("{name}_plain.f90"));
+        let (own, plain) = race(&[fvm("--jit=auto", &source), fvm("--jit=auto", &twin)], &source, folder);
+        println!(
+            "| {name} | {:.3} |{} {:.2} |",
+            own.seconds,
+            seconds(&plain),
+            own.seconds / least(&plain, |cost| cost.seconds)
+        );
+    }
+}
+
 fn startup(folder: &Path) {
     let source = support::programs_folder().join("startup/inventory.f90");
     let build = vec!["sh".into(), "-c".into(), "gfortran \"$0\" -o built && ./built".into(), source.clone().into()];
@@ -181,6 +197,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let groups: Vec<_> = groups.map(|group| (group, against_compilers(group, folder.path()))).collect();
     if wanted("lua") {
         against_lua(folder.path());
+    }
+    if wanted("twins") {
+        twins(folder.path());
     }
     if wanted("startup") {
         startup(folder.path());

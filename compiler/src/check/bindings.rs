@@ -469,7 +469,7 @@ impl<'a> Checker<'a> {
                 let dummy = (*checker.program[procedure].dummies.get(position)?)?;
                 Some(checker.program[dummy].declaration.spec.ty)
             };
-            for slot in &bindings.slots {
+            for (index, slot) in bindings.slots.iter().enumerate() {
                 let found = self.slot_procedure(slot).ok().filter(|_| !slot.deferred);
                 self.program[id].bindings.push((slot.name.to_owned(), found.map(|found| found.0)));
                 self.program[id].passed.push(found.and_then(|found| found.1));

@@ -217,6 +217,22 @@ impl Lower<'_> {
             // One copy of bytes, which is right however the two overlap.
             return self.copy_elements(&to, from);
         }
+        if direct
+            && in_registers(to.ty)
+            && let Some(in_place) = self.can_read_in_place(&stream, &to, target)
+        {
+            // One copy of the value is cheaper than one of each operand.
+            let through_copy = || {
+                let copy = self.temporary_object(to.ty, Tag::None, &stream.extents);
+                self.fill_from(&copy, stream.clone(), value);
+                self.copy_elements(&to, &copy);
+            };
+            return self.if_else(
+                in_place,
+                || self.fill_from(&to, stream.clone(), value),
+                || self.isolated(through_copy),
+            );
+        }
         let condition = mask.map(|mask| self.stream_mask(&mut stream, mask));
         self.protect(&mut stream, &to, target);
         self.flatten(&mut stream, Some(&mut to));

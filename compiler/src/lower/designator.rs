@@ -308,15 +308,18 @@ impl Lower<'_> {
                     contiguous = false;
                 }
                 Subscript::Range { first, last, step } => {
+                    let gap =
+                        first.as_deref().zip(last.as_deref()).and_then(|(first, last)| walk::distance(first, last));
                     let [first, last, step] =
                         [first, last, step].map(|part| part.as_deref().map(|part| self.int(part)));
                     let step = step.unwrap_or(ONE);
                     self.check(Test::nonzero(step), Message("a section of `{name}` has a stride of zero", name));
                     let whole = first.is_none() && last.is_none() && step == ONE;
                     let start = first.unwrap_or(dim.lower);
-                    let count = match whole {
-                        true => dim.extent,
-                        false => self.trip_count(start, last.unwrap_or_else(|| self.upper_bound(dim)), step),
+                    let count = match gap {
+                        _ if whole => dim.extent,
+                        Some(gap) => self.trip_count(ZERO, Val::Int(gap), step),
+                        None => self.trip_count(start, last.unwrap_or_else(|| self.upper_bound(dim)), step),
                     };
                     let end = match step {
                         ONE | Val::Int(-1) => last,
@@ -364,8 +367,12 @@ impl Lower<'_> {
                 (self.indexed(string.addr, self.int(first), &dim, message, 0), ONE)
             }
             _ => {
+                let gap = first.zip(last).and_then(|(first, last)| walk::distance(first, last));
                 let [first, last] = [first, last].map(|end| end.map(|end| self.int(end)));
-                let length = self.span_count(first.unwrap_or(ONE), last.unwrap_or(dim.extent));
+                let length = match gap {
+                    Some(gap) => self.span_count(ZERO, Val::Int(gap)),
+                    None => self.span_count(first.unwrap_or(ONE), last.unwrap_or(dim.extent)),
+                };
                 self.check_ends(length, [first, last], &dim, message, 0);
                 (self.step(string.addr, self.sub(first.unwrap_or(ONE), ONE), dim.stride), length)
             }

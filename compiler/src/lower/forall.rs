@@ -6,10 +6,11 @@ use fvm_vm::bytecode::AliasClass;
 
 use super::allocate::Buffer;
 use super::build::{Addr, Test};
+use super::emit::ONE;
 use super::emit::{Val, ZERO};
 use super::lifecycle::Ending;
 use super::masked::{FLAG, Mask};
-use super::place::{Origin, Place, Tag};
+use super::place::{Origin, Place, Tag, in_registers};
 use super::statement::Control;
 use super::{Lower, walk};
 use crate::typed::{Argument, Concurrent, Expr, ExprKind, Stmt, StmtKind, Storage, Type, VarId};
@@ -88,8 +89,35 @@ impl Lower<'_> {
         let controls = self.controls(header);
         for statement in &header.body {
             let mask = header.mask.as_ref();
-            self.forall_statement(statement, mask, &|body| self.iterate(header, &controls, mask, body));
+            let iterations = |body: &dyn Fn()| self.iterate(header, &controls, mask, body);
+            match &statement.kind {
+                StmtKind::Assign { target, value, .. } if self.reads_only_in_value(target, value, mask) => {
+                    self.locate(statement.span);
+                    self.isolated(|| self.assign_in_two_passes(target, value, &controls, &iterations));
+                }
+                _ => self.forall_statement(statement, mask, &iterations),
+            }
         }
+    }
+
+    /// Whether an assignment of numbers may read what it stores, but not to decide where it stores.
+    fn reads_only_in_value(&self, target: &Expr, value: &Expr, mask: Option<&Expr>) -> bool {
+        let decides = walk::selectors(target).into_iter().chain(mask).any(|read| self.may_read(read, target));
+        target.rank == 0 && in_registers(target.ty) && !decides && self.may_read(value, target)
+    }
+
+    fn assign_in_two_passes(&self, target: &Expr, value: &Expr, controls: &[Control], iterations: Iterations) {
+        let counts: Vec<Val> = controls.iter().map(|control| control.count).collect();
+        let values = self.temporary_object(target.ty, Tag::None, &counts);
+        let pass = |step: &dyn Fn(&Place)| {
+            let next = self.cell(ZERO);
+            iterations(&|| {
+                step(&values.at(self.step(values.addr, next, self.element_bytes(&values))));
+                self.increment(next, ONE);
+            });
+        };
+        pass(&|slot| self.put(slot, value));
+        pass(&|slot| self.write(&self.whole(target), &self.read(slot)));
     }
 
     /// Lists the active index values first, since the statements may change what the mask and inner bounds read.

@@ -52,6 +52,23 @@ impl Lower<'_> {
         }
     }
 
+    /// If several operands are other parts of the target's own array: whether all can be read in place.
+    pub fn can_read_in_place(&self, stream: &Stream, target: &Place, target_expr: &Expr) -> Option<Test> {
+        let mut risky = Vec::new();
+        for leaf in &stream.leaves {
+            let Item::Place(place) = &leaf.item else { continue };
+            if may_overlap(place, target) && !same_or_apart(leaf.expr, target_expr) {
+                let is_plain = place.rank() > 0 && !place.nullable && !place.is_gathered() && !target.is_gathered();
+                risky.push(
+                    Some(place)
+                        .filter(|_| is_plain && walk::root_variable(leaf.expr) == walk::root_variable(target_expr))?,
+                );
+            }
+        }
+        (risky.len() > 1)
+            .then(|| risky.into_iter().fold(Test::ALWAYS, |all, place| self.both(all, self.is_safe(place, target))))
+    }
+
     /// Whether an elemental procedure could see the target other than through its arguments.
     pub fn is_visible_to_callees(&self, target: &Place, target_expr: &Expr) -> bool {
         let shared = |id| {

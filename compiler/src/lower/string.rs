@@ -10,6 +10,7 @@ use super::place::{Place, Tag};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type, Value};
 
 const BLANK: u8 = b' ';
+const LONGEST_INLINE_COMPARISON: i64 = 32;
 
 pub fn character_width(ty: Type) -> Width {
     if ty == Type::Character(4) { Width::I32 } else { Width::U8 }
@@ -85,10 +86,32 @@ impl Lower<'_> {
 
     pub fn compare_strings(&self, op: Operator, a: &Place, b: &Place) -> Test {
         let (left, right) = match (a.length(), b.length()) {
+            (Val::Int(length @ 2..=LONGEST_INLINE_COMPARISON), same)
+                if same == Val::Int(length)
+                    && a.ty == Type::Character(1)
+                    && matches!(op, Operator::Equal | Operator::NotEqual) =>
+            {
+                (self.differing_bits(a, b, length), ZERO)
+            }
             (ONE, ONE) if a.ty == Type::Character(1) => (self.first_character(a), self.first_character(b)),
             _ => (self.string_native("compare", &[a, b], &[]), ZERO),
         };
         self.compare(op, Type::Integer(8), &[left], &[right])
+    }
+
+    /// Zero if two strings of this length are equal. The last word may overlap the one before it.
+    fn differing_bits(&self, a: &Place, b: &Place, length: i64) -> Val {
+        let width = match length {
+            8.. => Width::I64,
+            4.. => Width::I32,
+            _ => Width::I16,
+        };
+        let size = i64::from(width.bytes());
+        (0..length).step_by(size as usize).fold(ZERO, |bits, offset| {
+            let [a, b] =
+                [a, b].map(|string| self.load(width, string.addr.plus(offset.min(length - size)), string.alias()));
+            self.or(bits, self.xor(a, b))
+        })
     }
 
     /// The operands of a chain of concatenations, or else the one string.

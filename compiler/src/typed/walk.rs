@@ -2,7 +2,8 @@
 
 use crate::typed::intrinsic::Class;
 use crate::typed::{
-    Argument, ArrayItem, Callee, Declaration, Expr, ExprKind, Indirection, Program, Storage, Subscript, Value, VarId,
+    Argument, ArrayItem, Callee, Declaration, Expr, ExprKind, Indirection, Operator, Program, Storage, Subscript,
+    Value, VarId,
 };
 
 /// The expressions that `expr` is directly made of.
@@ -137,6 +138,29 @@ pub fn same(a: &Expr, b: &Expr) -> bool {
         (Index(a, s), Index(b, t)) => same(a, b) && s.iter().zip(t).all(|(s, t)| same_subscript(s, t)),
         (Substring(a, c, e), Substring(b, d, f)) => same(a, b) && same_bound(c, d) && same_bound(e, f),
         _ => false,
+    }
+}
+
+/// `b - a`, if the two integer expressions differ by a constant.
+pub fn distance(a: &Expr, b: &Expr) -> Option<i64> {
+    /// What is left of a sum without its constant terms, and their total.
+    fn split(expr: &Expr) -> (Option<&Expr>, i64) {
+        let (rest, constant) = match &expr.kind {
+            _ if let Some(value) = expr.as_integer() => return (None, value),
+            ExprKind::Parenthesized(inner) => (inner, 0),
+            ExprKind::Binary(Operator::Add, a, b) if let Some(value) = b.as_integer() => (a, value),
+            ExprKind::Binary(Operator::Add, a, b) if let Some(value) = a.as_integer() => (b, value),
+            ExprKind::Binary(Operator::Subtract, a, b) if let Some(value) = b.as_integer() => (a, value.wrapping_neg()),
+            _ => return (Some(expr), 0),
+        };
+        let (rest, more) = split(rest);
+        (rest, constant.wrapping_add(more))
+    }
+    match (split(a), split(b)) {
+        ((Some(a), from), (Some(b), to)) if same(a, b) => {
+            to.checked_sub(from).filter(|gap| gap.unsigned_abs() < 1 << 30)
+        }
+        _ => None,
     }
 }
 
