@@ -471,7 +471,12 @@ impl<'a> Checker<'a> {
             };
             for (index, slot) in bindings.slots.iter().enumerate() {
                 let found = self.slot_procedure(slot).ok().filter(|_| !slot.deferred);
-                self.program[id].bindings.push((slot.name.to_owned(), found.map(|found| found.0)));
+                let sets = bindings
+                    .generics
+                    .iter()
+                    .filter(|(_, set)| slot.anonymous && set.slots.iter().any(|entry| entry.0 == index));
+                let name = sets.map(|(&key, _)| describe::key(key)).min().unwrap_or_else(|| slot.name.to_owned());
+                self.program[id].bindings.push((name, found.map(|found| found.0)));
                 self.program[id].passed.push(found.and_then(|found| found.1));
             }
             for &name in &bindings.finals {

@@ -7,7 +7,7 @@ use super::convention::{Parameter, Passing};
 use super::designator::UNBOUNDED;
 use super::emit::{Val, ZERO};
 use super::lifecycle::Ending;
-use super::place::{Holder, Item, Parts, Place, classes, in_registers};
+use super::place::{Holder, Item, Parts, Place, classes};
 use super::scope::Cleanup;
 use super::statics::CONSTANT;
 use super::traits::Traits;
@@ -35,6 +35,7 @@ pub struct Arguments {
     pub write_backs: Vec<WriteBack>,
     /// The root by which the caller knows the data at each position.
     pub roots: Vec<(usize, Root)>,
+    pub rooms: Vec<super::room::Room>,
 }
 
 impl Lower<'_> {
@@ -71,7 +72,7 @@ impl Lower<'_> {
         let older = self.next_root.get();
         let place = self.element_or_whole(expr);
         let is_own = matches!(place.origin.root, Root::Local(number) if number > older && number != u32::MAX);
-        if is_own || (place.origin.root == CONSTANT.root && !(defined && place.rank() == 0 && in_registers(place.ty))) {
+        if is_own || (place.origin.root == CONSTANT.root && !(defined && place.rank() == 0)) {
             return place;
         }
         let copy = self.deep_copy(&place);
@@ -116,11 +117,11 @@ impl Lower<'_> {
                 };
                 (self.address(holder.addr), hidden)
             }
-            (_, Actual::Place(place)) => self.pass_object(parameter, place.clone(), true, out),
+            (_, Actual::Place(place)) => self.pass_object(parameter, place.clone(), None, out),
             (_, Actual::Expr(expr)) => {
                 let defined = dummy.intent != Intent::In && !dummy.value;
                 let place = self.addressable(expr, dummy.optional, defined, &mut out.write_backs);
-                self.pass_object(parameter, place, walk::is_variable(self.program, expr), out)
+                self.pass_object(parameter, place, Some(expr), out)
             }
         };
         out.values.push(value);
@@ -208,7 +209,8 @@ impl Lower<'_> {
         (address, ranked.rank)
     }
 
-    fn pass_object(&self, parameter: &Parameter, place: Place, variable: bool, out: &mut Arguments) -> (Val, Val) {
+    fn pass_object(&self, parameter: &Parameter, place: Place, expr: Option<&Expr>, out: &mut Arguments) -> (Val, Val) {
+        let variable = expr.is_none_or(|expr| walk::is_variable(self.program, expr));
         let dummy = &self.program[parameter.variable];
         let ty = parameter.ty;
         let sliced = matches!((ty, place.ty), (Type::Derived(_), Type::Class(_) | Type::Derived(_)))
@@ -221,6 +223,9 @@ impl Lower<'_> {
         out.roots.push((parameter.position, place.origin.root));
         match parameter.passing {
             Passing::Address => {
+                if dummy.declaration.shape.rank() > 0 {
+                    out.rooms.extend(self.room_of(parameter.position, expr, &place));
+                }
                 let tag = if parameter.hidden { self.tag_word(&place, ty) } else { ZERO };
                 (self.address(place.addr), tag)
             }
@@ -234,7 +239,7 @@ impl Lower<'_> {
     }
 
     /// As FORTRAN 77 does it: an address, and for a character its length.
-    pub fn pass_implicitly(&self, actual: &Actual, out: &mut Arguments) {
+    pub fn pass_implicitly(&self, position: usize, actual: &Actual, out: &mut Arguments) {
         let place = match actual {
             Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)) => {
                 return out.values.push(self.procedure_value(expr));
@@ -248,6 +253,11 @@ impl Lower<'_> {
             Actual::Absent => return out.values.push(ZERO),
         };
         out.values.push(self.address(place.addr));
+        out.rooms.extend(self.room_of(
+            position,
+            if let Actual::Expr(expr) = actual { Some(expr) } else { None },
+            &place,
+        ));
         match place.ty {
             Type::Character(_) => out.hidden.push(place.length()),
             ty if self.length_count(ty) > 0 => out.hidden.push(self.tag_word(&place, ty)),

@@ -360,7 +360,7 @@ impl Lower<'_> {
         }
         let storage = self.result_storage(interface, signature.returns, &mut out);
         if implicit {
-            actuals.iter().for_each(|actual| self.pass_implicitly(actual, &mut out));
+            actuals.iter().enumerate().for_each(|(position, actual)| self.pass_implicitly(position, actual, &mut out));
         } else {
             let actuals = actuals.iter().chain(std::iter::repeat(&Actual::Absent));
             signature
@@ -369,7 +369,8 @@ impl Lower<'_> {
                 .zip(actuals)
                 .for_each(|(parameter, actual)| self.pass(parameter, actual, &mut out));
         }
-        let Arguments { mut values, hidden, write_backs, roots } = out;
+        let Arguments { mut values, hidden, write_backs, roots, rooms } = out;
+        self.leave_rooms(&rooms);
         values.extend(hidden);
         if let Target::Direct(_, link) = target {
             values.extend(link);

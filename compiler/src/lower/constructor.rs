@@ -1,7 +1,7 @@
 //! Array and structure constructors.
 
 use super::allocate::Buffer;
-use super::build::Test;
+use super::build::{Message, Test};
 use super::emit::{ONE, Val, ZERO};
 use super::lifecycle::Ending;
 use super::place::{Place, Tag, tag_of_lengths};
@@ -10,6 +10,9 @@ use super::stream::Stream;
 use super::types::Entity;
 use super::{Lower, walk};
 use crate::typed::{ArrayItem, Expr, ExprKind, Intrinsic, Type, TypeSpec, Value};
+
+const DIFFERENT_LENGTHS: Message =
+    Message("the items of an array constructor have the different lengths {0} and {1}", "");
 
 /// An item whose number of elements has been worked out.
 enum Sized<'e> {
@@ -33,11 +36,14 @@ fn constant_count(items: &[ArrayItem]) -> Option<i64> {
     })
 }
 
-fn first_value(items: &[ArrayItem]) -> Option<&Expr> {
-    match items.first()? {
-        ArrayItem::Value(value) => Some(value),
-        ArrayItem::Loop(_, items) => first_value(items),
-    }
+fn values_of(items: &[ArrayItem]) -> Vec<&Expr> {
+    items
+        .iter()
+        .flat_map(|item| match item {
+            ArrayItem::Value(value) => vec![value],
+            ArrayItem::Loop(_, items) => values_of(items),
+        })
+        .collect()
 }
 
 impl Lower<'_> {
@@ -60,7 +66,7 @@ impl Lower<'_> {
         let tag = match spec {
             _ if self.length_count(ty) == 0 => Some(Tag::None),
             Some(spec) => Some(self.declared_tag(spec, |_| ZERO)),
-            None => first_value(items).and_then(|first| self.evident_lengths(first)).map(|it| tag_of_lengths(ty, it)),
+            None => self.common_lengths(items).map(|it| tag_of_lengths(ty, it)),
         };
         let countable =
             items.iter().all(|item| !matches!(item, ArrayItem::Loop(_, items) if constant_count(items).is_none()));
@@ -70,6 +76,14 @@ impl Lower<'_> {
         };
         self.defer(Cleanup::End(result.clone(), Ending::Release));
         result
+    }
+
+    /// The lengths of the items, if all can be told without evaluating them.
+    fn common_lengths(&self, items: &[ArrayItem]) -> Option<Vec<Val>> {
+        let all: Vec<Vec<Val>> =
+            values_of(items).into_iter().map(|value| self.evident_lengths(value)).collect::<Option<_>>()?;
+        all.iter().skip(1).for_each(|own| self.check(Test::eq(all[0][0], own[0]), DIFFERENT_LENGTHS));
+        all.into_iter().next()
     }
 
     /// The lengths of a value, if they can be told without evaluating it.
@@ -165,6 +179,7 @@ impl Lower<'_> {
                     if let Some(lengths) = growing.lengths {
                         let own = self.lengths_of(growing.element.ty, &self.stream_tag(&stream, value));
                         self.when(Test::zero(growing.count), || self.set_all(lengths, &own));
+                        self.check(Test::eq(lengths[0], own[0]), DIFFERENT_LENGTHS);
                     }
                     let bytes = self.total_bytes(self.element_bytes(&growing.element), &stream.extents);
                     let room = growing.element.at(self.extend_buffer(&growing.buffer, bytes).into());

@@ -208,11 +208,17 @@ impl Lower<'_> {
         {
             last.extent = UNBOUNDED;
         }
+        let is_element = subscripts.last().is_some_and(|last| !matches!(last, Subscript::Range { last: None, .. }));
+        if let (Some(usable), Some(last)) =
+            (is_element.then(|| self.usable_extent(base, &array)).flatten(), array.dims.last_mut())
+        {
+            last.extent = usable;
+        }
         self.section(&array, subscripts, &name)
     }
 
     /// Before `*`, a last upper bound of 1 said that a dummy's size is unknown.
-    fn is_legacy_assumed_size(&self, expr: &Expr) -> bool {
+    pub fn is_legacy_assumed_size(&self, expr: &Expr) -> bool {
         let ExprKind::Variable(id) = expr.kind else { return false };
         let variable = &self.program[id];
         let Shape::Explicit(bounds) = &variable.declaration.shape else { return false };

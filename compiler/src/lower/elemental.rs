@@ -213,8 +213,17 @@ impl Lower<'_> {
         let truncate = |value| either(UnaryOp::TruncF32, UnaryOp::TruncF64, value);
         let pushed_out = || self.arithmetic(Operator::Add, ty, x, &[copy_sign(below_half, x[0])]);
         let to_integer = real && kind_of(result) <= 8;
+        let whole = |value: &[Val]| {
+            self.check_conversion(value, ty, result);
+            self.convert(value, ty, result)
+        };
         Some(match intrinsic {
-            Abs => self.absolute(ty, x),
+            Abs => {
+                if self.is_thorough() && matches!(ty, Type::Integer(_)) {
+                    self.negate(ty, x);
+                }
+                self.absolute(ty, x)
+            }
             Sqrt => self.square_root(ty, x),
             Aimag => part(x, true).into(),
             Conjg => self.conjugate(ty, x),
@@ -228,9 +237,9 @@ impl Lower<'_> {
             }
             Aint if real => single(truncate(x[0])),
             Anint if real => single(truncate(pushed_out()[0])),
-            Nint if to_integer => self.convert(&pushed_out(), ty, result),
-            Floor if to_integer => self.convert(&[floor(x[0])], ty, result),
-            Ceiling if to_integer => self.convert(&self.negate(ty, &[floor(self.negate(ty, x)[0])]), ty, result),
+            Nint if to_integer => whole(&pushed_out()),
+            Floor if to_integer => whole(&[floor(x[0])]),
+            Ceiling if to_integer => whole(&self.negate(ty, &[floor(self.negate(ty, x)[0])])),
             IeeeIsNan if real => self.logical(self.truth(self.compare(Operator::NotEqual, ty, x, x)), result),
             Sign => {
                 let sign_type = required(args, 1).ty;

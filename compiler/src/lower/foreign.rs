@@ -140,7 +140,7 @@ impl Lower<'_> {
             let Some(parameter) = signature.parameters.get(position).filter(|_| !procedure.implicit) else {
                 let is_procedure = matches!(actual, Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)));
                 c.parameters.push(if is_procedure { CType::Callback } else { CType::Pointer });
-                self.pass_implicitly(actual, &mut out);
+                self.pass_implicitly(position, actual, &mut out);
                 continue;
             };
             let ty = self.c_parameter(parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));

@@ -104,7 +104,20 @@ impl Lower<'_> {
         }
         match &object.kind {
             ExprKind::Intrinsic(Intrinsic::Trim, args) => self.trimmed_length(&self.scalar_place(required(args, 0))),
+            _ if self.may_be_null(declared) && self.has_open_length(declared, index) => {
+                self.length_of(&self.whole(declared).tag, index)
+            }
             _ => self.length_of(&self.inspect(declared).tag, index),
+        }
+    }
+
+    /// Whether only the object itself, and not its declaration, can tell this length.
+    fn has_open_length(&self, object: &Expr, index: usize) -> bool {
+        match super::walk::declaration_of(self.program, object)
+            .and_then(|declaration| declaration.spec.lengths.get(index))
+        {
+            Some(crate::typed::Length::Assumed) => !self.is_holder(object),
+            length => matches!(length, Some(crate::typed::Length::Deferred)),
         }
     }
 

@@ -157,7 +157,10 @@ impl Lower<'_> {
             _ if internal && !self.is_designator(value) => self.addressable(value, false, false, &mut write_backs),
             _ => {
                 let place = self.whole(value);
-                self.check_elements_defined(value, &place);
+                match io.defined.is_empty() && !matches!(io.format, Format::Unformatted) {
+                    true => self.check_components_defined(value, &place),
+                    false => self.check_elements_defined(value, &place),
+                }
                 place
             }
         };

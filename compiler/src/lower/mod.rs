@@ -28,6 +28,7 @@ mod pointer;
 mod procedure;
 mod reduce;
 mod resume;
+mod room;
 mod scalar;
 mod scope;
 mod select;
@@ -142,6 +143,8 @@ struct Lower<'p> {
     bindings: RefCell<HashMap<VarId, variable::Binding>>,
     /// Where a variable in registers goes when it is passed by reference.
     homes: RefCell<HashMap<(Reg, usize), Val>>,
+    /// Where the actual argument of each dummy array ends, or 0 if its caller did not say.
+    ends: RefCell<HashMap<VarId, emit::Val>>,
     /// The indices of the DO loops around the current statement, which nothing may redefine.
     loop_indices: RefCell<Vec<VarId>>,
     /// Inside an array expression's loop, the present element of each leaf, by the leaf's address.
@@ -169,6 +172,7 @@ impl<'p> Lower<'p> {
             own_tag: RefCell::new(Tag::None),
             bindings: RefCell::default(),
             homes: RefCell::default(),
+            ends: RefCell::default(),
             loop_indices: RefCell::default(),
             bound: RefCell::default(),
             labels: RefCell::default(),

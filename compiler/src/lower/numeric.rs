@@ -222,6 +222,12 @@ impl Lower<'_> {
                 self.arithmetic(Operator::Divide, ty, &self.number(ty, 1), &self.repeated_product(ty, base, -count))
             }
             (Type::Integer(_), count) => {
+                if integer {
+                    self.check(
+                        self.either(Test::le(ZERO, count), Test::nonzero(self.or(base[0], base[base.len() - 1]))),
+                        Message("integer division by zero: 0 is raised to a negative power", ""),
+                    );
+                }
                 let result = self.native("powi", ty, &[base, &[count]], ty);
                 self.check_power_overflow(ty, base, count);
                 result

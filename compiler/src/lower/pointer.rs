@@ -72,6 +72,10 @@ impl Lower<'_> {
             return self.both(Test::nonzero(value), same);
         }
         let holder = self.holder_or_null(&self.holder(pointer).unwrap_or_else(|| self.present_holder(pointer)));
+        if self.is_thorough() {
+            let address = self.holder_address(&holder);
+            self.when(Test::nonzero(address), || self.check_not_dangling(&holder, address));
+        }
         let Some(target) = target else { return Test::nonzero(self.holder_address(&holder)) };
         let (object, other) = (self.contents(&holder), self.whole_or_null(target));
         let mut same = self.both(object.presence(), Test::eq(object.addr.base, self.address(other.addr)));

@@ -7,7 +7,7 @@ use super::Lower;
 use super::build::{Message, Test};
 use super::convention::{Parameter, Passing, Returns, Signature};
 use super::designator::UNBOUNDED;
-use super::emit::{Mark, Val, ZERO};
+use super::emit::{Mark, ONE, Val, ZERO};
 use super::lifecycle::Ending;
 use super::place::{Holder, Origin, Parts, Place, Tag, classes, in_registers, single};
 use super::scope::Cleanup;
@@ -17,7 +17,7 @@ use super::unit::Job;
 use super::variable::{Binding, Ranked};
 use crate::typed::{
     Argument, Body, Call, Callee, Definition, Expr, ExprKind, Indirection, Intent, Label, Length, ProcId, Shape, Stmt,
-    StmtKind, Storage, VarId, Variable,
+    StmtKind, Storage, Type, VarId, Variable,
 };
 
 #[derive(Clone, Copy)]
@@ -175,6 +175,7 @@ impl Lower<'_> {
             declaration.shape.rank() == 0 && declaration.spec.lengths.is_empty()
         };
         let parameters = || signature.parameters.iter().zip(&received.parameters);
+        parameters().for_each(|(it, (own, _))| self.take_room(it.position, it.variable, own[0]));
         parameters().filter(|(it, _)| is_plain(it)).for_each(|(it, (own, hidden))| self.bind_dummy(it, own, *hidden));
         let mut shared_result = None;
         for &variable in
@@ -211,11 +212,19 @@ impl Lower<'_> {
     fn leave(&self, exit: Exit) {
         match (exit.returns, exit.result) {
             (Returns::Label, _) => self.return_values(&[exit.label]),
-            (Returns::Registers(_), Some(result)) => self.return_values(&match self.binding(result) {
-                Binding::Entity(Entity::Data(place)) => self.read(&place),
-                Binding::Registers(cells) => cells,
-                _ => unreachable!("a result in registers is neither a pointer nor allocatable"),
-            }),
+            (Returns::Registers(ty), Some(result)) => {
+                let value = match self.binding(result) {
+                    Binding::Entity(Entity::Data(place)) => self.read(&place),
+                    Binding::Registers(cells) => cells,
+                    _ => unreachable!("a result in registers is neither a pointer nor allocatable"),
+                };
+                self.check_poison(
+                    ty,
+                    &value,
+                    Message("the function returns while its result `{name}` is undefined", &self.program[result].name),
+                );
+                self.return_values(&value);
+            }
             _ => self.return_values(&[]),
         }
     }
@@ -248,7 +257,11 @@ impl Lower<'_> {
                 });
                 Binding::Registers(own.clone())
             }
-            Passing::Address => self.data_dummy(variable, self.explicit_dummy(variable, own[0], hidden, origin)),
+            Passing::Address => {
+                let place = self.explicit_dummy(variable, own[0], hidden, origin);
+                self.check_room(parameter.variable, &place);
+                self.data_dummy(variable, place)
+            }
             Passing::Descriptor => {
                 let mut place = self.contents(&self.dummy_holder(variable, own[0], origin));
                 if let Shape::AssumedShape(lower) = &variable.declaration.shape {
@@ -298,6 +311,13 @@ impl Lower<'_> {
         if spec.ty.derived().is_some() && !all_assumed && variable.storage == Storage::Dummy {
             self.blame_caller();
             self.when(first.presence(), || self.check_same_lengths(&first, &given));
+            self.locate(self.span.get());
+        }
+        let is_text = matches!((spec.ty, &variable.declaration.shape), (Type::Character(_), Shape::Scalar));
+        if is_text && !all_assumed && variable.storage == Storage::Dummy && first.length() != ONE {
+            let text = "argument `{name}` is declared with length {0}, but is given only {1} characters";
+            self.blame_caller();
+            self.when(first.presence(), || self.check(Test::le(first.length(), hidden), Message(text, &variable.name)));
             self.locate(self.span.get());
         }
         if spec.ty.is_polymorphic() {

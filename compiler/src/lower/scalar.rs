@@ -55,7 +55,11 @@ impl Lower<'_> {
             ExprKind::Length(base, index) => self.integer(self.length_parameter(base, *index), ty),
             ExprKind::OwnLength(index) => self.integer(self.length_of(&self.own_tag.borrow(), *index), ty),
             ExprKind::Parenthesized(inner) => self.value(inner).iter().map(|&part| self.snapshot(part)).collect(),
-            ExprKind::Convert(inner) => self.convert(&self.value(inner), inner.ty, ty),
+            ExprKind::Convert(inner) => {
+                let value = self.value(inner);
+                self.check_conversion(&value, inner.ty, ty);
+                self.convert(&value, inner.ty, ty)
+            }
             ExprKind::Negate(inner) => self.negate(ty, &self.value(inner)),
             ExprKind::Binary(op @ (Operator::And | Operator::Or), a, b) => self.logical(self.connect(*op, a, b), ty),
             ExprKind::Not(_) | ExprKind::Binary(..) if matches!(ty, Type::Logical(_)) => {

@@ -32,6 +32,7 @@ pub struct Statics {
     characters: HashMap<u64, u8>,
     /// Laid out, and not yet given their first values.
     pending: Vec<VarId>,
+    room_table: Option<u64>,
     shared: HashMap<VarId, Origin>,
 }
 
@@ -45,6 +46,7 @@ impl Statics {
             constants: HashMap::new(),
             characters: HashMap::new(),
             pending: Vec::new(),
+            room_table: None,
             shared: origins_in_blocks(program),
         }
     }
@@ -141,6 +143,12 @@ impl Unit<'_> {
 
     pub fn set_poison_flag(&self, flag: i64) {
         self.statics.borrow_mut().write(ZEROS + flag as u64, &[1]);
+    }
+
+    pub fn room_table(&self) -> Val {
+        let statics = &mut *self.statics.borrow_mut();
+        let offset = statics.room_table.unwrap_or_else(|| statics.reserve(16 * super::room::POSITIONS as u64));
+        Val::Static(*statics.room_table.insert(offset))
     }
 
     /// Eight bytes, for the checks of undefined data.

@@ -38,6 +38,11 @@ fn poison(ty: Type) -> Option<(Val, i64)> {
     })
 }
 
+/// How far apart the registers that hold a poison are: each half of a complex number has its own.
+fn marked_parts(ty: Type) -> usize {
+    (widths(ty).len() / if matches!(ty, Type::Complex(_)) { 2 } else { 1 }).max(1)
+}
+
 impl Lower<'_> {
     pub fn is_thorough(&self) -> bool {
         self.unit.options.checks == Checks::All
@@ -65,7 +70,9 @@ impl Lower<'_> {
     }
 
     pub fn mark_registers_undefined(&self, ty: Type, cells: &[Val]) {
-        self.poison_of(ty).into_iter().for_each(|(poison, _)| self.set(cells[0], poison));
+        if let Some((poison, _)) = self.poison_of(ty) {
+            cells.iter().step_by(marked_parts(ty)).for_each(|&cell| self.set(cell, poison));
+        }
     }
 
     pub fn mark_undefined(&self, place: &Place) {
@@ -76,7 +83,7 @@ impl Lower<'_> {
             Some(_) if element.ty == Type::Character(1) => {
                 self.fill_bytes(element.addr, POISON_CHARACTER, element.length(), element.alias());
             }
-            Some((poison, _)) => self.write(element, &[poison]),
+            Some((poison, _)) => self.write(element, &[poison; 4]),
             None => self.for_each_component(element, 0, |_, entity| {
                 if let Entity::Data(part) = entity {
                     self.mark_undefined(&part);
@@ -94,13 +101,23 @@ impl Lower<'_> {
 
     /// Stops the program if the value that was read from a variable is the poison.
     pub fn check_defined(&self, expr: &Expr, value: &[Val]) {
-        let Some((poison, flag)) = self.poison_of(expr.ty) else { return };
-        if walk::is_variable(self.program, expr)
+        self.check_part_defined(expr, expr.ty, value);
+    }
+
+    fn check_part_defined(&self, expr: &Expr, ty: Type, value: &[Val]) {
+        if self.is_thorough()
+            && walk::is_variable(self.program, expr)
             && !walk::root_variable(expr).is_some_and(|id| matches!(self.program[id].storage, Storage::Block(..)))
         {
-            self.when(self.is_poison(value[0], poison), || {
-                let innocent = Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY));
-                self.require(innocent, Message(UNDEFINED, &walk::name_of(self.program, expr)), 0);
+            self.check_poison(ty, value, Message(UNDEFINED, &walk::name_of(self.program, expr)));
+        }
+    }
+
+    pub fn check_poison(&self, ty: Type, value: &[Val], message: Message) {
+        let Some((poison, flag)) = self.poison_of(ty) else { return };
+        for &part in value.iter().step_by(marked_parts(ty)) {
+            self.when(self.is_poison(part, poison), || {
+                self.require(Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY)), message, 0)
             });
         }
     }
@@ -118,16 +135,59 @@ impl Lower<'_> {
 
     pub fn check_string_defined(&self, expr: &Expr, place: &Place) {
         if self.is_thorough() && place.ty == Type::Character(1) {
-            self.when(Test::lt(ZERO, place.length()), || self.check_defined(expr, &[self.first_character(place)]));
+            let ends = [ZERO, self.sub(place.length(), ONE)];
+            let at = |&index: &Val| self.first_character(&place.at(self.step(place.addr, index, ONE)));
+            self.when(Test::lt(ZERO, place.length()), || {
+                self.check_part_defined(
+                    expr,
+                    place.ty,
+                    &ends[..1 + usize::from(ends[1] != ZERO)].iter().map(at).collect::<Vec<_>>(),
+                )
+            });
         }
     }
 
     pub fn check_elements_defined(&self, expr: &Expr, place: &Place) {
         if self.poison_of(place.ty).is_some() {
             self.for_each_element(place, |element| match in_registers(element.ty) {
-                true => self.check_defined(expr, &[self.first_part(element)]),
+                true => self.check_part_defined(expr, element.ty, &self.read(element)),
                 false => self.check_string_defined(expr, element),
             });
+        }
+    }
+
+    /// Output reads every component.
+    pub fn check_components_defined(&self, expr: &Expr, place: &Place) {
+        self.check_elements_defined(expr, place);
+        if self.is_thorough() && place.ty.derived().is_some() {
+            self.for_each_element(place, |element| {
+                self.for_each_component(element, 0, |_, entity| {
+                    if let Entity::Data(part) = entity {
+                        self.check_components_defined(expr, &part);
+                    }
+                })
+            });
+        }
+    }
+
+    /// A real or a wider integer must fit the integer that it is converted to.
+    pub fn check_conversion(&self, value: &[Val], from: Type, to: Type) {
+        let (Type::Integer(kind @ ..=8), true) = (to, self.is_thorough()) else { return };
+        let limit = 2f64.powi(8 * i32::from(kind) - 1);
+        match from {
+            Type::Integer(wider @ ..=8) if wider > kind => {
+                self.require(Test::eq(self.narrow(value[0], kind), value[0]), OVERFLOW, 0)
+            }
+            Type::Real(_) => {
+                let whole = self.unary(UnaryOp::TruncF64, self.convert(value, from, Type::Real(8))[0]);
+                let [low, high] = [-limit, limit].map(|end| Val::F64(end.to_bits()));
+                self.require(
+                    self.both(Test(CompareOp::LeF64, low, whole), Test(CompareOp::LtF64, whole, high)),
+                    OVERFLOW,
+                    0,
+                );
+            }
+            _ => {}
         }
     }
 

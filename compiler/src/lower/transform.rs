@@ -42,6 +42,9 @@ impl Lower<'_> {
             }
             Matmul => {
                 let [a, b] = [0, 1].map(|position| self.describable(&self.whole(arg(position))));
+                [(0, &a), (1, &b)]
+                    .into_iter()
+                    .for_each(|(position, matrix)| self.check_elements_defined(arg(position), matrix));
                 self.small_product(&a, &b).unwrap_or_else(|| {
                     self.mover(intrinsic, &a, [&a, &b].map(|it| self.library_item(it)).concat(), expr)
                 })
