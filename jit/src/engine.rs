@@ -8,11 +8,11 @@ use std::sync::atomic::AtomicI32;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
-use fvm_vm::bytecode::{Class, Instr, ProcId};
+use fvm_vm::bytecode::{Class, Instr, ProcId, Procedure};
 use fvm_vm::statistics::Compilation;
 use fvm_vm::tier::{Compiler, REFILL, RunningLoop};
 use fvm_vm::{Instance, Linked, Result};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use iced_x86::{Decoder, DecoderOptions, Formatter, IntelFormatter};
 
 use crate::build::Translator;
@@ -27,6 +27,9 @@ use crate::{Dump, Options};
 /// for each instruction.
 const BASE_COST: u64 = 100_000;
 const COST_PER_INSTRUCTION: u64 = 1_000;
+/// A loop that burns less than this in one run waits to be compiled with the code around it, though not for ever.
+const BRIEF: u64 = 100_000;
+const NEGLECTED: u64 = 10_000_000;
 /// How many unexpected paths code may take before it is discarded, and how often that may happen.
 const PATIENCE: i32 = 2_000;
 const MAX_GENERATIONS: u32 = 4;
@@ -57,12 +60,18 @@ struct Record {
     /// The fuel burnt since it was last compiled.
     heat: u64,
     generation: u32,
+    /// The code that it had before. It is still correct, and serves while the next is compiled.
+    discarded: Option<usize>,
+    /// Where that code left its expected path.
+    surprise: Option<(ProcId, u32)>,
 }
 
 #[derive(Default)]
 struct State {
     records: HashMap<Subject, Record>,
     compilations: Vec<Compilation>,
+    /// The instructions at which code kept leaving its expected path.
+    surprises: HashSet<(ProcId, u32)>,
     /// Whether a thread is compiling in the background.
     busy: bool,
 }
@@ -70,6 +79,7 @@ struct State {
 pub struct Jit {
     options: Options,
     strides: Strides,
+
     state: Mutex<State>,
     /// Made by the first compilation. `None` if the system gives no executable memory.
     runtime: OnceLock<Option<Runtime>>,
@@ -134,6 +144,9 @@ impl Jit {
         let generation = record.generation;
         *busy = self.options.background && !self.options.eager && has_spare_processor();
         if *busy {
+            if let (Some(code), None) = (record.discarded, subject.running) {
+                self.redirect(linked, subject.procedure, Some(code));
+            }
             let linked = Arc::clone(linked);
             let work = move || {
                 let jit = Self::of(&linked);
@@ -157,9 +170,14 @@ impl Jit {
         state.busy = false;
         state.records.entry(subject).or_default().stage = code.map_or(Stage::Refused, Stage::Compiled);
         if let (Some(code), None) = (code, subject.running) {
-            self.runtime_in_use().linkage.redirect(subject.procedure, Some(code));
-            linked.procedures[subject.procedure.index()].set_code(code);
+            self.redirect(linked, subject.procedure, Some(code));
         }
+    }
+
+    /// Makes calls run this code, or the interpreter.
+    fn redirect(&self, linked: &Linked, procedure: ProcId, code: Option<usize>) {
+        self.runtime_in_use().linkage.redirect(procedure, code);
+        linked.procedures[procedure.index()].set_code(code.unwrap_or(0));
     }
 
     /// Sends code that keeps leaving its profile back to the interpreter, to gather a new one. The
@@ -171,14 +189,22 @@ impl Jit {
         if state.records.get(&owner).is_none_or(|record| record.stage != Stage::Compiled(address)) {
             return;
         }
-        let inlined = chain[..chain.len() - 1].iter().map(|&procedure| Subject { procedure, running: None });
+        state.surprises.insert(chain[0]);
+        let inlined = chain[..chain.len() - 1].iter().map(|&(procedure, _)| Subject { procedure, running: None });
         for subject in inlined.chain([owner]) {
             let record = state.records.entry(subject).or_default();
-            if matches!(record.stage, Stage::Compiled(_)) && record.generation + 1 < MAX_GENERATIONS {
-                *record = Record { stage: Stage::Interpreted, heat: 0, generation: record.generation + 1 };
+            if let Stage::Compiled(code) = record.stage
+                && record.generation + 1 < MAX_GENERATIONS
+            {
+                *record = Record {
+                    stage: Stage::Interpreted,
+                    heat: 0,
+                    generation: record.generation + 1,
+                    discarded: Some(code),
+                    surprise: Some(chain[0]),
+                };
                 if subject.running.is_none() {
-                    runtime.linkage.redirect(subject.procedure, None);
-                    linked.procedures[subject.procedure.index()].set_code(0);
+                    self.redirect(linked, subject.procedure, None);
                 }
             }
         }
@@ -189,6 +215,7 @@ impl Jit {
         let features = Features { avx2: Features::detect().avx2 && !self.options.baseline };
         let runtime = self.runtime.get_or_init(|| Runtime::new(features, linked.procedures.len())).as_ref()?;
         let mut translator = Translator::default();
+        translator.surprises = self.state().surprises.clone();
         translator.watches_profile = !self.options.eager && generation + 1 < MAX_GENERATIONS;
         let mut f = match subject.running {
             None => translator.procedure(linked, subject.procedure),
@@ -218,7 +245,14 @@ impl Jit {
                     name_for_perf(address, code.instructions, &name);
                 }
             })?;
-        self.state().compilations.push(Compilation {
+        let mut state = self.state();
+        if let Some((procedure, pc)) = state.records.get(&subject).and_then(|record| record.surprise) {
+            let position = linked.program.procedures[procedure.index()].positions[pc as usize];
+            context
+                .remarks
+                .insert(0, (position, "compiled again: the program did here what it had not done before".to_owned()));
+        }
+        state.compilations.push(Compilation {
             procedure: procedure.name.clone(),
             position,
             is_loop: subject.running.is_some(),
@@ -263,20 +297,27 @@ impl Compiler for Jit {
     fn loop_is_warm(&self, instance: &mut Instance, running: RunningLoop<'_>) -> Result<Option<usize>> {
         let (linked, procedure) = (instance.linked(), running.procedure);
         let subject = Subject { procedure, running: Some((running.header, running.latch)) };
-        let whole = {
+        let (profile, bytecode) =
+            (&linked.procedures[procedure.index()], &linked.program.procedures[procedure.index()]);
+        let (stage, heat) = {
             let mut state = self.state();
-            let stage = state.records.get(&subject).map(|record| record.stage);
+            let record = state.records.entry(subject).or_default();
+            record.heat += REFILL as u64;
+            let (stage, heat) = (record.stage, record.heat);
             let whole = state.records.entry(Subject { procedure, running: None }).or_default();
-            whole.heat += if let Some(Stage::Compiled(_)) = stage { 200 } else { REFILL as u64 };
-            stage.filter(|stage| matches!(stage, Stage::Compiled(_)))
+            whole.heat += if let Stage::Compiled(_) = stage { 200 } else { REFILL as u64 };
+            (stage, heat)
         };
-        let code = match whole {
-            Some(Stage::Compiled(code)) => Some(code),
+        let code = match stage {
+            Stage::Compiled(code) => Some(code),
             _ => {
-                self.strides.sample(&linked.program.procedures[procedure.index()], &instance.memory, &running);
-                // The next call is to notice how hot the procedure has become.
-                linked.procedures[procedure.index()].drain_fuel();
-                self.warm(linked, subject, REFILL as u64)
+                self.strides.sample(bytecode, &instance.memory, &running);
+                // The next call, and the loop around this one, are to notice how hot they have become.
+                profile.drain_fuel();
+                enclosing_latch(bytecode, running.header, running.latch).inspect(|&latch| profile.drain_loop(latch));
+                let runs = u64::from(profile.branch_counts(running.latch).1);
+                let is_brief = heat < BRIEF * runs && heat < NEGLECTED && self.options.threshold.is_none();
+                if is_brief { None } else { self.warm(linked, subject, 0) }
             }
         };
         let Some(code) = code else { return Ok(None) };
@@ -291,6 +332,16 @@ impl Compiler for Jit {
     fn compilations(&self) -> Vec<Compilation> {
         self.state().compilations.clone()
     }
+}
+
+/// The jump back of the nearest loop around this one.
+fn enclosing_latch(procedure: &Procedure, header: usize, latch: usize) -> Option<usize> {
+    (latch + 1..procedure.code.len()).find(|&pc| match procedure.code[pc] {
+        Instr::Jump { target } | Instr::Branch { target, .. } | Instr::LoopNext { body: target, .. } => {
+            target.index() <= header
+        }
+        _ => false,
+    })
 }
 
 fn has_spare_processor() -> bool {

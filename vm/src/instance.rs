@@ -141,6 +141,12 @@ impl Instance {
         Ok(())
     }
 
+    /// The same, without using the procedure's machine code.
+    pub fn interpret(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
+        self.check_stack()?;
+        interpreter::run(self, procedure, args, results)
+    }
+
     /// Fails if an interrupt is waiting, or the machine stack is nearly full.
     #[inline]
     pub fn check_stack(&self) -> Result<()> {

@@ -77,6 +77,11 @@ impl ProcedureState {
         self.fuel.store(0, Relaxed);
     }
 
+    /// Makes the loop report the next time that it takes the jump back at `latch`.
+    pub fn drain_loop(&self, latch: usize) {
+        self.decoded.get().inspect(|decoded| decoded.drain_loop(latch));
+    }
+
     /// Whether the interpreter has run the procedure, so that its counts mean something.
     pub fn has_profile(&self) -> bool {
         self.decoded.get().is_some()

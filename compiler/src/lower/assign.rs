@@ -7,12 +7,13 @@ use super::emit::{ONE, Val, ZERO};
 use super::lifecycle::Ending;
 use super::masked::Mask;
 use super::nested::Specifics;
-use super::place::{Holder, Item, Place, Tag, in_registers};
+use super::place::{Holder, Item, Parts, Place, Tag, in_registers};
 use super::scope::Cleanup;
 use super::stream::Stream;
 use super::traits::Traits;
+use super::types::Entity;
 use super::{Lower, walk};
-use crate::typed::{Expr, ExprKind, Indirection, Type};
+use crate::typed::{Component, Expr, ExprKind, Indirection, Type};
 
 /// A temporary value that nothing else will clean up.
 struct Owned {
@@ -59,6 +60,15 @@ impl Lower<'_> {
             return self.replace_managed(to, value, specifics);
         }
         match (&value.kind, to.ty) {
+            (ExprKind::Structure(_, values), Type::Derived(_)) if self.is_flat_constructor(to, value, values) => {
+                let evaluate = |value: &Expr| self.value(value).iter().map(|&part| self.snapshot(part)).collect();
+                let mut parts = values.iter().flatten().map(evaluate).collect::<Vec<Parts>>().into_iter();
+                self.for_each_component(to, 0, |_, entity| {
+                    if let (Entity::Data(component), Some(value)) = (entity, parts.next()) {
+                        self.write(&component, &value);
+                    }
+                });
+            }
             // Its components could read those of the target.
             (ExprKind::Structure(..), Type::Derived(_)) => {
                 let from = self.scalar_place(value);
@@ -67,6 +77,19 @@ impl Lower<'_> {
             }
             _ => self.put(to, value),
         }
+    }
+
+    /// Whether a constructor has nothing but numbers, which can all be worked out before any is stored.
+    fn is_flat_constructor(&self, to: &Place, constructor: &Expr, values: &[Option<Expr>]) -> bool {
+        let Some(id) = to.ty.derived().filter(|_| to.ty == constructor.ty && to.tag == Tag::None) else { return false };
+        let is_number = |(component, value): (&Component, &Option<Expr>)| {
+            let declaration = &component.declaration;
+            let is_plain = declaration.indirection == Indirection::None && declaration.shape.rank() == 0;
+            is_plain && value.as_ref().is_some_and(|value| value.ty == declaration.spec.ty && in_registers(value.ty))
+        };
+        let components = &self.program[id].components;
+        let is_complete = values.len() == components.len() && components.iter().zip(values).all(is_number);
+        is_complete && self.bound_item(constructor).is_none() && !self.is_thorough()
     }
 
     fn is_managed(&self, ty: Type, specifics: &Specifics) -> bool {

@@ -264,6 +264,11 @@ impl Lower<'_> {
             }
             Passing::Descriptor => {
                 let mut place = self.contents(&self.dummy_holder(variable, own[0], origin));
+                if let (Val::Reg(reg), Some(bytes @ 1..=1024), false) =
+                    (own[0], crate::typed::layout::type_size(self.program, parameter.ty), variable.optional)
+                {
+                    self.emitter.borrow_mut().procedure.descriptors.push((reg, bytes as u32));
+                }
                 if let Shape::AssumedShape(lower) = &variable.declaration.shape {
                     place.dims.iter_mut().zip(lower).for_each(|(dim, lower)| dim.lower = self.specification(lower));
                 }

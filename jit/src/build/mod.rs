@@ -9,7 +9,7 @@ use fvm_vm::Linked;
 use fvm_vm::bytecode::*;
 use fvm_vm::memory::STATIC_OFFSET;
 use fvm_vm::tier::ProcedureState;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use crate::ir::cfg::Cfg;
@@ -27,6 +27,8 @@ pub struct Translator {
     dummies: HashMap<(FrameId, u32), Roots>,
     /// Whether paths that the profile never saw get an [`Op::Unexpected`].
     pub watches_profile: bool,
+    /// The instructions at which earlier code found the profile wrong.
+    pub surprises: HashSet<(ProcId, u32)>,
     /// The variables of each call translated, and its first block.
     pending: Vec<(Variables, Block)>,
 }
@@ -288,6 +290,13 @@ impl<'a> Builder<'a> {
                 }
                 // A few samples do not show that a path is rare, and a loop that was still running will end.
                 0 if total < 16.0 || is_latch || leaves => 0.5 / (total + 1.0),
+                0 if self
+                    .translator
+                    .surprises
+                    .contains(&(self.f.frames[self.frame.index()].procedure, from as u32)) =>
+                {
+                    0.1
+                }
                 0 => UNLIKELY,
                 _ => count as f32 / total,
             };

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Block, ENTRY, Edge, Function, Value};
+use super::{Block, ENTRY, Edge, Function, Op, Value};
 
 const UNREACHED: u32 = u32::MAX;
 /// The most iterations that a loop is credited with.
@@ -116,6 +116,17 @@ impl Cfg {
         let mut counts = vec![0; f.nodes.len()];
         self.order.iter().flat_map(|&block| f.uses_in(block)).for_each(|value| counts[value.index()] += 1);
         counts
+    }
+
+    /// For each block, whether every path to its end has an [`Op::Unexpected`].
+    pub fn unexpected(&self, f: &Function) -> Vec<bool> {
+        let mut found = vec![false; f.blocks.len()];
+        for &block in &self.order[1..] {
+            let mut preds = self.preds[block.index()].iter().filter(|&&(pred, _)| !self.is_retreating(pred, block));
+            found[block.index()] = preds.all(|&(pred, _)| found[pred.index()])
+                || f[block].body.iter().any(|&node| f[node].op == Op::Unexpected);
+        }
+        found
     }
 
     /// The nodes of all bodies, in order.
@@ -262,10 +273,12 @@ pub fn normalize_loops(f: &mut Function) -> (Cfg, Loops) {
         }
         let needs_preheader = entering.len() > 1 || f[entering[0].0].edges.len() > 1;
         for (edges, needed) in [(&entering, needs_preheader), (&back, back.len() > 1)] {
-            if needed {
+            if let (&[(from, edge)], true) = (&edges[..], needed) {
+                f.split_edge(from, edge as usize);
+            } else if needed {
                 let merge = f.block_like(header);
                 let args = f[merge].params.clone();
-                f.finish(merge, super::Op::Jump, &[], [Edge::new(header, args, 1.0)]);
+                f.finish(merge, Op::Jump, &[], [Edge::new(header, args, 1.0)]);
                 edges.iter().for_each(|&(from, edge): &(Block, u32)| f[from].edges[edge as usize].target = merge);
             }
         }

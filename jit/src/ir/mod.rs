@@ -269,7 +269,8 @@ impl Function {
     /// The operands, if `value` is this operation.
     pub fn operands(&self, value: Value, op: BinaryOp) -> Option<(Value, Value)> {
         let node = &self[value];
-        (node.op == Op::Binary(op)).then(|| (self.resolve(node.args[0]), self.resolve(node.args[1])))
+        matches!(node.op, Op::Binary(own) if own == op)
+            .then(|| (self.resolve(node.args[0]), self.resolve(node.args[1])))
     }
 
     /// The same, when the second operand is an integer constant.
@@ -289,7 +290,7 @@ impl Function {
     }
 
     pub fn resolve(&self, mut value: Value) -> Value {
-        while self[value].op == Op::Alias {
+        while matches!(self[value].op, Op::Alias) {
             value = self[value].args[0];
         }
         value
@@ -360,6 +361,7 @@ impl Function {
             Op::Load(Mem { width: Width::I32, .. }) | Op::SelectGuard(_) => I32,
             Op::Unary(PopCount | LeadingZeros | TrailingZeros) => (0, 64),
             Op::Unary(Narrow32) => within_i32(arg(0)),
+            Op::Move => arg(0),
             Op::Unary(NegI32 | AbsI32 | F32ToI32 | F64ToI32 | F32ToBits) => I32,
             Op::Binary(AddI64) => add(arg(0), arg(1)),
             Op::Binary(SubI64) => subtract(arg(0), arg(1)),

@@ -97,6 +97,8 @@ pub enum Op {
         negate_product: bool,
         negate_addend: bool,
     },
+    /// Its argument, in a register of its own.
+    Move,
     /// An address's offset in the region.
     Mask,
     /// A native whose one result depends on its arguments alone.
@@ -115,12 +117,16 @@ pub enum Op {
     /// Integer lanes of the other width, sign-extended or truncated.
     Resize,
     /// The even or odd lanes of two vectors.
+    /// Unless `in_order`, the quarters of a long result are in the order 0, 2, 1, 3.
     Deinterleave {
         odd: bool,
+        in_order: bool,
     },
     /// The first or second half of two vectors' lanes taken in turn.
+    /// `in_order` is about the arguments.
     Interleave {
         high: bool,
+        in_order: bool,
     },
 
     Load(Mem),
@@ -162,6 +168,8 @@ pub enum Op {
     CallCode,
     /// Calls a procedure value through the runtime, whatever its signature.
     CallValue(SiteId),
+    /// Discards the code, and has the interpreter run the whole of this call.
+    Interpret,
     /// `writes` is false if it leaves memory alone.
     CallNative {
         native: NativeId,
@@ -231,7 +239,7 @@ impl Op {
     pub fn is_removable(self) -> bool {
         use Op::*;
         self.is_pure()
-            || matches!(self, Alias | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | IsStale)
+            || matches!(self, Alias | Move | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | IsStale)
     }
 
     /// Whether it may write any memory whose address has escaped.
@@ -244,6 +252,7 @@ impl Op {
                 | CallIndirect { .. }
                 | CallCode
                 | CallValue(_)
+                | Interpret
                 | CallForeign(_)
                 | CallNative { writes: true, .. }
         )

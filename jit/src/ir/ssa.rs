@@ -69,7 +69,7 @@ pub fn remove_trivial_params(f: &mut Function, cfg: &Cfg, keep: impl Fn(Value) -
         for &block in &cfg.order[1..] {
             for index in 0..f[block].params.len() {
                 let param = f[block].params[index];
-                if f[param].op != Op::Param || keep(param) {
+                if !matches!(f[param].op, Op::Param) || keep(param) {
                     continue;
                 }
                 let passed =
@@ -82,7 +82,7 @@ pub fn remove_trivial_params(f: &mut Function, cfg: &Cfg, keep: impl Fn(Value) -
             }
         }
     }
-    retain_params(f, cfg, |f, param| f[param].op == Op::Param);
+    retain_params(f, cfg, |f, param| matches!(f[param].op, Op::Param));
     for &block in &cfg.order {
         f.map_uses(block, |f, value| f.resolve(value));
     }

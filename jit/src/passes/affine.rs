@@ -28,6 +28,10 @@ impl Linear {
         self.terms.is_empty().then_some(self.constant)
     }
 
+    pub fn uses(&self, wanted: impl Fn(Value) -> bool) -> bool {
+        self.terms.iter().any(|term| wanted(term.0))
+    }
+
     pub fn with_constant(&self, constant: i64) -> Self {
         Self { terms: self.terms.clone(), constant }
     }
@@ -169,7 +173,7 @@ impl<'a> Forms<'a> {
         }
     }
 
-    fn product(&mut self, f: &mut Function, a: &Linear, b: &Linear) -> Linear {
+    pub fn product(&mut self, f: &mut Function, a: &Linear, b: &Linear) -> Linear {
         match (a.as_constant(), b.as_constant()) {
             (Some(factor), _) => Linear::default().plus(factor, b),
             (_, Some(factor)) => Linear::default().plus(factor, a),

@@ -8,12 +8,52 @@ use crate::ir::{Args, Block, Function, Op, Value};
 
 pub fn run(f: &mut Function) {
     let cfg = Cfg::without_dominators(f);
+    replace_cycles(f, &cfg);
     remove_trivial_params(f, &cfg, |_| false);
     remove_dead_nodes(f, &cfg);
     while merge_equal_params(f, &cfg) {
         remove_trivial_params(f, &cfg, |_| false);
     }
     join_blocks(f, &cfg);
+}
+
+/// Replaces parameters that only pass one value round among themselves. Each is first taken to be what it gets from
+/// the blocks before it, until the jumps back agree.
+fn replace_cycles(f: &mut Function, cfg: &Cfg) {
+    const MAX_SWEEPS: usize = 8;
+    let joins: Vec<Block> = cfg.order[1..].iter().copied().filter(|&block| !f[block].params.is_empty()).collect();
+    let mut meaning: Vec<Option<Value>> = (0..f.nodes.len() as u32).map(|value| Some(Value(value))).collect();
+    let params = |f: &Function, block: Block| {
+        f[block]
+            .params
+            .clone()
+            .into_iter()
+            .enumerate()
+            .filter(|&(_, param)| matches!(f[param].op, Op::Param))
+            .collect::<Vec<_>>()
+    };
+    let all: Vec<(Block, usize, Value)> = joins
+        .iter()
+        .flat_map(|&block| params(f, block).into_iter().map(move |(index, param)| (block, index, param)))
+        .collect();
+    all.iter().for_each(|&(_, _, param)| meaning[param.index()] = None);
+    for _ in 0..MAX_SWEEPS {
+        let mut changed = false;
+        for &(block, index, param) in &all {
+            let passed = cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index]);
+            let found =
+                passed.filter_map(|arg| meaning[f.resolve(arg).index()]).reduce(|a, b| if a == b { a } else { param });
+            changed |= std::mem::replace(&mut meaning[param.index()], found) != found;
+        }
+        if !changed {
+            for &(_, _, param) in &all {
+                if let Some(value) = meaning[param.index()].filter(|&value| f.resolve(value) != param) {
+                    f.replace(param, value);
+                }
+            }
+            return;
+        }
+    }
 }
 
 /// Replaces a parameter that always gets what an earlier one of its block does. Returns whether there was one.
@@ -53,7 +93,7 @@ fn remove_dead_nodes(f: &mut Function, cfg: &Cfg) {
             continue;
         }
         work.extend(f[value].args.iter().filter(|arg| !live[arg.index()]));
-        if f[value].op == Op::Param {
+        if matches!(f[value].op, Op::Param) {
             let (block, index) = home[value.index()];
             work.extend(
                 cfg.preds[block.index()].iter().map(|&(pred, edge)| f[pred].edges[edge as usize].args[index as usize]),

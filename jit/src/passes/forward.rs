@@ -32,6 +32,8 @@ struct Forwarder<'a> {
     /// Each block's nodes that can matter to a search.
     events: Vec<Vec<Value>>,
     places: Vec<Block>,
+    /// The loads that have been replaced. They still show that their values are at hand.
+    replaced: HashMap<Value, (Value, Mem)>,
 }
 
 struct Search {
@@ -56,8 +58,15 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
             *touches.entry((at.address, at.offset)).or_default() += 1;
         }
     }
-    let mut forwarder =
-        Forwarder { aliases: Aliases::new(f, &cfg), cfg: &cfg, loops: &loops, confined, events, places: cfg.places(f) };
+    let mut forwarder = Forwarder {
+        aliases: Aliases::new(f, &cfg),
+        cfg: &cfg,
+        loops: &loops,
+        confined,
+        events,
+        places: cfg.places(f),
+        replaced: HashMap::new(),
+    };
     let mut changed = false;
     for &block in &cfg.order {
         for place in 0..forwarder.events[block.index()].len() {
@@ -67,7 +76,11 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
             let outside_loop = loops.of[block.index()] != loops.of[forwarder.place(at.address).index()];
             let is_alone = touches.get(&(at.address, at.offset)) == Some(&1) && at.address == f[load].args[0];
             if outside_loop || !is_alone {
-                changed |= forwarder.load(f, block, place, at, mem);
+                let address = f[load].args[0];
+                if forwarder.load(f, block, place, at, mem) {
+                    forwarder.replaced.insert(load, (address, mem));
+                    changed = true;
+                }
             }
         }
     }
@@ -77,6 +90,14 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
 impl Forwarder<'_> {
     fn place(&self, value: Value) -> Block {
         self.places.get(value.index()).copied().unwrap_or(ENTRY)
+    }
+
+    fn access(&self, f: &Function, node: Value) -> Option<(Value, Mem)> {
+        match f[node].op {
+            Op::Load(mem) | Op::Store(mem) => Some((f[node].args[0], mem)),
+            Op::Alias => self.replaced.get(&node).copied(),
+            _ => None,
+        }
     }
 
     /// Tries with all that is known of the access, then with less and less so as to see out of inlined calls.
@@ -107,8 +128,8 @@ impl Forwarder<'_> {
             if search.budget < 0 {
                 return Finding::Lost;
             }
-            if let Op::Load(mem) | Op::Store(mem) = f[node].op {
-                let at = Location::of(f, f[node].args[0], mem);
+            if let Some((address, mem)) = self.access(f, node) {
+                let at = Location::of(f, address, mem);
                 if (at.address, at.offset, at.bytes) == (wanted.address, wanted.offset, wanted.bytes) {
                     return Finding::Held(node);
                 }
@@ -133,10 +154,10 @@ impl Forwarder<'_> {
 
     /// The value of a load or store, converted for `load` by nodes placed right after it.
     fn held_by(&self, f: &mut Function, block: Block, holder: Value, wanted: Mem) -> Value {
-        let value = match f[holder].op {
-            Op::Load(mem) if mem.width == wanted.width => return holder,
-            Op::Load(_) => holder,
-            _ => f.resolve(f[holder].args[1]),
+        let value = match (f[holder].op, self.access(f, holder)) {
+            (Op::Store(_), _) => f.resolve(f[holder].args[1]),
+            (_, Some((_, mem))) if mem.width == wanted.width => return f.resolve(holder),
+            _ => f.resolve(holder),
         };
         let mut added = Vec::new();
         let value = reinterpret(f, &mut added, value, wanted.width);

@@ -49,7 +49,7 @@ pub enum Loads {
     All,
 }
 
-/// Returns whether there was a loop.
+/// Returns whether it moved anything.
 pub fn run(f: &mut Function, loads: Loads) -> bool {
     let (cfg, loops) = normalize_loops(f);
     if loops.all.is_empty() {
@@ -57,6 +57,7 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
     }
     let aliases = Aliases::new(f, &cfg);
     let mut places = cfg.places(f);
+    let mut changed = false;
     for (id, this) in loops.all.iter().enumerate().rev() {
         let preheader = loops.preheader(&cfg, id);
         let effects = Effects::of(f, &this.blocks);
@@ -70,6 +71,7 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
                 if let Some(sum) = regroup_sum(f, &loops, id, &places, node) {
                     f[preheader].body.push(sum);
                     places.push(preheader);
+                    changed = true;
                 }
                 let is_invariant = f[node].args.iter().all(|arg| !loops.contains(id, places[arg.index()]));
                 let moves = is_invariant
@@ -95,11 +97,12 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
                 }
                 f[preheader].body.push(node);
                 places[node.index()] = preheader;
+                changed = true;
             }
             f[block].body = body;
         }
     }
-    true
+    changed
 }
 
 /// Rewrites `(changing + a) + b` as `changing + (a + b)`, and gives the new invariant sum.

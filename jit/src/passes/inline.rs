@@ -210,6 +210,48 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
     changed
 }
 
+/// Compares the tag of each SELECT TYPE that has seen few types with those, which also tells the code after it the type.
+pub fn guard_selections(f: &mut Function, context: &mut Context) -> bool {
+    let (linked, mut changed) = (context.linked, false);
+    let cfg = Cfg::without_dominators(f);
+    let unexpected = cfg.unexpected(f);
+    for &block in cfg.order.iter().filter(|block| !unexpected[block.index()]) {
+        let exit = f[block].exit;
+        let Op::Switch(table) = f[exit].op else { continue };
+        let Node { op: Op::SelectGuard(site), args, origin, .. } = f[f[exit].args[0]].clone() else { continue };
+        let (state, seen) = (&linked.sites[site.index()], linked.sites[site.index()].seen());
+        if linked.options.dispatch != Strategy::Auto
+            || !context.may_guess(f, origin)
+            || state.saw_wide_values()
+            || !(1..=MAX_TESTS).contains(&seen.len())
+        {
+            continue;
+        }
+        let (table, total) = (&f.tables[table as usize], seen.iter().map(|&(_, count)| count as f32).sum::<f32>());
+        let arms: Vec<usize> = seen
+            .iter()
+            .map(|&(key, _)| table[(linked.resolve(site, key).unwrap_or(0) as usize).min(table.len() - 1)] as usize)
+            .collect();
+        // When types share an arm, one lookup takes fewer branches than telling them apart.
+        if (1..arms.len()).any(|at| arms[..at].contains(&arms[at])) {
+            continue;
+        }
+        let weighted = |(&arm, &(_, count)): (&usize, &(u32, u64))| Edge {
+            weight: count as f32 / total,
+            ..f[block].edges[arm].clone()
+        };
+        let mut edges: Vec<Edge> = arms.iter().zip(&seen).map(weighted).collect();
+        f.origin = origin;
+        let otherwise = f.split_block(block, f[block].body.len());
+        context.guard_failure(f, otherwise, true);
+        f[exit].args[0] = f.push(otherwise, Op::SelectGuard(site), Ty::Int, &args);
+        edges.push(Edge::new(otherwise, Vec::new(), UNLIKELY));
+        choose_by_key(f, block, args[0], seen.iter().map(|&(key, _)| key), edges);
+        changed = true;
+    }
+    changed
+}
+
 /// Ends `block` with a jump along the edge of the key that matches, or along the last edge.
 fn choose_by_key(f: &mut Function, block: Block, key: Value, keys: impl Iterator<Item = u32>, edges: Vec<Edge>) {
     let default = edges.len() as u32 - 1;

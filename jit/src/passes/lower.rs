@@ -2,7 +2,8 @@
 //! addresses that have not been confined.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
-use fvm_vm::bytecode::{CompareOp, Width};
+use fvm_vm::bytecode::{CompareOp, UnaryOp, Width};
+use fvm_vm::dispatch::Strategy;
 use fvm_vm::memory::{SLACK, STATIC_OFFSET};
 use hashbrown::HashMap;
 
@@ -18,7 +19,9 @@ const MAX_INLINE_COPY: i64 = 256;
 
 pub fn run(f: &mut Function, context: &Context) {
     let cfg = Cfg::without_dominators(f);
+    let unexpected = cfg.unexpected(f);
     for &block in &cfg.order {
+        switch_on_tag(f, context, block);
         switch(f, block);
         for node in std::mem::take(&mut f[block].body) {
             if !matches!(f[node].op, Op::Enter(_)) && !inline_copy(f, block, node) {
@@ -27,7 +30,11 @@ pub fn run(f: &mut Function, context: &Context) {
         }
         for node in f[block].body.clone().into_iter().rev() {
             f.origin = f[node].origin;
-            dynamic_call(f, context, block, node);
+            match f[node].op {
+                Op::CallBound { .. } if unexpected[block.index()] => {}
+                Op::CallIndirect { site, .. } if unexpected[block.index()] => f[node].op = Op::CallValue(site),
+                _ => dynamic_call(f, context, block, node),
+            }
         }
     }
     super::cleanup::run(f);
@@ -58,6 +65,25 @@ fn dynamic_call(f: &mut Function, context: &Context, block: Block, call: Value) 
         }
         _ => {}
     }
+}
+
+/// Where SELECT TYPE needs a jump table anyway, the tag indexes that table itself.
+fn switch_on_tag(f: &mut Function, context: &Context, block: Block) {
+    const MAX_TYPES: usize = 256;
+    let (linked, exit) = (context.linked, f[block].exit);
+    let Op::Switch(id) = f[exit].op else { return };
+    let Node { op: Op::SelectGuard(site), args, origin, .. } = f[f[exit].args[0]].clone() else { return };
+    let total: f32 = f[block].edges.iter().map(|edge| edge.weight).sum();
+    let likely = f[block].edges.iter().filter(|edge| edge.weight > 0.01 * total).count();
+    if linked.options.dispatch != Strategy::Auto || likely <= MAX_COMPARISONS || linked.key_limit(site) > MAX_TYPES {
+        return;
+    }
+    let by_guard = &f.tables[id as usize];
+    let edge = |key: usize| by_guard[(linked.resolve(site, key as u32).unwrap_or(0) as usize).min(by_guard.len() - 1)];
+    f.tables.push((0..=linked.key_limit(site)).map(edge).collect());
+    f.origin = origin;
+    let key = f.unary(block, UnaryOp::Narrow32, args[0]);
+    (f[exit].op, f[exit].args[0]) = (Op::Switch(f.tables.len() as u32 - 1), key);
 }
 
 /// Tests for the likeliest cases of a switch one by one, when that leaves one edge or a rarely needed table.
@@ -208,7 +234,12 @@ fn frame(f: &mut Function, cfg: &Cfg) {
     used.dedup();
     f.origin = Origin { frame: FrameId(0), pc: f.first_pc };
     let body = std::mem::take(&mut f[ENTRY].body);
-    if cfg.nodes(f).map(|(_, node)| node).chain(body.iter().copied()).any(|node| f[node].op.writes_anything()) {
+    if cfg
+        .nodes(f)
+        .map(|(_, node)| node)
+        .chain(body.iter().copied())
+        .any(|node| f[node].op.writes_anything() && f[node].op != Op::Interpret)
+    {
         f.effect(ENTRY, Op::Poll, &[]);
     }
     let room =

@@ -3,6 +3,7 @@
 mod affine;
 mod branches;
 mod cleanup;
+mod dense;
 mod fold;
 mod forward;
 mod fuse;
@@ -12,6 +13,7 @@ mod lower;
 mod promote;
 mod reshape;
 mod simplify;
+pub mod sink;
 mod vectorize;
 mod version;
 
@@ -34,6 +36,7 @@ pub struct Context<'a> {
     pub options: &'a Options,
     pub features: Features,
     pub strides: &'a Strides,
+
     pub translator: Translator,
     pub is_profiled: bool,
     pub inline_budget: usize,
@@ -63,6 +66,12 @@ impl<'a> Context<'a> {
 
     fn runs(&self, pass: Pass) -> bool {
         !self.options.disabled.contains(&pass)
+    }
+
+    /// Whether code may bet on what the profile says of this instruction: it can be recompiled, and has not lost that bet before.
+    fn may_guess(&self, f: &Function, origin: Origin) -> bool {
+        self.translator.watches_profile
+            && !f.call_chain(origin).next().is_some_and(|at| self.translator.surprises.contains(&at))
     }
 
     fn may_compile(&self, procedure: ProcId) -> bool {
@@ -119,8 +128,8 @@ impl<'a> Context<'a> {
         }
     }
 
-    fn hoist(&mut self, f: &mut Function, loads: Loads) {
-        self.apply(f, Pass::Hoist, |f, _| hoist::run(f, loads));
+    fn hoist(&mut self, f: &mut Function, loads: Loads) -> bool {
+        self.apply(f, Pass::Hoist, |f, _| hoist::run(f, loads))
     }
 }
 
@@ -136,6 +145,7 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     let loads = if context.linked.options.confined { Loads::All } else { Loads::Safe };
     check(f, "translation");
     context.simplify(f);
+    context.apply(f, Pass::Version, dense::run);
     context.apply(f, Pass::Promote, |f, _| promote::run(f));
     context.apply(f, Pass::Guards, inline::specialize);
     let mut is_settled = false;
@@ -154,14 +164,19 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     if !is_settled {
         context.settle(f);
     }
-    if context.translator.watches_profile && context.apply(f, Pass::Unroll, reshape::fix_counts) {
+    if context.translator.watches_profile
+        && context.apply(f, Pass::Guards, inline::guard_selections)
+            | context.apply(f, Pass::Unroll, reshape::fix_counts)
+    {
         context.settle(f);
     }
     let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
-    context.hoist(f, loads);
-    if split {
+    // Loads that met before a loop can merge, and a loop that lost its rare paths has more to give up.
+    if context.hoist(f, loads) {
         context.settle(f);
-        context.hoist(f, loads);
+        if split {
+            context.hoist(f, loads);
+        }
     }
     context.apply(f, Pass::Branches, |f, _| branches::select(f));
     context.apply(f, Pass::Version, version::innermost);

@@ -74,7 +74,8 @@ pub fn fix_counts(f: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let usual = |f: &Function, id: usize| {
         let counted = Counted::of(f, &cfg, &loops, id).filter(|counted| f.bits(counted.trips).is_none())?;
-        let (procedure, pc) = f.call_chain(f[f[counted.latch].exit].origin).next()?;
+        let origin = f[f[counted.latch].exit].origin;
+        let (procedure, pc) = f.call_chain(origin).next().filter(|_| context.may_guess(f, origin))?;
         let trips = context.linked.procedures[procedure.index()].constant_trips(pc as usize)?.into();
         is_unrollable(f, &loops.all[id], trips).then_some((counted, trips))
     };

@@ -18,12 +18,14 @@ use super::simplify::negated;
 use crate::Pass;
 use crate::ir::alias::Aliases;
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
-use crate::ir::ssa::{copy_region, size};
+use crate::ir::ssa::{Copied, copy_region, size};
 use crate::ir::*;
 use crate::profile::Stride;
 
 const MAX_NODES: usize = 1500;
 const MAX_NEST_NODES: usize = 900;
+/// A loop this long is worth a twin, whatever its tests cost.
+const LONG: i64 = 32;
 /// A nest gets a twin if that saves this share of its work.
 const WORTHWHILE: f32 = 0.08;
 /// A larger stride is more likely that of a column, which changes with the array, than that of a structure.
@@ -52,6 +54,8 @@ pub struct Plan<'a> {
     /// The one edge that each of these blocks takes.
     pub decided: HashMap<Block, usize>,
     pub streams: HashMap<Value, Stream>,
+    /// The other accesses that need no mask, because a check keeps them in an array that is in the region.
+    pub confined: HashSet<Value>,
     /// Whether the size of memory bounds its time, so that it need not poll.
     pub is_bounded: bool,
 }
@@ -117,7 +121,8 @@ impl Tests {
         }
         let (first, last) = (form.start.emit(f, self.block), form.emit_at(f, self.block, self.last));
         let mut ends = match form.step.as_constant() {
-            Some(0..) => vec![(first, least), (last, most)],
+            Some(0) => vec![(first, least), (first, most)],
+            Some(1..) => vec![(first, least), (last, most)],
             Some(_) => vec![(last, least), (first, most)],
             None => vec![(first, least), (first, most), (last, least), (last, most)],
         };
@@ -126,7 +131,7 @@ impl Tests {
     }
 }
 
-/// Returns whether any loop got a twin.
+/// Returns whether there was a loop to consider.
 pub fn innermost(f: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let is_candidate = |f: &Function, id: usize| {
@@ -165,7 +170,6 @@ fn make_twins(f: &mut Function, context: &mut Context, cfg: &Cfg, loops: &Loops,
         return false;
     }
     let (places, aliases) = (cfg.places(f), Aliases::new(f, cfg));
-    let mut changed = false;
     for id in ids {
         let Some(mut counted) = Counted::of(f, cfg, loops, id) else { continue };
         let is_inside = |value: Value| places.get(value.index()).is_some_and(|&block| loops.contains(id, block));
@@ -175,26 +179,37 @@ fn make_twins(f: &mut Function, context: &mut Context, cfg: &Cfg, loops: &Loops,
             let is_steady = places.get(counted.trips.index()).is_some_and(|&home| !loops.contains(parent, home));
             is_steady && loops.all[parent].trips >= 8.0
         });
-        let versioner = Versioner { cfg, loops, id, is_nest, is_rectangular, is_inside: &is_inside, aliases: &aliases };
+        let versioner = Versioner {
+            cfg,
+            loops,
+            id,
+            places: &places,
+            is_nest,
+            is_rectangular,
+            is_inside: &is_inside,
+            aliases: &aliases,
+        };
         let (mut assumed, is_certain) =
             if is_nest { Default::default() } else { versioner.expected_strides(f, context) };
+        let is_certain = is_certain && context.may_guess(f, f[f[counted.latch].exit].origin);
         // A loop whose strides vary gets a twin for the contiguous case and one for the rest.
         let mut tries = if assumed.is_empty() || is_certain { 1 } else { 2 };
         while tries > 0 {
             tries -= 1;
             if let Some(otherwise) = versioner.make_twin(f, context, counted, std::mem::take(&mut assumed), tries != 0)
             {
-                (counted.preheader, changed) = (otherwise, true);
+                counted.preheader = otherwise;
             }
         }
     }
-    changed
+    true
 }
 
 struct Versioner<'a> {
     cfg: &'a Cfg,
     loops: &'a Loops,
     id: usize,
+    places: &'a [Block],
     is_nest: bool,
     is_rectangular: bool,
     is_inside: &'a dyn Fn(Value) -> bool,
@@ -209,10 +224,75 @@ struct Needs {
     /// Comparisons that must hold in every iteration.
     orders: Vec<(CompareOp, Affine, Affine)>,
     invariants: Vec<(CompareOp, Value, Value)>,
-    addresses: Families<()>,
+    /// By whether their own ends are tested. The others are inside arrays whose ends are.
+    addresses: Families<bool>,
+}
+
+/// One dimension of an array. An address with a checked subscript lies between its ends.
+struct Array {
+    first: Linear,
+    extent: Linear,
+    stride: Linear,
+}
+
+impl Array {
+    /// The array of an access whose subscript is the one that `check` tests.
+    fn indexed_by(f: &Function, forms: &Forms, check: Value, access: Value) -> Option<Self> {
+        let (Op::Load(mem) | Op::Store(mem)) = f[access].op else { return None };
+        let ((subscript, added), extent) = (f.displaced(f[check].args[0]), f[check].args[1]);
+        let steady_last = |(a, b): (Value, Value)| if forms.is_inside(b) { (b, a) } else { (a, b) };
+        let (distance, start) = steady_last(f.operands(f[access].args[0], AddI64)?);
+        let (index, stride) = f.operands(distance, MulI64).map(steady_last).filter(|_| distance != subscript).unzip();
+        let stride = stride.map_or(Linear::constant(1), |stride| Linear::of(f, stride));
+        let is_steady = [start, extent].iter().all(|&value| !forms.is_inside(value))
+            && !stride.uses(|value| forms.is_inside(value));
+        let (index, extent) = (index.unwrap_or(distance), Linear::of(f, extent));
+        let first = Linear::of(f, start).plus(1, &Linear::constant(mem.offset.into()));
+        let (first, is_checked) = match index == subscript {
+            true => (first.plus(added.wrapping_neg(), &stride), true),
+            false => (first, index == f[check].args[0]),
+        };
+        (is_steady && is_checked && Self::is_known(&extent)).then_some(Self { first, extent, stride })
+    }
+
+    /// An assumed-size array claims to be endless.
+    fn is_known(extent: &Linear) -> bool {
+        extent.as_constant().is_none_or(|extent| extent < 1 << 31)
+    }
+
+    /// Notes that all of it must be in the region.
+    fn confine(&self, f: &mut Function, setup: Block, forms: &mut Forms, needs: &mut Needs) {
+        let steady = |start: Linear| Affine { start, step: Linear::default() };
+        let extent = self.extent.emit(f, setup);
+        needs.invariants.push((CompareOp::LtUnsigned, extent, f.int(i32::MAX.into())));
+        forms.narrow.push(steady(self.stride.clone()));
+        let end = self.first.plus(1, &forms.product(f, &self.extent, &self.stride)).plus(-1, &self.stride);
+        needs.addresses.add(true, &steady(self.first.clone()));
+        needs.addresses.add(true, &steady(end));
+    }
 }
 
 impl Versioner<'_> {
+    /// An array that holds a stream and that the loop around this one does not change, when that loop could not test the
+    /// stream itself. The rows of a sparse matrix are such streams.
+    fn steady_array(&self, f: &Function, needs: &Needs, address: &Affine) -> Option<Array> {
+        let parent = self.loops.all[self.id].parent.filter(|_| !self.is_rectangular && !self.is_nest)?;
+        let varies =
+            |value: Value| self.places.get(value.index()).is_none_or(|&home| self.loops.contains(parent, home));
+        let stride = address
+            .step
+            .as_constant()
+            .filter(|_| address.start.uses(|value| varies(value) && matches!(f[value].op, Op::Load(_))))?;
+        needs.bounds.0.iter().find_map(|(extent, subscript, least, _)| {
+            let first = address.start.plus(stride.wrapping_neg(), &subscript.start.with_constant(*least));
+            let fits = subscript.step.as_constant() == Some(1)
+                && !first.uses(varies)
+                && !extent.uses(varies)
+                && Array::is_known(extent);
+            fits.then(|| Array { first, extent: extent.clone(), stride: Linear::constant(stride) })
+        })
+    }
+
     fn blocks(&self) -> &[Block] {
         &self.loops.all[self.id].blocks
     }
@@ -299,7 +379,7 @@ impl Versioner<'_> {
             }
         }
         let Some(ends) = ends.into_iter().collect::<Option<Vec<Affine>>>() else { return false };
-        ends.iter().for_each(|end| _ = needs.addresses.add((), end));
+        ends.iter().for_each(|end| _ = needs.addresses.add(true, end));
         true
     }
 
@@ -356,11 +436,12 @@ impl Versioner<'_> {
             passed_checks: HashSet::new(),
             decided: HashMap::new(),
             streams: HashMap::new(),
+            confined: HashSet::new(),
             is_bounded: false,
         };
 
         let mut needs = Needs::default();
-        let mut accesses = Vec::new();
+        let (mut accesses, mut kept_checks) = (Vec::new(), Vec::new());
         let is_edgy = self.tests_position(f, &forms, counted.latch);
         for &block in &this.blocks {
             if self.loops.is_cold(block) || (is_edgy && !self.cfg.dominates(block, counted.latch)) {
@@ -373,10 +454,28 @@ impl Versioner<'_> {
                         _ = plan.passed_checks.insert(node)
                     }
                     Op::Load(mem) | Op::Store(mem) if !mem.trusted => {
-                        let Some(mut form) = forms.of(f, args[0]).filter(|form| !form.is_invariant()) else { continue };
+                        let Some(mut form) = forms.of(f, args[0]) else {
+                            let dominates = |check: &&(Block, Value)| self.cfg.dominates(check.0, block);
+                            let mut checks = kept_checks.iter().filter(dominates);
+                            if let Some(array) =
+                                checks.find_map(|&(_, check)| Array::indexed_by(f, &forms, check, node))
+                                && context.linked.options.confined
+                            {
+                                array.confine(f, setup, &mut forms, &mut needs);
+                                plan.confined.insert(node);
+                            }
+                            continue;
+                        };
+                        if form.is_invariant() {
+                            continue;
+                        }
                         form.start.constant = form.start.constant.wrapping_add(mem.offset.into());
-                        accesses.push((node, needs.addresses.add((), &form), form.start.constant));
+                        let array = self
+                            .steady_array(f, &needs, &form)
+                            .inspect(|array| array.confine(f, setup, &mut forms, &mut needs));
+                        accesses.push((node, needs.addresses.add(array.is_none(), &form), form.start.constant));
                     }
+                    Op::Check(CompareOp::LtUnsigned, _) => kept_checks.push((block, node)),
                     _ => {}
                 }
             }
@@ -391,18 +490,26 @@ impl Versioner<'_> {
                 }
             }
         }
-        let saved = 2 * (plan.passed_checks.len() + plan.decided.len()) + 3 * accesses.len();
-        let cost =
-            6 + 5 * needs.bounds.0.len() + 8 * needs.addresses.0.len() + 4 * (forms.narrow.len() + needs.orders.len());
+        let saved = 2 * (plan.passed_checks.len() + plan.decided.len()) + 3 * accesses.len() + 2 * plan.confined.len();
+        // What does not depend on the counter is likely to leave an outer loop.
+        let recurs = |form: &Affine| !form.is_invariant() || this.parent.is_none();
+        let addresses = needs.addresses.0.iter().filter(|family| family.0 && recurs(&family.1)).count();
+        let narrow = forms.narrow.iter().filter(|form| recurs(form)).count();
+        let cost = 6 + 5 * needs.bounds.0.len() + 8 * addresses + 4 * (narrow + needs.orders.len());
         if self.is_nest {
             let saved = (saved + 3 * plan.decided.len()) as f32;
             if saved < WORTHWHILE * work(f, self.loops, self.id) || this.trips * saved < 3.0 * cost as f32 {
                 return None;
             }
-        } else if this.trips < if self.is_rectangular { 1.5 } else { 3.0 }
-            || (saved != 0 && !self.is_rectangular && this.trips * (saved as f32) < 2.0 * cost as f32)
-        {
+        }
+        let pays_from =
+            if self.is_rectangular || saved == 0 { 2.0 } else { (1.5 * cost as f32 / saved as f32).max(3.0) };
+        let is_short = !self.is_nest && this.trips < pays_from;
+        if is_short && (context.may_guess(f, f.origin) || f.bits(counted.trips).is_some()) {
             context.remark(f, f.origin, "loop not vectorized: it has too few iterations".to_owned());
+            if !is_guess {
+                Self::expect_short(f, counted, LONG.max(4 * pays_from as i64));
+            }
             return None;
         }
 
@@ -410,6 +517,10 @@ impl Versioner<'_> {
         f.jump(otherwise, this.header, plan.first.clone());
         let last = f.binary_with(setup, AddI64, counted.trips, -1);
         let mut tests = Tests { block: setup, otherwise, last, steps: Vec::new() };
+        if is_short {
+            let (least, bypass) = (f.int(pays_from as i64), Edge::new(otherwise, Vec::new(), 0.5));
+            tests.block = f.guard(tests.block, CompareOp::LeInt, least, counted.trips, bypass);
+        }
         if !is_guess && context.translator.watches_profile {
             tests.otherwise = f.block();
             f.effect(tests.otherwise, Op::Unexpected, &[]);
@@ -448,6 +559,15 @@ impl Versioner<'_> {
         Some(otherwise)
     }
 
+    /// Has the code compiled again if a loop that was left as it is turns out to run long.
+    fn expect_short(f: &mut Function, counted: Counted, limit: i64) {
+        let (limit, long, entry) = (f.int(limit), f.block(), f.split_edge(counted.preheader, 0));
+        f.effect(long, Op::Unexpected, &[]);
+        f.jump(long, entry, Vec::new());
+        let edges = [Edge::new(entry, Vec::new(), 1.0), Edge::new(long, Vec::new(), UNLIKELY)];
+        f.finish(counted.preheader, Op::Branch(CompareOp::LtInt), &[counted.trips, limit], edges);
+    }
+
     /// Gives the first address and the step of each family of addresses.
     fn emit_tests(
         &self,
@@ -481,24 +601,49 @@ impl Versioner<'_> {
                 tests.require(f, *op, a, b);
             }
         }
-        let (base, mut stray) = (f.floating(Op::Base, Ty::Int), f.int(0));
-        let mut pointers = Vec::new();
-        for ((), form, least, _) in &needs.addresses.0 {
+        let base = f.floating(Op::Base, Ty::Int);
+        // Whole arrays are tested apart from streams, so that an outer loop can take that test over.
+        let (mut strays, mut pointers) = ([f.int(0); 2], Vec::new());
+        for (is_tested, form, least, _) in &needs.addresses.0 {
             let step = match form.step.as_constant() {
                 Some(step) => f.int(step),
                 None => form.step.emit(f, tests.block),
             };
             pointers.push((form.start.with_constant(*least).emit(f, tests.block), step));
-            if context.linked.options.confined {
+            if *is_tested && context.linked.options.confined {
+                let stray = &mut strays[usize::from(form.is_invariant())];
                 for end in tests.extremes(f, form, *least, *least) {
                     let differing = f.binary(tests.block, Xor, end, base);
-                    stray = f.binary(tests.block, Or, stray, differing);
+                    *stray = f.binary(tests.block, Or, *stray, differing);
                 }
             }
         }
-        let inside = f.push(tests.block, Op::Mask, Ty::Int, &[stray]);
-        tests.require(f, CompareOp::EqInt, inside, stray);
+        for stray in strays {
+            let inside = f.push(tests.block, Op::Mask, Ty::Int, &[stray]);
+            tests.require(f, CompareOp::EqInt, inside, stray);
+        }
         pointers
+    }
+
+    /// Has the twin's early exits work out the counters that they pass on from `k`.
+    fn recompute_at_exits(f: &mut Function, plan: &Plan, copied: &Copied, k: Value) {
+        let params = f[copied.blocks[&plan.blocks[0]]].params[..plan.first.len()].to_vec();
+        let inside: HashSet<Block> = copied.blocks.values().copied().collect();
+        for block in plan.blocks.iter().filter(|&&block| block != plan.latch).map(|block| copied.blocks[block]) {
+            for edge in 0..f[block].edges.len() {
+                if inside.contains(&f[block].edges[edge].target) {
+                    continue;
+                }
+                let leave = f.split_edge(block, edge);
+                for place in 0..f[leave].edges[0].args.len() {
+                    let param = params.iter().position(|&param| param == f[leave].edges[0].args[place]);
+                    let is_wide = |&param: &usize| matches!(plan.inductions[param], Some((_, false)));
+                    if let Some(value) = param.filter(is_wide).and_then(|param| plan.induction_at(f, leave, param, k)) {
+                        f[leave].edges[0].args[place] = value;
+                    }
+                }
+            }
+        }
     }
 
     /// Makes the twin. Its entry takes the header's parameters, and the number of the first iteration to run.
@@ -535,6 +680,9 @@ impl Versioner<'_> {
                     let mem = Mem { offset: stream.offset, trusted: true, ..mem };
                     f[node].op = if f[node].ty == Ty::None { Op::Store(mem) } else { Op::Load(mem) };
                 }
+                if let (true, Op::Load(mem) | Op::Store(mem)) = (plan.confined.contains(&original), &mut f[node].op) {
+                    mem.trusted = true;
+                }
                 f[copy].body.push(node);
             }
             f[copy].body.extend(added);
@@ -552,6 +700,7 @@ impl Versioner<'_> {
 
         // The counters' last values are computed afresh, so that nothing but `k` need be kept up.
         f.origin = origin;
+        Self::recompute_at_exits(f, plan, &copied, k);
         let leave = f.split_edge(latch, 1);
         for place in 0..f[leave].edges[0].args.len() {
             let param = f[plan.latch].edges[0].args.iter().position(|&next| next == f[plan.latch].edges[1].args[place]);

@@ -21,6 +21,9 @@ use arena::Arena;
 use linkage::Linkage;
 use stubs::{Enter, Passing, Stubs};
 
+/// An instruction, then the calls that it is inlined in.
+type CallChain = Vec<(ProcId, u32)>;
+
 pub struct Runtime {
     pub features: Features,
     pub stubs: Stubs,
@@ -68,11 +71,11 @@ impl Runtime {
     }
 
     /// The code that a return address is in: its address and subject, and the procedures inlined at that point.
-    pub fn owner(&self, return_address: usize) -> Option<(usize, Subject, Vec<ProcId>)> {
+    pub fn owner(&self, return_address: usize) -> Option<(usize, Subject, CallChain)> {
         let units = self.units.read().unwrap_or_else(PoisonError::into_inner);
         let (&start, unit) = units.range(..return_address).next_back()?;
         let chain = call_chain(&unit.frames, unit.origin(return_address - start)?);
-        Some((start, unit.subject, chain.map(|(procedure, _)| procedure).collect()))
+        Some((start, unit.subject, chain.collect()))
     }
 
     /// Adds the compiled calls in progress to a fault, as far as the last entry from Rust.
@@ -80,7 +83,7 @@ impl Runtime {
     /// # Safety
     /// `return_address` points at the return address of a call made by compiled code.
     #[cold]
-    unsafe fn trace(&self, program: &Program, mut return_address: *const usize, fault: &mut Fault) {
+    unsafe fn trace(&self, program: &Program, mut return_address: *const usize, mut skips: bool, fault: &mut Fault) {
         let units = self.units.read().unwrap_or_else(PoisonError::into_inner);
         while !fault.is_truncated() {
             // SAFETY: a compiled frame is followed by the address that it returns to.
@@ -88,6 +91,7 @@ impl Runtime {
             let Some((start, unit)) = units.range(..address).next_back() else { return };
             let Some(origin) = unit.origin(address - start) else { return };
             call_chain(&unit.frames, origin)
+                .skip(std::mem::take(&mut skips).into())
                 .for_each(|(procedure, pc)| fault.push_frame(program, procedure, pc as usize));
             return_address = return_address.wrapping_byte_add(8 + unit.compiled.frame_size);
         }

@@ -21,12 +21,18 @@ pub enum Action {
     Poll,
     /// The code has run out of patience.
     Discard,
+    Interpret,
     Count(Event),
     /// A cache has missed.
     Dispatch(SiteId),
     /// A table has no entry: an error at a call, and the default at a SELECT TYPE.
     Resolve(SiteId),
+    Call(ProcId),
+    /// The tag, then the arguments.
+    CallBound(SiteId),
     CallValue(SiteId),
+    Copy,
+    Fill,
     Native(NativeId),
     Foreign(ForeignId),
     /// An operation that the processor lacks.
@@ -101,6 +107,7 @@ impl Location {
 type Values = SmallVec<[u64; 16]>;
 
 /// Turns a failure into what the stubs expect, with the compiled calls from `return_address` outwards in it.
+/// The innermost is skipped when the interpreter ran it, and has recorded it.
 ///
 /// # Safety
 /// `return_address` points at the return address of a call made by compiled code.
@@ -108,6 +115,7 @@ type Values = SmallVec<[u64; 16]>;
 unsafe fn conclude(
     instance: &mut Instance,
     return_address: *const usize,
+    skips_innermost: bool,
     work: impl FnOnce(&mut Instance) -> Result<()>,
 ) -> *mut Fault {
     let outcome = catch_unwind(AssertUnwindSafe(|| work(instance)));
@@ -116,7 +124,7 @@ unsafe fn conclude(
     };
     let linked = instance.linked();
     // SAFETY: as the caller promised.
-    unsafe { Jit::of(linked).runtime_in_use().trace(&linked.program, return_address, &mut fault) };
+    unsafe { Jit::of(linked).runtime_in_use().trace(&linked.program, return_address, skips_innermost, &mut fault) };
     Box::into_raw(Box::new(fault))
 }
 
@@ -137,7 +145,7 @@ pub unsafe extern "sysv64" fn serve(instance: &mut Instance, request: &Request, 
         request.results.iter().for_each(|_| values.push(0));
         let (args, results) = values.split_at_mut(request.args.len());
         let (linked, return_address) = (instance.linked_unbound(), word(Saved::SIZE).cast::<usize>());
-        let fault = conclude(instance, return_address, |instance| {
+        let fault = conclude(instance, return_address, matches!(request.action, Action::Interpret), |instance| {
             perform(instance, linked, request, args, results, *return_address)
         });
         for (&location, &value) in request.results.iter().zip(&*results) {
@@ -170,10 +178,19 @@ fn perform(
         let key = key(linked, site, args[0]);
         linked.resolve(site, key).ok_or_else(|| linked.dispatch_fault(site, key))
     };
+    // The next compilation is to know of a receiver that this one did not expect. Statistics have counted it already.
+    let observe = |site: SiteId| {
+        let seen = (!linked.options.statistics).then(|| linked.dispatch(site, key(linked, site, args[0]), args[0]));
+        seen.flatten().map_or_else(|| resolve(site), Ok).map(ProcId)
+    };
     results[0] = match request.action {
         Action::Native(native) => return linked.natives[native.index()].call(instance, args, results),
         Action::Foreign(function) => return instance.call_foreign(function, args, results),
-        Action::CallValue(site) => return instance.call_nested(ProcId(resolve(site)?), args, results),
+        Action::CallValue(site) => return instance.call_nested(observe(site)?, args, results),
+        Action::Call(callee) => return instance.call_nested(callee, args, results),
+        Action::CallBound(site) => return instance.call_nested(observe(site)?, &args[1..], results),
+        Action::Copy => return instance.memory.copy(args[0], args[1], args[2]),
+        Action::Fill => return instance.memory.fill(args[0], args[1] as u8, args[2]),
         Action::Check(Failure::Message(id)) => return Err(Fault::from_check(FaultKind::Error, check(id), args)),
         Action::Check(Failure::Element(_, no_data)) if args[3] == 0 => {
             return Err(Fault::from_check(FaultKind::Error, check(no_data), &[]));
@@ -187,6 +204,10 @@ fn perform(
         Action::Discard => {
             Jit::of(linked).discard(linked, return_address);
             return Ok(());
+        }
+        Action::Interpret => {
+            Jit::of(linked).discard(linked, return_address);
+            return instance.interpret(request.procedure, args, results);
         }
         Action::Count(event) => {
             match event {
@@ -262,7 +283,7 @@ pub unsafe extern "sysv64" fn call_native(
         Ok(())
     };
     // SAFETY: as the caller promised.
-    unsafe { conclude(instance, return_address, work) }
+    unsafe { conclude(instance, return_address, false, work) }
 }
 
 /// Calls a procedure that has no machine code.
@@ -278,7 +299,7 @@ pub unsafe extern "sysv64" fn interpret(
     // SAFETY: the reference is used only during this call, and the bridge passes its own return address.
     unsafe {
         let procedure = &instance.linked_unbound().program.procedures[id as usize];
-        conclude(instance, return_address, |instance| {
+        conclude(instance, return_address, false, |instance| {
             let mut args = Values::from_elem(0, procedure.parameters.into());
             let mut results = Values::from_elem(0, procedure.results.len());
             super::take(instance, passing, procedure.parameter_classes(), &mut args);

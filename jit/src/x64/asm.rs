@@ -70,12 +70,17 @@ pub struct Code {
     pub bytes: Vec<u8>,
     /// Where the instructions end and the data starts.
     pub instructions: usize,
+    /// Where the entries of jump tables start. They are last.
+    tables: usize,
     external_calls: Vec<(usize, usize)>,
 }
 
 impl Code {
     /// Prepares the code to run at `address`, which is aligned to 64 and near what it calls.
     pub fn relocate(&mut self, address: usize) {
+        for entry in self.bytes[self.tables..].as_chunks_mut().0 {
+            *entry = (usize::from_le_bytes(*entry) + address).to_le_bytes();
+        }
         for &(end, target) in &self.external_calls {
             self.bytes[end - 4..end].copy_from_slice(&(target.wrapping_sub(address + end) as u32).to_le_bytes());
         }
@@ -105,19 +110,19 @@ impl Asm {
         for &pattern in &self.pool {
             (0..4).for_each(|_| self.ops.push_u64(pattern));
         }
+        let tables = self.offset();
         for (label, entries) in std::mem::take(&mut self.tables) {
             self.bind(label);
-            let start = self.offset();
             for entry in entries {
                 let target = self.ops.labels().resolve_dynamic(entry).expect("a table's entries are bound").0;
-                self.ops.push_u32(target.wrapping_sub(start) as u32);
+                self.ops.push_u64(target as u64);
             }
         }
         let mut bytes = self.ops.finalize().expect("every label is bound");
         for (at, end, number) in self.pool_uses {
             bytes[at..at + 4].copy_from_slice(&((pool + 32 * number - end) as u32).to_le_bytes());
         }
-        Code { bytes, instructions, external_calls: self.external_calls }
+        Code { bytes, instructions, tables, external_calls: self.external_calls }
     }
 
     pub fn label(&mut self) -> Label {
@@ -151,14 +156,12 @@ impl Asm {
         }
     }
 
-    /// Jumps to entry `index` of a table. Spoils `index` and `r11`.
+    /// Jumps to entry `index` of a table. Spoils `r11`.
     pub fn jump_by_table(&mut self, index: u8, entries: Vec<Label>) {
         let table = self.label();
         self.tables.push((table, entries));
         dynasm!(self.ops; .arch x64; lea r11, [=>table]);
-        self.int(MOVSXD, true, index, Rm::indexed(11, index, 4, 0));
-        self.int(ADD, true, index, Rm::Reg(11));
-        self.single(JMP, false, Rm::Reg(index));
+        self.single(JMP, false, Rm::indexed(11, index, 8, 0));
     }
 
     /// Calls other code in the same arena.

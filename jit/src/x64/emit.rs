@@ -11,7 +11,7 @@ use regalloc2::{
 use super::asm::{Asm, Cc, Code, Label, Rm};
 use super::forms::*;
 use super::select::{Arg, Inst, Place, Selector, Test, pattern};
-use super::{BASE, FLOAT_SCRATCH, RSP, SCRATCH, layout};
+use super::{BASE, FLOAT_SCRATCH, RSP, SCRATCH, layout, spills};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
 use crate::runtime::{Action, Location, Request, Runtime};
@@ -101,9 +101,11 @@ fn select(f: &Function, cfg: &Cfg, loops: &Loops, order: &[Block], selector: &mu
 
 /// `None` if the function is too large.
 pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &AtomicI32) -> Option<Compiled> {
+    layout::isolate_loops(f);
     layout::split_edges(f);
     let cfg = Cfg::new(f);
     let loops = Loops::new(f, &cfg);
+    crate::passes::sink::run(f, &cfg, &loops);
     let order = layout::order(f, &cfg, &loops);
     let mut selector = Selector::new(f, &cfg, &loops, linked, runtime, patience);
     let selected = select(f, &cfg, &loops, &order, &mut selector);
@@ -150,9 +152,9 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
         requests: Vec::new(),
     };
     // A block that is only a jump is skipped, and so is never emitted.
-    let contents = |index: usize| output.block_insts_and_edits(&selected, regalloc2::Block::new(index));
+    let contents = spills::contents(&selected, &output);
     let is_only_jump =
-        |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents(index).count() == 1;
+        |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents[index].len() == 1;
     let destination = |start: usize| {
         let chain = std::iter::successors(Some(start), |&index| Some(selected.blocks[index].succs.first()?.index()));
         chain.take(16).find(|&index| !is_only_jump(index)).unwrap_or(start)
@@ -167,14 +169,14 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
     }
     for (place, &index) in emitted.iter().enumerate() {
         let heads = loops.of[order[index].index()].map(|id| &loops.all[id]).filter(|this| this.header == order[index]);
-        if heads.is_some_and(|this| this.is_innermost && loops.frequency[this.header.index()] > 4.0) {
+        if heads.is_some_and(|this| this.is_innermost && this.trips >= 12.0) {
             e.asm.align(32);
         }
         e.asm.bind(labels[index]);
         e.successors = selected.blocks[index].succs.iter().map(|next| labels[destinations[next.index()]]).collect();
         e.next = emitted.get(place + 1).map(|&next| labels[next]);
-        for item in contents(index) {
-            match item {
+        for item in &contents[index] {
+            match *item {
                 InstOrEdit::Edit(&Edit::Move { from, to }) => e.transfer(from, to),
                 InstOrEdit::Inst(inst) => {
                     let Inst { origin, emit, .. } = &selected.insts[inst.index()];

@@ -12,6 +12,7 @@ mod select;
 mod select_float;
 mod select_integer;
 mod select_runtime;
+mod spills;
 #[cfg(test)]
 mod tests;
 mod widths;

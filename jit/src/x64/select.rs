@@ -9,7 +9,7 @@ use fvm_vm::bytecode::{BinaryOp, CompareOp, Width};
 use hashbrown::HashMap;
 use regalloc2::{Operand, PReg, PRegSet, RegClass, VReg};
 
-use super::asm::Cc;
+use super::asm::{Cc, Rm};
 use super::emit::Emitter;
 use super::forms::*;
 use super::widths::Widths;
@@ -71,6 +71,7 @@ pub struct Selector<'a> {
     pub results: HashMap<Value, Vec<Value>>,
     loops: &'a Loops,
     places: Vec<Block>,
+    unexpected: Vec<bool>,
     uses: Vec<u32>,
     needed: Vec<bool>,
     /// Equal for two nodes of a block when nothing between them writes memory.
@@ -134,6 +135,7 @@ impl<'a> Selector<'a> {
             results,
             loops,
             places: cfg.places(f),
+            unexpected: cfg.unexpected(f),
             uses: cfg.use_counts(f),
             needed: vec![false; f.nodes.len()],
             epochs,
@@ -183,6 +185,15 @@ impl<'a> Selector<'a> {
             Op::Select => self.float_select(node, args[0], args[1], args[2]),
             Op::MulHigh => self.multiply_high(node, args[0], args[1]),
             Op::Mask => self.mask(node, args[0]),
+            Op::Move => {
+                let (from, to) = (self.any(args[0]), self.def(node));
+                self.emit(move |e| match (e.rm(from), e.reg(to)) {
+                    (from, to) if from == Rm::Reg(to) => {}
+                    (from, to) if ty == Ty::Int => e.asm.int(MOV, true, to, from),
+                    (from @ Rm::Reg(_), to) => e.asm.vector_unary(MOVAPS, ty.bytes() == 32, to, from, &[]),
+                    (from, to) => e.asm.vector_move(ty.bytes(), false, to, from),
+                });
+            }
             Op::Fma { .. } | Op::Splat | Op::Pack | Op::Lane(_) | Op::LaneBits | Op::Resize => self.lanes(node),
             Op::Deinterleave { .. } | Op::Interleave { .. } => self.lanes(node),
             Op::Load(mem) => self.load(node, mem.width, args[0], mem.offset),
@@ -210,14 +221,13 @@ impl<'a> Selector<'a> {
                 self.emit(move |e| e.branch(test));
             }
             Op::Switch(table) => {
-                let (value, index, table) =
-                    (self.any(args[0]), self.temp(Ty::Int), self.f.tables[table as usize].clone());
+                let (index, table) = (self.reg(args[0]), self.f.tables[table as usize].clone());
                 self.emit(move |e| {
-                    let index = e.reg(index);
-                    e.asm.load_immediate(index, table.len() as u64 - 1);
-                    e.asm.int(CMP, true, index, e.rm(value));
-                    e.asm.move_if(Cc::ABOVE, index, e.rm(value));
-                    e.asm.jump_by_table(index, table.iter().map(|&edge| e.successors[edge as usize]).collect());
+                    let mut entries: Vec<_> = table.iter().map(|&edge| e.successors[edge as usize]).collect();
+                    let default = entries.pop().expect("a table has a default");
+                    e.asm.arithmetic_immediate(CMP, true, e.rm(index), entries.len() as i32);
+                    e.asm.jump_if(Cc::ABOVE_EQUAL, default);
+                    e.asm.jump_by_table(e.reg(index), entries);
                 });
             }
             Op::Fail(check) => {
@@ -388,6 +398,12 @@ impl<'a> Selector<'a> {
     /// Whether computing the value again here is no more often than where it stands.
     pub fn is_nearby(&self, value: Value) -> bool {
         self.loops.of[self.places[value.index()].index()] == self.loops.of[self.block.index()]
+    }
+
+    /// Whether the profile never came here. Calls here go through the runtime, which keeps every register, so that
+    /// they cost the expected paths no spills.
+    pub fn is_unexpected(&self) -> bool {
+        self.unexpected[self.block.index()]
     }
 
     pub fn is_cold(&self) -> bool {

@@ -151,6 +151,13 @@ impl Selector<'_> {
             Or => ORPS,
             Xor => XORPS,
             CopySignF32 | CopySignF64 => {
+                if let Some(bits) = self.f.bits(a) {
+                    let (size, sign, to) = (pattern(ty, bits) & !sign_bit(ty), self.reg(b), self.def(node));
+                    return self.emit(move |e| {
+                        e.asm.vector_binary(ANDPS, long, e.reg(to), e.reg(sign), Rm::Pool(sign_bit(ty)), &[]);
+                        e.asm.vector_binary(ORPS, long, e.reg(to), e.reg(to), Rm::Pool(size), &[]);
+                    });
+                }
                 let (size, sign, to) = (self.reg(a), self.reg(b), self.def(node));
                 return self.emit(move |e| {
                     e.asm.vector_binary(ANDPS, long, FLOAT_SCRATCH, e.reg(sign), Rm::Pool(sign_bit(ty)), &[]);
@@ -317,7 +324,7 @@ impl Selector<'_> {
                     e.asm.vector_binary(SHUFPS, false, e.reg(to), e.reg(from), SCRATCH, &ALTERNATE[..1]);
                 });
             }
-            Op::Deinterleave { odd } => {
+            Op::Deinterleave { odd, in_order } => {
                 let (a, b, to) = (self.reg(args[0]), self.whole(args[1]), self.def(node));
                 self.emit(move |e| {
                     let (a, b, to) = (e.reg(a), e.rm(b), e.reg(to));
@@ -325,20 +332,18 @@ impl Selector<'_> {
                         4 => e.asm.vector_binary(SHUFPS, long, to, a, b, &[ALTERNATE[usize::from(odd)]]),
                         _ => e.asm.vector_binary(if odd { UNPCKHPD } else { UNPCKLPD }, long, to, a, b, &[]),
                     }
-                    if long {
+                    if long && in_order {
                         e.asm.vector_unary(PERMPD, true, to, Rm::Reg(to), CROSS_HALVES);
                     }
                 });
             }
             _ => {
-                let form = by_lane(
-                    ty,
-                    if op == (Op::Interleave { high: true }) { [UNPCKHPS, UNPCKHPD] } else { [UNPCKLPS, UNPCKLPD] },
-                );
+                let Op::Interleave { high, in_order } = op else { unreachable!("{op:?} moves no lanes") };
+                let form = by_lane(ty, if high { [UNPCKHPS, UNPCKHPD] } else { [UNPCKLPS, UNPCKLPD] });
                 let (a, b, to) = (self.reg(args[0]), self.reg(args[1]), self.def(node));
                 self.emit(move |e| {
                     let (mut a, mut b, to) = (e.reg(a), e.rm(b), e.reg(to));
-                    if long {
+                    if long && in_order {
                         e.asm.vector_unary(
                             PERMPD,
                             true,

@@ -77,10 +77,11 @@ impl Selector<'_> {
     }
 
     fn result_types(&self, call: Value) -> Vec<Ty> {
-        crate::build::result_classes(&self.linked.program, self.f, self.f[call].origin)
-            .into_iter()
-            .map(Ty::from)
-            .collect()
+        let classes = match self.f[call].op {
+            Op::Interpret => self.linked.program.procedures[self.f.frames[0].procedure.index()].results.clone(),
+            _ => crate::build::result_classes(&self.linked.program, self.f, self.f[call].origin),
+        };
+        classes.into_iter().map(Ty::from).collect()
     }
 
     fn wanted_results(&self, call: Value) -> Vec<(usize, Value)> {
@@ -201,7 +202,8 @@ impl Selector<'_> {
             Op::Pure(_) => (1, vec![(0, node)]),
             _ => (self.result_types(node).len(), self.wanted_results(node)),
         };
-        if self.is_cold() || args.len() + count > NativeCall::MAX_VALUES {
+        let is_heavy = matches!(op, Op::CallNative { writes: true, .. });
+        if self.is_unexpected() || (is_heavy && self.is_cold()) || args.len() + count > NativeCall::MAX_VALUES {
             let action = Action::Native(native);
             return if op.is_pure() { self.always_slow(action, args, &[node]) } else { self.slow_call(action, node) };
         }
@@ -402,6 +404,19 @@ impl Selector<'_> {
         });
     }
 
+    fn test_allocation(&mut self, node: Value, address: Value) {
+        let (address, to) = (self.late_reg(address), self.early_def(node));
+        self.emit(move |e| {
+            let large = e.slow_path(Action::IsAllocation, &[Self::integer(address)], &[Self::integer(to)]);
+            e.asm.int(LEA, true, SCRATCH, Rm::at(e.reg(address), -(heap::HEADER as i32)));
+            e.asm.int(AND, true, SCRATCH, field(control::MASK));
+            e.asm.arithmetic_immediate(CMP, false, Rm::indexed(BASE, SCRATCH, 1, 4), heap::LIVE as i32);
+            e.asm.jump_if(Cc::NOT_EQUAL, large.start);
+            e.asm.load_immediate(e.reg(to), 1);
+            e.asm.bind(large.resume);
+        });
+    }
+
     fn arena_allocate(&mut self, node: Value, bytes: Value) {
         let size = self
             .immediate(bytes)
@@ -455,7 +470,13 @@ impl Selector<'_> {
         let Node { op, ref args, .. } = self.f[node];
         let patience = self.patience as u64;
         match op {
+            Op::Call(callee) if self.is_unexpected() => self.slow_call(Action::Call(callee), node),
+            Op::CallBound { site, .. } => self.slow_call(Action::CallBound(site), node),
+            Op::Pure(native) if self.is_unexpected() => self.native(node, native),
+            Op::Copy(..) if self.is_unexpected() => self.always_slow(Action::Copy, args, &[]),
+            Op::Fill(_) if self.is_unexpected() => self.always_slow(Action::Fill, args, &[]),
             Op::Call(_) | Op::CallCode => self.call(node),
+            Op::Interpret => self.slow_call(Action::Interpret, node),
             Op::CallValue(site) => self.slow_call(Action::CallValue(site), node),
             Op::CallNative { native, .. } => self.native(node, native),
             Op::CallForeign(function) => self.slow_call(Action::Foreign(function), node),
@@ -476,7 +497,7 @@ impl Selector<'_> {
             Op::Allocate(check) => self.allocate(node, Action::Allocate(check), args[0]),
             Op::Free(check) if self.linked.options.quarantine => self.always_slow(Action::Free(check), args, &[]),
             Op::Free(check) => self.free(Action::Free(check), args[0]),
-            Op::IsAllocation => self.always_slow(Action::IsAllocation, args, &[node]),
+            Op::IsAllocation => self.test_allocation(node, args[0]),
             Op::ArenaMark => {
                 let to = self.def(node);
                 self.emit(move |e| e.asm.int(MOV, true, e.reg(to), field(control::ARENA_TOP)));

@@ -112,6 +112,8 @@ pub struct Procedure {
     pub aliases: Vec<AliasClass>,
     /// Optional hints that keep alias classes useful when a call is inlined.
     pub argument_roots: Vec<ArgumentRoot>,
+    /// Optional hints: the parameters that are descriptors of assumed-shape arrays, with the size of their elements.
+    pub descriptors: Vec<(Reg, u32)>,
     pub checks: Vec<Check>,
     pub elements: Vec<ElementAccess>,
     /// Jump tables. The last entry of each is its default.

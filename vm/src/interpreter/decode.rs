@@ -82,6 +82,10 @@ impl Decoded {
         (words[TAKEN].load(Relaxed), words[NOT_TAKEN].load(Relaxed) & !IRREGULAR)
     }
 
+    pub fn drain_loop(&self, latch: usize) {
+        self.ops[latch].words[FUEL].store(0, Relaxed);
+    }
+
     pub fn constant_trips(&self, pc: usize) -> Option<u32> {
         const ENOUGH_RUNS: u32 = 24;
         let [taken, exits] = [TAKEN, NOT_TAKEN].map(|word| self.ops[pc].words[word].load(Relaxed));

@@ -205,7 +205,16 @@ impl Memory {
     pub fn copy(&mut self, to: u64, from: u64, length: u64) -> Result<()> {
         let (to, from) = (self.range(to, length)?, self.range(from, length)?);
         // SAFETY: both ranges were checked.
-        unsafe { std::ptr::copy(from, to, length as usize) };
+        unsafe {
+            // A small structure was probably just stored word by word, and a wider load would wait for those stores.
+            match length {
+                8 => copy_words::<1>(from, to),
+                16 => copy_words::<2>(from, to),
+                24 => copy_words::<3>(from, to),
+                32 => copy_words::<4>(from, to),
+                _ => std::ptr::copy(from, to, length as usize),
+            }
+        }
         Ok(())
     }
 
@@ -217,6 +226,20 @@ impl Memory {
     #[inline]
     pub fn write_bytes(&mut self, to: u64, bytes: &[u8]) -> Result<()> {
         self.bytes_mut(to, bytes.len() as u64).map(|target| target.copy_from_slice(bytes))
+    }
+}
+
+/// # Safety
+/// Both addresses have `N` words.
+#[inline(always)]
+unsafe fn copy_words<const N: usize>(from: *const u8, to: *mut u8) {
+    #[repr(C, packed)]
+    #[derive(Clone, Copy)]
+    struct Word(u64);
+    // SAFETY: as the caller promised. Volatile accesses are not merged into wider ones.
+    unsafe {
+        let words: [Word; N] = std::array::from_fn(|index| from.cast::<Word>().add(index).read_volatile());
+        (0..N).for_each(|index| to.cast::<Word>().add(index).write_volatile(words[index]));
     }
 }
 

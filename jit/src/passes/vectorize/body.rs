@@ -1,6 +1,7 @@
 //! A loop's body as straight-line code, and the values that it carries between iterations.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
+use fvm_vm::bytecode::Width;
 use hashbrown::{HashMap, HashSet};
 
 use super::Outcome;
@@ -338,7 +339,10 @@ impl<'a> Body<'a> {
                     == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
                     && (b.stream.offset - a.stream.offset).abs() == bytes
             };
-            if a.partner.is_some() || f.as_int(a.stream.step) != Some(2 * i64::from(bytes)) {
+            // Pairs of doubles are worth loading together even when the pairs are apart.
+            let is_spread =
+                !a.is_store && a.mem.width == Width::F64 && f.as_int(a.stream.step).is_none_or(|step| step > 16);
+            if a.partner.is_some() || !(is_spread || f.as_int(a.stream.step) == Some(2 * i64::from(bytes))) {
                 continue;
             }
             // The first of two stores waits for the second, so nothing may come between them.

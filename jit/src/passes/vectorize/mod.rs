@@ -123,7 +123,7 @@ impl Vectorizer<'_> {
 
         let header = f.block();
         let k = f.param(header, Ty::Int);
-        let mut widener = Widener::new(body, self.context.features, self.lanes, before);
+        let mut widener = Widener::new(f, body, self.context.features, self.lanes, before);
         let mut state: Vec<Vec<Value>> = Vec::new();
         for (carried, &first) in body.carried.iter().zip(&from.carried) {
             state.push(widener.start(f, carried, first, copies)?);

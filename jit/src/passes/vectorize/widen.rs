@@ -19,6 +19,8 @@ pub struct Widener<'a> {
     body: &'a Body<'a>,
     features: Features,
     lanes: u8,
+    /// False when the quarters of every vector are in the order 0, 2, 1, 3, in which pairs come apart with less work.
+    in_order: bool,
     pub block: Block,
     /// The number of the first iteration of the current vector.
     k: Value,
@@ -44,8 +46,14 @@ fn is_narrow_operation(op: BinaryOp) -> bool {
 }
 
 impl<'a> Widener<'a> {
-    pub fn new(body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
+    pub fn new(f: &Function, body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
+        let is_free = |touch: &Touch| match touch.partner {
+            Some(_) => touch.mem.width.bytes() * u32::from(lanes) == 32,
+            None => !touch.is_store && f.as_int(touch.stream.step) != Some(touch.mem.width.bytes().into()),
+        };
+        let has_pairs = body.touches.iter().any(|touch| touch.partner.is_some());
         Self {
+            in_order: !(has_pairs && body.carried.is_empty() && body.touches.iter().all(is_free)),
             body,
             features,
             lanes,
@@ -55,6 +63,13 @@ impl<'a> Widener<'a> {
             masks: HashMap::new(),
             loaded: HashMap::new(),
         }
+    }
+
+    /// How far the iteration in each lane is ahead of the first.
+    fn order(&self) -> Vec<u8> {
+        let quarter = self.lanes / 4;
+        let crossed = |lane: u8| [0, 2, 1, 3][usize::from(lane / quarter)] * quarter + lane % quarter;
+        (0..self.lanes).map(|lane| if self.in_order { lane } else { crossed(lane) }).collect()
     }
 
     fn ty(&self, lane: Width) -> Outcome<Ty> {
@@ -235,7 +250,7 @@ impl<'a> Widener<'a> {
             if plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) { Width::I32 } else { lane };
         let (first, step) = (form.emit_at(f, self.block, self.k), form.step.emit(f, self.block));
         let offsets: Vec<Value> =
-            (0..self.lanes).map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
+            self.order().into_iter().map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
         let args = [self.make(f, Op::Splat, own, &[first])?, self.pack(f, own, &offsets)?];
         let vector = self.make(f, Op::Binary(AddI64), own, &args)?;
         self.resized(f, vector, lane)
@@ -307,15 +322,33 @@ impl<'a> Widener<'a> {
                     let value = scalar(self, f, 0);
                     self.make(f, Op::Splat, lane, &[value])?
                 }
-                _ if partner.is_some() => {
-                    let args = [
-                        self.make(f, Op::Load(halves[0]), lane, &[first])?,
-                        self.make(f, Op::Load(halves[1]), lane, &[first])?,
-                    ];
-                    self.make(f, Op::Deinterleave { odd: is_odd }, lane, &args)?
+                _ if self.loaded.contains_key(&touch.node) => return Ok(()),
+                _ if let Some(other) = touch.partner => {
+                    let (args, in_order) = if step == Some(2 * i64::from(lane.bytes())) {
+                        let whole = halves.map(|half| self.make(f, Op::Load(half), lane, &[first]));
+                        ([whole[0]?, whole[1]?], self.in_order)
+                    } else {
+                        let pair = |ahead: u8| {
+                            let address = self.address(f, touch, ahead);
+                            f.push(self.block, Op::Load(halves[0]), Ty::Vector(lane, 2), &[address])
+                        };
+                        let pairs: Vec<Value> = self.order().into_iter().map(pair).collect();
+                        match pairs[..] {
+                            [a, b, c, d] => (
+                                [self.make(f, Op::Pack, lane, &[a, c])?, self.make(f, Op::Pack, lane, &[b, d])?],
+                                false,
+                            ),
+                            _ => ([pairs[0], pairs[1]], false),
+                        }
+                    };
+                    if other > place && !self.body.touches[place..other].iter().any(|between| between.is_store) {
+                        let vector = self.make(f, Op::Deinterleave { odd: !is_odd, in_order }, lane, &args)?;
+                        self.loaded.insert(self.body.touches[other].node, vector);
+                    }
+                    self.make(f, Op::Deinterleave { odd: is_odd, in_order }, lane, &args)?
                 }
                 _ => {
-                    let scalars: Vec<Value> = (0..self.lanes).map(|ahead| scalar(self, f, ahead)).collect();
+                    let scalars: Vec<Value> = self.order().into_iter().map(|ahead| scalar(self, f, ahead)).collect();
                     self.pack(f, lane, &scalars)?
                 }
             };
@@ -333,7 +366,7 @@ impl<'a> Widener<'a> {
                 let mut parts = [value, self.number(f, f[partner.node].args[1], lane)?];
                 parts.rotate_left(usize::from(is_odd));
                 for (high, mem) in [false, true].into_iter().zip(halves) {
-                    let half = self.make(f, Op::Interleave { high }, lane, &parts)?;
+                    let half = self.make(f, Op::Interleave { high, in_order: self.in_order }, lane, &parts)?;
                     f.effect(self.block, Op::Store(mem), &[first, half]);
                 }
             }
