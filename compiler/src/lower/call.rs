@@ -266,7 +266,8 @@ impl Lower<'_> {
     }
 
     fn host_of(&self, procedure: ProcId) -> Option<ProcId> {
-        self.program[procedure].host.and(self.host)
+        let host = self.program[procedure].host?;
+        if self.program.mains.contains(&host) { Some(host) } else { self.host }
     }
 
     fn link_for(&self, procedure: ProcId) -> Option<Val> {

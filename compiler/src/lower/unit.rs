@@ -14,7 +14,7 @@ use super::variable::Captured;
 use super::{Lower, Options};
 use crate::diagnostic::Diagnostics;
 use crate::source::{SourceMap, Span};
-use crate::typed::{Definition, ProcId, Program, Type, TypeId, VarId, layout};
+use crate::typed::{Definition, ProcId, Procedure, Program, Type, TypeId, VarId, layout};
 
 /// A procedure of the bytecode, by what it is made from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -125,7 +125,14 @@ impl<'p> Unit<'p> {
     /// A module or external procedure, with the direct convention of its interface.
     pub fn entry(&self, id: ProcId) -> bc::ProcId {
         match self.callable_body(id) {
-            Some(body) => self.body(body, None),
+            Some(body) => {
+                // Only an instance of a template can bind a procedure that has a host.
+                if self.takes_link(body) {
+                    let Procedure { name, span, .. } = &self.program[body];
+                    self.refuse(*span, format!("binding `{name}` to a type is not supported in an instance that is given an internal procedure"));
+                }
+                self.body(body, self.program[body].host)
+            }
             None => self.request(Job::Forward(id)),
         }
     }
