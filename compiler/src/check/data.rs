@@ -105,6 +105,12 @@ impl<'a> Checker<'a> {
                     let mut limit = |limit: &Expr| self.data_integer(limit, indices);
                     let (first, last, step) =
                         (limit(&range.first)?, limit(&range.last)?, range.step.as_ref().map_or(Ok(1), limit)?);
+                    if let Some(section) =
+                        self.repeated_section(range.variable, (first, last, step), objects, indices, values)?
+                    {
+                        self.initialize_parts(vec![section], Some(last - first + 1), values)?;
+                        continue;
+                    }
                     for index in fold::steps(first, last, step) {
                         self.count_part(values, range.first.span)?;
                         indices.push((range.variable, index));
@@ -115,6 +121,41 @@ impl<'a> Checker<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The section that `(a(..., i, ...), i = first, last)` covers, if one repeated value fills it.
+    fn repeated_section(
+        &mut self,
+        index: VarId,
+        (first, last, step): (i64, i64, i64),
+        objects: &[ArrayItem],
+        indices: &mut Indices,
+        values: &mut Values,
+    ) -> Checked<Option<Expr>> {
+        let [ArrayItem::Value(object @ Expr { kind: ExprKind::Index(array, subscripts), rank: 0, .. })] = objects
+        else {
+            return Ok(None);
+        };
+        let is_index = |expr: &Expr| matches!(expr.kind, ExprKind::Variable(id) if id == index);
+        let at = subscripts.iter().position(|subscript| matches!(subscript, Subscript::At(at) if is_index(at)));
+        let uses = walk::children(object).into_iter().filter(|part| walk::contains(part, is_index)).count();
+        let fills =
+            step == 1 && first < last && values.list.front().is_some_and(|front| front.0 > last.saturating_sub(first));
+        let (Some(at), 1, true, ExprKind::Variable(_)) = (at, uses, fills, &array.kind) else { return Ok(None) };
+        let mut section = object.clone();
+        for end in [first, last] {
+            indices.push((index, end));
+            let element = self.with_constant_subscripts(object, indices);
+            indices.pop();
+            section = element?;
+            // This checks the bounds.
+            self.data_elements(&section, values)?;
+        }
+        if let ExprKind::Index(_, subscripts) = &mut section.kind {
+            let [first, last] = [first, last].map(|end| Some(Box::new(integer(end, object.span))));
+            subscripts[at] = Subscript::Range { first, last, step: None };
+        }
+        Ok(Some(Expr { rank: 1, ..section }))
     }
 
     fn count_part(&mut self, values: &mut Values, span: Span) -> Checked<()> {
@@ -163,13 +204,19 @@ impl<'a> Checker<'a> {
     }
 
     fn initialize_object(&mut self, object: Expr, values: &mut Values) -> Checked<()> {
-        let id = root_of(&object).ok_or(Reported)?;
         let is_pointer = self.indirection_of(&object) == Indirection::Pointer;
         // One repeated value fills a whole array, however large, as a single part.
         let size = self.static_extents(&object).into_iter().try_fold(1i64, |size, extent| size.checked_mul(extent?));
         let fills = |&size: &i64| size > 0 && values.list.front().is_some_and(|front| front.0 >= size);
         let filled = size.filter(|_| !is_pointer && matches!(object.kind, ExprKind::Variable(_))).filter(fills);
         let elements = if is_pointer || filled.is_some() { vec![object] } else { self.data_elements(&object, values)? };
+        self.initialize_parts(elements, filled, values)
+    }
+
+    /// Each part of one variable takes one value, or `filled` repetitions of it.
+    fn initialize_parts(&mut self, elements: Vec<Expr>, filled: Option<i64>, values: &mut Values) -> Checked<()> {
+        let Some(id) = elements.first().and_then(root_of) else { return Ok(()) };
+        let is_pointer = self.indirection_of(&elements[0]) == Indirection::Pointer;
         let mut last: Option<Expr> = None;
         for element in elements {
             let Some((count, value, form)) = values.list.front_mut() else {

@@ -227,5 +227,9 @@ subroutine case43
   a(2) = 1
 end
 
+subroutine own_bound(x)
+  integer :: x(x) ! compile-error: `x` is still being declared
+end
+
 program main
 end program

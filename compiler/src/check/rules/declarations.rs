@@ -126,6 +126,7 @@ impl<'a> Checker<'a> {
                     let variable = &self.program[*id];
                     let problem = match variable.storage {
                         _ if variable.constant || is_procedure(part.ty) => continue,
+                        Storage::Dummy if !self[self.scope].variables.contains(id) => "still being declared",
                         Storage::Dummy if variable.optional => "OPTIONAL",
                         Storage::Dummy if variable.intent == Intent::Out => "INTENT(OUT)",
                         Storage::Local | Storage::Result
