@@ -203,7 +203,7 @@ impl Lower<'_> {
         if mask.is_none() && !journaled && self.is_managed(target.ty, specifics) {
             return self.replace_managed(&self.whole(target), value, specifics);
         }
-        let mut stream = self.stream([value]);
+        let mut stream = self.reading_stream(value, Some(target));
         let to = self.whole(target);
         if mask.is_none() {
             self.isolate_calls(&mut stream, value, self.is_visible_to_callees(&to, target));
@@ -277,7 +277,7 @@ impl Lower<'_> {
         if target.rank == 0 {
             return self.assign_allocatable_scalar(target, value);
         }
-        let mut stream = self.stream([value]);
+        let mut stream = self.reading_stream(value, Some(target));
         let holder = self.present_holder(target);
         self.isolate_calls(&mut stream, value, self.is_visible_to_callees(&self.contents(&holder), target));
         let old = self.cell(ZERO);

@@ -197,7 +197,8 @@ impl Lower<'_> {
                 return self.section(&inner, subscripts, &name).with_dims(outer.dims, false).rebased();
             }
         }
-        let scalars = subscripts.iter().all(|subscript| matches!(subscript, Subscript::At(at) if at.rank == 0));
+        let scalars =
+            subscripts.iter().all(|subscript| matches!(subscript, Subscript::At(at) if self.is_scalar_here(at)));
         if scalars && self.is_holder(base) && !self.is_thorough() {
             return self.held_element(&self.present_holder(base), subscripts);
         }
@@ -305,7 +306,7 @@ impl Lower<'_> {
         let (mut contiguous, mut closed) = (array.contiguous, false);
         for ((subscript, dim), dimension) in subscripts.iter().zip(&array.dims).zip(1..) {
             match subscript {
-                Subscript::At(at) if at.rank == 0 => {
+                Subscript::At(at) if self.is_scalar_here(at) => {
                     scalars.push((self.int(at), dim, dimension));
                     closed = true;
                 }

@@ -54,7 +54,8 @@ impl Lower<'_> {
     pub fn reduction(&self, intrinsic: Intrinsic, args: &[Option<Expr>], expr: &Expr) -> Item {
         let named = |keyword| intrinsic.position(keyword).filter(|&at| at > 0).and_then(|at| optional(args, at));
         let array = required(args, 0);
-        let mut stream = self.stream([array]);
+        let mut stream =
+            if intrinsic == Intrinsic::Reduce { self.stream([array]) } else { self.reading_stream(array, None) };
         let tag = self.stream_tag(&stream, array);
         let (mask, dim) = (named("mask"), named("dim"));
         mask.into_iter().for_each(|mask| self.extend_stream(&mut stream, mask, true));

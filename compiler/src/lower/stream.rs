@@ -7,7 +7,7 @@ use super::lifecycle::Ending;
 use super::place::{Dim, Item, Place, Tag, in_registers, tag_of_lengths};
 use super::scope::Cleanup;
 use super::{Lower, walk, with_stack};
-use crate::typed::{Argument, Call, Expr, ExprKind, Intrinsic, Operator, Type};
+use crate::typed::{Argument, Call, Expr, ExprKind, Intrinsic, Operator, Subscript, Type};
 
 #[derive(Clone)]
 pub struct Leaf<'e> {
@@ -22,6 +22,8 @@ pub struct Stream<'e> {
     pub extents: Vec<Val>,
     /// An elemental procedure of the program is called for each element.
     pub calls: bool,
+    /// Sections whose vector subscript is a leaf, so that each element is picked as the loop gets to it.
+    pub gathers: Vec<(&'e Expr, &'e Expr)>,
 }
 
 impl Stream<'_> {
@@ -55,6 +57,42 @@ impl Lower<'_> {
         stream
     }
 
+    /// A stream for a loop that stores to `target`, or to nothing, and only reads numbers from the expression.
+    pub fn reading_stream<'e>(&self, expr: &'e Expr, target: Option<&Expr>) -> Stream<'e> {
+        let (mut stream, mut pending) = (Stream::default(), vec![expr]);
+        while let Some(part) = pending.pop() {
+            match &part.kind {
+                ExprKind::Index(_, subscripts)
+                    if in_registers(part.ty)
+                        && part.rank == 1
+                        && target.is_none_or(|target| !self.may_change(part, target)) =>
+                {
+                    let vector = subscripts
+                        .iter()
+                        .find_map(|it| if let Subscript::At(at @ Expr { rank: 1, .. }) = it { Some(at) } else { None });
+                    let is_cheap =
+                        !walk::contains(part, |it| matches!(it.kind, ExprKind::Call(_) | ExprKind::Intrinsic(..)));
+                    stream.gathers.extend(vector.filter(|_| is_cheap).map(|vector| (part, vector)));
+                }
+                ExprKind::Call(_) => {}
+                _ if self.is_elementwise(part) => pending.extend(walk::children(part)),
+                _ => {}
+            }
+        }
+        self.extend_stream(&mut stream, expr, false);
+        stream
+    }
+
+    fn may_change(&self, read: &Expr, target: &Expr) -> bool {
+        walk::contains(read, |part| walk::same(part, target)) || self.may_read(read, target)
+    }
+
+    /// Whether a subscript has one value here: it is a scalar, or a vector whose elements the loop is going through.
+    pub fn is_scalar_here(&self, subscript: &Expr) -> bool {
+        subscript.rank == 0
+            || (!self.bound.borrow().is_empty() && walk::contains(subscript, |part| self.bound_item(part).is_some()))
+    }
+
     /// An `optional` expression may be an object that is not there.
     pub fn extend_stream<'e>(&self, stream: &mut Stream<'e>, expr: &'e Expr, optional: bool) {
         if let ExprKind::Convert(inner) = &expr.kind
@@ -62,6 +100,9 @@ impl Lower<'_> {
             && self.may_be_null(inner)
         {
             return self.extend_stream(stream, inner, true);
+        }
+        if let Some(&(_, vector)) = stream.gathers.iter().find(|gather| std::ptr::eq(gather.0, expr)) {
+            return self.extend_stream(stream, vector, false);
         }
         if !self.is_elementwise(expr) {
             let item = match expr.kind {
