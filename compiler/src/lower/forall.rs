@@ -277,7 +277,12 @@ impl Lower<'_> {
                 continue;
             };
             let diverge = component_path(expr).iter().zip(&component_path(target)).any(|(a, b)| a != b);
-            if (other == id && !diverge) || (aliased && walk::is_aliased(self.program, expr)) {
+            // An associate name can stand for a part of any variable.
+            let is_associate = |id: VarId| self.program[id].storage == Storage::Associate;
+            let is_lone_number =
+                expr.rank == 0 && in_registers(expr.ty) && walk::base_of(expr).is_none() && !is_associate(other);
+            let renamed = other != id && (is_associate(id) || is_associate(other)) && !is_lone_number;
+            if (other == id && !diverge) || renamed || (aliased && walk::is_aliased(self.program, expr)) {
                 return true;
             }
             pending.extend(walk::selectors(expr));

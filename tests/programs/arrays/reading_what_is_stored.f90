@@ -36,6 +36,12 @@ program main
   end forall
   if (a(4, 1) /= -1 .or. a(6, 1) /= old(6, 2) .or. a(5, 5) /= old(5, 6) .or. a(1, 6) /= old(1, 6)) error stop 5
 
+  v = [(i, i=1, 9)]
+  associate (same => v)
+    forall (i=2:9) same(i) = v(i - 1)
+  end associate
+  if (any(v(2:) /= [(i, i=1, 8)])) error stop 8
+
   j = 3
   if (sum(old(j - 1:j + 1, j:j + 1)) /= sum(old(2:4, 3:4)) .or. size(v(j + 2:j - 2:-2)) /= 3) error stop 6
   s = 'hello world'
