@@ -299,26 +299,28 @@ impl Compiler for Jit {
         let subject = Subject { procedure, running: Some((running.header, running.latch)) };
         let (profile, bytecode) =
             (&linked.procedures[procedure.index()], &linked.program.procedures[procedure.index()]);
-        let (stage, heat) = {
-            let mut state = self.state();
-            let record = state.records.entry(subject).or_default();
-            record.heat += REFILL as u64;
-            let (stage, heat) = (record.stage, record.heat);
-            let whole = state.records.entry(Subject { procedure, running: None }).or_default();
-            whole.heat += if let Stage::Compiled(_) = stage { 200 } else { REFILL as u64 };
-            (stage, heat)
-        };
-        let code = match stage {
-            Stage::Compiled(code) => Some(code),
-            _ => {
-                self.strides.sample(bytecode, &instance.memory, &running);
-                // The next call, and the loop around this one, are to notice how hot they have become.
-                profile.drain_fuel();
-                enclosing_latch(bytecode, running.header, running.latch).inspect(|&latch| profile.drain_loop(latch));
-                let runs = u64::from(profile.branch_counts(running.latch).1);
-                let is_brief = heat < BRIEF * runs && heat < NEGLECTED && self.options.threshold.is_none();
-                if is_brief { None } else { self.warm(linked, subject, 0) }
+        let mut state = self.state();
+        let record = state.records.entry(subject).or_default();
+        record.heat += REFILL as u64;
+        let (stage, heat) = (record.stage, record.heat);
+        let whole = state.records.entry(Subject { procedure, running: None }).or_default();
+        whole.heat += if let Stage::Compiled(_) = stage { 200 } else { REFILL as u64 };
+        let code = if let Stage::Compiled(code) = stage {
+            drop(state);
+            Some(code)
+        } else {
+            // The next call, and the loops around this one, are to notice how hot they have become.
+            profile.drain_fuel();
+            for (header, latch) in enclosing_loops(bytecode, running.header, running.latch) {
+                state.records.entry(Subject { procedure, running: Some((header, latch)) }).or_default().heat +=
+                    REFILL as u64 / 2;
+                profile.drain_loop(latch);
             }
+            drop(state);
+            self.strides.sample(bytecode, &instance.memory, &running);
+            let runs = u64::from(profile.branch_counts(running.latch).1);
+            let is_brief = heat < BRIEF * runs && heat < NEGLECTED && self.options.threshold.is_none();
+            if is_brief { None } else { self.warm(linked, subject, 0) }
         };
         let Some(code) = code else { return Ok(None) };
         let (args, mut resume) = ([running.registers.as_mut_ptr() as u64, running.frame], [0]);
@@ -334,13 +336,13 @@ impl Compiler for Jit {
     }
 }
 
-/// The jump back of the nearest loop around this one.
-fn enclosing_latch(procedure: &Procedure, header: usize, latch: usize) -> Option<usize> {
-    (latch + 1..procedure.code.len()).find(|&pc| match procedure.code[pc] {
+/// The first and last instruction of each loop around this one.
+fn enclosing_loops(procedure: &Procedure, header: usize, latch: usize) -> impl Iterator<Item = (usize, usize)> {
+    (latch + 1..procedure.code.len()).filter_map(move |pc| match procedure.code[pc] {
         Instr::Jump { target } | Instr::Branch { target, .. } | Instr::LoopNext { body: target, .. } => {
-            target.index() <= header
+            (target.index() <= header).then_some((target.index(), pc))
         }
-        _ => false,
+        _ => None,
     })
 }
 

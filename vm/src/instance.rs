@@ -62,6 +62,7 @@ impl Instance {
         &self.linked.program
     }
 
+    #[inline]
     pub fn linked(&self) -> &Arc<Linked> {
         &self.linked
     }

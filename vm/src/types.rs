@@ -16,6 +16,8 @@ pub struct Headers {
     headers: Box<[Header]>,
     /// Apart from the headers, for compiled code to index.
     pub sizes: Box<[u64]>,
+    /// Each type's number in a walk that takes a type's extensions right after it, and how many numbers they take together.
+    pub families: Box<[[u32; 2]]>,
 }
 
 impl Headers {
@@ -27,7 +29,15 @@ impl Headers {
             Header { ancestors, slots: program.types[index].slots.as_slice().into() }
         };
         let sizes = program.types.iter().map(|ty| ty.size).collect();
-        Self { headers: (0..program.types.len()).map(header).collect(), sizes }
+        let headers: Box<[Header]> = (0..program.types.len()).map(header).collect();
+        let mut walk: Vec<usize> = (0..headers.len()).collect();
+        walk.sort_by_key(|&index| &headers[index].ancestors);
+        let mut families = vec![[0; 2]; headers.len()];
+        for (number, index) in (0..).zip(walk) {
+            families[index][0] = number;
+            headers[index].ancestors.iter().for_each(|ancestor| families[ancestor.index()][1] += 1);
+        }
+        Self { headers, sizes, families: families.into() }
     }
 
     #[inline]
@@ -51,10 +61,14 @@ impl Headers {
     }
 }
 
+pub const ROW_FIELDS: usize = 8;
+
 /// The interned sizes and LEN values of one instance. Number `n` in a tag is `fields[n - 1]`.
 #[derive(Default)]
 pub(crate) struct LenInstances {
     fields: Vec<Box<[u64]>>,
+    /// The first few of each, where compiled code can read them.
+    rows: Vec<[u64; ROW_FIELDS]>,
     numbers: HashMap<Box<[u64]>, u32>,
 }
 
@@ -63,8 +77,10 @@ impl LenInstances {
         let number = match self.numbers.get(fields) {
             Some(&number) => number,
             None => {
-                memory.charge(96 + 16 * fields.len() as u64)?;
+                memory.charge(160 + 16 * fields.len() as u64)?;
                 self.fields.push(fields.into());
+                self.rows.push(std::array::from_fn(|index| fields.get(index).copied().unwrap_or(0)));
+                memory.set_len_rows(self.rows.as_ptr() as u64, self.rows.len() as u64);
                 self.numbers.insert(fields.into(), self.fields.len() as u32);
                 self.fields.len() as u32
             }

@@ -173,6 +173,9 @@ impl Lower<'_> {
                 Val::Int(count) => right(Val::Int(count.wrapping_neg())),
                 _ => self.select(Test::le(ZERO, j), left(j), right(self.sub(ZERO, j))),
             },
+            Ishftc if kind >= 4 && [ZERO, Val::Int(bits)].contains(&values[2][0]) => {
+                self.or(shift_left(i, j), self.binary(if wide { ShrI64 } else { ShrI32 }, i, self.sub(ZERO, j)))
+            }
             Popcnt => self.unary(UnaryOp::PopCount, unsigned(i)),
             Poppar => self.and(self.unary(UnaryOp::PopCount, unsigned(i)), ONE),
             Leadz => self.sub(self.unary(UnaryOp::LeadingZeros, unsigned(i)), Val::Int(64 - bits)),

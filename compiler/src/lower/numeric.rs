@@ -129,6 +129,7 @@ impl Lower<'_> {
         use UnaryOp::*;
         match (ty, by_type(ty, [AbsI32, AbsI64, AbsF32, AbsF64])) {
             (_, Some(op)) => self.wrapped(self.unary(op, a[0]), ty),
+            (Type::Complex(kind @ ..=8), _) => self.native("hypot", Type::Real(kind), &[a], Type::Real(kind)),
             (Type::Complex(kind), _) => self.native("abs", ty, &[a], Type::Real(kind)),
             _ => self.native("abs", ty, &[a], ty),
         }

@@ -75,7 +75,10 @@ impl Translator {
         }
         f.origin = Origin { frame, pc: 0 };
         f.effect(block, Op::Enter(frame), &[]);
-        Builder::new(self, linked, f, frame, block).call(&args, Some(after));
+        // Inlining an earlier call will split `block` again, so the callee's registers start in a block of their own.
+        let start = f.block();
+        f.jump(block, start, Vec::new());
+        Builder::new(self, linked, f, frame, start).call(&args, Some(after));
     }
 
     /// Joins the registers' reads to their writes, in all the code translated since the last time.
@@ -298,7 +301,7 @@ impl<'a> Builder<'a> {
                     0.1
                 }
                 0 => UNLIKELY,
-                _ => count as f32 / total,
+                _ => (count as f32 / total).max(4.0 * UNLIKELY),
             };
             let mut target = self.block_at(pc);
             if weight == UNLIKELY && !fails && self.translator.watches_profile {

@@ -130,7 +130,7 @@ pub enum Op {
     },
 
     Load(Mem),
-    /// Address, value, and for a vector perhaps the mask of lanes to store.
+    /// Address, value.
     Store(Mem),
     /// To, from, bytes.
     Copy(AccessId, AccessId),
@@ -216,6 +216,7 @@ impl Op {
                 | Fma { .. }
                 | Mask
                 | Pure(_)
+                | TypeInstance
                 | TypeField(_)
                 | Extends
                 | SelectGuard(_)

@@ -50,6 +50,9 @@ impl Simplifier<'_> {
                 }
                 ((inner, a, b) != (op, args[0], args[1])).then(|| self.make(Op::Compare(inner), Ty::Int, &[a, b]))
             }
+            Op::TypeField(field) if self.f[args[0]].op == Op::TypeInstance => {
+                self.f[args[0]].args.get(1 + field as usize).copied()
+            }
             Op::Select => self.fold_select(ty, args[0], args[1], args[2]),
             _ => None,
         }
@@ -95,6 +98,7 @@ impl Simplifier<'_> {
         match op {
             Narrow8 => fits(8),
             Narrow16 => fits(16),
+            Narrow32 if self.f[a].op == Op::TypeInstance => Some(self.unary(Narrow32, self.f[a].args[0])),
             Narrow32 => fits(32),
             NegF32 | NegF64 | NegI64 => self.operand_of(op, a),
             BitsToF64 => self.operand_of(F64ToBits, a),

@@ -4,6 +4,7 @@ mod affine;
 mod branches;
 mod cleanup;
 mod dense;
+mod edges;
 mod fold;
 mod forward;
 mod fuse;
@@ -170,13 +171,16 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     {
         context.settle(f);
     }
-    let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
-    // Loads that met before a loop can merge, and a loop that lost its rare paths has more to give up.
     if context.hoist(f, loads) {
         context.settle(f);
-        if split {
-            context.hoist(f, loads);
-        }
+    }
+    context.apply(f, Pass::Version, |f, _| edges::run(f));
+    let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
+    // A loop that lost its rare paths has more to give up.
+    if split {
+        context.hoist(f, loads);
+        context.settle(f);
+        context.hoist(f, loads);
     }
     context.apply(f, Pass::Branches, |f, _| branches::select(f));
     context.apply(f, Pass::Version, version::innermost);

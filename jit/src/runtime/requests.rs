@@ -242,7 +242,7 @@ fn perform(
     Ok(())
 }
 
-/// A call of a native whose arguments and results are in the control block.
+/// A call of a native whose arguments, and then its results, are in the control block.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct NativeCall {
@@ -269,17 +269,32 @@ pub unsafe extern "sysv64" fn call_native(
 ) -> *mut Fault {
     let work = |instance: &mut Instance| {
         let (native, count) = (instance.linked().natives[call.native as usize], usize::from(call.args));
-        if let Native::Reader(function) = native {
-            let value = function(&instance.memory, instance.memory.overflowed(count))?;
-            *instance.memory.overflow(0) = value;
-            return Ok(());
+        match native {
+            Native::Reader(function) => {
+                let value = function(&instance.memory, instance.memory.overflowed(count))?;
+                *instance.memory.overflow(count) = value;
+                return Ok(());
+            }
+            Native::Pure(function) => {
+                let (args, results) =
+                    instance.memory.overflowed_mut(count + usize::from(call.results)).split_at_mut(count);
+                function(args, results);
+                return Ok(());
+            }
+            _ => {}
         }
         // The native may run compiled code, which needs the control block for its own calls.
         let mut values = [0; NativeCall::MAX_VALUES];
         let (args, results) = values[..count + usize::from(call.results)].split_at_mut(count);
-        args.iter_mut().zip(instance.memory.overflowed(count)).for_each(|(arg, word)| *arg = *word);
+        // Word by word, as they were just stored: a wider load would have to wait.
+        args.iter_mut()
+            .zip(instance.memory.overflowed(count))
+            .for_each(|(arg, word)| *arg = std::hint::black_box(*word));
         native.call(instance, args, results)?;
-        results.iter().enumerate().for_each(|(index, &value)| *instance.memory.overflow(index) = value);
+        results
+            .iter()
+            .enumerate()
+            .for_each(|(index, &value)| *instance.memory.overflow(count + index) = std::hint::black_box(value));
         Ok(())
     };
     // SAFETY: as the caller promised.

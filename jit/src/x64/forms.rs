@@ -91,7 +91,7 @@ forms! {
     /// Forms with operands of their own kinds, which the test spells out one by one.
     VECTOR_IRREGULAR {
         MOVSS = 0xf3 1 0x10; MOVSD = 0xf2 1 0x10; STORE_SS as movss = 0xf3 1 0x11; STORE_SD as movsd = 0xf2 1 0x11;
-        STORE_UPS as movups = 0 1 0x11; MASK_STORE_PS as maskmovps = 0x66 2 0x2e; MASK_STORE_PD as maskmovpd = 0x66 2 0x2f;
+        STORE_UPS as movups = 0 1 0x11;
         MOVD_IN as movd = 0x66 1 0x6e; MOVQ_IN as movq = 0x66 1 0x6e W; MOVD_OUT as movd = 0x66 1 0x7e; MOVQ_OUT as movq = 0x66 1 0x7e W;
         CVTSI2SS = 0xf3 1 0x2a; CVTSI2SS_64 as cvtsi2ss = 0xf3 1 0x2a W; CVTSI2SD = 0xf2 1 0x2a; CVTSI2SD_64 as cvtsi2sd = 0xf2 1 0x2a W;
         CVTTSS2SI = 0xf3 1 0x2c; CVTTSS2SI_64 as cvttss2si = 0xf3 1 0x2c W; CVTTSD2SI = 0xf2 1 0x2c; CVTTSD2SI_64 as cvttsd2si = 0xf2 1 0x2c W;

@@ -50,6 +50,8 @@ pub mod control {
     pub const MASK: i32 = START + offset_of!(Control, mask) as i32;
     pub const ARENA_TOP: i32 = START + offset_of!(Control, arena_top) as i32;
     pub const ARENA_LIMIT: i32 = START + offset_of!(Control, arena_limit) as i32;
+    pub const LEN_ROWS: i32 = START + offset_of!(Control, len_rows) as i32;
+    pub const LEN_ROW_COUNT: i32 = START + offset_of!(Control, len_row_count) as i32;
     pub const OVERFLOW: i32 = START + offset_of!(Control, overflow) as i32;
 }
 

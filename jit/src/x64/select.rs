@@ -197,9 +197,9 @@ impl<'a> Selector<'a> {
             Op::Fma { .. } | Op::Splat | Op::Pack | Op::Lane(_) | Op::LaneBits | Op::Resize => self.lanes(node),
             Op::Deinterleave { .. } | Op::Interleave { .. } => self.lanes(node),
             Op::Load(mem) => self.load(node, mem.width, args[0], mem.offset),
-            Op::Store(mem) => self.store(mem.width, args[0], mem.offset, args[1], args.get(2).copied()),
+            Op::Store(mem) => self.store(mem.width, args[0], mem.offset, args[1]),
             Op::ReadRegister(offset) => self.load(node, Width::I64, args[0], offset),
-            Op::WriteRegister(offset) => self.store(Width::I64, args[0], offset, args[1], None),
+            Op::WriteRegister(offset) => self.store(Width::I64, args[0], offset, args[1]),
             Op::Check(op, failure) => {
                 let (test, reported) = (self.test(op, args[0], args[1]), self.reported(args));
                 self.emit(move |e| {
@@ -256,21 +256,17 @@ impl<'a> Selector<'a> {
         });
     }
 
-    pub fn store(&mut self, width: Width, address: Value, offset: i32, value: Value, mask: Option<Value>) {
+    pub fn store(&mut self, width: Width, address: Value, offset: i32, value: Value) {
         let (ty, to, bytes) = (self.f[value].ty, self.address(address, offset), width.bytes());
         if let Some(bits) = self.f.bits(value).filter(|&bits| bytes < 8 || i32::try_from(bits as i64).is_ok()) {
             return self.emit(move |e| e.asm.store_immediate(bytes, e.rm(to), bits as i32));
         }
-        let (from, mask) = (self.reg(value), mask.map(|mask| self.reg(mask)));
-        self.emit(move |e| match (ty, mask) {
-            (Ty::Int, _) => {
+        let from = self.reg(value);
+        self.emit(move |e| match ty {
+            Ty::Int => {
                 e.asm.int([STORE_8, STORE_16, STORE, STORE][bytes.ilog2() as usize], bytes == 8, e.reg(from), e.rm(to))
             }
-            (_, None) => e.asm.vector_move(ty.bytes(), true, e.reg(from), e.rm(to)),
-            (_, Some(mask)) => {
-                let form = if bytes == 4 { MASK_STORE_PS } else { MASK_STORE_PD };
-                e.asm.vector_binary(form, ty.bytes() == 32, e.reg(from), e.reg(mask), e.rm(to), &[]);
-            }
+            _ => e.asm.vector_move(ty.bytes(), true, e.reg(from), e.rm(to)),
         });
     }
 

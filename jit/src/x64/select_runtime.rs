@@ -5,6 +5,7 @@ use fvm_vm::Native;
 use fvm_vm::bytecode::{NativeId, SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};
 use fvm_vm::memory::heap;
+use fvm_vm::types::ROW_FIELDS;
 use regalloc2::{Operand, PRegSet};
 
 use super::asm::{Cc, Rm};
@@ -233,7 +234,7 @@ impl Selector<'_> {
             e.record_return();
         });
         for (index, value) in wanted {
-            let (ty, to) = (self.f[value].ty, self.def(value));
+            let (ty, to, index) = (self.f[value].ty, self.def(value), args.len() + index);
             self.emit(move |e| match ty {
                 Ty::Int => e.asm.int(MOV, true, e.reg(to), word(index)),
                 _ => e.asm.vector_move(ty.bytes(), false, e.reg(to), word(index)),
@@ -453,15 +454,51 @@ impl Selector<'_> {
         });
     }
 
-    fn type_size(&mut self, node: Value, tag: Value) {
+    fn type_field(&mut self, node: Value, tag: Value, number: u32) {
         let (sizes, tag, to) = (&self.linked.headers.sizes, self.late_reg(tag), self.early_def(node));
         let (table, count) = (sizes.as_ptr() as u64, sizes.len() as i32);
         self.emit(move |e| {
-            let slow = e.slow_path(Action::TypeField(0), &[Self::integer(tag)], &[Self::integer(to)]);
-            e.asm.arithmetic_immediate(CMP, true, e.rm(tag), count);
+            let slow = e.slow_path(Action::TypeField(number), &[Self::integer(tag)], &[Self::integer(to)]);
+            let (tag, to) = (e.reg(tag), e.reg(to));
+            if number == 0 {
+                let has_lengths = e.asm.label();
+                e.asm.arithmetic_immediate(CMP, true, Rm::Reg(tag), count);
+                e.asm.jump_if(Cc::ABOVE_EQUAL, has_lengths);
+                e.asm.load_immediate(SCRATCH, table);
+                e.asm.int(MOV, true, to, Rm::indexed(SCRATCH, tag, 8, 0));
+                e.asm.jump(slow.resume);
+                e.asm.bind(has_lengths);
+            }
+            e.asm.int(MOV, true, to, Rm::Reg(tag));
+            e.asm.shift_immediate(SHR, true, to, 32);
+            e.asm.arithmetic_immediate(SUB, true, Rm::Reg(to), 1);
+            e.asm.int(CMP, true, to, field(control::LEN_ROW_COUNT));
             e.asm.jump_if(Cc::ABOVE_EQUAL, slow.start);
+            e.asm.shift_immediate(SHL, true, to, (8 * ROW_FIELDS).ilog2() as u8);
+            e.asm.int(ADD, true, to, field(control::LEN_ROWS));
+            e.asm.int(MOV, true, to, Rm::at(to, 8 * number as i32));
+            e.asm.bind(slow.resume);
+        });
+    }
+
+    fn extends(&mut self, node: Value, tag: Value, ancestor: Value) {
+        let (tag, ancestor, family) = (self.late_reg(tag), self.late_reg(ancestor), self.temp(Ty::Int));
+        let (to, families) = (self.early_def(node), &self.linked.headers.families);
+        let (table, count) = (families.as_ptr() as u64, families.len() as i32);
+        self.emit(move |e| {
+            let slow = e.slow_path(Action::Extends, &[tag, ancestor].map(Self::integer), &[Self::integer(to)]);
+            let (to, family) = (e.reg(to), e.reg(family));
+            for (index, tag) in [(to, tag), (family, ancestor)] {
+                e.asm.int(MOV, false, index, e.rm(tag));
+                e.asm.arithmetic_immediate(CMP, false, Rm::Reg(index), count);
+                e.asm.jump_if(Cc::ABOVE_EQUAL, slow.start);
+            }
             e.asm.load_immediate(SCRATCH, table);
-            e.asm.int(MOV, true, e.reg(to), Rm::indexed(SCRATCH, e.reg(tag), 8, 0));
+            e.asm.int(MOV, false, to, Rm::indexed(SCRATCH, to, 8, 0));
+            e.asm.int(SUB, false, to, Rm::indexed(SCRATCH, family, 8, 0));
+            e.asm.int(CMP, false, to, Rm::indexed(SCRATCH, family, 8, 4));
+            e.asm.set_if(Cc::BELOW, to);
+            e.asm.int(MOVZX_8, false, to, Rm::Reg(to));
             e.asm.bind(slow.resume);
         });
     }
@@ -504,10 +541,10 @@ impl Selector<'_> {
             }
             Op::ArenaAllocate => self.arena_allocate(node, args[0]),
             Op::ArenaRelease => self.arena_release(args[0]),
-            Op::TypeField(0) => self.type_size(node, args[0]),
+            Op::TypeField(number) if (number as usize) < ROW_FIELDS => self.type_field(node, args[0], number),
             Op::TypeField(number) => self.always_slow(Action::TypeField(number), args, &[node]),
             Op::TypeInstance => self.always_slow(Action::TypeInstance, args, &[node]),
-            Op::Extends => self.always_slow(Action::Extends, args, &[node]),
+            Op::Extends => self.extends(node, args[0], args[1]),
             Op::Count(event) => self.always_slow(Action::Count(event), args, &[]),
             Op::Poll => self.emit(|e| {
                 e.asm.int(CMP, true, RSP, field(control::MACHINE_LIMIT));

@@ -191,8 +191,8 @@ fn irregular_vector_forms() {
     // `V` is a second register, and a number an immediate.
     let cases = [
         (MOVSS, "xm", "R,M"), (MOVSD, "xm", "R,M"), (STORE_SS, "xm", "M,R"), (STORE_SD, "xm", "M,R"),
-        (STORE_UPS, "xm", "M,R"), (STORE_UPS, "ym", "M,R"), (MASK_STORE_PS, "xm", "M,V,R"), (MASK_STORE_PS, "ym", "M,V,R"),
-        (MASK_STORE_PD, "ym", "M,V,R"), (MOVD_IN, "xd", "R,M"), (MOVQ_IN, "xq", "R,M"), (MOVD_OUT, "xd", "M,R"),
+        (STORE_UPS, "xm", "M,R"), (STORE_UPS, "ym", "M,R"),
+        (MOVD_IN, "xd", "R,M"), (MOVQ_IN, "xq", "R,M"), (MOVD_OUT, "xd", "M,R"),
         (MOVQ_OUT, "xq", "M,R"), (CVTSI2SS, "xd", "R,V,M"), (CVTSI2SS_64, "xq", "R,V,M"), (CVTSI2SD, "xd", "R,V,M"),
         (CVTSI2SD_64, "xq", "R,V,M"), (CVTTSS2SI, "dx", "R,M"), (CVTTSS2SI_64, "qx", "R,M"), (CVTTSD2SI, "dx", "R,M"),
         (CVTTSD2SI_64, "qx", "R,M"), (CVTDQ2PD, "yx", "R,M"), (CVTTPD2DQ, "xy", "R,M"), (CVTPS2PD, "yx", "R,M"),

@@ -263,6 +263,12 @@ impl Decoder<'_> {
                 match *procedure.list(subscripts) {
                     [i] => op(handler::<Element<1>>, &[dst, descriptor, i], &words),
                     [i, j] => op(handler::<Element<2>>, &[dst, descriptor, i, j], &words),
+                    [i, j, k] => op(handler::<Element<3>>, &[dst, descriptor, i, j], &[words[0], words[1], k.0.into()]),
+                    [i, j, k, l] => op(
+                        handler::<Element<4>>,
+                        &[dst, descriptor, i, j],
+                        &[words[0], words[1], k.0.into(), l.0.into()],
+                    ),
                     _ => op(general::handler, &[], &[]),
                 }
             }

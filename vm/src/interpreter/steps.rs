@@ -179,13 +179,15 @@ steps! {
         c.set(0, c.get(1).wrapping_add(offset.wrapping_mul(*c.registers.add(c.word(1) as usize))));
         Flow::Next
     }
-    /// Checked, and of rank 1 or 2. The words are the descriptor's offset, and the unit stride or 0.
+    /// Checked, and of rank 4 at most. The words are the descriptor's offset, the unit stride or 0, and the registers
+    /// of the third and fourth subscripts.
     Element<RANK: usize> |c| {
         let descriptor = c.confine(c.get(1).wrapping_add(c.word(0).into()));
         let field = |offset: u32| descriptor.add(offset as usize).cast::<u64>().read_unaligned();
         let mut address = field(layout::ADDRESS);
         for dimension in 0..RANK {
-            let offset = c.get(2 + dimension).wrapping_sub(field(layout::lower(dimension)));
+            let index = if dimension < 2 { c.get(2 + dimension) } else { *c.registers.add(c.word(dimension) as usize) };
+            let offset = index.wrapping_sub(field(layout::lower(dimension)));
             if offset >= field(layout::extent(dimension)) {
                 return Flow::General;
             }

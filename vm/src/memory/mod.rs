@@ -85,6 +85,19 @@ impl Memory {
         unsafe { std::slice::from_raw_parts(self.control().overflow(), count) }
     }
 
+    #[inline]
+    pub fn overflowed_mut(&mut self, count: usize) -> &mut [u64] {
+        assert!(count <= region::OVERFLOW_WORDS);
+        // SAFETY: the words are mapped, and `self` is borrowed exclusively.
+        unsafe { std::slice::from_raw_parts_mut(self.control().overflow(), count) }
+    }
+
+    /// Tells compiled code where the rows of [`crate::types::LenInstances`] are.
+    pub(crate) fn set_len_rows(&mut self, address: u64, count: u64) {
+        *self.field(|control| control.len_rows()) = address;
+        *self.field(|control| control.len_row_count()) = count;
+    }
+
     /// The start of the region.
     #[inline]
     pub fn base(&self) -> u64 {
@@ -258,4 +271,4 @@ macro_rules! fields {
     };
 }
 
-fields!(free_lists, instance, mask, arena_top, arena_limit, overflow);
+fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, overflow);

@@ -42,6 +42,9 @@ pub struct Control {
     pub arena_top: u64,
     /// The arena may grow down to here without asking.
     pub arena_limit: u64,
+    /// The address and number of the rows that hold the first fields of each type with LEN values.
+    pub len_rows: u64,
+    pub len_row_count: u64,
     /// Arguments and results of compiled calls that do not fit in machine registers.
     pub overflow: [u64; OVERFLOW_WORDS],
 }

@@ -190,7 +190,7 @@ fn weight(f: &Function, nodes: impl Iterator<Item = Value>) -> usize {
         Op::Binary(DivF32 | DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64) => 12,
         Op::Binary(AddI64 | SubI64 | MulI64) if f[node].ty == Ty::Int => 0,
         Op::Splat | Op::Param | Op::Const(_) | Op::Jump | Op::Branch(_) | Op::Poll => 0,
-        Op::Store(_) if f[node].args.len() == 3 => 4,
+
         _ => 1,
     };
     nodes.map(weigh).sum()

@@ -372,8 +372,10 @@ impl<'a> Widener<'a> {
             }
             (None, Some(_)) if !self.features.avx2 => return Err("it needs AVX2"),
             (None, Some(condition)) => {
-                let mask = self.mask(f, condition, lane)?;
-                f.effect(self.block, Op::Store(own), &[first, value, mask]);
+                // Storing the old elements again is far quicker than a masked store on some processors.
+                let args = [self.mask(f, condition, lane)?, value, self.make(f, Op::Load(own), lane, &[first])?];
+                let blended = self.make(f, Op::Select, lane, &args)?;
+                f.effect(self.block, Op::Store(own), &[first, blended]);
             }
             _ if step == Some(lane.bytes().into()) => _ = f.effect(self.block, Op::Store(own), &[first, value]),
             _ => {
