@@ -61,6 +61,7 @@ impl Lower<'_> {
             self.write(&home, &cells);
             let is_index = matches!(expr.kind, ExprKind::Variable(id) if self.loop_indices.borrow().contains(&id));
             if defined && !is_index && cells.iter().all(|cell| matches!(cell, Val::Reg(_))) {
+                walk::root_variable(expr).into_iter().for_each(|id| self.forget_assigned(id));
                 write_backs.push(WriteBack::Registers(cells, home.clone()));
             }
             return home;

@@ -31,6 +31,9 @@ impl Lower<'_> {
             let in_use = self.emitter.borrow().temporaries_in_use();
             let value = self.value(value);
             self.note_defined(target.ty, &value);
+            if let ExprKind::Variable(id) = target.kind {
+                self.note_assigned(id);
+            }
             return match (&cells[..], &value[..]) {
                 (&[Val::Reg(cell)], &[value]) => self.emitter.borrow_mut().set_last(cell, value, in_use),
                 _ => self.set_all(&cells, &value),

@@ -199,7 +199,8 @@ impl Lower<'_> {
         }
         let scalars =
             subscripts.iter().all(|subscript| matches!(subscript, Subscript::At(at) if self.is_scalar_here(at)));
-        if scalars && self.is_holder(base) && !self.is_thorough() {
+        let may_dangle = self.is_thorough() && walk::indirection_of(self.program, base) == Indirection::Pointer;
+        if scalars && self.is_holder(base) && !may_dangle {
             return self.held_element(&self.present_holder(base), subscripts);
         }
         let mut array = self.whole(base);

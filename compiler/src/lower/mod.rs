@@ -145,6 +145,8 @@ struct Lower<'p> {
     homes: RefCell<HashMap<(Reg, usize), Val>>,
     /// Where the actual argument of each dummy array ends, or 0 if its caller did not say.
     ends: RefCell<HashMap<VarId, emit::Val>>,
+    /// Under `--check=all`, the variables in registers that the enclosing blocks have assigned so far.
+    assigned: RefCell<Vec<Option<VarId>>>,
     /// The indices of the DO loops around the current statement, which nothing may redefine.
     loop_indices: RefCell<Vec<VarId>>,
     /// Inside an array expression's loop, the present element of each leaf, by the leaf's address.
@@ -172,6 +174,7 @@ impl<'p> Lower<'p> {
             own_tag: RefCell::new(Tag::None),
             bindings: RefCell::default(),
             homes: RefCell::default(),
+            assigned: RefCell::default(),
             ends: RefCell::default(),
             loop_indices: RefCell::default(),
             bound: RefCell::default(),

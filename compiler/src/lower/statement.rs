@@ -29,7 +29,17 @@ impl Lower<'_> {
                 self.labels.borrow_mut().insert(label, (mark, self.scope_depth()));
             }
         }
-        with_stack(|| statements.iter().for_each(|statement| self.statement(statement)));
+        let outer = self.assigned.borrow().len();
+        with_stack(|| {
+            for statement in statements {
+                self.statement(statement);
+                // A jump to here may have passed over the block's assignments.
+                if let StmtKind::Label(_) = statement.kind {
+                    self.assigned.borrow_mut().truncate(outer);
+                }
+            }
+        });
+        self.assigned.borrow_mut().truncate(outer);
     }
 
     pub fn label_mark(&self, label: Label) -> Mark {

@@ -13,10 +13,13 @@ use super::emit::{ONE, Val, ZERO};
 use super::place::{Holder, Place, in_registers, widths};
 use super::types::Entity;
 use super::{Checks, Lower, walk};
-use crate::typed::{Expr, Operator, Storage, Type, Value, Variable};
+use crate::typed::{Expr, ExprKind, Operator, Storage, Type, Value, VarId, Variable};
 
 /// No UTF-8 text has this byte.
 const POISON_CHARACTER: u8 = 0xFD;
+
+/// How many of the latest assignments are remembered, which keeps long procedures linear.
+const RECENT: usize = 256;
 
 const UNDEFINED: &str = "`{name}` is read while it is undefined";
 const DANGLING: &str = "pointer `{name}` is dangling: its target was deallocated or has gone out of scope";
@@ -101,7 +104,13 @@ impl Lower<'_> {
 
     /// Stops the program if the value that was read from a variable is the poison.
     pub fn check_defined(&self, expr: &Expr, value: &[Val]) {
-        self.check_part_defined(expr, expr.ty, value);
+        let is_set = |id: VarId| {
+            self.loop_indices.borrow().contains(&id)
+                || self.assigned.borrow().iter().rev().take(RECENT).any(|it| *it == Some(id))
+        };
+        if self.is_thorough() && !matches!(expr.kind, ExprKind::Variable(id) if is_set(id)) {
+            self.check_part_defined(expr, expr.ty, value);
+        }
     }
 
     fn check_part_defined(&self, expr: &Expr, ty: Type, value: &[Val]) {
@@ -116,9 +125,18 @@ impl Lower<'_> {
     pub fn check_poison(&self, ty: Type, value: &[Val], message: Message) {
         let Some((poison, flag)) = self.poison_of(ty) else { return };
         for &part in value.iter().step_by(marked_parts(ty)) {
-            self.when(self.is_poison(part, poison), || {
-                self.require(Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY)), message, 0)
-            });
+            let is_innocent = || Test::nonzero(self.load(Width::U8, flag, AliasClass::ANY));
+            match poison {
+                // A real's poison is a NaN, which is quicker to rule out than its bits are to compare.
+                Val::F32(_) | Val::F64(_) => {
+                    let is_number =
+                        Test(if let Val::F32(_) = poison { CompareOp::EqF32 } else { CompareOp::EqF64 }, part, part);
+                    self.when(is_number.negated(), || {
+                        self.require(self.either(self.is_poison(part, poison).negated(), is_innocent()), message, 0)
+                    });
+                }
+                _ => self.when(self.is_poison(part, poison), || self.require(is_innocent(), message, 0)),
+            }
         }
     }
 
@@ -191,8 +209,26 @@ impl Lower<'_> {
         }
     }
 
-    /// Notes a value that the program computed.
+    /// Notes a value that the program computed. No arithmetic gives the poison of a real or a logical.
     pub fn note_defined(&self, ty: Type, value: &[Val]) {
+        if matches!(ty, Type::Integer(_) | Type::Character(_) | Type::Real(16) | Type::Complex(16)) {
+            self.note_bits(ty, value);
+        }
+    }
+
+    /// Until the end of the block, reads of this variable in registers need no check.
+    pub fn note_assigned(&self, id: VarId) {
+        if self.is_thorough() {
+            self.assigned.borrow_mut().push(Some(id));
+        }
+    }
+
+    /// A callee may leave the variable undefined.
+    pub fn forget_assigned(&self, id: VarId) {
+        self.assigned.borrow_mut().iter_mut().filter(|it| **it == Some(id)).for_each(|it| *it = None);
+    }
+
+    pub fn note_bits(&self, ty: Type, value: &[Val]) {
         if let Some((poison, flag)) = self.poison_of(ty) {
             let value = if ty == Type::Character(1) { self.and(value[0], Val::Int(0xFF)) } else { value[0] };
             self.when(self.is_poison(value, poison), || self.store(Width::U8, flag, ONE, AliasClass::ANY));
@@ -227,7 +263,7 @@ impl Lower<'_> {
             Type::Character(1) => self.repeat(element.length(), |at| {
                 self.note_defined(element.ty, &[self.first_character(&element.at(self.step(element.addr, at, ONE)))]);
             }),
-            ty if in_registers(ty) => self.note_defined(ty, &[self.first_part(element)]),
+            ty if in_registers(ty) => self.note_bits(ty, &[self.first_part(element)]),
             _ => self.for_each_component(element, 0, |_, entity| {
                 if let Entity::Data(part) = entity {
                     self.note_elements_defined(&part);

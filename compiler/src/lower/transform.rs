@@ -150,7 +150,9 @@ impl Lower<'_> {
             _ => None,
         };
         if let Some(op) = op {
-            return Item::Value(single(self.unary(op, self.int(source))));
+            let value = single(self.unary(op, self.int(source)));
+            self.note_bits(expr.ty, &value);
+            return Item::Value(value);
         }
         let from = self.contiguous(&self.whole(source), false, &mut Vec::new());
         let model = self.inspect(mold);
