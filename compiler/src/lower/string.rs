@@ -86,25 +86,51 @@ impl Lower<'_> {
 
     pub fn compare_strings(&self, op: Operator, a: &Place, b: &Place) -> Test {
         let (left, right) = match (a.length(), b.length()) {
-            (Val::Int(length @ 2..=LONGEST_INLINE_COMPARISON), same)
-                if same == Val::Int(length)
-                    && a.ty == Type::Character(1)
-                    && matches!(op, Operator::Equal | Operator::NotEqual) =>
-            {
-                (self.differing_bits(a, b, length), ZERO)
-            }
-            (ONE, ONE) if a.ty == Type::Character(1) => (self.first_character(a), self.first_character(b)),
+            _ if a.ty != Type::Character(1) => (self.string_native("compare", &[a, b], &[]), ZERO),
+            (ONE, ONE) => (self.first_character(a), self.first_character(b)),
+            _ if matches!(op, Operator::Equal | Operator::NotEqual) => (self.difference(a, b), ZERO),
             _ => (self.string_native("compare", &[a, b], &[]), ZERO),
         };
         self.compare(op, Type::Integer(8), &[left], &[right])
     }
 
-    /// Zero if two strings of this length are equal. The last word may overlap the one before it.
+    /// Zero if two strings are equal. Short ones, and most that differ, need no call.
+    fn difference(&self, a: &Place, b: &Place) -> Val {
+        let short =
+            |string: &Place| string.length().as_int().filter(|length| (0..=LONGEST_INLINE_COMPARISON).contains(length));
+        if let (Some(first), Some(second)) = (short(a), short(b)) {
+            let (common, longer) = (first.min(second), if first > second { a } else { b });
+            let rest = first.max(second) - common;
+            let blanks = self.text_constant(&" ".repeat(rest as usize));
+            return self.or(
+                self.differing_bits(a, b, common),
+                self.differing_bits(&longer.at(longer.addr.plus(common)), &blanks, rest),
+            );
+        }
+        let result = self.cell(ZERO);
+        let by_call = || {
+            let have_first = Test::lt(ZERO, self.min(a.length(), b.length()));
+            self.when(have_first, || self.set(result, self.differing_bits(a, b, 1)));
+            self.when(Test::zero(result), || self.set(result, self.string_native("compare", &[a, b], &[])));
+        };
+        match short(a).or(short(b)) {
+            Some(length) => self.if_else(
+                Test::eq(a.length(), b.length()),
+                || self.set(result, self.differing_bits(a, b, length)),
+                by_call,
+            ),
+            None => by_call(),
+        }
+        result
+    }
+
+    /// Zero if the first `length` bytes are equal. The last word may overlap the one before it.
     fn differing_bits(&self, a: &Place, b: &Place, length: i64) -> Val {
         let width = match length {
             8.. => Width::I64,
             4.. => Width::I32,
-            _ => Width::I16,
+            2.. => Width::I16,
+            _ => Width::U8,
         };
         let size = i64::from(width.bytes());
         (0..length).step_by(size as usize).fold(ZERO, |bits, offset| {
