@@ -1,7 +1,9 @@
 //! A Fortran virtual machine.
 //!
 //! A [`Compiler`] turns [`Source`]s into a [`Program`], which is immutable and can be shared between threads.
-//! Each [`Instance`] of it has its own memory.
+//! Each [`Instance`] of it has its own memory, and only what its [`Environment`] grants. The host calls procedures
+//! through [`Function`]s, shares [`Array`]s and [`Object`]s, and supplies [its own](Compiler::host_function).
+//! `docs/embedding.md` is the guide, and says what confinement promises.
 //!
 //! ```
 //! use fvm::{Compiler, Instance, Source};
@@ -44,3 +46,7 @@ pub use session::Session;
 pub use source::{Form, Source};
 pub use statistics::{Compilation, Site, Statistics};
 pub use tuning::{CacheOrder, Dump, Optimization, Tuning};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct Guide;

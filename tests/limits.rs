@@ -92,12 +92,27 @@ fn constant_size() {
     refused("character(*), parameter :: s = repeat('ab', 2000000000)\nend", "constant");
     let doubling = lines(60, |index| format!("character(*), parameter :: s{} = s{index} // s{index}", index + 1));
     refused(&format!("character(*), parameter :: s0 = 'a'\n{doubling}end"), "constant");
+}
+
+#[test]
+fn many_large_constants() {
     let arrays = lines(60, |index| format!("integer, parameter :: a{}(*) = [a{index}, a{index}]", index + 1));
     refused(&format!("integer, parameter :: a0(*) = [1]\n{arrays}end"), "constant");
-    let many = lines(200, |index| format!("integer, parameter :: a{index}(*) = spread({index}, 1, 4000000)"));
-    refused(&format!("{many}end"), "256 MB together");
-    let filled = lines(200, |index| format!("integer, parameter :: a{index}(4000000) = {index}"));
-    refused(&format!("{filled}end"), "256 MB together");
+    let many = lines(200, |index| format!("integer, parameter :: a{index}(*) = spread({index}, 1, 2000000)"));
+    refused(&format!("{many}end"), "elements together");
+    let filled = lines(200, |index| format!("integer, parameter :: a{index}(2000000) = {index}"));
+    refused(&format!("{filled}end"), "elements together");
+}
+
+#[test]
+fn definitions_that_double() {
+    let types = lines(60, |index| format!("type t{}\ntype(t{index}) :: a, b\nend type", index + 1));
+    refused(
+        &format!("type t0\ninteger :: n = 1\nend type\n{types}type(t60) :: x\nprint *, x\nend"),
+        "100000 components",
+    );
+    let functions = lines(60, |index| format!("f{}(x) = f{index}(x) + f{index}(x)", index + 1));
+    refused(&format!("f0(x) = x\n{functions}print *, f60(1.0)\nend"), "5000 references");
 }
 
 #[test]

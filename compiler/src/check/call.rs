@@ -334,6 +334,11 @@ impl<'a> Checker<'a> {
                 name.span,
             ));
         }
+        const MAX_EXPANSIONS: usize = 5000;
+        self.body.expansions = if self.body.expanding.is_empty() { 0 } else { self.body.expansions + 1 };
+        if self.body.expansions > MAX_EXPANSIONS {
+            fail!(self, span, "a statement function can lead to at most {MAX_EXPANSIONS} references of others");
+        }
         let procedure = self[self.scope].procedure;
         let scope = self.within(self[symbol].scope, |checker| checker.new_scope(ScopeKind::Construct));
         self[scope].procedure = procedure;

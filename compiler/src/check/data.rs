@@ -5,7 +5,7 @@ use super::fold::Indices;
 use super::*;
 
 /// How many parts one DATA statement may initialize separately.
-const MAX_PARTS: usize = 1 << 21;
+const MAX_PARTS: usize = 1 << 20;
 
 /// The values of a DATA set, each with the number of times that it is still to be used.
 struct Values {

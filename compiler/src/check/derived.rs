@@ -8,6 +8,7 @@ use super::*;
 
 /// How long a chain of types may be in which each has a component of the next with new KIND values.
 const MAX_GENERATIONS: u32 = 64;
+const MAX_PARTS: usize = 100_000;
 
 pub(super) fn empty_type(name: String, span: Span) -> DerivedType {
     DerivedType {
@@ -403,6 +404,7 @@ impl<'a> Checker<'a> {
             components: Vec::new(),
             tentative,
             generation,
+            parts: 0,
         });
         self[definition].instances.push(id);
         self.incomplete_types.push_back(id);
@@ -430,6 +432,7 @@ impl<'a> Checker<'a> {
             kinds,
             progress: Progress::Done,
             components: vec![component],
+            parts: 1,
             tentative,
             generation: 0,
         });
@@ -507,6 +510,14 @@ impl<'a> Checker<'a> {
                 checker.add_component(id, name, &object, attributes)
             })
         })?;
+        let parts = |Component { declaration, .. }: &Component| match (declaration.spec.ty, declaration.indirection) {
+            (Type::Derived(inner), Indirection::None) => 1 + self[inner].parts,
+            _ => 1,
+        };
+        self[id].parts = self.program[id].components.iter().map(parts).sum();
+        if self[id].parts > MAX_PARTS {
+            fail!(self, syntax.name.span, "a type can have at most {MAX_PARTS} components, counting theirs too");
+        }
         self.program[id].layout = layout::of_type(&self.program, id);
         Ok(())
     }

@@ -108,6 +108,8 @@ pub(super) struct TypeInfo<'a> {
     pub tentative: bool,
     /// How many instantiations led to this one.
     pub generation: u32,
+    /// Its components, and in turn those of each that is no pointer or allocatable.
+    pub parts: usize,
 }
 
 #[derive(Clone, Copy, Debug)]

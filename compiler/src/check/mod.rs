@@ -111,7 +111,8 @@ struct Checker<'a> {
     /// The last error was dropped, and so are its notes.
     dropped: Option<Diagnostic>,
     depth: u32,
-    constant_bytes: std::cell::Cell<usize>,
+    /// The elements of the large constants that have been folded.
+    constant_work: std::rc::Rc<std::cell::Cell<usize>>,
 
     scopes: Vec<Scope<'a>>,
     symbols: Vec<Symbol<'a>>,

@@ -20,6 +20,8 @@ pub(super) struct BodyState<'a> {
     pub construct_names: HashMap<(ScopeId, &'a str), Span>,
     /// The statement functions whose expressions are being checked.
     pub expanding: HashSet<SymId>,
+    /// How many statement functions the outermost of those has led to.
+    pub expansions: usize,
     /// Under DEFAULT (NONE): the first variable that is declared inside the loop, and those with a locality.
     pub default_none: Option<(VarId, Vec<VarId>)>,
     executing: Vec<ScopeId>,

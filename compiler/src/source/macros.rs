@@ -8,7 +8,7 @@ const MAX_DEPTH: usize = 200;
 /// The most bytes that expanding one line may produce, intermediate results included.
 const MAX_LINE_WORK: usize = 16 << 20;
 /// The same for a whole file.
-const MAX_FILE_WORK: usize = 256 << 20;
+const MAX_FILE_WORK: usize = 64 << 20;
 
 #[derive(Default)]
 struct Macro {

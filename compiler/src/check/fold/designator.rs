@@ -129,6 +129,6 @@ impl Checker<'_> {
         upper: i64,
         most: usize,
     ) -> Option<Vec<i64>> {
-        self.positions(subscript, lower, upper, most, &mut Context::required()).ok()
+        self.positions(subscript, lower, upper, most, &mut self.required()).ok()
     }
 }

@@ -153,6 +153,9 @@ impl Checker<'_> {
                     let (first, last, step) = self.limits_in(range, context)?;
                     for index in steps(first, last, step) {
                         context.trips += 1;
+                        if context.trips > MAX_OPTIONAL {
+                            context.spend(1)?;
+                        }
                         if context.trips > 4 * context.max_elements() {
                             return Err(Unknown::TooLarge);
                         }
@@ -213,9 +216,7 @@ impl Checker<'_> {
         declaration: &Declaration,
         lengths: &[i64],
     ) -> Result<Value, Unknown> {
-        self.within_budget(false, || {
-            self.conform_in(value, declaration, &mut Context::required().with_lengths(lengths))
-        })
+        self.conform_in(value, declaration, &mut self.required().with_lengths(lengths))
     }
 
     fn conform_in(&self, mut value: Value, declaration: &Declaration, context: &mut Context) -> Folded {

@@ -17,17 +17,18 @@ pub(super) use bytes::intrinsic_from_bytes;
 pub(super) use number::parse_real;
 pub(super) use shape::declared_extents;
 
-use std::sync::Arc;
+use std::cell::Cell;
+use std::rc::Rc;
 
 use super::*;
 use crate::typed::intrinsic::Class;
 
 /// The most elements in an array constant, and the most trips of the implied DO loops that build it.
-const MAX_ELEMENTS: usize = 1 << 22;
+const MAX_ELEMENTS: usize = 1 << 21;
 /// The most bytes in a character constant, or in all the elements of an array of them.
 const MAX_BYTES: usize = 1 << 26;
-/// The memory that all of a program's large constants may take in the compiler.
-const MAX_TOTAL_BYTES: usize = 1 << 28;
+/// The same for all of a program's large constants together, and the values on the way to them.
+const MAX_TOTAL_ELEMENTS: usize = 1 << 23;
 /// Anything larger is left to run time, unless the language needs its value.
 const MAX_OPTIONAL: usize = 1 << 14;
 
@@ -65,15 +66,19 @@ struct Context {
     /// The language needs the value.
     required: bool,
     trips: usize,
+    spent: Option<Rc<Cell<usize>>>,
 }
 
 impl Context {
-    fn required() -> Self {
-        Self { required: true, ..Self::default() }
+    /// Counts the elements of a large value, so that many of them cannot exhaust time or memory either.
+    fn spend(&self, elements: usize) -> Folded<()> {
+        let Some(spent) = &self.spent else { return Ok(()) };
+        spent.update(|spent| spent + elements);
+        if spent.get() <= MAX_TOTAL_ELEMENTS { Ok(()) } else { Err(Unknown::TooLarge) }
     }
 
     fn with_lengths(&self, lengths: &[i64]) -> Self {
-        Self { lengths: lengths.to_vec(), required: self.required, ..Self::default() }
+        Self { lengths: lengths.to_vec(), required: self.required, spent: self.spent.clone(), ..Self::default() }
     }
 
     fn max_elements(&self) -> usize {
@@ -83,12 +88,20 @@ impl Context {
     /// The number of elements of an array that may be built.
     fn count(&self, extents: &[i64]) -> Folded<usize> {
         let count = extents.iter().fold(1usize, |count, &extent| count.saturating_mul(extent.max(0) as usize));
-        if count <= self.max_elements() { Ok(count) } else { Err(Unknown::TooLarge) }
+        match count {
+            ..=MAX_OPTIONAL => Ok(count),
+            _ if count <= self.max_elements() => self.spend(count).map(|()| count),
+            _ => Err(Unknown::TooLarge),
+        }
     }
 
     fn allow_bytes(&self, count: usize, each: usize) -> Folded<()> {
         let limit = if self.required { MAX_BYTES } else { 4 * MAX_OPTIONAL };
-        if count.saturating_mul(each) <= limit { Ok(()) } else { Err(Unknown::TooLarge) }
+        match count.saturating_mul(each) {
+            bytes if bytes <= 4 * MAX_OPTIONAL => Ok(()),
+            bytes if bytes <= limit => self.spend(bytes / size_of::<Value>()),
+            _ => Err(Unknown::TooLarge),
+        }
     }
 }
 
@@ -180,16 +193,16 @@ fn padded(value: &Value, ty: Type, length: i64) -> Value {
 
 impl<'a> Checker<'a> {
     pub(super) fn evaluate(&self, expr: &Expr) -> Result<Value, Unknown> {
-        self.within_budget(expr.rank > 0, || self.value_in(expr, &mut Context::required()))
+        self.value_in(expr, &mut self.required())
     }
 
     pub(super) fn evaluate_at(&self, expr: &Expr, indices: &Indices) -> Result<Value, Unknown> {
-        self.value_in(expr, &mut Context { indices: indices.clone(), ..Context::required() })
+        self.value_in(expr, &mut Context { indices: indices.clone(), ..self.required() })
     }
 
     /// Evaluates an expression from the definition of a type that has these LEN values.
     pub(super) fn evaluate_with(&self, expr: &Expr, lengths: &[i64]) -> Result<Value, Unknown> {
-        self.value_in(expr, &mut Context::required().with_lengths(lengths))
+        self.value_in(expr, &mut self.required().with_lengths(lengths))
     }
 
     /// A new node, whose operands have been folded already.
@@ -218,7 +231,7 @@ impl<'a> Checker<'a> {
 
     /// The value of an expression, however large its operands are.
     pub(super) fn fully_folded(&self, expr: Expr) -> Expr {
-        self.replaced(expr, Context::required())
+        self.replaced(expr, self.required())
     }
 
     /// A named array constant keeps its name, and with it its bounds and its one copy in memory.
@@ -235,32 +248,16 @@ impl<'a> Checker<'a> {
         if is_constant && !has_bounds { self.replaced(expr, Context::default()) } else { expr }
     }
 
-    /// Counts a large value that is newly made. Once there are too many, no array is even attempted.
-    fn within_budget(&self, is_array: bool, make: impl FnOnce() -> Folded) -> Folded {
-        let exhausted = self.constant_bytes.get() > MAX_TOTAL_BYTES;
-        if exhausted && is_array {
-            return Err(Unknown::TooLarge);
-        }
-        let value = make()?;
-        let bytes = match &value {
-            Value::Array(array) if Arc::strong_count(array) == 1 => {
-                array.elements.len() * (size_of::<Value>() + array.length as usize)
-            }
-            Value::Character(text) if Arc::strong_count(text) == 1 => text.len(),
-            _ => 0,
-        };
-        if bytes > MAX_OPTIONAL * size_of::<Value>() {
-            self.constant_bytes.update(|total| total + bytes);
-            return if exhausted { Err(Unknown::TooLarge) } else { Ok(value) };
-        }
-        Ok(value)
+    /// The context of a value that the language needs.
+    fn required(&self) -> Context {
+        Context { required: true, spent: Some(self.constant_work.clone()), ..Context::default() }
     }
 
     fn replaced(&self, expr: Expr, mut context: Context) -> Expr {
         if matches!(expr.kind, ExprKind::Constant(_)) {
             return expr;
         }
-        match self.within_budget(expr.rank > 0, || self.value_in(&expr, &mut context)) {
+        match self.value_in(&expr, &mut context) {
             Ok(Value::Target(_)) | Err(_) => expr,
             Ok(Value::Null) if matches!(expr.kind, ExprKind::Conditional(..)) => expr,
             // An empty array has no element to hold the LEN values.
@@ -298,8 +295,12 @@ impl<'a> Checker<'a> {
     pub(super) fn explain(&mut self, reason: Unknown, span: Span, what: &str) -> Checked<Option<Value>> {
         let culprit = match reason {
             Unknown::Deferred => return Ok(None),
-            Unknown::TooLarge if self.constant_bytes.get() > MAX_TOTAL_BYTES => {
-                fail!(self, span, "{what} is too large: the program's large constants exceed 256 MB together")
+            Unknown::TooLarge if self.constant_work.get() > MAX_TOTAL_ELEMENTS => {
+                fail!(
+                    self,
+                    span,
+                    "{what} is too large: large constants can take {MAX_TOTAL_ELEMENTS} elements together"
+                )
             }
             Unknown::TooLarge => {
                 fail!(

@@ -41,7 +41,7 @@ impl Checker<'_> {
         if let Some(size) = layout::size(&self.program, declaration) {
             return Some(size);
         }
-        let context = &mut Context::required().with_lengths(lengths);
+        let context = &mut self.required().with_lengths(lengths);
         let length = |length: &Length| {
             if let Length::Explicit(length) = length { self.integer_in(length, context).ok() } else { None }
         };
