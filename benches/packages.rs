@@ -81,19 +81,22 @@ fn module(number: usize) -> String {
 }
 
 fn growth(fvm: &str) {
-    println!("| Lines | Seconds | Lines a second | MB |\n|--:|--:|--:|--:|");
+    println!("| Lines | Lines a second, if none is reachable | MB | If all are | MB |\n|--:|--:|--:|--:|--:|");
     for modules in [20, 200, 2000] {
-        let folder = tempfile::tempdir().expect("a folder can be made");
-        let main = format!("use part_{0}\nif (command_argument_count() > 0) call solve_{0}()\nend\n", modules - 1);
-        let mut lines = 0;
-        for (number, text) in (0..modules).map(module).chain([main]).enumerate() {
+        let (folder, mut lines) = (tempfile::tempdir().expect("a folder can be made"), 0);
+        let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).expect("it can be written");
+        for (number, text) in (0..modules).map(module).enumerate() {
             lines += text.lines().count();
-            std::fs::write(folder.path().join(format!("{number}.f90")), text).expect("a file can be written");
+            write(&format!("{number}.f90"), &text);
         }
-        let cost = fastest_of(3, || measure(fvm, &["run", "."], folder.path()));
-        assert!(cost.succeeded);
-        let (seconds, megabytes) = (cost.processor_seconds, cost.megabytes);
-        println!("| {lines} | {seconds:.2} | {:.0} | {megabytes:.0} |", lines as f64 / seconds);
+        let reaching = format!("use part_{0}\nif (command_argument_count() > 0) call solve_{0}()\nend\n", modules - 1);
+        let [none, all] = ["end\n", &reaching].map(|main| {
+            write("main.f90", main);
+            let cost = fastest_of(3, || measure(fvm, &["run", "."], folder.path()));
+            assert!(cost.succeeded);
+            format!("{:.0} | {:.0}", lines as f64 / cost.seconds, cost.megabytes)
+        });
+        println!("| {lines} | {none} | {all} |");
     }
 }
 

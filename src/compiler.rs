@@ -230,6 +230,7 @@ impl Compiler {
                     self.lower(&checked, lower::Request { main, ..Default::default() }, &mut compilation)?;
                 accept(lowered.program, catalog)?;
             }
+            discard(checked);
         }
         Ok(compilation.reports())
     }
@@ -267,6 +268,15 @@ impl Compiler {
         let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
         let catalog = Arc::new(Catalog::new(kept, &request, &lowered));
         Ok((lowered, catalog))
+    }
+}
+
+/// Freeing a large tree takes a tenth of its compilation, which the program need not wait for.
+fn discard(checked: Arc<typed::Program>) {
+    const LARGE: usize = 20_000;
+    if checked.variables.len() > LARGE {
+        // If there is no thread to be had, it is dropped here.
+        _ = std::thread::Builder::new().stack_size(64 << 20).spawn(move || drop(checked));
     }
 }
 

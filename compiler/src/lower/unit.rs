@@ -1,6 +1,6 @@
 //! The program being built: the queue of procedures to lower, and the tables that they share.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -64,6 +64,7 @@ pub struct Unit<'p> {
     /// How the internal procedures of each entry point find its variables.
     pub captured: RefCell<HashMap<(ProcId, VarId), Captured>>,
     tables: RefCell<Tables>,
+    last_position: Cell<Position>,
 }
 
 /// Keeps each initializer's registers and constants within a procedure's limits.
@@ -82,15 +83,19 @@ impl<'p> Unit<'p> {
             statics: RefCell::new(Statics::new(program)),
             captured: RefCell::default(),
             tables: RefCell::new(tables),
+            last_position: Cell::default(),
         }
     }
 
     pub fn position(&self, span: Span) -> Position {
-        self.sources.locate(span).map_or_else(Position::default, |at| Position {
+        let position =
+            self.sources.locate_near(span, self.last_position.get().file.into(), self.last_position.get().line);
+        self.last_position.set(position.map_or_else(Position::default, |at| Position {
             line: at.line,
             column: at.column.try_into().unwrap_or(u16::MAX),
             file: at.file_index.try_into().unwrap_or(0),
-        })
+        }));
+        self.last_position.get()
     }
 
     pub fn refuse(&self, span: Span, message: String) {
@@ -349,9 +354,14 @@ impl<'p> Unit<'p> {
             .sources
             .files()
             .iter()
-            .map(|file| bc::SourceFile { name: file.name().into(), text: String::from_utf8_lossy(file.text()).into() });
+            .map(|file| bc::SourceFile { name: file.name().into(), text: text_of(file.text()) });
         bc::Program { static_size, data, initializer, files: files.collect(), ..std::mem::take(&mut tables.out) }
     }
+}
+
+fn text_of(bytes: &[u8]) -> Arc<str> {
+    // The lossy conversion is far slower, even when it loses nothing.
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes).into(), Arc::from)
 }
 
 impl Lower<'_> {

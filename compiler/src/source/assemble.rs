@@ -7,6 +7,16 @@ use crate::diagnostic::Diagnostics;
 /// Stands before the quoted string that a Hollerith constant becomes.
 pub const HOLLERITH_MARK: u8 = 1;
 
+/// The bytes that mean nothing to the reader outside a string, and so can be taken in runs.
+const PLAIN: [bool; 256] = {
+    let (mut plain, mut byte) = ([false; 256], b'#');
+    while byte <= b'z' {
+        plain[byte as usize] = !matches!(byte, b'&' | b'\'' | b';' | b'h' | b'H');
+        byte += 1;
+    }
+    plain
+};
+
 /// One statement without its comments and continuation marks. Outside strings it is in lower case,
 /// and has single blanks in free form and none in fixed form.
 #[derive(Default)]
@@ -213,7 +223,16 @@ impl<'c> Reader<'c> {
     /// Whether the statement goes on in the next line.
     fn free_line(&mut self, statement: &mut Statement, from: usize) -> bool {
         let line = &self.line;
-        for (at, &byte) in line.text.iter().enumerate().skip(from) {
+        let mut next = from;
+        while let Some(&byte) = line.text.get(next) {
+            let at = next;
+            next += 1;
+            if PLAIN[usize::from(byte)] && !statement.in_string() && !line.is_rewritten() {
+                next += line.text[next..].iter().take_while(|&&byte| PLAIN[usize::from(byte)]).count();
+                statement.text.extend(line.text[at..next].iter().map(u8::to_ascii_lowercase));
+                statement.origins.extend(line.origin(at)..line.origin(next));
+                continue;
+            }
             if byte == b'&' {
                 match line.text.get(skip_blanks(&line.text, at + 1)) {
                     None => return true,

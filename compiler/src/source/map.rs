@@ -104,6 +104,18 @@ impl SourceMap {
         Some(Location { file, file_index, line: line as u32, column: offset - file.line_starts[line - 1] + 1 })
     }
 
+    /// The same, but quicker if the span is on that line or just after it.
+    pub fn locate_near(&self, span: Span, file_index: usize, line: u32) -> Option<Location<'_>> {
+        let near = || {
+            let file = self.files.get(file_index)?;
+            let (offset, starts) =
+                (span.start.checked_sub(file.base)?, file.line_starts.get(line.checked_sub(1)? as usize..)?);
+            let ahead = starts.windows(2).take(4).position(|pair| (pair[0]..pair[1]).contains(&offset))?;
+            Some(Location { file, file_index, line: line + ahead as u32, column: offset - starts[ahead] + 1 })
+        };
+        near().or_else(|| self.locate(span))
+    }
+
     /// The source text of `span`, as written. It includes any continuation marks and comments.
     pub fn text(&self, span: Span) -> std::borrow::Cow<'_, str> {
         let bytes = self.locate(span).map_or(&[][..], |Location { file, .. }| {

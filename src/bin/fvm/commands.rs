@@ -75,6 +75,8 @@ pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     if !program.has_main_program() {
         return Err(Error::new(ErrorKind::Compile, "there is no main program to run"));
     }
+    // The process is about to end, which frees a large program far more quickly.
+    let program = std::mem::ManuallyDrop::new(program);
     Ok(execute(&program, &paths[0].to_string_lossy(), &run.arguments, options, reporter))
 }
 

@@ -16,10 +16,6 @@ use arguments::{Arguments, Command};
 use clap::Parser;
 use report::Reporter;
 
-#[cfg(feature = "mimalloc")]
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
     let reporter = Reporter::new(command.options().message_format);

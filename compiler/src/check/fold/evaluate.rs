@@ -146,7 +146,9 @@ impl Checker<'_> {
             match item {
                 ArrayItem::Value(item) => {
                     let value = self.operand(item, context)?;
-                    context.allow_bytes(values.len() + 1, character_length(&value, item.ty) as usize)?;
+                    let length = character_length(&value, item.ty) as usize;
+                    context.uncounted().allow_bytes(values.len() + 1, length)?;
+                    context.count(&[elements(&value).len() as i64])?;
                     values.extend_from_slice(elements(&value));
                 }
                 ArrayItem::Loop(range, items) => {
@@ -167,7 +169,7 @@ impl Checker<'_> {
                     }
                 }
             }
-            context.count(&[values.len() as i64])?;
+            context.uncounted().count(&[values.len() as i64])?;
         }
         Ok(())
     }

@@ -77,6 +77,11 @@ impl Context {
         if spent.get() <= MAX_TOTAL_ELEMENTS { Ok(()) } else { Err(Unknown::TooLarge) }
     }
 
+    /// For checking the size of a value that is still growing.
+    fn uncounted(&self) -> Self {
+        Self { required: self.required, ..Self::default() }
+    }
+
     fn with_lengths(&self, lengths: &[i64]) -> Self {
         Self { lengths: lengths.to_vec(), required: self.required, spent: self.spent.clone(), ..Self::default() }
     }
