@@ -170,11 +170,12 @@ impl Item {
     /// Assigns to a string of either kind.
     pub fn set_characters(self, memory: &mut Memory, characters: impl Iterator<Item = u32>) -> Result<()> {
         let bytes = memory.bytes_mut(self.address, self.element_size())?;
-        let padded = characters.chain(std::iter::repeat(32));
         if self.kind == 4 {
+            let padded = characters.chain(std::iter::repeat(32));
             bytes.as_chunks_mut().0.iter_mut().zip(padded).for_each(|(to, from)| *to = from.to_le_bytes());
         } else {
-            bytes.iter_mut().zip(padded).for_each(|(to, from)| *to = narrow(from));
+            let copied = bytes.iter_mut().zip(characters).map(|(to, from)| *to = narrow(from)).count();
+            bytes[copied..].fill(b' ');
         }
         Ok(())
     }

@@ -40,7 +40,13 @@ pub fn matmul(memory: &mut Memory, a: Item, [b, ..]: [Option<Item>; 3]) -> Resul
     }
     let mark = memory.arena_mark();
     let [rows, inner, columns] = [rows.unwrap_or(1), inner, columns.unwrap_or(1)].map(|extent| extent as usize);
-    let product = Product { a: gather(memory, a)?, b: gather(memory, b)?, c: result.address, rows, inner, columns };
+    let ([down, across, ..], size, c) = (a.shape(memory).axes, a.element_size(), result.address);
+    let product = if columns == 1 && across.stride == size && down.stride == size.wrapping_mul(across.extent) {
+        // A transposed matrix times a vector is that vector times the matrix, which needs no copy.
+        Product { a: gather(memory, b)?, b: a.address, c, rows: 1, inner, columns: rows }
+    } else {
+        Product { a: gather(memory, a)?, b: gather(memory, b)?, c, rows, inner, columns }
+    };
     let large = rows.saturating_mul(inner).saturating_mul(columns) > BLOCKED_FROM && rows.min(columns) >= 4;
     macro_rules! integers {
         ($($kind:pat => $ty:ty),*) => {
@@ -76,6 +82,22 @@ fn complex_step<T: Real>(sum: [T; 2], a: [T; 2], b: [T; 2]) -> [T; 2] {
     [sum[0] + product.re, sum[1] + product.im]
 }
 
+/// Eight sums advance together, which hides the latency of each addition without reordering any.
+fn row_times_matrix<T: Copy>(c: &mut [T], row: &[T], b: &[T], step: impl Fn(T, T, T) -> T) {
+    let ((groups, last_sums), mut blocks) = (c.as_chunks_mut::<8>(), b.chunks_exact(8 * row.len()));
+    for (group, block) in groups.iter_mut().zip(&mut blocks) {
+        let columns: [&[T]; 8] = std::array::from_fn(|column| &block[column * row.len()..][..row.len()]);
+        let mut sums = *group;
+        for (at, &element) in row.iter().enumerate() {
+            sums.iter_mut().zip(columns).for_each(|(sum, column)| *sum = step(*sum, element, column[at]));
+        }
+        *group = sums;
+    }
+    for (sum, column) in last_sums.iter_mut().zip(blocks.remainder().chunks_exact(row.len())) {
+        *sum = row.iter().zip(column).fold(*sum, |sum, (&a, &b)| step(sum, a, b));
+    }
+}
+
 type Kernel<T> =
     unsafe fn(usize, usize, usize, T, *const T, isize, isize, *const T, isize, isize, T, *mut T, isize, isize);
 
@@ -83,7 +105,10 @@ impl Product {
     /// Runs `multiply(c, a, b)` on a few columns of `b` and `c` at a time.
     fn panels<T: Pod>(self, memory: &mut Memory, work: usize, multiply: impl Fn(&mut [T], &[T], &[T])) -> Result<()> {
         let bytes = |rows: usize, columns: usize| rows.saturating_mul(columns).saturating_mul(size_of::<T>()) as u64;
-        let width = (work / self.rows.saturating_mul(self.inner)).max(work >> 22).max(1);
+        let width = (work / self.rows.saturating_mul(self.inner))
+            .max(work >> 22)
+            .max(1)
+            .next_multiple_of(if self.rows == 1 { 8 } else { 1 });
         for first in (0..self.columns).step_by(width) {
             let width = width.min(self.columns - first);
             let c = (self.c + bytes(self.rows, first), bytes(self.rows, width));
@@ -100,13 +125,42 @@ impl Product {
 
     /// `step(sum, a, b)` adds one product to a sum.
     fn by_columns<T: Pod>(self, memory: &mut Memory, step: impl Fn(T, T, T) -> T) -> Result<()> {
-        self.panels(memory, 1 << 20, |c: &mut [T], a, b| {
-            for (sums, factors) in c.chunks_exact_mut(self.rows).zip(b.chunks_exact(self.inner)) {
-                for (column, &factor) in a.chunks_exact(self.rows).zip(factors) {
-                    sums.iter_mut().zip(column).for_each(|(sum, &element)| *sum = step(*sum, element, factor));
+        self.panels(memory, 1 << 20, |c: &mut [T], a, b| match self.rows {
+            1 => row_times_matrix(c, a, b, &step),
+            _ => self.with_widest_vectors(c, a, b, &step),
+        })
+    }
+
+    #[allow(unsafe_code)]
+    fn with_widest_vectors<T: Copy>(self, c: &mut [T], a: &[T], b: &[T], step: impl Fn(T, T, T) -> T) {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            #[target_feature(enable = "avx2")]
+            fn with_avx2<T: Copy>(product: Product, c: &mut [T], a: &[T], b: &[T], step: impl Fn(T, T, T) -> T) {
+                product.add_columns(c, a, b, step);
+            }
+            // SAFETY: the processor has AVX2.
+            return unsafe { with_avx2(self, c, a, b, step) };
+        }
+        self.add_columns(c, a, b, step);
+    }
+
+    /// Takes four columns of `a` in each pass over a column of `c`. Every sum still gets its terms in order.
+    #[inline(always)]
+    fn add_columns<T: Copy>(self, c: &mut [T], a: &[T], b: &[T], step: impl Fn(T, T, T) -> T) {
+        let rows = self.rows;
+        for (sums, factors) in c.chunks_exact_mut(rows).zip(b.chunks_exact(self.inner)) {
+            let ((groups, last_factors), mut blocks) = (factors.as_chunks::<4>(), a.chunks_exact(4 * rows));
+            for (&[p, q, r, s], block) in groups.iter().zip(&mut blocks) {
+                let [w, x, y, z] = [0, 1, 2, 3].map(|column| &block[column * rows..][..rows]);
+                for ((((sum, &w), &x), &y), &z) in sums.iter_mut().zip(w).zip(x).zip(y).zip(z) {
+                    *sum = step(step(step(step(*sum, w, p), x, q), y, r), z, s);
                 }
             }
-        })
+            for (column, &factor) in blocks.remainder().chunks_exact(rows).zip(last_factors) {
+                sums.iter_mut().zip(column).for_each(|(sum, &element)| *sum = step(*sum, element, factor));
+            }
+        }
     }
 
     #[allow(unsafe_code)]

@@ -30,6 +30,15 @@ trait Character: Pod + Eq {
     }
 }
 
+/// Where `byte` first is among eight, without a branch for each.
+#[inline]
+fn position_in_word(word: [u8; 8], byte: u8) -> Option<usize> {
+    const ONES: u64 = u64::MAX / 0xff;
+    let differences = u64::from_le_bytes(word) ^ (ONES * u64::from(byte));
+    let zeros = differences.wrapping_sub(ONES) & !differences & (ONES << 7);
+    (zeros != 0).then_some(zeros.trailing_zeros() as usize / 8)
+}
+
 impl Character for u8 {
     const BLANK: Self = b' ';
 
@@ -37,14 +46,23 @@ impl Character for u8 {
         self.into()
     }
 
+    /// Most strings are short or differ early, so that a call of `memcmp` would cost more than the comparison.
+    #[inline]
     fn order(a: &[Self], b: &[Self]) -> Ordering {
-        a.cmp(b)
+        let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks::<SHORT>(), b.as_chunks::<SHORT>());
+        if let Some((x, y)) = a_words.iter().zip(b_words).take(SHORT).find(|(x, y)| x != y) {
+            return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y));
+        }
+        if a_words.len() > SHORT { a.cmp(b) } else { a_rest.iter().cmp(b_rest) }
     }
 
+    #[inline]
     fn search(text: &[Self], pattern: &[Self], back: bool) -> Option<usize> {
         match (pattern, back) {
-            (&[one], false) if text.len() <= SHORT => text.iter().position(|&it| it == one),
-            (&[one], false) => memchr::memchr(one, text),
+            (&[one], false) => match text.first_chunk() {
+                Some(&word) => position_in_word(word, one).or_else(|| memchr::memchr(one, text)),
+                None => text.iter().position(|&it| it == one),
+            },
             (&[one], true) => memchr::memrchr(one, text),
             // Building a searcher pays only for a long text.
             ([first, rest @ ..], false) if text.len() <= 32 * SHORT => memchr::memchr_iter(*first, text)
@@ -126,11 +144,17 @@ fn position(index: Option<usize>) -> u64 {
     index.map_or(0, |index| index as u64 + 1)
 }
 
+#[inline]
 fn trimmed_length<C: Character>(mut text: &[C]) -> usize {
     while let Some((rest, last)) = text.split_last_chunk::<8>()
         && *last == [C::BLANK; 8]
     {
         text = rest;
+    }
+    if let Ok(&word) = bytemuck::try_from_bytes::<[u8; 8]>(bytemuck::cast_slice(&text[text.len().saturating_sub(8)..]))
+        && C::SIZE == 1
+    {
+        return text.len() - (u64::from_le_bytes(word) ^ u64::from_le_bytes([b' '; 8])).leading_zeros() as usize / 8;
     }
     position(text.iter().rposition(|&it| it != C::BLANK)) as usize
 }

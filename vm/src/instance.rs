@@ -1,6 +1,6 @@
 //! One running copy of a program.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -19,6 +19,8 @@ pub struct Instance {
     pub host_data: Option<Box<dyn Any + Send>>,
     linked: Arc<Linked>,
     state: Box<dyn Any + Send>,
+    /// Asking `state` for its type would be an indirect call in every native.
+    state_type: TypeId,
     len_instances: LenInstances,
     /// Where the registers of the next interpreted call go.
     pub(crate) register_top: u64,
@@ -34,8 +36,19 @@ impl Instance {
         let memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
         let (register_top, serial) = (memory.region.register_stack().start, SERIALS.fetch_add(1, Relaxed));
         let (len_instances, host_data, running, initialized) = Default::default();
-        let mut instance =
-            Self { memory, serial, host_data, linked, state, len_instances, register_top, running, initialized };
+        let state_type = (*state).type_id();
+        let mut instance = Self {
+            memory,
+            serial,
+            host_data,
+            linked,
+            state,
+            state_type,
+            len_instances,
+            register_top,
+            running,
+            initialized,
+        };
         instance.load_image().map(|()| instance)
     }
 
@@ -77,8 +90,11 @@ impl Instance {
         unsafe { &*Arc::as_ptr(&self.linked) }
     }
 
+    #[inline]
     pub fn state<T: Any>(&mut self) -> (&mut T, &mut Memory) {
-        (self.state.downcast_mut().expect("the instance was made with this state"), &mut self.memory)
+        assert!(self.state_type == TypeId::of::<T>(), "the instance was made with this state");
+        // SAFETY: `state_type` is the type of what is in the box, which is never replaced.
+        (unsafe { &mut *(&raw mut *self.state).cast() }, &mut self.memory)
     }
 
     /// Runs the program's initializer, unless it has run.

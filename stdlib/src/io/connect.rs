@@ -90,9 +90,8 @@ impl Request {
 
     fn check(&self, given: &Specifiers, formatted: bool) -> Attempt<()> {
         use Specifier as S;
-        let mode = [S::Delim, S::Blank, S::Pad, S::Decimal, S::Encoding, S::Round, S::Sign, S::LeadingZero]
-            .into_iter()
-            .find(|&mode| !formatted && given.get(mode).is_some());
+        let mode =
+            Modes::SPECIFIERS.iter().chain(&[S::Encoding]).find(|&&mode| !formatted && given.get(mode).is_some());
         if let Some(mode) = mode {
             let mode = mode.keyword().to_uppercase();
             return fail(code::CONFLICT, format!("{mode} parameter conflicts with UNFORMATTED form in OPEN statement"));

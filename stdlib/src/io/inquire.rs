@@ -35,7 +35,7 @@ impl Io {
             return fail(code::INQUIRE_INTERNAL, "Inquire statement identifies an internal file");
         }
         let exists = if name.is_some() { metadata.is_some() } else { unit.is_some() || number >= Some(0) };
-        for &(specifier, item) in &given.0 {
+        for &(specifier, item) in &given.list {
             let answer = match (specifier, &mut unit) {
                 (S::Unit | S::File | S::Iostat | S::Iomsg | S::Id, _) => Answer::None,
                 (S::Exist, _) => Answer::Number(exists.into()),

@@ -46,7 +46,11 @@ pub struct Io {
     units: HashMap<i32, Box<Unit>>,
     /// The standard units that a program has closed or reconnected. `*` and messages still reach them.
     displaced: HashMap<i32, Box<Unit>>,
+    /// The statements in progress are the first `depth`. The rest keep their buffers for later ones.
     frames: Vec<Frame>,
+    depth: usize,
+    /// An internal unit that is not in use, kept for its buffers.
+    spare_unit: Option<Box<Unit>>,
     formats: HashMap<Vec<u8>, Arc<format::Format>>,
     may_use_files: bool,
     /// The most characters or bytes in a record that is held in memory.
@@ -58,6 +62,8 @@ pub struct Io {
 /// A statement in progress.
 struct Frame {
     statement: Statement,
+    /// The buffer of the last transfer in this frame.
+    spare_field: Vec<u8>,
     flags: u64,
     specifiers: Specifiers,
     /// Those of a namelist.
@@ -70,13 +76,27 @@ struct Frame {
 }
 
 #[derive(Default)]
-struct Specifiers(Vec<(Specifier, Item)>);
+struct Specifiers {
+    list: Vec<(Specifier, Item)>,
+    /// A bit for each specifier in the list, as most look-ups are for one that is absent.
+    present: u64,
+}
 
 impl Specifiers {
-    fn get(&self, wanted: Specifier) -> Option<Item> {
-        self.0.iter().find(|(specifier, _)| *specifier == wanted).map(|&(_, item)| item)
+    #[inline]
+    fn has_any(&self, wanted: &[Specifier]) -> bool {
+        self.present & wanted.iter().fold(0, |bits, &specifier| bits | 1 << specifier as u32) != 0
     }
 
+    #[inline]
+    fn get(&self, wanted: Specifier) -> Option<Item> {
+        if !self.has_any(&[wanted]) {
+            return None;
+        }
+        self.list.iter().find(|(specifier, _)| *specifier == wanted).map(|&(_, item)| item)
+    }
+
+    #[inline]
     fn integer(&self, memory: &Memory, wanted: Specifier) -> Option<i64> {
         self.get(wanted).map(|item| item.integer(memory))
     }
@@ -90,9 +110,13 @@ impl Specifiers {
     }
 
     /// The value that a specifier's word stands for.
+    #[inline]
     fn choice<T: Copy>(&self, memory: &Memory, wanted: Specifier, words: &[(&str, T)], of: &str) -> Attempt<Option<T>> {
         let Some(item) = self.get(wanted) else { return Ok(None) };
-        let text = item.text(memory)?;
+        Self::chosen(item.text(memory)?, wanted, words, of)
+    }
+
+    fn chosen<T: Copy>(text: Vec<u8>, wanted: Specifier, words: &[(&str, T)], of: &str) -> Attempt<Option<T>> {
         match words.iter().find(|(word, _)| word.as_bytes().eq_ignore_ascii_case(&text)) {
             Some(&(_, value)) => Ok(Some(value)),
             None => {
@@ -124,6 +148,8 @@ impl Io {
             units: units.collect(),
             displaced: HashMap::new(),
             frames: Vec::new(),
+            depth: 0,
+            spare_unit: None,
             formats: HashMap::new(),
             may_use_files: surroundings.permissions.files,
             record_limit,
@@ -133,15 +159,54 @@ impl Io {
     }
 
     pub fn depth(&self) -> usize {
-        self.frames.len()
+        self.depth
     }
 
     pub fn unwind(&mut self, depth: usize) {
-        while self.frames.len() > depth {
-            if let Some(transfer) = self.frames.pop().and_then(|frame| frame.transfer) {
-                self.release(&transfer);
+        while self.depth > depth {
+            self.pop_frame();
+        }
+    }
+
+    fn push_frame(&mut self, statement: Statement, flags: u64) {
+        if self.depth == self.frames.len() {
+            let (spare_field, specifiers, objects, started, transfer, length, condition) = Default::default();
+            self.frames.push(Frame {
+                statement,
+                spare_field,
+                flags,
+                specifiers,
+                objects,
+                started,
+                transfer,
+                length,
+                condition,
+            });
+        }
+        let frame = &mut self.frames[self.depth];
+        (frame.statement, frame.flags, frame.started, frame.length, frame.condition) =
+            (statement, flags, false, 0, None);
+        frame.specifiers.list.clear();
+        frame.specifiers.present = 0;
+        frame.objects.clear();
+        self.depth += 1;
+    }
+
+    fn pop_frame(&mut self) {
+        self.depth -= 1;
+        let (outer, [frame, ..]) = self.frames.split_at_mut(self.depth) else { return };
+        let Some(transfer) = &mut frame.transfer else { return };
+        if let Some(parent) = outer.last_mut().and_then(|frame| frame.transfer.as_mut()).filter(|_| transfer.is_child) {
+            parent.size += transfer.size;
+        }
+        if let Some(unit) = self.units.get_mut(&transfer.number) {
+            unit.left = if transfer.is_child { transfer.outer_left.min(unit.at) } else { 0 };
+            if unit.internal.is_some() && !transfer.is_child {
+                self.spare_unit = self.units.remove(&transfer.number);
             }
         }
+        frame.spare_field = std::mem::take(&mut transfer.field);
+        frame.transfer = None;
     }
 
     fn standard(&mut self, number: i32) -> Option<&mut Unit> {
@@ -202,16 +267,19 @@ impl Io {
         (i32::MIN..=-10).rev().find(|number| !self.units.contains_key(number)).unwrap_or(i32::MIN)
     }
 
+    #[inline]
     fn frame(&mut self) -> Result<&mut Frame> {
-        self.frames.last_mut().ok_or_else(|| Fault::error("no input/output statement is in progress"))
+        self.frames
+            .get_mut(self.depth.wrapping_sub(1))
+            .ok_or_else(|| Fault::error("no input/output statement is in progress"))
     }
 
     /// Notes a condition that the statement handles, and makes any other a fault.
-    fn settle(&mut self, memory: &Memory, attempt: Attempt<()>) -> Result<()> {
-        let condition = match attempt.map_err(|trouble| *trouble) {
-            Ok(()) => return Ok(()),
-            Err(Trouble::Fault(fault)) => return Err(fault),
-            Err(Trouble::Condition(condition)) => condition,
+    #[cold]
+    fn settle(&mut self, memory: &Memory, trouble: Trouble) -> Result<()> {
+        let condition = match trouble {
+            Trouble::Fault(fault) => return Err(fault),
+            Trouble::Condition(condition) => condition,
         };
         // The program could go on, but nobody would see what it writes.
         if condition.code == libc::EPIPE {
@@ -244,6 +312,7 @@ impl Io {
     }
 }
 
+#[inline]
 fn parts(instance: &mut Instance) -> (&mut Io, &mut Memory) {
     let (state, memory) = instance.state::<State>();
     (&mut state.io, memory)
@@ -254,12 +323,12 @@ fn step(instance: &mut Instance, action: impl FnOnce(&mut Instance) -> Attempt<(
     if parts(instance).0.frame()?.condition.is_some() {
         return Ok(true);
     }
-    let attempt = action(instance);
+    let Err(trouble) = action(instance) else { return Ok(false) };
     let (io, memory) = parts(instance);
-    io.settle(memory, attempt)?;
-    Ok(io.frame()?.condition.is_some())
+    io.settle(memory, *trouble).map(|()| true)
 }
 
+#[inline]
 fn start(instance: &mut Instance) -> Attempt<()> {
     let (io, memory) = parts(instance);
     let frame = io.frame()?;
@@ -299,25 +368,23 @@ fn end(instance: &mut Instance, _: &[u64], results: &mut [u64]) -> Result<()> {
     step(instance, perform)?;
     let (io, memory) = parts(instance);
     io.frame()?;
-    let Some(Frame { specifiers, transfer, condition, .. }) = io.frames.pop() else { return Ok(()) };
+    let Frame { specifiers, transfer, condition, .. } = &io.frames[io.depth - 1];
     if let Some(transfer) = transfer {
         specifiers.get(Specifier::Size).inspect(|item| item.set_integer(memory, transfer.size as i64));
         specifiers.get(Specifier::Id).inspect(|item| item.set_integer(memory, 0));
-        if let Some(unit) = io.units.get_mut(&transfer.number).filter(|_| condition.is_some() && !transfer.is_child) {
-            unit.abandon_record(memory);
-        }
-        io.release(&transfer);
-        if let Some(parent) =
-            io.frames.last_mut().and_then(|frame| frame.transfer.as_mut()).filter(|_| transfer.is_child)
+        if condition.is_some()
+            && !transfer.is_child
+            && let Some(unit) = io.units.get_mut(&transfer.number)
         {
-            parent.size += transfer.size;
+            unit.abandon_record(memory);
         }
     }
     let status = condition.as_ref().map_or(0, |condition| condition.code);
     specifiers.get(Specifier::Iostat).inspect(|item| item.set_integer(memory, status.into()));
-    if let Some((item, condition)) = specifiers.get(Specifier::Iomsg).zip(condition) {
+    if let Some((item, condition)) = specifiers.get(Specifier::Iomsg).zip(condition.as_ref()) {
         item.set_text(memory, condition.message.as_bytes())?;
     }
+    io.pop_frame();
     let outcome = match status {
         0 => Outcome::Done,
         code::END => Outcome::EndOfFile,
@@ -335,22 +402,16 @@ fn numbered<T: Copy>(all: &[T], number: u64) -> Result<T> {
 pub fn find(call: &str) -> Option<Native> {
     Some(Native::General(match call {
         "begin" => |instance, args, _| {
-            parts(instance).0.frames.push(Frame {
-                statement: numbered(Statement::ALL, argument(args, 0))?,
-                flags: argument(args, 1),
-                specifiers: Specifiers::default(),
-                objects: Vec::new(),
-                started: false,
-                transfer: None,
-                length: 0,
-                condition: None,
-            });
+            parts(instance).0.push_frame(numbered(Statement::ALL, argument(args, 0))?, argument(args, 1));
             Ok(())
         },
         "spec" => |instance, args, _| {
             let (io, memory) = parts(instance);
             let specifier = (numbered(Specifier::ALL, argument(args, 0))?, Item::new(memory, &args[1..])?);
-            io.frame().map(|frame| frame.specifiers.0.push(specifier))
+            let specifiers = &mut io.frame()?.specifiers;
+            specifiers.present |= 1 << specifier.0 as u32;
+            specifiers.list.push(specifier);
+            Ok(())
         },
         "object" => |instance, args, _| {
             let (io, memory) = parts(instance);

@@ -63,6 +63,10 @@ pub struct Modes {
 }
 
 impl Modes {
+    pub const SPECIFIERS: &[Specifier] = {
+        use Specifier::*;
+        &[Blank, Decimal, Delim, Pad, Round, Sign, LeadingZero]
+    };
     /// These modes, changed by the specifiers of a statement.
     pub fn with(self, memory: &Memory, given: &Specifiers, of: &str) -> Attempt<Self> {
         Ok(Self {

@@ -50,6 +50,23 @@ pub fn integer(field: &[u8], kind: u8, radix: u32, modes: Modes) -> Result<u128,
 
 /// `places` digits lie after the point if the field has none.
 pub fn real(field: &[u8], kind: u8, places: u32, modes: Modes) -> Option<u128> {
+    plain_real(field, kind, modes).or_else(|| any_real(field, kind, places, modes))
+}
+
+/// The usual field, which means in Fortran what it does in Rust.
+fn plain_real(field: &[u8], kind: u8, modes: Modes) -> Option<u128> {
+    let is_plain =
+        modes.scale == 0 && !modes.decimal_comma && matches!(modes.round, Round::Unspecified | Round::Nearest);
+    let text = Some(field.trim_ascii_start()).filter(|text| is_plain && text.contains(&b'.'))?;
+    let text = std::str::from_utf8(text).ok()?;
+    match kind {
+        4 => text.parse().ok().map(|value: f32| value.to_bits().into()),
+        8 => text.parse().ok().map(|value: f64| value.to_bits().into()),
+        _ => None,
+    }
+}
+
+fn any_real(field: &[u8], kind: u8, places: u32, modes: Modes) -> Option<u128> {
     let mut text = significant(field, modes);
     let mut number = String::with_capacity(32);
     number.extend(text.next_if(|byte| matches!(byte, b'+' | b'-')).filter(|&sign| sign == b'-').map(char::from));

@@ -119,6 +119,15 @@ impl Stream {
 
     #[inline]
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.dirty && self.at + bytes.len() < BUFFER_SIZE {
+            self.buffer.extend_from_slice(bytes);
+            self.at = self.buffer.len();
+            return Ok(());
+        }
+        self.write_in_pieces(bytes)
+    }
+
+    fn write_in_pieces(&mut self, bytes: &[u8]) -> io::Result<()> {
         for piece in bytes.chunks(BUFFER_SIZE) {
             if !self.dirty {
                 self.restart_at(self.position());
@@ -158,6 +167,14 @@ impl Stream {
             count?;
         }
         Ok(&self.buffer[self.at..])
+    }
+
+    /// The next bytes, if they have been read ahead already.
+    #[inline]
+    pub fn take_buffered<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let bytes = *self.buffer[self.at..].first_chunk()?;
+        self.at += N;
+        Some(bytes)
     }
 
     /// Appends up to `count` bytes, and says whether there were that many.

@@ -34,7 +34,7 @@ pub struct Transfer {
     /// A defined procedure is running for one of the items.
     has_child: bool,
     /// The left tab limit of the parent.
-    outer_left: usize,
+    pub outer_left: usize,
     pub modes: Modes,
     /// The characters read, for SIZE=.
     pub size: u64,
@@ -57,7 +57,7 @@ pub struct Active<'a> {
 #[inline]
 pub fn active(instance: &mut Instance) -> Attempt<Active<'_>> {
     let (io, memory) = parts(instance);
-    let transfer = io.frames.last_mut().and_then(|frame| frame.transfer.as_mut());
+    let transfer = io.frames.get_mut(io.depth.wrapping_sub(1)).and_then(|frame| frame.transfer.as_mut());
     match transfer.and_then(|transfer| Some((io.units.get_mut(&transfer.number)?, transfer))) {
         Some((unit, transfer)) => Ok(Active { transfer, unit, memory }),
         None => fail(code::BAD_UNIT, "The unit was closed during the statement"),
@@ -80,12 +80,13 @@ impl Io {
         let number = match given.get(Specifier::Unit) {
             Some(item) if item.category == Category::Character => {
                 let number = self.new_number();
-                self.units.insert(number, Unit::internal(memory, item, self.record_limit));
+                let unit = Unit::internal(self.spare_unit.take(), memory, item, self.record_limit);
+                self.units.insert(number, unit);
                 number
             }
             _ => given.unit(memory)?.unwrap_or(if reading { INPUT_UNIT } else { OUTPUT_UNIT }),
         };
-        let mut outer = self.frames.iter().rev().filter_map(|frame| frame.transfer.as_ref());
+        let mut outer = self.frames[..self.depth].iter().rev().filter_map(|frame| frame.transfer.as_ref());
         let outer = outer.find(|outer| outer.number == number).map(|outer| (outer.has_child, outer.modes));
         let parent_modes = outer.and_then(|(has_child, modes)| has_child.then_some(modes));
         self.has_output |= !reading;
@@ -100,7 +101,7 @@ impl Io {
         if waits || number == ERROR_UNIT {
             self.flush_output();
         }
-        let transfer = self.frames.last_mut().map(|frame| {
+        let transfer = self.frames[..self.depth].last_mut().map(|frame| {
             frame.transfer.insert(Transfer {
                 number,
                 style,
@@ -115,22 +116,14 @@ impl Io {
                 cursor,
                 input: ListInput::default(),
                 previous: Previous::Nothing,
-                field: Vec::new(),
+                field: std::mem::take(&mut frame.spare_field),
             })
         });
         let Some((transfer, unit)) = transfer.zip(self.units.get_mut(&number)) else { return Ok(()) };
-        if given.0.len() > 1 {
+        if given.has_any(Modes::SPECIFIERS) {
             transfer.modes = modes.with(memory, given, "data transfer")?;
         }
         Active { transfer, unit, memory }.begin(given)
-    }
-
-    pub(super) fn release(&mut self, transfer: &Transfer) {
-        let Some(unit) = self.units.get_mut(&transfer.number) else { return };
-        unit.left = if transfer.is_child { transfer.outer_left.min(unit.at) } else { 0 };
-        if unit.internal.is_some() && !transfer.is_child {
-            self.units.remove(&transfer.number);
-        }
     }
 }
 
@@ -286,15 +279,17 @@ impl Active<'_> {
 
 pub fn item(instance: &mut Instance, item: Item) -> Attempt<()> {
     let (io, memory) = parts(instance);
-    let (schema, frame) = (schema_of(memory, item)?, io.frame()?);
+    let frame = io.frame()?;
+    if item.category != Category::Derived && frame.statement != Statement::InquireLength {
+        return active(instance)?.intrinsic(item);
+    }
+    let schema = schema_of(memory, item)?;
     if frame.statement == Statement::InquireLength {
         let size = schema.as_ref().map_or(item.element_size(), packed_size);
         frame.length = frame.length.saturating_add(size.saturating_mul(item.shape(memory).count()));
         return Ok(());
     }
-    if schema.is_none() {
-        return active(instance)?.intrinsic(item);
-    }
+
     Object::new(memory, item, schema.as_ref()).leaves().try_for_each(|part| leaf(instance, part))
 }
 

@@ -20,10 +20,14 @@ fn corrupt<T>() -> Attempt<T> {
 impl Unit {
     /// `None` at the end of the file.
     fn read_marker(&mut self, memory: &Memory) -> Attempt<Option<i32>> {
+        let decode = if self.swap_bytes { i32::from_be_bytes } else { i32::from_le_bytes };
+        if let Some(bytes) = self.stream.take_buffered() {
+            return Ok(Some(decode(bytes)));
+        }
         let mut bytes = Vec::new();
         self.stream.read(memory, &mut bytes, 4)?;
         match bytes[..].try_into() {
-            Ok(bytes) => Ok(Some(if self.swap_bytes { i32::from_be_bytes } else { i32::from_le_bytes }(bytes))),
+            Ok(bytes) => Ok(Some(decode(bytes))),
             Err(_) if bytes.is_empty() => Ok(None),
             Err(_) => corrupt(),
         }
@@ -54,9 +58,9 @@ impl Unit {
                 let length = if joined { -(piece.len() as i32) } else { piece.len() as i32 };
                 if self.swap_bytes { length.to_be_bytes() } else { length.to_le_bytes() }
             };
-            for bytes in [&marker(index + 1 < pieces), piece, &marker(index > 0)] {
-                self.stream.write(bytes)?;
-            }
+            self.stream.write(&marker(index + 1 < pieces))?;
+            self.stream.write(piece)?;
+            self.stream.write(&marker(index > 0))?;
         }
         Ok(())
     }

@@ -46,7 +46,22 @@ pub enum Progress {
 /// The elements of a character variable, as records.
 pub struct Internal {
     pub item: Item,
-    pub records: Addresses,
+    records: Records,
+}
+
+/// The addresses of the records that are left. Most internal files are scalars, which need no shape.
+enum Records {
+    One(Option<u64>),
+    Many(Box<Addresses>),
+}
+
+impl Records {
+    fn next(&mut self) -> Option<u64> {
+        match self {
+            Self::One(address) => address.take(),
+            Self::Many(addresses) => addresses.next(),
+        }
+    }
 }
 
 pub struct Unit {
@@ -112,10 +127,18 @@ impl Unit {
         })
     }
 
-    pub fn internal(memory: &Memory, item: Item, record_limit: u64) -> Box<Self> {
-        let mut unit = Self::new(Stream::new(Device::None), record_limit.max(item.length.min(DEFAULT_RECORD_LENGTH)));
+    /// `spare` is an earlier internal unit, to be used again.
+    pub fn internal(spare: Option<Box<Self>>, memory: &Memory, item: Item, record_limit: u64) -> Box<Self> {
+        let mut unit = spare.unwrap_or_else(|| Self::new(Stream::new(Device::None), 0));
+        unit.leave_record();
+        unit.record_limit = record_limit.max(item.length.min(DEFAULT_RECORD_LENGTH));
         unit.record_length = if item.can_grow() { DEFAULT_RECORD_LENGTH } else { item.length };
-        unit.internal = Some(Internal { item, records: item.elements(memory) });
+        let records = if item.rank == 0 {
+            Records::One(Some(item.address))
+        } else {
+            Records::Many(Box::new(item.elements(memory)))
+        };
+        unit.internal = Some(Internal { item, records });
         unit
     }
 
@@ -318,7 +341,7 @@ impl Unit {
     pub fn end_record(&mut self, memory: &mut Memory) -> Attempt<()> {
         if let Some(Internal { item, records }) = &mut self.internal {
             match records.next() {
-                Some(_) if item.can_grow() => {
+                Some(_) if item.rank == 0 => {
                     item.with_room(memory, self.text.len())?.set_characters(memory, self.text.iter().copied())?
                 }
                 Some(address) => item.at(address).set_characters(memory, self.text.iter().copied())?,
