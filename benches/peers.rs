@@ -2,7 +2,7 @@
 //!
 //! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, or `startup`. fvm is
 //! timed from source to exit, and a compiler's executable alone. They take turns, every output is checked, and medians
-//! are compared. A peer that is not installed is left out.
+//! are compared. A peer that is not installed is left out. `FVM_RUNS` sets the number of runs, which is 5.
 
 mod support;
 
@@ -16,10 +16,14 @@ use std::time::Instant;
 use plotters::prelude::*;
 
 const FVM: &str = env!("CARGO_BIN_EXE_fvm");
-const RUNS: usize = 5;
+
 const GROUPS: [&str; 4] = ["dispatch", "numeric", "runtime", "applications"];
 const COMPILERS: [&str; 3] = ["gfortran -O2", "gfortran -O3 -march=native", "flang-22 -O3 -march=native"];
 const INTERPRETERS: [&str; 2] = ["lua5.4", "luajit -joff"];
+
+fn runs() -> usize {
+    std::env::var("FVM_RUNS").map_or(5, |runs| runs.parse().expect("FVM_RUNS is a count"))
+}
 
 type Words = Vec<OsString>;
 
@@ -59,7 +63,7 @@ fn execute(command: &[OsString], folder: &Path) -> Option<(Vec<u8>, Cost)> {
 fn race(commands: &[Words], source: &Path, folder: &Path) -> (Cost, Vec<Option<Cost>>) {
     let expected = std::fs::read(source.with_extension("out")).expect("the program has its output beside it");
     let once = |command: &Words| execute(command, folder).filter(|(output, _)| *output == expected).map(|run| run.1);
-    let rounds: Vec<Vec<Option<Cost>>> = (0..RUNS).map(|_| commands.iter().map(once).collect()).collect();
+    let rounds: Vec<Vec<Option<Cost>>> = (0..runs()).map(|_| commands.iter().map(once).collect()).collect();
     let medians = |index: usize| {
         let costs: Vec<Cost> = rounds.iter().map(|round| round[index]).collect::<Option<_>>()?;
         let median = |part: fn(&Cost) -> f64| support::median(costs.iter().map(part).collect());

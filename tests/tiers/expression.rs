@@ -161,6 +161,7 @@ impl Generator {
             (Type::Complex(_), 0..=3) => format!("conjg({a})"),
             (Type::Complex(kind), 4..=8) => format!("cmplx(aimag({a}), real({b}), {kind})"),
             (Type::Complex(kind), 9 | 10) => format!("({b}/({a} + 1.5_{kind}))"),
+            (Type::Integer(kind), 0) => format!("({a}**2_{kind})"),
             (Type::Complex(_), _) | (_, 0) => format!("({a}**2)"),
             (_, 1) => format!("abs({a})"),
             (_, 2) => format!("min({a}, {b})"),
@@ -193,9 +194,9 @@ impl Generator {
                 format!("({a} {} {b})", self.pick(&[".and.", ".or.", ".neqv."]))
             }
             1 if depth > 0 => format!("(.not. {})", self.condition(shape, depth - 1)),
-            2 if matches!(shape, Shape::Element | Shape::Nested) => {
-                self.pick(&["(i > 2)", "(i < n)", "(mod(i, 3) == 0)", "(i /= 17)", "(n > 20)"]).to_owned()
-            }
+            2 if matches!(shape, Shape::Element | Shape::Nested) => self
+                .pick(&["(i > 2)", "(i < n)", "(mod(i, 3) == 0)", "(i /= 17)", "(i == n)", "(n - i >= 2)", "(n > 20)"])
+                .to_owned(),
             _ => {
                 let relations = ["==", "/=", "<", "<=", ">", ">=", "<", ">"];
                 let relation = self.pick(&relations[..if self.types[set].is_ordered() { 8 } else { 2 }]);

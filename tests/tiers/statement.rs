@@ -97,6 +97,10 @@ impl Generator {
                     self.value(0, shape, 1)
                 )
             }
+            23 => {
+                let (one, other) = (self.pick(&["1", "n + 1", "5"]), self.pick(&["i + 1", "i", "n + 2 - i"]));
+                format!("a{set}({one}) = a{set}({one}) + {value}\na{set}({other}) = a{set}({other}) - b{set}(i)\n")
+            }
             19 => self.pick(&["local = records(i)\n", "records(i + 1) = local\n", "records(i) = records(n)\n"]).into(),
             20 => format!("t0 = {}\ncall update(s0, t0)\n", self.value(0, shape, 1)),
             21 => format!("s0 = chosen(t0, {})\n", self.value(0, shape, 1)),

@@ -24,7 +24,7 @@ impl Builder<'_> {
     }
 
     fn mem(&self, width: Width, offset: u32, alias: AliasId) -> Mem {
-        Mem { width, offset: offset as i32, access: self.access(alias), trusted: false }
+        Mem { width, offset: offset as i32, access: self.access(alias), trusted: false, apart: false }
     }
 
     fn step(&mut self, base: Value, index: Value, stride: Value) -> Value {

@@ -107,6 +107,8 @@ pub struct Function {
     /// A running loop takes the interpreter's registers and frame, and returns the instruction to resume at.
     pub is_loop: bool,
     pub first_pc: u32,
+    /// The parameters that are descriptors whose first stride has been tested, with that stride.
+    pub dense: Vec<(Value, Value)>,
     /// The origin that new nodes get.
     pub origin: Origin,
     floating: HashMap<(Op, Ty), Value>,

@@ -47,6 +47,8 @@ pub struct Mem {
     pub access: AccessId,
     /// The address is known to be accessible, so it needs no mask.
     pub trusted: bool,
+    /// No access through another address in its innermost loop touches it.
+    pub apart: bool,
 }
 
 /// What a failed [`Op::Check`] reports. Check numbers are those of the node's own procedure.

@@ -33,9 +33,12 @@ pub fn run(f: &mut Function, context: &mut Context) -> bool {
             _ => false,
         };
         let Some(place) = f[body].body.iter().position(is_stride) else { continue };
-        let (load, bytes) = (f[body].body.remove(place), f.int(bytes.into()));
-        f[block].body.push(load);
-        block = f.guard(block, CompareOp::EqInt, load, bytes, Edge::new(lost, Vec::new(), UNLIKELY));
+        let (load, bytes) = (f[body].body[place], f.int(bytes.into()));
+
+        f.dense.push((f[load].args[0], bytes));
+        let stride = f.push(block, f[load].op, Ty::Int, &f[load].args.clone());
+        f.replace(load, bytes);
+        block = f.guard(block, CompareOp::EqInt, stride, bytes, Edge::new(lost, Vec::new(), UNLIKELY));
     }
     f.jump(block, body, Vec::new());
     true

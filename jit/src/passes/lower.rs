@@ -129,7 +129,13 @@ fn inline_copy(f: &mut Function, block: Block, node: Value) -> bool {
     };
     f.origin = origin;
     let ty = Ty::Vector(Width::I64, 2);
-    let mem = |offset: i64| Mem { width: Width::I64, offset: offset.min(bytes - 16) as i32, access, trusted: false };
+    let mem = |offset: i64| Mem {
+        width: Width::I64,
+        offset: offset.min(bytes - 16) as i32,
+        access,
+        trusted: false,
+        apart: false,
+    };
     let part = |offset: i64| match f.bits(args[1]).filter(|_| !is_copy) {
         Some(byte) => (offset, f.constant(ty, (byte & 0xff) * 0x0101_0101_0101_0101)),
         None => (offset, f.push(block, Op::Load(mem(offset)), ty, &[args[1]])),

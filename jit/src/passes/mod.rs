@@ -1,5 +1,6 @@
 //! The optimizer. [`optimize`] shows the whole pipeline.
 
+mod accumulate;
 mod affine;
 mod branches;
 mod cleanup;
@@ -180,6 +181,10 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     if split {
         context.hoist(f, loads);
         context.settle(f);
+        context.hoist(f, loads);
+    }
+    if loads == Loads::All && context.apply(f, Pass::Version, accumulate::run) {
+        context.apply(f, Pass::Promote, |f, _| promote::run(f));
         context.hoist(f, loads);
     }
     context.apply(f, Pass::Branches, |f, _| branches::select(f));

@@ -1,7 +1,7 @@
 //! Value numbering, with folding and with what dominating branches and checks have established.
 
 use fvm_vm::Linked;
-use fvm_vm::bytecode::{CompareOp, ProcId, layout};
+use fvm_vm::bytecode::{CompareOp, ProcId, Width, layout};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
@@ -174,6 +174,14 @@ impl Simplifier<'_> {
             Op::Alias => return,
             Op::Check(op, _) if self.decide(op, args[0], args[1]) == Some(true) => return,
             Op::Check(op, _) => self.assume(op, args[0], args[1]),
+            // A callee that is passed the same descriptor finds the same stride in it.
+            Op::Load(Mem { width: Width::I64, offset, .. })
+                if offset == layout::stride(0) as i32
+                    && self.f.origin.frame != FrameId(0)
+                    && let Some(&(_, stride)) = self.f.dense.iter().find(|dense| dense.0 == args[0]) =>
+            {
+                return self.f.replace(node, stride);
+            }
             Op::Load(_) | Op::Store(_) => self.fold_access(node),
             Op::Copy(..) | Op::Fill(_) if self.f.as_int(args[2]) == Some(0) => return,
             Op::CallBound { site, .. } => {

@@ -236,6 +236,7 @@ impl Memory {
     fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
         let size = bytes.checked_add(2 * LINE - 1)? / LINE * LINE;
         let address = self.base + self.take_extent(size)? + LINE;
+        self.region.prefer_huge_pages(address - self.base, size);
         self.write(address - HEADER, 0u64);
         self.heap.large.insert(address, size);
         Some(address)

@@ -113,6 +113,17 @@ impl Region {
         self.machine_limit().store(self.machine_stack().start + NATIVE_RESERVE, Ordering::Relaxed);
     }
 
+    /// Asks for large pages within a range of offsets, which spares a large array most page faults and TLB misses.
+    pub fn prefer_huge_pages(&self, start: u64, size: u64) {
+        const HUGE_PAGE: u64 = 2 << 20;
+        let (start, end) = (start.next_multiple_of(HUGE_PAGE), (start + size).min(self.size) / HUGE_PAGE * HUGE_PAGE);
+        #[cfg(target_os = "linux")]
+        if start < end {
+            // SAFETY: the range is inside the region, and the advice changes no contents.
+            unsafe { libc::madvise((self.base + start) as *mut _, (end - start) as usize, libc::MADV_HUGEPAGE) };
+        }
+    }
+
     /// Gives the whole pages of a range of offsets back to the system.
     pub fn discard(&self, start: u64, end: u64) {
         let (start, end) = (start.next_multiple_of(GUARD), end.min(self.size) / GUARD * GUARD);

@@ -24,6 +24,7 @@ pub fn emit_tests(
     for (place, a) in body.touches.iter().enumerate() {
         for (other, b) in body.touches.iter().enumerate().skip(place + 1).filter(|(_, b)| a.is_store || b.is_store) {
             if a.partner == Some(other)
+                || ((a.mem.apart || b.mem.apart) && a.stream.pointer != b.stream.pointer)
                 || !aliases.may_share_object(f, location(f, a), location(f, b), |frame| !body.entered.contains(&frame))
             {
                 continue;
