@@ -29,7 +29,8 @@ pub fn calls_c(program: &Program) -> bool {
 }
 
 fn undefined(function: &ForeignFunction) -> String {
-    format!("no source or library defines `{}`", function.name)
+    let hint = function.similar.as_ref().map(|name| format!("; did you mean `{name}`?")).unwrap_or_default();
+    format!("no source or library defines `{}`{hint}", function.name)
 }
 
 impl Linker {

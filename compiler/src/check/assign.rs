@@ -15,8 +15,9 @@ impl<'a> Checker<'a> {
     ) -> Checked<StmtKind> {
         let (target, value) = (self.any_expression(left), self.any_expression(right));
         let (target, value, form) = (target?, value?, form_of(right));
-        if let Some((name, _)) =
-            left.as_reference().filter(|_| root_of(&target).is_none() && !self.is_variable(&target))
+        if let Some((name, _)) = left
+            .as_reference()
+            .filter(|_| root_of(&target).or(self.folded_constant(&target)).is_none() && !self.is_variable(&target))
         {
             let is_guess = matches!(&target.kind, ExprKind::Call(call) if self.program[call.interface].implicit);
             let what = match target.kind {

@@ -1,6 +1,7 @@
 //! How messages name things, and suggestions for misspelt names.
 
 use super::*;
+pub(super) use crate::diagnostic::closest;
 
 pub(super) fn key(key: Key) -> String {
     match key {
@@ -35,34 +36,8 @@ pub(super) fn suggest(diagnostic: &mut Diagnostic, similar: Option<String>) {
     }
 }
 
-/// The candidate that a slip or two would turn into `name`.
-pub(super) fn closest<'n>(name: &str, candidates: impl IntoIterator<Item = &'n str>) -> Option<String> {
-    let limit = (name.len() / 3).min(3);
-    let near = |candidate: &&str| *candidate != name && candidate.len().abs_diff(name.len()) <= limit;
-    let scored = candidates.into_iter().filter(near).map(|candidate| (distance(name, candidate), candidate));
-    scored.filter(|(distance, _)| *distance <= limit).min().map(|(_, candidate)| candidate.to_owned())
-}
-
-/// Insertions, deletions, replacements and swaps of neighbours.
-fn distance(a: &str, b: &str) -> usize {
-    let (a, b) = (a.as_bytes(), b.as_bytes());
-    let mut rows = vec![(0..=b.len()).collect::<Vec<_>>()];
-    for i in 0..a.len() {
-        let mut row = vec![i + 1];
-        for j in 0..b.len() {
-            let mut best = (rows[i][j] + usize::from(a[i] != b[j])).min(rows[i][j + 1] + 1).min(row[j] + 1);
-            if i > 0 && j > 0 && a[i] == b[j - 1] && a[i - 1] == b[j] {
-                best = best.min(rows[i - 1][j - 1] + 1);
-            }
-            row.push(best);
-        }
-        rows.push(row);
-    }
-    rows[a.len()][b.len()]
-}
-
 /// Suggestions cost a search of every visible name, so only the first errors get them.
-const MAX_SUGGESTIONS: usize = 100;
+pub(super) const MAX_SUGGESTIONS: usize = 100;
 
 impl<'a> Checker<'a> {
     pub(super) fn type_name(&self, ty: Type) -> String {
@@ -100,6 +75,7 @@ impl<'a> Checker<'a> {
     pub(super) fn name_of(&self, expr: &Expr) -> Option<String> {
         Some(match &expr.kind {
             ExprKind::Variable(id) => self.program[*id].name.clone(),
+            ExprKind::Constant(_) => self.program[self.folded_constant(expr)?].name.clone(),
             ExprKind::Procedure(id) => self.program[*id].name.clone(),
             ExprKind::Call(call) => self.program[call.interface].name.clone(),
             ExprKind::Intrinsic(intrinsic, _) => intrinsic.name().to_owned(),
@@ -113,6 +89,11 @@ impl<'a> Checker<'a> {
             }
             _ => self.name_of(base_of(expr)?)?,
         })
+    }
+
+    /// The named constant that `expr` was before it was folded.
+    pub(super) fn folded_constant(&self, expr: &Expr) -> Option<VarId> {
+        self.body.constants.iter().rfind(|constant| constant.0 == expr.span).map(|constant| constant.1)
     }
 
     /// The name in backquotes, or words for an expression that has none.
@@ -160,11 +141,20 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn undeclared(&mut self, name: ast::Name<'a>, message: String) -> Reported {
+        self.undeclared_like(name, message, self.similar_name(name.text, self.enclosing()))
+    }
+
+    pub(super) fn undeclared_like(
+        &mut self,
+        name: ast::Name<'a>,
+        message: String,
+        similar: Option<String>,
+    ) -> Reported {
         let hidden = self[self.scope].imports.is_some()
             && self[self.scope]
                 .host
                 .is_some_and(|host| !self.within(host, |checker| checker.lookup_key(Key::Name(name.text))).is_empty());
-        let similar = self.similar_name(name.text, self.enclosing());
+
         let diagnostic = self.report(name.span, message);
         if hidden {
             diagnostic.note(format!("the host's `{0}` is visible here only after `import {0}`", name.text));

@@ -143,6 +143,9 @@ impl<'a> Checker<'a> {
 
     fn why_not_definable(&self, expr: &Expr, association: bool) -> Option<(Option<VarId>, &'static str)> {
         let root = parts_of(expr).last()?;
+        if let (ExprKind::Constant(_), Some(id)) = (&root.kind, self.folded_constant(root)) {
+            return Some((Some(id), "is a constant"));
+        }
         let ExprKind::Variable(id) = root.kind else {
             return (self.indirection_of(root) != Indirection::Pointer).then_some((None, "is not a variable"));
         };

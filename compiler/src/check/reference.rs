@@ -164,6 +164,7 @@ impl<'a> Checker<'a> {
                 }
                 if self.program[id].constant {
                     self.check_declared_earlier(name, symbol)?;
+                    self.body.constants.push((name.span, id));
                 }
                 return Ok(Partial::Data(self.use_variable(id, name.span)));
             }
@@ -206,7 +207,14 @@ impl<'a> Checker<'a> {
         let is_unknown = no_externals || (!is_call && self.implicit_rule(name.text).is_none());
         if is_unknown {
             let what = if is_call { "subroutine" } else { "function or array" };
-            self.undeclared(name, format!("no {what} `{}` is declared", name.text));
+            let similar = self.similar_procedure(name.text);
+            self.undeclared_like(name, format!("no {what} `{}` is declared", name.text), similar);
+        }
+        if !self.globals.externals.contains_key(name.text)
+            && !self.program.suggestions.contains_key(name.text)
+            && self.program.suggestions.len() < describe::MAX_SUGGESTIONS
+        {
+            self.program.suggestions.insert(name.text.to_owned(), self.similar_procedure(name.text));
         }
         let symbol = self.implicit_symbol(name, Attrs::EXTERNAL)?;
         if is_unknown {

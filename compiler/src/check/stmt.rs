@@ -17,6 +17,8 @@ pub(super) struct BodyState<'a> {
     /// The enclosing blocks and constructs, innermost last.
     pub blocks: Vec<BlockKey>,
     pub constructs: Vec<OpenConstruct<'a>>,
+    /// The named constants of this statement, whose values have replaced them.
+    pub constants: Vec<(Span, VarId)>,
     pub construct_names: HashMap<(ScopeId, &'a str), Span>,
     /// The statement functions whose expressions are being checked.
     pub expanding: HashSet<SymId>,
@@ -77,6 +79,7 @@ impl<'a> Checker<'a> {
 
     fn statement(&mut self, stmt: &'a ast::Stmt<'a>, output: &mut Vec<Stmt>) {
         self.templates.open_rank_used = false;
+        self.body.constants.clear();
         if stmt.kind.is_executable() {
             self.place_label(stmt.label, output);
         }

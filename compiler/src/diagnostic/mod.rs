@@ -1,6 +1,9 @@
 //! Errors and warnings about a program, and the list that collects them.
 
 mod report;
+mod spelling;
+
+pub use spelling::closest;
 
 pub use report::{Format, Place, Report, render};
 

@@ -46,6 +46,7 @@ impl Lower<'_> {
         }
         let (callee, position) = (Callee::Host { function, interface: interface.0 }, self.emitter.borrow().position);
         Some(self.unit.foreign(ForeignFunction {
+            similar: None,
             callee,
             name: name.clone(),
             position,
@@ -55,7 +56,8 @@ impl Lower<'_> {
 
     pub fn call_outside(&self, callee: Callee, signature: CSignature, args: &[Val], classes: &[Class]) -> Vec<Val> {
         let position = self.emitter.borrow().position;
-        let function = self.unit.foreign(ForeignFunction { callee, name: String::new(), position, signature });
+        let function =
+            self.unit.foreign(ForeignFunction { similar: None, callee, name: String::new(), position, signature });
         let (args, returned) = (self.list(args), self.temporaries(classes));
         self.push(Instr::CallForeign { function, args, results: self.list(&returned) });
         returned
@@ -167,6 +169,7 @@ impl Lower<'_> {
         };
         let position = self.emitter.borrow().position;
         let function = ForeignFunction {
+            similar: self.program.suggestions.get(&procedure.name).cloned().flatten(),
             callee: Callee::Symbol(symbol.into()),
             name: procedure.name.clone(),
             position,

@@ -490,7 +490,8 @@ impl<'a, 'c> Parser<'a, 'c> {
             _ if self.sees(Token::Hollerith) => format!("expected {what}, but found a Hollerith constant"),
             _ => {
                 let found = String::from_utf8_lossy(&self.token_text()[..self.token_text().len().min(64)]);
-                return error(self.token_span(), format!("expected {what}, but found `{found}`"));
+                let hint = foreign_habit(rest).map(|hint| format!("; {hint}")).unwrap_or_default();
+                return error(self.token_span(), format!("expected {what}, but found `{found}`{hint}"));
             }
         };
         error(self.statement.span(self.at.start, self.at.start + length), message)
@@ -515,6 +516,28 @@ impl<'a, 'c> Parser<'a, 'c> {
         if self.peek().token == Token::Open && self.after_group(self.peek().start) == self.text().len() {
             error.note("to call a subroutine, write CALL before its name");
         }
+        let keywords = super::keyword::starting_with(self.token_text()[0]).iter().map(|entry| entry.0);
+        if let Some(keyword) = crate::diagnostic::closest(&word, keywords) {
+            error.note(format!("did you mean `{keyword}`?"));
+        } else if let Some(hint) = foreign_habit(&self.text()[self.peek().start..]) {
+            error.note(hint);
+        }
         error
     }
+}
+
+/// What Fortran has in place of the notation of another language that `text` starts with.
+fn foreign_habit(text: &[u8]) -> Option<&'static str> {
+    Some(match text {
+        [b'&', b'&', ..] => "write `.and.`",
+        [b'|', b'|', ..] => "write `.or.`",
+        [b'^', ..] => "a power is written `**`",
+        [b'{', ..] => "an array is written `[...]`",
+        [b'+' | b'-' | b'*', b'=', ..] | [b'+', b'+', ..] => "write the assignment in full, as in `i = i + 1`",
+        [b'=', next, ..] if !b"=>".contains(next) => "a comparison is written `==`",
+        [b'.', next, ..] if next.is_ascii_alphabetic() && !text[1..].contains(&b'.') => {
+            "a component is selected with `%`"
+        }
+        _ => return None,
+    })
 }

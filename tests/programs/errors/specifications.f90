@@ -2,7 +2,7 @@
 
 subroutine case1
   integer, parameter :: k=1
-  k = 2 ! compile-error: this use of `k` is not a variable
+  k = 2 ! compile-error: `k` cannot be assigned to: it is a constant
 end
 
 subroutine case2

@@ -274,6 +274,8 @@ pub struct ForeignFunction {
     /// The Fortran name and a call of it, for the error when no library has the symbol.
     pub name: String,
     pub position: Position,
+    /// A name that the program may have meant.
+    pub similar: Option<String>,
     pub signature: CSignature,
 }
 

@@ -89,6 +89,12 @@ static NAMES: LazyLock<HashMap<&'static str, Named>> = LazyLock::new(|| {
 });
 
 impl Checker<'_> {
+    /// A visible name, an external procedure or an intrinsic that `name` may be a slip for.
+    pub(in crate::check) fn similar_procedure(&self, name: &str) -> Option<String> {
+        let others = || describe::closest(name, self.globals.externals.keys().chain(NAMES.keys()).copied());
+        self.similar_name(name, self.enclosing()).or_else(others)
+    }
+
     pub(in crate::check) fn intrinsic_named(&self, name: &str) -> Option<Named> {
         NAMES.get(name).copied()
     }
