@@ -434,7 +434,9 @@ impl<'a> Parser<'a, '_> {
                 self.advance();
                 PartKind::Image(self.nested(|parser| parser.list_until(b']', Self::argument))?)
             }
-            _ if self.sees(Token::OpenBrace) || self.sees(Token::Other) && self.eat_byte(b'^') => {
+            _ if self.sees(Token::OpenBrace)
+                || self.sees(Token::Other) && self.peek().token == Token::Open && self.eat_byte(b'^') =>
+            {
                 self.nonstandard(self.token_span(), "the instantiation of a template", "");
                 PartKind::Instantiation(self.nested(Self::instantiation_arguments)?)
             }
