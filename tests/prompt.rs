@@ -66,6 +66,14 @@ fn files_and_packages_are_loaded() {
 }
 
 #[test]
+fn statements_that_look_like_expressions_are_statements() {
+    let root = tree(&[("sizes.inc", "integer, parameter :: n = 5\n")]);
+    let input = "include 'sizes.inc'\ncommon /c/ k\nenum, bind(c)\nenumerator :: red, green\nend enum\nk = n\nflush (6)\nk + green\n";
+    let outcome = piped(&root, "repl", input);
+    assert_eq!((&*outcome.stdout, &*outcome.stderr), ("6\n", ""));
+}
+
+#[test]
 fn a_program_can_come_from_standard_input() {
     assert_eq!(piped(".", "run -", "print '(i0)', 6 * 7\nend\n").stdout, "42\n");
 }

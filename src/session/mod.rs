@@ -39,6 +39,7 @@ pub struct Session {
     instance: Instance,
     arrangement: Arrangement,
     static_room: u64,
+    may_include: bool,
     /// What later inputs build on, and whether each is a whole file.
     sources: Vec<(Source, bool)>,
     /// The text of types and generics whose procedures are yet to come.
@@ -47,15 +48,15 @@ pub struct Session {
     checked: Arc<typed::Program>,
 }
 
-fn parse_alone<T>(text: &str, inspect: impl FnOnce(&Entry) -> T) -> T {
-    let (arena, source) = (Bump::new(), Source::new("", text));
-    inspect(&source.parse_entry(&arena, &mut SourceMap::default(), &mut Diagnostics::default()))
+fn parse_alone<T>(source: Source, inspect: impl FnOnce(&Entry) -> T) -> T {
+    inspect(&source.parse_entry(&Bump::new(), &mut SourceMap::default(), &mut Diagnostics::default()))
 }
 
 impl Session {
-    /// A session with nothing declared.
+    /// A session with nothing declared. Its inputs can include files if the environment allows files.
     pub fn new(compiler: Compiler, environment: Environment) -> Result<Self> {
         let static_room = environment.surroundings.memory_limit.map_or(STATIC_ROOM, |limit| STATIC_ROOM.min(limit / 4));
+        let may_include = environment.surroundings.permissions.files;
         let empty = fvm_vm::bytecode::Program {
             static_size: static_room,
             types: vec![Default::default()],
@@ -64,7 +65,7 @@ impl Session {
         let instance =
             Instance::with_environment(&Program::link(&compiler, empty, Arc::default(), true)?, environment)?;
         let (arrangement, sources, waiting, checked) = Default::default();
-        Ok(Self { compiler, instance, arrangement, static_room, sources, waiting, entered: 0, checked })
+        Ok(Self { compiler, instance, arrangement, static_room, may_include, sources, waiting, entered: 0, checked })
     }
 
     /// False if the text ends inside a construct, a procedure or a continued statement.
@@ -74,17 +75,19 @@ impl Session {
             let before_comment = line.rsplit_once('!').filter(|(_, rest)| !rest.contains(['\'', '"'])).map(|it| it.0);
             line.ends_with('&') || before_comment.is_some_and(|code| code.trim_end().ends_with('&'))
         };
-        !last.is_some_and(continued) && !parse_alone(text, |entry| entry.unfinished)
+        !last.is_some_and(continued) && !parse_alone(Source::new("", text), |entry| entry.unfinished)
     }
 
     /// Compiles and runs the text, and gives its warnings. After a compile error nothing has changed; after a
     /// run-time error the text's declarations and what it has done so far remain.
     pub fn enter(&mut self, text: &str) -> Result<Vec<Diagnostic>> {
         self.entered += 1;
-        let (kept, supplies) = (self.sources.len(), parse_alone(text, |entry| !entry.subprograms.is_empty()));
+        let (kept, supplies) =
+            (self.sources.len(), parse_alone(Source::new("", text), |entry| !entry.subprograms.is_empty()));
         let earlier = if supplies { std::mem::take(&mut self.waiting) } else { String::new() };
         let text = format!("{earlier}{text}\n");
         let source = Source::new(format!("<input {}>", self.entered), &*text).form(crate::Form::Free);
+        let source = if self.may_include { source.include_path(".") } else { source };
         let outcome = guarded(|| {
             self.compile(&source)
                 .or_else(|error| if self.declare_new_names(&source) { self.compile(&source) } else { Err(error) })
@@ -98,7 +101,7 @@ impl Session {
                 return Ok(vec![warning]);
             }
         };
-        if parse_alone(&text, assemble::declares_anything) {
+        if parse_alone(source.clone(), assemble::declares_anything) {
             self.sources.push((source.clone(), false));
         }
         let is_new = |warning: &&Diagnostic| warning.location().is_some_and(|at| at.0 == source.name());

@@ -16,10 +16,10 @@ pub struct Entry<'a> {
 }
 
 /// The first words of statements that could also be read as a variable or a function reference.
-const STATEMENT_WORDS: &str = "allocate associate backspace block call close contains continue critical cycle \
-    deallocate do else end endfile equivalence exit flush forall format inquire interface lock nullify open \
-    parameter pause print private public read return rewind save selectcase selectrank selecttype stop unlock wait \
-    where write";
+const STATEMENT_WORDS: &str = "allocate associate backspace block call close common contains continue critical \
+    cycle deallocate do else end endfile enum equivalence exit flush forall format inquire interface lock namelist \
+    nullify open parameter pause print private public read return rewind save selectcase selectrank selecttype stop \
+    unlock wait where write";
 
 impl<'a> Parser<'a, '_> {
     pub fn prompt_entry(mut self) -> Entry<'a> {
