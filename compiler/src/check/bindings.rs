@@ -137,6 +137,13 @@ impl<'a> Checker<'a> {
                                 anonymous: true,
                                 private_to: None,
                             };
+                            if double_colon && !pass_obj {
+                                self.paper_spelling(
+                                    span,
+                                    &format!("naming the procedure `{}`", name.text),
+                                    "GENERIC :: spec => bindings",
+                                );
+                            }
                             self.paper_entry(bindings, &set, slot)
                         }
                     };
@@ -184,9 +191,6 @@ impl<'a> Checker<'a> {
     }
 
     fn paper_entry(&mut self, bindings: &mut Bindings<'a>, set: &GenericBinding, slot: Slot<'a>) -> Checked<usize> {
-        if self.options.strict {
-            fail!(self, slot.span, "`{}` is not a binding; in Fortran 2023, `GENERIC ::` names bindings", slot.name);
-        }
         Ok(match self.same_signature(bindings, &set.slots, &slot)? {
             Some(index) => {
                 bindings.slots[index] = Slot { name: bindings.slots[index].name, ..slot };

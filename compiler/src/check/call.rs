@@ -275,6 +275,7 @@ impl<'a> Checker<'a> {
         if is_direct && self[id].non_recursive && self[self.scope].procedure == Some(id) {
             fail!(self, span, "`{}` is NON_RECURSIVE, so it cannot call itself", self.program[id].name);
         }
+        self.check_simple_call(id, span)?;
         match self.pure_context() {
             Some(context) if !self.program[id].pure => {
                 let name = if let Callee::Indirect(pointer) = callee {

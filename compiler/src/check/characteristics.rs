@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
             return Ok(());
         }
         if rule != Match::Merge {
-            if (a.pure && !b.pure) || (self[wanted].simple && !self[given].simple && self[given].forward.is_none()) {
+            if (a.pure && !b.pure) || (self[wanted].simple && !self[given].simple && !self[given].is_intrinsic) {
                 return Err(format!("it must be {}", if a.pure && !b.pure { "PURE" } else { "SIMPLE" }));
             }
             let both_ways = matches!(rule, Match::Exact | Match::Override { .. });

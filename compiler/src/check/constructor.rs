@@ -1,7 +1,7 @@
 //! Structure constructors, in the standard's form and in that of 96-141r1.
 
 use super::arguments::{Actual, Form};
-use super::derived::ParameterValue;
+use super::parameters::ParameterValue;
 use super::*;
 
 impl<'a> Checker<'a> {
@@ -46,13 +46,8 @@ impl<'a> Checker<'a> {
                 false => components.push(actual),
             }
         }
-        if self.options.strict && !parameters.is_empty() {
-            fail!(
-                self,
-                span,
-                "in Fortran 2023, write this constructor as `{}(parameters)(components)`: type(parameters)(components)",
-                self[id].name
-            );
+        if !parameters.is_empty() {
+            self.paper_spelling(span, "a parameter among the components", "type(parameters)(components)");
         }
         let spec = self.apply_parameters(id, parameters, span)?;
         self.structure(spec, components, span)

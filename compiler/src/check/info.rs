@@ -77,6 +77,8 @@ pub(super) struct ProcInfo<'a> {
     pub scope: Option<ScopeId>,
     pub tentative: bool,
     pub simple: bool,
+    /// It is simple, but as an interface it asks only for purity, as it did before Fortran 2023.
+    pub is_intrinsic: bool,
     pub is_abstract: bool,
     pub non_recursive: bool,
     /// An implicit interface that has been called as a subroutine.

@@ -40,13 +40,16 @@ mod io;
 mod labels;
 mod link;
 mod operator;
+mod parameters;
 mod properties;
 mod reference;
+mod relations;
 mod rules;
 mod scope;
 mod select;
 mod stmt;
 mod storage;
+mod subscript;
 mod template;
 mod type_spec;
 mod units;
@@ -174,6 +177,12 @@ impl Checker<'_> {
     fn extension(&mut self, span: Span, what: &str) {
         if self.options.strict {
             self.error(span, format!("{what} is not Fortran 2023"));
+        }
+    }
+
+    fn paper_spelling(&mut self, span: Span, what: &str, standard: &str) {
+        if self.options.strict {
+            self.error(span, format!("{what} is not Fortran 2023; write `{standard}`"));
         }
     }
 

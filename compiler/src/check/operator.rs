@@ -134,9 +134,7 @@ impl<'a> Checker<'a> {
                 } else {
                     (Intrinsic::ExtendsTypeOf, "EXTENDS_TYPE_OF")
                 };
-                if self.options.strict {
-                    fail!(self, span, "`.{name}.` is not Fortran 2023; use {standard}");
-                }
+                self.paper_spelling(span, &format!("`.{name}.`"), standard);
                 self.intrinsic_function(intrinsics::Named::generic(which), which.name(), operands.to_vec(), span)?
             }
             Key::DefinedOperator("xor") if is_logical(a.ty) && is_logical(b.ty) => {

@@ -437,7 +437,6 @@ impl<'a> Parser<'a, '_> {
             _ if self.sees(Token::OpenBrace)
                 || self.sees(Token::Other) && self.peek().token == Token::Open && self.eat_byte(b'^') =>
             {
-                self.nonstandard(self.token_span(), "the instantiation of a template", "");
                 PartKind::Instantiation(self.nested(Self::instantiation_arguments)?)
             }
             _ => return Ok(None),

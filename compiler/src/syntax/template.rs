@@ -66,7 +66,7 @@ impl<'a> Parser<'a, '_> {
 
     fn instantiation(&mut self) -> Parsed<Instantiation<'a>> {
         let name = self.name()?;
-        self.nonstandard(name.span, &format!("the instantiation of `{}`", name.text), "");
+
         self.eat_byte(b'^');
         Ok(Instantiation { name, arguments: self.instantiation_arguments()? })
     }

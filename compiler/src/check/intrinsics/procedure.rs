@@ -67,7 +67,7 @@ impl<'a> Checker<'a> {
         self.program[id].definition =
             Definition::Body(Arc::new(Body { variables, statements, end: span, ..Body::default() }), None);
         self.program[id].pure = true;
-        self[id].simple = true;
+        self[id].is_intrinsic = true;
     }
 
     /// NEXT or PREVIOUS, as a call of an elemental function that can define STAT.

@@ -197,8 +197,15 @@ impl<'a> Checker<'a> {
         actuals: Vec<Actual<'a>>,
         span: Span,
     ) -> Checked<Reference<'n>> {
-        if matches!(named.origin, Origin::Vendor | Origin::Paper) {
-            self.extension(span, &format!("the intrinsic `{name}`"));
+        let has_paper_keyword =
+            actuals.iter().any(|actual| actual.keyword.is_some_and(|it| matches!(it.text, "poly" | "mold")));
+        match named.origin {
+            Origin::Vendor => self.extension(span, &format!("the intrinsic `{name}`")),
+            Origin::Paper => self.paper_spelling(span, "CONTAINS_TYPE_OF", "EXTENDS_TYPE_OF"),
+            _ if named.intrinsic == Intrinsic::SameTypeAs && has_paper_keyword => {
+                self.paper_spelling(span, "this keyword", "SAME_TYPE_AS(A, B)")
+            }
+            _ => {}
         }
         let which = form_for(named.intrinsic, &actuals);
         let parameters = parameters_of(which, &actuals);

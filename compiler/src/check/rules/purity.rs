@@ -1,4 +1,4 @@
-//! The rules of pure procedures that concern pointers, polymorphism and finalization.
+//! The rules of simple procedures, and those of pure ones that concern pointers, polymorphism and finalization.
 
 use crate::check::*;
 
@@ -17,6 +17,40 @@ impl Checker<'_> {
                 value.span,
                 "{} has a pointer component and {reason}, so a pure procedure cannot copy it",
                 self.subject(value)
+            );
+        }
+        Ok(())
+    }
+
+    /// The SIMPLE procedure whose statements are being checked.
+    fn simple_context(&self) -> Option<ProcId> {
+        self[self.scope].procedure.filter(|&id| self[id].simple)
+    }
+
+    pub(in crate::check) fn check_simple_access(&mut self, id: VarId, span: Span) {
+        let is_inside = |owner: ProcId| Some(owner) == self.simple_context() || self[owner].simple;
+        if let Some(procedure) = self.simple_context()
+            && !self.program[id].constant
+            && (!self[id].owner.is_some_and(is_inside) || self[id].attrs.has(Attrs::COMMON))
+        {
+            self.error(
+                span,
+                format!(
+                    "`{}` is SIMPLE, so it cannot use `{}`, which is not its own",
+                    self.program[procedure].name, self.program[id].name
+                ),
+            );
+        }
+    }
+
+    pub(in crate::check) fn check_simple_call(&mut self, callee: ProcId, span: Span) -> Checked<()> {
+        if let Some(procedure) = self.simple_context().filter(|_| !self[callee].simple && !self[callee].is_intrinsic) {
+            fail!(
+                self,
+                span,
+                "`{}` is SIMPLE, so it cannot call `{}`, which is not",
+                self.program[procedure].name,
+                self.program[callee].name
             );
         }
         Ok(())

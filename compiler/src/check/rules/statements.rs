@@ -113,7 +113,7 @@ impl<'a> Checker<'a> {
     pub(in crate::check) fn check_concurrent_header(&mut self, header: &ast::ConcurrentHeader<'a>) -> Checked<()> {
         for control in header.controls {
             for limit in [&control.start, &control.end].into_iter().chain(&control.step) {
-                if let Some(index) = header.controls.iter().find(|other| derived::uses(limit, other.variable.text)) {
+                if let Some(index) = header.controls.iter().find(|other| parameters::uses(limit, other.variable.text)) {
                     fail!(
                         self,
                         limit.span,
