@@ -445,6 +445,7 @@ impl<'a> Checker<'a> {
                     bind: new.bind.or(old.bind),
                     interface: new.interface.or(old.interface),
                     statement_function: new.statement_function,
+                    latest: Some(name.span),
                 };
                 if typed(&new) {
                     self[symbol].span = name.span;
@@ -457,6 +458,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn check_attributes(&mut self, name: ast::Name<'a>, object: &Object<'a>) -> Checked<()> {
         let (attrs, text) = (object.attrs, name.text);
+        let name = ast::Name { span: object.latest.unwrap_or(name.span), ..name };
         let phrase = |attribute: &str| match attribute {
             "DUMMY" => "a dummy argument".to_owned(),
             "RESULT" => "a function result".to_owned(),

@@ -309,7 +309,8 @@ impl<'a> Checker<'a> {
             fail!(self, *span, "`{name}` has the deferred type `{}`, so it cannot be a coarray", self.program[ty].name);
         }
         let Some(problem) = self.variable_problem(id, object) else { return Ok(()) };
-        fail!(self, self.program[id].span, "`{}` {problem}", self.program[id].name)
+        let latest = object.latest.filter(|_| object.attrs.has(Attrs::COMMON | Attrs::EQUIVALENCE | Attrs::SAVE));
+        fail!(self, latest.unwrap_or(self.program[id].span), "`{}` {problem}", self.program[id].name)
     }
 
     fn variable_problem(&self, id: VarId, object: &Object<'a>) -> Option<&'static str> {

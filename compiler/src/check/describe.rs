@@ -155,6 +155,12 @@ impl<'a> Checker<'a> {
                 .host
                 .is_some_and(|host| !self.within(host, |checker| checker.lookup_key(Key::Name(name.text))).is_empty());
 
+        let message = match self.instantiation_in_progress() {
+            Some(template) => {
+                format!("{message} yet, and the instance of `{template}` that is being made cannot depend on itself")
+            }
+            None => message,
+        };
         let diagnostic = self.report(name.span, message);
         if hidden {
             diagnostic.note(format!("the host's `{0}` is visible here only after `import {0}`", name.text));

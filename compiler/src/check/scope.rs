@@ -141,6 +141,8 @@ pub(super) struct Object<'a> {
     pub rank: Option<&'a ast::Expr<'a>>,
     pub initializer: Option<ast::Initializer<'a>>,
     pub intent: Intent,
+    /// The last of several statements that declare it, which is where they conflict.
+    pub latest: Option<Span>,
     pub bind: Option<&'a ast::Bind<'a>>,
     pub interface: Option<Interface<'a>>,
     /// The dummy arguments and the expression of a statement function.

@@ -42,6 +42,19 @@ module library
     type, deferred :: t
     instantiate circular(t) ! compile-error: `circular`
   end template
+  template boxer(t)
+    type, deferred :: t
+    type :: box
+      type(t) :: content
+    end type
+  end template
+  template self_boxed(t)
+    type, deferred :: t
+    type :: crate
+      type(box) :: inner ! compile-error: instance of `boxer`
+    end type
+    instantiate boxer(crate)
+  end template
   template sized(text)
     character(3), constant :: text ! compile-error: `text`
   end template

@@ -83,12 +83,18 @@ impl<'a> Checker<'a> {
         let TypeDefinition { name, syntax, scope, instances, .. } = &self[id];
         let (syntax, ty) = ((*syntax)?, instances.first().map(|&ty| &self.program[ty]));
         let has_access = |stmt: &ast::Stmt| matches!(stmt.kind, ast::StmtKind::Declaration(it) if it.attributes.iter().any(|it| matches!(it.kind, ast::AttributeKind::Access(_))));
+        let declares_parameter = |stmt: &ast::Stmt| matches!(stmt.kind, ast::StmtKind::Declaration(it) if it.entities.iter().any(|entity| syntax.parameters.iter().any(|it| it.text == entity.name.text)));
         let mut components = ty.into_iter().flat_map(|ty| &ty.components).map(|component| &component.declaration);
         let is_loose = |it: &Declaration| {
             it.spec.ty.derived().is_some_and(|id| !self.program[id].sequence)
                 && self.nature(it.spec.ty) == Nature::Ordinary
         };
         Some(match () {
+            _ if syntax.bind_c && !syntax.parameters.is_empty() => "has BIND(C), so it cannot have parameters",
+            _ if syntax.components.iter().skip_while(|stmt| declares_parameter(stmt)).any(declares_parameter) => {
+                "must declare its parameters before its components"
+            }
+            _ if self[*scope].kind == ScopeKind::Requirement => "is a type definition, which a requirement cannot hold",
             _ if INTRINSIC_TYPES.contains(name) => "is the name of an intrinsic type",
             _ if self.privacy_scope(*scope).is_none()
                 && (syntax.private_components || syntax.components.iter().any(has_access)) =>

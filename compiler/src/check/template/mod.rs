@@ -30,6 +30,8 @@ pub(super) struct Templates {
     nesting: HashMap<ScopeId, u32>,
     /// The templates and requirements whose specification parts are being read.
     open: Vec<SymId>,
+    /// The scope whose INSTANTIATE is being carried out, and its template.
+    instantiating: Option<(ScopeId, SymId)>,
     /// The scopes that the REQUIRES statements of each scope opened.
     required: HashMap<ScopeId, Vec<ScopeId>>,
     /// What each generic reference in a definition chose, if anything.
@@ -66,6 +68,13 @@ impl<'a> Checker<'a> {
         diagnostic.message = format!("in this instance of `{name}`, {}", diagnostic.message);
         diagnostic.span = span;
         !self.templates.definition_failed
+    }
+
+    /// The template whose arguments have led to the declaration of a type in the instantiating scope.
+    pub(super) fn instantiation_in_progress(&self) -> Option<&'a str> {
+        let (site, template) = self.templates.instantiating?;
+        (self[self.scope].kind == ScopeKind::Construct && self[self.scope].host == Some(site))
+            .then(|| self[template].name)
     }
 
     pub(super) fn recorded_choice(&self, span: Span) -> Option<Option<Span>> {
@@ -253,7 +262,10 @@ impl<'a> Checker<'a> {
 
     fn instantiate_statement(&mut self, syntax: &'a ast::Instantiate<'a>, span: Span) -> Checked<()> {
         let request = self.request(syntax.template.name, span, false)?;
-        let mut scope = self.instance(request, syntax.template.arguments)?;
+        let outer = self.templates.instantiating.replace((self.scope, request.symbol));
+        let scope = self.instance(request, syntax.template.arguments);
+        self.templates.instantiating = outer;
+        let mut scope = scope?;
         if let Some(local) = syntax.local {
             let id = self.instance_procedure(request, scope)?;
             return self.define_entity(local, Entity::Procedure(id)).map(drop);
