@@ -166,7 +166,7 @@ fn draw(groups: &[(&str, Vec<(String, f64)>)], path: &Path) -> Result<(), Box<dy
         .configure_mesh()
         .disable_y_mesh()
         .disable_y_axis()
-        .max_light_lines(0)
+        .light_line_style(TRANSPARENT)
         .label_style(("sans-serif", 15))
         .draw()?;
     let mut row = 0.0;

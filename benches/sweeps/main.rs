@@ -9,7 +9,7 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use criterion::{Criterion, SamplingMode, Throughput};
-use fvm::{Compiler, Dispatch, Environment, Instance, Jit, Program};
+use fvm::{Compiler, Dispatch, Environment, Instance, Jit, Optimization, Program, Tuning};
 use plotters::prelude::*;
 use workload::{Mechanism, OBJECTS, Order, Workload};
 
@@ -56,8 +56,12 @@ fn measure(
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(OBJECTS));
     group.bench_function(name[1], |bencher| {
         let (program, setup) = prepared.get_or_insert_with(|| {
-            let program = support::compile(Compiler::new().jit(jit).dispatch(dispatch), &workload.source());
-            time(&program, 100);
+            // Compiling in the foreground, the warm-up is sure to leave nothing for later.
+            let mut tuning = Tuning::default();
+            tuning.disabled.push(Optimization::Background);
+            let program =
+                support::compile(Compiler::new().jit(jit).dispatch(dispatch).tuning(tuning), &workload.source());
+            time(&program, if jit == Jit::Off { 1 } else { 100 });
             let setup = (0..3).map(|_| time(&program, 0)).min().unwrap_or_default();
             (program, setup)
         });
@@ -124,7 +128,7 @@ fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
             .x_label_area_size(38)
             .y_label_area_size(45)
             .build_cartesian_2d(0..most.ilog2(), 0.0..1.1 * slowest)?;
-        (chart.configure_mesh().max_light_lines(0).y_labels(6).label_style(("sans-serif", 15)))
+        (chart.configure_mesh().light_line_style(TRANSPARENT).y_labels(6).label_style(("sans-serif", 15)))
             .x_label_formatter(&|power| (1u32 << power).to_string())
             .x_desc(panel.axis)
             .y_desc("ns for each call")

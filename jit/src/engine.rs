@@ -32,7 +32,7 @@ const BRIEF: u64 = 100_000;
 const NEGLECTED: u64 = 10_000_000;
 /// How many unexpected paths code may take before it is discarded, and how often that may happen.
 const PATIENCE: i32 = 2_000;
-const MAX_GENERATIONS: u32 = 4;
+const MAX_GENERATIONS: u32 = 8;
 const MAX_INSTRUCTIONS: usize = 20_000;
 /// The most arguments or results of a compiled call: what the control block has room for.
 const MAX_PASSED: usize = fvm_vm::memory::OVERFLOW_WORDS;

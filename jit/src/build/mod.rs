@@ -231,6 +231,9 @@ impl<'a> Builder<'a> {
                 }
                 if pc == first {
                     self.leave_if_stale(pc);
+                } else if self.starts_unseen_loop(pc) {
+                    self.f.effect(self.block, Op::Unexpected, &[]);
+                    break self.resume_interpreter(pc);
                 }
                 if !self.instruction(pc, instr) {
                     break;
@@ -243,6 +246,18 @@ impl<'a> Builder<'a> {
             }
         }
         self.translator.pending.push((self.variables, self.start));
+    }
+
+    /// A loop within a running one is left to the interpreter if it has never run. It could run long, and would do so
+    /// without having been optimized.
+    fn starts_unseen_loop(&self, header: usize) -> bool {
+        let Some(running) = self.running.as_ref().filter(|_| self.translator.watches_profile) else { return false };
+        let is_unseen = |latch: usize| {
+            matches!(self.procedure.code[latch], Instr::LoopNext { body, .. } if body.index() == header)
+                && self.profile.branch_counts(latch) == (0, 0)
+        };
+        let is_new = !self.translator.surprises.contains(&(self.f.frames[0].procedure, header as u32));
+        self.flow.is_target[header] && is_new && (header..=*running.range.end()).any(is_unseen)
     }
 
     /// A loop may run for the rest of the program, so it must notice when its code has been discarded.

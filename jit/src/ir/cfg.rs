@@ -235,6 +235,13 @@ impl Loops {
         inner == Some(id)
     }
 
+    /// The unexpected blocks, apart from those of loops that are wholly so, and may run long once they are entered.
+    pub fn detours(&self, f: &Function, cfg: &Cfg) -> Vec<bool> {
+        let unexpected = cfg.unexpected(f);
+        let is_whole = |block: usize| self.of[block].is_some_and(|id| unexpected[self.all[id].header.index()]);
+        (0..unexpected.len()).map(|block| unexpected[block] && !is_whole(block)).collect()
+    }
+
     /// Whether the block, or a loop that it is in, runs far less often than the code around it.
     pub fn is_cold(&self, block: Block) -> bool {
         const RARELY: f32 = 2e-3;

@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::Context;
 use super::inline::{call_into, cut_call};
-use crate::ir::cfg::Cfg;
+use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::*;
 
 /// A switch with more cases than this keeps its jump table.
@@ -18,9 +18,18 @@ const MAX_COMPARISONS: usize = 4;
 const MAX_INLINE_COPY: i64 = 256;
 
 pub fn run(f: &mut Function, context: &Context) {
-    let cfg = Cfg::without_dominators(f);
-    let unexpected = cfg.unexpected(f);
+    let cfg = Cfg::new(f);
+    let (unexpected, detours) = (cfg.unexpected(f), Loops::new(f, &cfg).detours(f, &cfg));
     for &block in &cfg.order {
+        // Each iteration of a loop that was not expected to run counts against the code.
+        let is_poll = |&node: &Value| f[node].op == Op::Poll;
+        if let Some(poll) = f[block].body.iter().copied().find(is_poll)
+            && unexpected[block.index()]
+            && !detours[block.index()]
+        {
+            f.origin = f[poll].origin;
+            f.effect(block, Op::Unexpected, &[]);
+        }
         switch_on_tag(f, context, block);
         switch(f, block);
         for node in std::mem::take(&mut f[block].body) {
@@ -31,8 +40,8 @@ pub fn run(f: &mut Function, context: &Context) {
         for node in f[block].body.clone().into_iter().rev() {
             f.origin = f[node].origin;
             match f[node].op {
-                Op::CallBound { .. } if unexpected[block.index()] => {}
-                Op::CallIndirect { site, .. } if unexpected[block.index()] => f[node].op = Op::CallValue(site),
+                Op::CallBound { .. } if detours[block.index()] => {}
+                Op::CallIndirect { site, .. } if detours[block.index()] => f[node].op = Op::CallValue(site),
                 _ => dynamic_call(f, context, block, node),
             }
         }

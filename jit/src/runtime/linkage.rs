@@ -24,7 +24,7 @@ struct Tables {
     storage: Vec<Box<[AtomicUsize]>>,
     /// The table and key of each cell that holds a procedure's entry.
     copies: HashMap<ProcId, Vec<(usize, usize)>>,
-    guards: HashMap<SiteId, Box<[u32]>>,
+    targets: HashMap<SiteId, Box<[u32]>>,
 }
 
 impl Linkage {
@@ -80,11 +80,11 @@ impl Linkage {
         storage[number].as_ptr() as usize
     }
 
-    /// The address of the guard that each type matches at a SELECT TYPE.
-    pub fn guards(&self, linked: &Linked, site: SiteId) -> usize {
+    /// The address of each key's target, such as the guard that a type matches, with all ones where it has none.
+    pub fn targets(&self, linked: &Linked, site: SiteId) -> usize {
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         let table =
-            || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or_default()).collect();
-        tables.guards.entry(site).or_insert_with(table).as_ptr() as usize
+            || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or(u32::MAX)).collect();
+        tables.targets.entry(site).or_insert_with(table).as_ptr() as usize
     }
 }

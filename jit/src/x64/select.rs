@@ -71,7 +71,7 @@ pub struct Selector<'a> {
     pub results: HashMap<Value, Vec<Value>>,
     loops: &'a Loops,
     places: Vec<Block>,
-    unexpected: Vec<bool>,
+    detours: Vec<bool>,
     uses: Vec<u32>,
     needed: Vec<bool>,
     /// Equal for two nodes of a block when nothing between them writes memory.
@@ -135,7 +135,7 @@ impl<'a> Selector<'a> {
             results,
             loops,
             places: cfg.places(f),
-            unexpected: cfg.unexpected(f),
+            detours: loops.detours(f, cfg),
             uses: cfg.use_counts(f),
             needed: vec![false; f.nodes.len()],
             epochs,
@@ -399,7 +399,7 @@ impl<'a> Selector<'a> {
     /// Whether the profile never came here. Calls here go through the runtime, which keeps every register, so that
     /// they cost the expected paths no spills.
     pub fn is_unexpected(&self) -> bool {
-        self.unexpected[self.block.index()]
+        self.detours[self.block.index()]
     }
 
     pub fn is_cold(&self) -> bool {

@@ -270,11 +270,12 @@ impl Selector<'_> {
         };
         let data = match probe {
             Probe::Table if entries.is_some() => runtime.linkage.table(linked, site, None),
-            Probe::Table => runtime.linkage.guards(linked, site),
+            Probe::Table => runtime.linkage.targets(linked, site),
             Probe::Entries(0) => 0,
-            Probe::Entries(_) => linked.cache(site).as_ptr() as usize,
+            Probe::Entries(_) | Probe::EntriesThenTable(_) => linked.cache(site).as_ptr() as usize,
             Probe::Hash => linked.hash_table().lines.as_ptr() as usize,
         };
+        let overflow = matches!(probe, Probe::EntriesThenTable(_)).then(|| runtime.linkage.targets(linked, site));
         self.emit(move |e| {
             let action = if probe == Probe::Table { Action::Resolve(site) } else { Action::Dispatch(site) };
             let miss = e.slow_path(action, &[Self::integer(tag)], &[Self::integer(to)]);
@@ -294,18 +295,27 @@ impl Selector<'_> {
                     e.asm.int(MOV, false, to, Rm::Reg(tag));
                     e.asm.int(MOV, false, to, Rm::indexed(SCRATCH, to, 4, 0));
                 }
-                Probe::Entries(count) => {
+                Probe::Entries(count) | Probe::EntriesThenTable(count) => {
                     let found = e.asm.label();
                     for place in 0..count {
                         e.asm.int(MOV, true, to, Rm::at(SCRATCH, (place * size_of::<Entry>()) as i32));
                         e.asm.int(CMP, false, to, Rm::Reg(tag));
-                        if place + 1 < count {
+                        if place + 1 < count || overflow.is_some() {
                             e.asm.jump_if(Cc::EQUAL, found)
                         } else {
                             e.asm.jump_if(Cc::NOT_EQUAL, miss.start)
                         }
                     }
-                    if count == 0 {
+                    if let Some(targets) = overflow {
+                        e.asm.arithmetic_immediate(CMP, false, Rm::Reg(to), Entry::NO_KEY as i32);
+                        e.asm.jump_if(Cc::EQUAL, miss.start);
+                        e.asm.load_immediate(SCRATCH, targets as u64);
+                        e.asm.int(MOV, false, to, Rm::Reg(tag));
+                        e.asm.int(MOV, false, to, Rm::indexed(SCRATCH, to, 4, 0));
+                        e.asm.arithmetic_immediate(CMP, false, Rm::Reg(to), -1);
+                        e.asm.jump_if(Cc::EQUAL, miss.start);
+                        e.asm.jump(miss.resume);
+                    } else if count == 0 {
                         e.asm.jump(miss.start);
                     }
                     e.asm.bind(found);

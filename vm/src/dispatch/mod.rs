@@ -43,6 +43,8 @@ pub enum Probe {
     Table,
     /// Compares the key with this many of the entries of [`Linked::cache`], in order.
     Entries(usize),
+    /// The same, and then indexes the table if those entries are all taken.
+    EntriesThenTable(usize),
     /// Looks at one line of the [`hash::Table`].
     Hash,
 }

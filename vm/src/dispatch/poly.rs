@@ -40,7 +40,7 @@ impl Mechanism for Poly {
     fn probe(linked: &Linked) -> Probe {
         // Under recency, a hit on any entry but the first changes the order.
         let recency = linked.options.cache_order == CacheOrder::Recency;
-        Probe::Entries(if recency { 1 } else { linked.options.cache_size })
+        if recency { Probe::Entries(1) } else { Probe::EntriesThenTable(linked.options.cache_size) }
     }
 }
 
