@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex};
 use fastrand::Rng;
 use fvm::{Checks, Compiler, Dispatch, Environment, ErrorKind, Instance, Jit, Optimization, Source, Tuning};
 
-const QUICK_SLICE: u64 = 150;
+const QUICK_SLICE: u64 = 60;
 
 const STRATEGIES: [Dispatch; 4] = [Dispatch::Vtable, Dispatch::Mono, Dispatch::Poly, Dispatch::Hash];
 const PASSES: [Optimization; 9] = [
