@@ -42,7 +42,6 @@ struct Cost {
 }
 
 /// `None` if the command cannot be run, or fails.
-#[expect(clippy::zombie_processes, reason = "`wait4` reaps the child, and also tells its peak memory")]
 fn execute(command: &[OsString], folder: &Path) -> Option<(Vec<u8>, Cost)> {
     let (started, mut output) = (Instant::now(), Vec::new());
     let mut process = Command::new(&command[0]);

@@ -12,6 +12,9 @@ use crate::passes::version::{Plan, Stream};
 
 const CARRIED: &str = "an iteration needs a result of the one before";
 
+/// When an edge is taken, unless that is always, and its arguments.
+type Entrance = (Option<Value>, Vec<Value>);
+
 /// A load or store.
 #[derive(Clone, Copy)]
 pub struct Touch {
@@ -127,14 +130,13 @@ impl<'a> Body<'a> {
     fn flatten(&mut self, f: &mut Function) -> Outcome<()> {
         let plan = self.plan;
         let make = |f: &mut Function, op: BinaryOp, a: Value, b: Value| f.node(Op::Binary(op), Ty::Int, &[a, b]);
-        // The edges into each block, with when each is taken. `None` is always.
-        let mut entrances: HashMap<Block, Vec<(Option<Value>, Vec<Value>)>> = HashMap::new();
+        let mut entrances: HashMap<Block, Vec<Entrance>> = HashMap::new();
         for &block in plan.blocks {
             let mut condition = None;
             if block != plan.blocks[0] {
                 let Some(edges) = entrances.remove(&block) else { continue };
                 for (index, param) in f[block].params.clone().into_iter().enumerate() {
-                    let choose = |other: Value, (when, args): &(Option<Value>, Vec<Value>)| match when {
+                    let choose = |other: Value, (when, args): &Entrance| match when {
                         Some(when) if other != args[index] => {
                             f.node(Op::Select, f[param].ty, &[*when, args[index], other])
                         }
