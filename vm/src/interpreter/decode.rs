@@ -48,10 +48,11 @@ impl Decoded {
         let decoder = Decoder { procedure, locals, profile, counts_sites: linked.counts_sites };
         let mut ops: Box<[Op]> = (0..procedure.code.len()).map(|pc| decoder.op(pc)).collect();
         let kinds: Vec<_> = (0..ops.len()).map(|pc| decoder.kind(pc)).collect();
-        for (op, kinds) in ops.iter_mut().zip(kinds.windows(2)) {
-            if let [Some(first), Some(second)] = *kinds {
-                op.handler = pair(first, second).unwrap_or(op.handler);
-            }
+        for (pc, op) in ops.iter_mut().enumerate() {
+            let chained = |pc: usize| decoder.chained(pc, kinds.get(pc + 1).copied()??);
+            // An address does better with its access than with the instruction before it.
+            let second = chained(pc).or_else(|| kinds.get(pc + 1).copied()?.filter(|_| chained(pc + 1).is_none()));
+            op.handler = kinds[pc].zip(second).and_then(|(first, second)| pair(first, second)).unwrap_or(op.handler);
         }
         let preload = |index: u16| {
             let (base, value) = decoder.constant(procedure.constants[usize::from(index)]);
@@ -89,7 +90,7 @@ impl Decoded {
     pub fn constant_trips(&self, pc: usize) -> Option<u32> {
         const ENOUGH_RUNS: u32 = 24;
         let [taken, exits] = [TAKEN, NOT_TAKEN].map(|word| self.ops[pc].words[word].load(Relaxed));
-        (ENOUGH_RUNS..IRREGULAR).contains(&exits).then(|| taken / exits + 1)
+        (ENOUGH_RUNS..IRREGULAR).contains(&exits).then(|| taken.saturating_add(exits / 2) / exits + 1)
     }
 }
 
@@ -140,10 +141,10 @@ pairs! {
         AddF64 = Binary<{ B::AddF64 as usize }>,
         SubF64 = Binary<{ B::SubF64 as usize }>,
         MulF64 = Binary<{ B::MulF64 as usize }>,
-        Load32 = Load<{ Width::I32 as usize }>,
-        Load64 = Load<{ Width::I64 as usize }>,
-        Store32 = Store<4>,
-        Store64 = Store<8>,
+        Load32 = Load<{ Width::I32 as usize }, false>,
+        Load64 = Load<{ Width::I64 as usize }, false>,
+        Store32 = Store<4, false>,
+        Store64 = Store<8, false>,
         Advance = Advance,
         Index = Index,
         Element = Element<1>,
@@ -153,6 +154,10 @@ pairs! {
         IfLt = Branch<{ C::LtInt as usize }, false, false>,
         IfLe = Branch<{ C::LeInt as usize }, false, false>,
     ] [
+        ChainedLoad32 = Load<{ Width::I32 as usize }, true>,
+        ChainedLoad64 = Load<{ Width::I64 as usize }, true>,
+        ChainedStore32 = Store<4, true>,
+        ChainedStore64 = Store<8, true>,
         Loop = LoopNext<false>,
         Repeat = Jump<true, false>,
         ReturnNothing = Return<0>,
@@ -170,7 +175,7 @@ struct Decoder<'a> {
 fn op(handler: Handler, registers: &[Reg], words: &[u32]) -> Op {
     Op {
         handler,
-        registers: std::array::from_fn(|index| registers.get(index).map_or(0, |reg| reg.0)),
+        registers: registers.iter().rev().fold(0, |all, reg| all << 16 | u64::from(reg.0)),
         words: std::array::from_fn(|index| AtomicU32::new(words.get(index).copied().unwrap_or(0))),
     }
 }
@@ -241,14 +246,14 @@ impl Decoder<'_> {
             },
             Instr::Check { op: operator, a, b, .. } => op(by_operator!(operator, Check[], 18), &[a, b], &[]),
             Instr::Load { width, dst, address, offset, .. } => {
-                op(by_operator!(width, Load[], 7), &[dst, address], &[offset])
+                op(by_operator!(width, Load[false], 7), &[dst, address], &[offset])
             }
             Instr::Store { width, value, address, offset, .. } => {
                 let handler = match width.bytes() {
-                    1 => handler::<Store<1>>,
-                    2 => handler::<Store<2>>,
-                    4 => handler::<Store<4>>,
-                    _ => handler::<Store<8>>,
+                    1 => handler::<Store<1, false>>,
+                    2 => handler::<Store<2, false>>,
+                    4 => handler::<Store<4, false>>,
+                    _ => handler::<Store<8, false>>,
                 };
                 op(handler, &[value, address], &[offset])
             }
@@ -285,6 +290,23 @@ impl Decoder<'_> {
             Instr::ArenaAllocate { dst, bytes } => op(handler::<ArenaAllocate>, &[dst, bytes], &[]),
             Instr::ArenaRelease { mark } => op(handler::<ArenaRelease>, &[mark], &[]),
             _ => op(general::handler, &[], &[]),
+        }
+    }
+
+    /// The chained form of the access after `pc`, if `pc` computes its address.
+    fn chained(&self, pc: usize, access: Kind) -> Option<Kind> {
+        let code = &self.procedure.code;
+        let (Instr::Step { dst, .. } | Instr::Index { dst, .. } | Instr::Element { dst, .. }) = code[pc] else {
+            return None;
+        };
+        let (Instr::Load { address, .. } | Instr::Store { address, .. }) = code[pc + 1] else { return None };
+        match access {
+            _ if address != dst => None,
+            Kind::Load32 => Some(Kind::ChainedLoad32),
+            Kind::Load64 => Some(Kind::ChainedLoad64),
+            Kind::Store32 => Some(Kind::ChainedStore32),
+            Kind::Store64 => Some(Kind::ChainedStore64),
+            _ => None,
         }
     }
 

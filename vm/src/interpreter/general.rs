@@ -19,7 +19,7 @@ pub(super) unsafe fn handler(
     keep: u64,
     force: u64,
 ) -> *const Op {
-    let mut cursor = Cursor { op, registers, machine, keep, force };
+    let mut cursor = Cursor::new(op, registers, machine, keep, force);
     match cursor.execute() {
         Ok(()) => cursor.suspend(),
         Err(fault) => cursor.fail(fault, 0),
@@ -36,7 +36,7 @@ pub(super) unsafe fn paused_loop(
     keep: u64,
     force: u64,
 ) -> *const Op {
-    let cursor = Cursor { op, registers, machine, keep, force };
+    let cursor = Cursor::new(op, registers, machine, keep, force);
     if let Err(fault) = cursor.instance().memory.poll() {
         return cursor.fail(fault, 0);
     }

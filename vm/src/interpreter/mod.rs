@@ -17,8 +17,8 @@ mod decode;
 mod general;
 mod steps;
 
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
 pub(crate) use decode::Decoded;
 
@@ -31,7 +31,8 @@ type Handler = unsafe fn(*const Op, *mut u64, *mut Machine, u64, u64) -> *const 
 /// The meaning of the fields depends on the handler.
 struct Op {
     handler: Handler,
-    registers: [u16; 4],
+    /// Four numbers of 16 bits, the first lowest.
+    registers: u64,
     /// Atomic because conditional jumps keep their profile here.
     words: [AtomicU32; 4],
 }
@@ -64,6 +65,7 @@ struct Machine {
     /// The current registers, whenever a handler returns.
     registers: *mut u64,
     register_limit: u64,
+    machine_limit: *const AtomicU64,
     results: *mut [u64],
     fault: Option<Fault>,
 }
@@ -77,18 +79,33 @@ struct Cursor {
     /// Copies of the memory's masks.
     keep: u64,
     force: u64,
+    /// The instruction's registers, read before anything is stored: a processor may hold a load back until it knows
+    /// where all earlier stores go.
+    operands: u64,
+    /// What the last step computed.
+    result: u64,
 }
 
 #[expect(unsafe_op_in_unsafe_fn, reason = "the module's one contract covers every access")]
 impl Cursor {
     #[inline(always)]
-    unsafe fn get(self, operand: usize) -> u64 {
-        *self.registers.add((*self.op).registers[operand].into())
+    fn new(op: *const Op, registers: *mut u64, machine: *mut Machine, keep: u64, force: u64) -> Self {
+        Self { op, registers, machine, keep, force, operands: 0, result: 0 }
     }
 
     #[inline(always)]
-    unsafe fn set(self, operand: usize, value: u64) {
-        *self.registers.add((*self.op).registers[operand].into()) = value;
+    unsafe fn slot(self, operand: usize) -> *mut u64 {
+        self.registers.add(usize::from((self.operands >> (16 * operand)) as u16))
+    }
+
+    #[inline(always)]
+    unsafe fn get(self, operand: usize) -> u64 {
+        *self.slot(operand)
+    }
+
+    #[inline(always)]
+    unsafe fn set(&mut self, operand: usize, value: u64) {
+        (*self.slot(operand), self.result) = (value, value);
     }
 
     #[inline(always)]
@@ -209,8 +226,9 @@ pub(crate) fn run(instance: &mut Instance, procedure: ProcId, args: &[u64], resu
     unsafe {
         let linked = instance.linked_unbound();
         let registers = std::ptr::null_mut();
-        let mut machine = Machine { instance, linked, registers, register_limit, results, fault: None };
-        let mut cursor = Cursor { op: std::ptr::null(), registers, machine: &raw mut machine, keep, force };
+        let machine_limit = std::ptr::from_ref(instance.memory.region.machine_limit());
+        let mut machine = Machine { instance, linked, registers, register_limit, machine_limit, results, fault: None };
+        let mut cursor = Cursor::new(std::ptr::null(), registers, &raw mut machine, keep, force);
         cursor.enter_checked(Decoded::of(linked, procedure), top as *mut u64, args)?;
         while !cursor.op.is_null() {
             cursor.op = cursor.call((*cursor.op).handler);

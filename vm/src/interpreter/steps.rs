@@ -28,7 +28,7 @@ pub(super) unsafe fn handler<S: Step>(
     keep: u64,
     force: u64,
 ) -> *const Op {
-    let mut cursor = Cursor { op, registers, machine, keep, force };
+    let mut cursor = Cursor { operands: (*op).registers, ..Cursor::new(op, registers, machine, keep, force) };
     match S::step(&mut cursor) {
         Flow::Next => Cursor { op: cursor.op.add(1), ..cursor }.dispatch(),
         Flow::Jumped => cursor.dispatch(),
@@ -43,9 +43,10 @@ pub(super) struct Pair<A, B>(PhantomData<(A, B)>);
 impl<A: Step, B: Step> Step for Pair<A, B> {
     #[inline(always)]
     unsafe fn step(cursor: &mut Cursor) -> Flow {
+        let operands = (*cursor.op.add(1)).registers;
         match A::step(cursor) {
             Flow::Next => {
-                cursor.op = cursor.op.add(1);
+                (cursor.op, cursor.operands) = (cursor.op.add(1), operands);
                 B::step(cursor)
             }
             flow => flow,
@@ -140,8 +141,9 @@ steps! {
     Check<OP: usize> |c| {
         if const { CompareOp::ALL[OP] }.apply(c.get(0), c.get(1)) { Flow::Next } else { Flow::General }
     }
-    Load<WIDTH: usize> |c| {
-        let at = c.confine(c.get(1)).add(c.word(0) as usize);
+    /// A chained access takes its address from the step before it.
+    Load<WIDTH: usize, CHAINED: bool> |c| {
+        let at = c.confine(if CHAINED { c.result } else { c.get(1) }).add(c.word(0) as usize);
         let value = match const { WIDTHS[WIDTH] } {
             Width::U8 => at.read().into(),
             Width::I8 => at.cast::<i8>().read() as u64,
@@ -153,8 +155,9 @@ steps! {
         c.set(0, value);
         Flow::Next
     }
-    Store<BYTES: usize> |c| {
-        let (at, value) = (c.confine(c.get(1)).add(c.word(0) as usize), c.get(0));
+    Store<BYTES: usize, CHAINED: bool> |c| {
+        let address = if CHAINED { c.result } else { c.get(1) };
+        let (at, value) = (c.confine(address).add(c.word(0) as usize), c.get(0));
         match BYTES {
             1 => at.write(value as u8),
             2 => at.cast::<u16>().write_unaligned(value as u16),
@@ -215,9 +218,10 @@ steps! {
         if frame.call.is_null() {
             return Flow::General;
         }
-        let caller = Cursor { op: frame.call, registers: frame.caller_registers, ..*c };
+        let operands = (*frame.call).registers;
+        let mut caller = Cursor { op: frame.call, registers: frame.caller_registers, operands, ..*c };
         // A call keeps its number of results, and the register of the first, beside its tag.
-        if usize::from((*caller.op).registers[1]) != VALUES {
+        if usize::from((operands >> 16) as u16) != VALUES {
             return Flow::General;
         }
         if VALUES == 1 {
@@ -256,7 +260,7 @@ fn copy(instance: &mut Instance, to: u64, from: u64, bytes: u64) -> bool {
 impl Cursor {
     #[inline(always)]
     unsafe fn interrupted(self) -> bool {
-        self.instance().memory.machine_limit() == u64::MAX
+        (*(*self.machine).machine_limit).load(Relaxed) == u64::MAX
     }
 
     #[inline(always)]
