@@ -155,7 +155,7 @@ impl Generator {
     }
 
     fn operation(&mut self, ty: Type, a: &str, b: &str) -> String {
-        let choice = self.rng.u8(..if self.is_plain { 7 } else { 14 });
+        let choice = self.rng.u8(..if self.is_plain { 10 } else { 14 });
         let divisor = self.pick(&[2, 3, 4, 7, 10, 64, 127]);
         match (ty, choice) {
             (Type::Complex(_), 0..=3) => format!("conjg({a})"),

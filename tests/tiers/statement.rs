@@ -6,9 +6,13 @@ impl Generator {
     pub fn statement(&mut self) -> String {
         let set = self.any_set();
         match self.rng.u8(..if self.is_plain { 12 } else { 18 }) {
+            5 if self.one_in(2) => self.unrolled_by_hand(),
             ..=5 => format!("do i = {}\n{}end do\n", self.bounds(), self.body(Shape::Element, 2)),
             6 if self.one_in(2) => format!("do j = 1, 3\ndo i = 1, n\n{}end do\nend do\n", self.body(Shape::Nested, 1)),
-            6 => format!("do i = 1, n\ndo j = 1, 3\n{}end do\nend do\n", self.body(Shape::Nested, 1)),
+            6 => {
+                let last = self.pick(&["3", "min(3, n - 7)"]);
+                format!("do i = 1, n\ndo j = 1, {last}\n{}end do\nend do\n", self.body(Shape::Nested, 1))
+            }
             7 | 8 => self.assignment(set, Shape::Section),
             9 => {
                 let (mask, then) = (self.mask(), self.assignment(set, Shape::Section));
@@ -25,6 +29,24 @@ impl Generator {
             16 => format!("forall (i = 1:n) a{set}(i) = {}\n", self.value(set, Shape::Element, 2)),
             _ => format!("allocate (spare, source=boxes(1 + mod(n, 7))%item)\n{}", self.use_of_spare()),
         }
+    }
+
+    fn unrolled_by_hand(&mut self) -> String {
+        let (copies, set) = (self.pick(&[2, 3, 4, 4, 8]), self.any_set());
+        let body = self.assignment(set, Shape::Element)
+            + &if self.one_in(2) { self.step(Shape::Element, 0) } else { String::new() };
+        let shifted = |by: usize| {
+            let words = body.split_inclusive(|next: char| !next.is_alphanumeric() && next != '_');
+            words
+                .map(|word| match word.strip_prefix('i') {
+                    Some(end) if end.len() == 1 && !end.starts_with(char::is_alphanumeric) => {
+                        format!("(i + {by}){end}")
+                    }
+                    _ => word.to_owned(),
+                })
+                .collect::<String>()
+        };
+        format!("do i = 1, n - {}, {copies}\n{}end do\n", copies - 1, (0..copies).map(shifted).collect::<String>())
     }
 
     fn use_of_spare(&mut self) -> String {
@@ -78,6 +100,10 @@ impl Generator {
                 let (condition, then) = (self.condition(shape, 1), self.body(shape, depth - 1));
                 format!("if {condition} then\n{then}else\n{}end if\n", self.body(shape, depth - 1))
             }
+            8 if depth == 2 && self.one_in(2) => {
+                format!("if ({} == {}) exit\n", self.array_part(set, shape), self.constant(set))
+            }
+            9 if self.one_in(2) => format!("a{set}(i + 1) = a{set}(i) - {value}\n"),
             7 => format!("if {} found = found + 1\n", self.condition(shape, 1)),
             // A DO WHILE has a body of depth 0, and must not skip its increment.
             14 if depth == 2 => format!("if {} {}\n", self.condition(shape, 1), self.pick(&["exit", "cycle"])),

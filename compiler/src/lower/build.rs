@@ -374,7 +374,11 @@ impl Lower<'_> {
 
     pub fn local(&self, size: u64) -> Val {
         let locals = &mut self.emitter.borrow_mut().procedure.locals;
-        locals.push(bc::Local { size: size.max(1) as u32, align: if size >= 16 { 16 } else { 8 } });
+        locals.push(bc::Local {
+            size: size.max(1) as u32,
+            align: if size >= 16 { 16 } else { 8 },
+            is_temporary: false,
+        });
         Val::Local(LocalId(locals.len() as u32 - 1))
     }
 

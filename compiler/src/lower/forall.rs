@@ -13,7 +13,7 @@ use super::masked::{FLAG, Mask};
 use super::place::{Origin, Place, Tag, in_registers};
 use super::statement::Control;
 use super::{Lower, walk};
-use crate::typed::{Argument, Concurrent, Expr, ExprKind, Stmt, StmtKind, Storage, Type, VarId};
+use crate::typed::{Argument, Concurrent, Expr, ExprKind, Stmt, StmtKind, Storage, Subscript, Type, VarId};
 
 /// Each entry is the target's address, the number of bytes, its tag, and then the bytes, padded to a word.
 #[derive(Clone, Copy)]
@@ -59,6 +59,49 @@ fn component_path(expr: &Expr) -> Vec<usize> {
     path
 }
 
+/// Adds the targets of a body's assignments. `None` if the order of its iterations could show: in output, or in the
+/// rounding of a sum.
+fn targets_of<'e>(body: &'e [Stmt], targets: &mut Vec<&'e Expr>) -> Option<()> {
+    body.iter().try_for_each(|statement| match &statement.kind {
+        StmtKind::Assign { target, value, .. } => {
+            let is_whole = walk::selectors(target).is_empty();
+            targets.push(target);
+            (!is_whole || !walk::contains(value, |part| walk::same(part, target))).then_some(())
+        }
+        StmtKind::If(arms, otherwise) => {
+            arms.iter().map(|arm| &arm.1).chain([otherwise]).try_for_each(|block| targets_of(block, targets))
+        }
+        StmtKind::Block(_, block) | StmtKind::Associate(_, block) | StmtKind::Do(_, block) => {
+            targets_of(block, targets)
+        }
+        StmtKind::Label(_) | StmtKind::GoTo(_) => Some(()),
+        _ => None,
+    })
+}
+
+/// The indices from the fastest to the slowest: as they subscript the arrays that are assigned to, or else as written.
+fn memory_order(header: &Concurrent) -> Vec<usize> {
+    let (mut order, mut targets) = (Vec::from_iter(0..header.ranges.len()), Vec::new());
+    if order.len() < 2 || targets_of(&header.body, &mut targets).is_none() {
+        return order;
+    }
+    let position = |index: VarId, target: &Expr| {
+        let uses = |subscript: &Subscript| matches!(subscript, Subscript::At(at) if walk::contains(at, |part| matches!(part.kind, ExprKind::Variable(id) if id == index)));
+        std::iter::successors(Some(target), |&part| walk::base_of(part))
+            .flat_map(|part| match &part.kind {
+                ExprKind::Index(_, subscripts) => &subscripts[..],
+                _ => &[],
+            })
+            .position(uses)
+    };
+    let positions =
+        |target: &&Expr| header.ranges.iter().map(|range| position(range.variable, target)).collect::<Option<Vec<_>>>();
+    if let Some(positions) = targets.iter().find_map(positions) {
+        order.sort_by_key(|&at| positions[at]);
+    }
+    order
+}
+
 impl Lower<'_> {
     pub fn do_concurrent(&self, header: &Concurrent) {
         let controls = self.controls(header);
@@ -69,15 +112,20 @@ impl Lower<'_> {
         header.ranges.iter().map(|range| self.control(range)).collect()
     }
 
-    /// The first index varies fastest, as it does in memory when the indices are written in subscript order.
     fn iterate(&self, header: &Concurrent, controls: &[Control], mask: Option<&Expr>, body: &dyn Fn()) {
-        let Some((control, inner)) = controls.split_last() else {
+        let loops: Vec<_> =
+            memory_order(header).into_iter().map(|at| (header.ranges[at].variable, &controls[at])).collect();
+        self.nested_loops(&loops, &|| {
             let skip = self.mark();
             mask.into_iter().for_each(|mask| self.branch(mask, false, skip));
             self.isolated(body);
-            return self.place_mark(skip);
-        };
-        self.implied_loop(header.ranges[inner.len()].variable, control, || self.iterate(header, inner, mask, body));
+            self.place_mark(skip);
+        });
+    }
+
+    fn nested_loops(&self, loops: &[(VarId, &Control)], body: &dyn Fn()) {
+        let Some((&(variable, control), inner)) = loops.split_last() else { return body() };
+        self.implied_loop(variable, control, || self.nested_loops(inner, body));
     }
 
     pub fn forall(&self, header: &Concurrent) {

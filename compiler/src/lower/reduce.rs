@@ -42,6 +42,15 @@ fn special_real(kind: u8, negative: bool, finite: bool) -> Parts {
     constant_parts(&Value::Real(magnitude | if negative { sign } else { 0 }), Type::Real(kind))
 }
 
+/// What no element is smaller than, if the largest is sought, and otherwise what none is larger than.
+fn worst(ty: Type, largest: bool) -> Parts {
+    let bound = if largest { i128::MIN } else { i128::MAX };
+    match ty {
+        Type::Real(kind) => special_real(kind, largest, false),
+        _ => constant_parts(&Value::Integer(bound >> (128 - 8 * u32::from(kind_of(ty)))), ty),
+    }
+}
+
 fn running_operator(intrinsic: Intrinsic) -> Option<Operator> {
     match intrinsic {
         Intrinsic::Sum => Some(Operator::Add),
@@ -186,7 +195,8 @@ impl Lower<'_> {
             Iparity | Parity => bitwise(BinaryOp::Xor, 0),
             Count => {
                 let count = accumulate(zero_of(Type::Integer(8)), &|total| {
-                    [self.add(total[0], self.truth(self.test(array)))][..].into()
+                    let add = if kind_of(ty) <= 4 { BinaryOp::AddI32 } else { BinaryOp::AddI64 };
+                    [self.binary(add, total[0], self.truth(self.test(array)))][..].into()
                 });
                 self.integer(count[0], ty)
             }
@@ -211,13 +221,7 @@ impl Lower<'_> {
             Norm2 => self.norm(reduction, outer, ty),
             _ => {
                 let (largest, kind) = (reduction.intrinsic == Maxval, kind_of(ty));
-                let first = match ty {
-                    Type::Real(_) => special_real(kind, largest, false),
-                    _ => constant_parts(
-                        &Value::Integer(if largest { i128::MIN } else { i128::MAX } >> (128 - 8 * u32::from(kind))),
-                        ty,
-                    ),
-                };
+                let first = worst(ty, largest);
                 let best = accumulate(first.clone(), &|best| self.extreme(largest, ty, &self.value(array), best));
                 if let Type::Real(_) = ty {
                     // Nothing beat the infinity: there is no element, there are only NaNs, or it is the answer.
@@ -331,6 +335,19 @@ impl Lower<'_> {
             Intrinsic::Maxloc => [Operator::Greater, Operator::GreaterEqual],
             _ => [Operator::Less, Operator::LessEqual],
         };
+        // Nearly always some element beats the worst number, and then one comparison for each is enough.
+        let is_few = matches!(self.product(&reduction.stream.extents[..reduction.reduced]), Val::Int(..=4));
+        if let (Item::Value(best), Some(false), false) = (&best, back.known(), is_few || reduction.stream.calls) {
+            self.set_all(best, &worst(ty, reduction.intrinsic == Intrinsic::Maxloc));
+            self.scan(reduction, outer, |index| {
+                let next = self.value(array);
+                self.when(self.compare(beats, ty, &next, best), || {
+                    record(index);
+                    self.set_all(best, &next);
+                });
+            });
+            self.jump_if(Test::nonzero(position[0]), end);
+        }
         self.scan(reduction, outer, |index| {
             let (next, take, skip) = (self.item(array), self.mark(), self.mark());
             self.jump_if(Test::zero(position[0]), take);
@@ -353,6 +370,7 @@ impl Lower<'_> {
             }
             self.place_mark(skip);
         });
+        self.place_mark(end);
         position
     }
 }

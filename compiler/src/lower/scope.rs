@@ -140,6 +140,9 @@ impl Lower<'_> {
     pub fn temporary_object(&self, ty: Type, tag: Tag, extents: &[Val]) -> Place {
         let mut first = Place::scalar(ty, Val::Int(0).into(), tag, self.fresh_origin());
         first.addr = self.temporary_bytes(self.total_bytes(self.element_bytes(&first), extents)).into();
+        if let Val::Local(local) = first.addr.base {
+            self.emitter.borrow_mut().procedure.locals[local.index()].is_temporary = true;
+        }
         self.dense(&first, extents)
     }
 

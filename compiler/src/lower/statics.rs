@@ -78,6 +78,13 @@ impl Statics {
         std::mem::take(&mut self.pending)
     }
 
+    pub fn small_constants(&self) -> Vec<DataChunk> {
+        let small = self.constants.iter().filter(|(bytes, _)| (1..=1024).contains(&bytes.len()));
+        let mut chunks: Vec<_> = small.map(|(bytes, &offset)| DataChunk { offset, bytes: bytes.to_vec() }).collect();
+        chunks.sort_unstable_by_key(|chunk| chunk.offset);
+        chunks
+    }
+
     pub fn take_image(&mut self) -> (u64, Vec<DataChunk>) {
         (self.size, std::mem::take(&mut self.image))
     }

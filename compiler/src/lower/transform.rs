@@ -9,7 +9,7 @@ use super::place::{Dim, Item, Origin, Place, Tag, in_registers, single, zero_of}
 use super::system::{optional, required};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type};
 
-/// A product of matrices with constant shapes and no more multiplications than this is written out.
+/// A product of matrices with constant shapes is written out, whole or for one column, in this many multiplications.
 const MOST_INLINE_PRODUCTS: i64 = 64;
 
 impl Lower<'_> {
@@ -80,7 +80,7 @@ impl Lower<'_> {
         let extents = |place: &Place| place.dims.iter().map(|dim| dim.extent.as_int()).collect::<Option<Vec<_>>>();
         let (left, right) = (extents(a)?, extents(b)?);
         let ((&inner, rows), (&other, columns)) = (left.split_last()?, right.split_first()?);
-        let products = left.iter().chain(columns).try_fold(1i64, |all, &extent| all.checked_mul(extent))?;
+        let products = left.iter().try_fold(1i64, |all, &extent| all.checked_mul(extent))?;
         if inner != other || !(1..=MOST_INLINE_PRODUCTS).contains(&products) || matches!(a.ty, Type::Logical(_)) {
             return None;
         }
@@ -95,7 +95,7 @@ impl Lower<'_> {
         let element = |place: &Place, index: [Option<Val>; 2]| {
             self.element_at(place, &index.into_iter().flatten().collect::<Vec<_>>())
         };
-        for column in indices(columns) {
+        let one_column = |column: Option<Val>| {
             for row in indices(rows) {
                 self.isolated(|| {
                     let sum = indices(&[inner]).into_iter().fold(zero_of(a.ty), |sum, at| {
@@ -105,6 +105,12 @@ impl Lower<'_> {
                     self.write(&element(&result, [row, column]), &sum);
                 });
             }
+        };
+        match *columns {
+            [count] if count.saturating_mul(products) > MOST_INLINE_PRODUCTS => {
+                self.repeat(Val::Int(count), |column| one_column(Some(column)))
+            }
+            _ => indices(columns).into_iter().for_each(one_column),
         }
         Some(result)
     }

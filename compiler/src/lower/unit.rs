@@ -350,12 +350,20 @@ impl<'p> Unit<'p> {
             diagnostics.error(span, message);
         }
         let (static_size, data) = self.statics.borrow_mut().take_image();
+        let constant_data = self.statics.borrow().small_constants();
         let files = self
             .sources
             .files()
             .iter()
             .map(|file| bc::SourceFile { name: file.name().into(), text: text_of(file.text()) });
-        bc::Program { static_size, data, initializer, files: files.collect(), ..std::mem::take(&mut tables.out) }
+        bc::Program {
+            static_size,
+            data,
+            constant_data,
+            initializer,
+            files: files.collect(),
+            ..std::mem::take(&mut tables.out)
+        }
     }
 }
 

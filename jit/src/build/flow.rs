@@ -71,7 +71,8 @@ impl Flow {
         };
         let held = |reg: Reg| self.fixed[reg.index()].and_then(local);
         let mut shared = vec![false; procedure.locals.len()];
-        let (mut passed, mut is_plain) = (shared.clone(), shared.clone());
+        let (mut passed, mut is_plain) =
+            (shared.clone(), Vec::from_iter(procedure.locals.iter().map(|local| local.is_temporary)));
         for index in 0..procedure.preloaded {
             if let Some(local) = local(ConstId(index.into())) {
                 shared[local] |= held(Reg(procedure.parameters + index)).is_none();

@@ -1,10 +1,11 @@
 //! Whether two accesses can touch the same memory, by their addresses and then by Fortran's rules.
 
 use fvm_vm::bytecode::{BinaryOp, Content, Root};
+use hashbrown::HashSet;
 use smallvec::SmallVec;
 
 use super::cfg::Cfg;
-use super::{AccessId, ENTRY, FrameId, Function, Mem, Op, Value};
+use super::{AccessId, Block, ENTRY, FrameId, Function, Mem, Op, Value};
 
 /// An alias class, seen from each of the inlined calls that it is known in.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,19 +89,6 @@ impl Location {
 /// The terms of an address that could be the pointer in it.
 type Pointers = SmallVec<[Value; 4]>;
 
-fn pointers(f: &Function, address: Value) -> Pointers {
-    let mut found = Pointers::new();
-    let mut work = Pointers::from_slice(&[f.resolve(address)]);
-    while let Some(value) = work.pop() {
-        match f.operands(value, BinaryOp::AddI64) {
-            Some((a, b)) if found.len() + work.len() < 16 => work.extend([a, b]),
-            _ if matches!(f[value].op, Op::Const(_) | Op::Binary(BinaryOp::MulI64)) => {}
-            _ => found.push(value),
-        }
-    }
-    found
-}
-
 /// Whether the value is the address of memory that nothing else in the function starts out with.
 fn is_object(op: Op) -> bool {
     matches!(op, Op::Base | Op::Slot(_) | Op::Allocate(_) | Op::ArenaAllocate)
@@ -109,6 +97,8 @@ fn is_object(op: Op) -> bool {
 pub struct Aliases {
     /// For each object, whether its address is used other than to load and store.
     escaped: Vec<bool>,
+    /// The parameters that add up a distance from the start of something, and so are no pointers.
+    distances: HashSet<Value>,
 }
 
 impl Aliases {
@@ -142,12 +132,38 @@ impl Aliases {
             let passed = f[block].edges.iter().flat_map(|edge| &edge.args);
             passed.filter_map(|arg| source[arg.index()]).for_each(|object| escaped[object.index()] = true);
         }
-        Self { escaped }
+        let mut distances = HashSet::new();
+        for &block in &cfg.order[1..] {
+            for (index, &param) in f[block].params.iter().enumerate() {
+                let is_distance = |&(pred, edge): &(Block, u32)| {
+                    let arg = f[pred].edges[edge as usize].args[index];
+                    let advances =
+                        f.operands(arg, BinaryOp::AddI64).is_some_and(|(a, b)| a == param && f.bits(b).is_some());
+                    advances || f.as_int(arg) == Some(0) || f[arg].op == Op::Binary(BinaryOp::MulI64)
+                };
+                distances.extend(cfg.preds[block.index()].iter().all(is_distance).then_some(param));
+            }
+        }
+        Self { escaped, distances }
+    }
+
+    fn pointers(&self, f: &Function, address: Value) -> Pointers {
+        let mut found = Pointers::new();
+        let mut work = Pointers::from_slice(&[f.resolve(address)]);
+        while let Some(value) = work.pop() {
+            match f.operands(value, BinaryOp::AddI64) {
+                Some((a, b)) if found.len() + work.len() < 16 => work.extend([a, b]),
+                _ if matches!(f[value].op, Op::Const(_) | Op::Binary(BinaryOp::MulI64))
+                    || self.distances.contains(&value) => {}
+                _ => found.push(value),
+            }
+        }
+        found
     }
 
     /// Whether the address is in an object that no call and no other address can reach.
     pub fn is_private(&self, f: &Function, address: Value) -> bool {
-        pointers(f, address).iter().any(|&term| self.is_private_object(f, term))
+        self.pointers(f, address).iter().any(|&term| self.is_private_object(f, term))
     }
 
     fn is_private_object(&self, f: &Function, value: Value) -> bool {
@@ -169,7 +185,7 @@ impl Aliases {
     /// Like [`Aliases::may_overlap`], but for any values of the subscripts in the two addresses.
     pub fn may_share_object(&self, f: &Function, a: Location, b: Location, in_scope: impl Fn(FrameId) -> bool) -> bool {
         let (one, other) = (&f.accesses[a.access.index()], &f.accesses[b.access.index()]);
-        let (a_terms, b_terms) = (pointers(f, a.address), pointers(f, b.address));
+        let (a_terms, b_terms) = (self.pointers(f, a.address), self.pointers(f, b.address));
         // One pointer can have two roots, before and after MOVE_ALLOC, so its classes count only by component.
         if a_terms.iter().any(|term| f[*term].op != Op::Base && b_terms.contains(term)) {
             return one.component == other.component || one.component == 0 || other.component == 0;

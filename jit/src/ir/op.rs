@@ -10,7 +10,7 @@ pub enum Ty {
     Int,
     F32,
     F64,
-    /// This many lanes of `I32`, `I64`, `F32` or `F64`.
+    /// This many lanes of any width but `U8`.
     Vector(Width, u8),
 }
 
@@ -92,13 +92,19 @@ pub enum Op {
     Compare(CompareOp),
     /// Condition, value if not zero, value if zero.
     Select,
-    /// The high half of a signed 128-bit product.
+    /// The high half of a signed product. A vector has lanes of 32 bits, and is multiplied by a constant.
     MulHigh,
+    /// In lanes of 64 bits, the product of their low halves.
+    MulHalves {
+        signed: bool,
+    },
     /// `a * b + c` with one rounding, and with the product and the addend negated as told.
     Fma {
         negate_product: bool,
         negate_addend: bool,
     },
+    /// Subtracts in the even lanes, and adds in the odd ones.
+    SubAdd,
     /// Its argument, in a register of its own.
     Move,
     /// An address's offset in the region.
@@ -114,10 +120,12 @@ pub enum Op {
     /// The lanes of two vectors, or two reals, side by side.
     Pack,
     Lane(u8),
-    /// One bit for each lane of a comparison.
+    /// One bit for each lane of a comparison, or two for a lane of two bytes.
     LaneBits,
-    /// Integer lanes of the other width, sign-extended or truncated.
+    /// Integer lanes of another width, sign-extended or truncated.
     Resize,
+    /// The lanes from last to first.
+    Reverse,
     /// The even or odd lanes of two vectors.
     /// Unless `in_order`, the quarters of a long result are in the order 0, 2, 1, 3.
     Deinterleave {
@@ -214,7 +222,10 @@ impl Op {
                 | Binary(_)
                 | Compare(_)
                 | Select
+                | SubAdd
                 | MulHigh
+                | MulHalves { .. }
+                | Reverse
                 | Fma { .. }
                 | Mask
                 | Pure(_)

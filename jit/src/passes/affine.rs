@@ -54,7 +54,11 @@ impl Linear {
         let mut sum = f.int(0);
         let (added, taken): (Vec<(Value, i64)>, Vec<_>) = self.terms.iter().copied().partition(|term| term.1 > 0);
         for (value, multiple) in added.into_iter().chain(taken) {
-            let term = f.binary_with(block, MulI64, value, multiple.wrapping_abs());
+            let term = if multiple.wrapping_abs() == 1 {
+                value
+            } else {
+                f.binary_with(block, MulI64, value, multiple.wrapping_abs())
+            };
             sum = f.binary(block, if multiple > 0 { AddI64 } else { SubI64 }, sum, term);
         }
         f.binary_with(block, AddI64, sum, self.constant)

@@ -7,6 +7,8 @@ use fvm_vm::bytecode::BinaryOp::{self, *};
 use fvm_vm::bytecode::UnaryOp::{self, *};
 use fvm_vm::bytecode::{CompareOp, TypeId, Width};
 
+use fvm_vm::memory::STATIC_OFFSET;
+
 use super::simplify::{Simplifier, negated};
 use crate::ir::*;
 
@@ -278,6 +280,22 @@ impl Simplifier<'_> {
         };
         let op = if (x, y) == (a, b) { least } else { ((y, x) == (a, b)).then_some(greatest)? };
         Some(self.binary(op, a, b))
+    }
+
+    /// An element of a named constant, or the like.
+    pub(super) fn constant_loaded_by(&mut self, node: Value) -> Option<Value> {
+        let Node { op: Op::Load(mem), ty, ref args, .. } = self.f[node] else { return None };
+        let offset = u64::try_from(mem.offset)
+            .ok()
+            .filter(|_| self.f[args[0]].op == Op::Base && !ty.is_vector())?
+            .checked_sub(STATIC_OFFSET)?;
+        let chunks = &self.linked.program.constant_data;
+        let chunk = chunks[..chunks.partition_point(|chunk| chunk.offset <= offset)].last()?;
+        let bytes = chunk.bytes.get((offset - chunk.offset) as usize..)?.get(..mem.width.bytes() as usize)?;
+        let (bits, unused) =
+            (bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte)), 64 - 8 * bytes.len());
+        let is_signed = ty == Ty::Int && mem.width != Width::U8;
+        Some(self.f.constant(ty, if is_signed { ((bits << unused) as i64 >> unused) as u64 } else { bits }))
     }
 
     /// Moves an address's constant into the access, and stores values without converting them.

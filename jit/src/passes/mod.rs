@@ -3,6 +3,7 @@
 mod accumulate;
 mod affine;
 mod branches;
+mod bundle;
 mod cleanup;
 mod dense;
 mod edges;
@@ -13,6 +14,7 @@ mod hoist;
 mod inline;
 mod lower;
 mod promote;
+mod recur;
 mod reshape;
 mod simplify;
 pub mod sink;
@@ -166,13 +168,16 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     if !is_settled {
         context.settle(f);
     }
-    if context.translator.watches_profile
-        && context.apply(f, Pass::Guards, inline::guard_selections)
-            | context.apply(f, Pass::Unroll, reshape::fix_counts)
-    {
+    if context.translator.watches_profile && context.apply(f, Pass::Guards, inline::guard_selections) {
         context.settle(f);
     }
-    if context.hoist(f, loads) {
+    for round in 0..3 {
+        if context.hoist(f, loads) {
+            context.settle(f);
+        }
+        if round == 2 || !context.apply(f, Pass::Unroll, reshape::fix_counts) {
+            break;
+        }
         context.settle(f);
     }
     context.apply(f, Pass::Version, |f, _| edges::run(f));
@@ -191,6 +196,11 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     context.apply(f, Pass::Version, version::innermost);
     context.hoist(f, Loads::None);
     context.apply(f, Pass::Version, version::nests);
+    context.apply(f, Pass::Forward, |f, _| recur::run(f));
+    if context.features.avx2 {
+        context.apply(f, Pass::Vectorize, |f, _| bundle::run(f));
+    }
+    context.apply(f, Pass::Unroll, |f, _| reshape::repeat_bodies(f));
     if context.options.fast_math && context.features.avx2 {
         fuse::run(f);
     }

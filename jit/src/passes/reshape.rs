@@ -4,12 +4,14 @@ use fvm_vm::bytecode::{BinaryOp, CompareOp};
 use hashbrown::HashMap;
 
 use super::Context;
-use crate::ir::cfg::{Cfg, Loop, Loops, normalize_loops};
+use crate::ir::cfg::{Cfg, Loops, normalize_loops};
 use crate::ir::ssa::{Variables, close_regions, copy_region, size};
 use crate::ir::*;
 
 const MAX_UNROLLED_TRIPS: i64 = 9;
 const MAX_UNROLLED_NODES: usize = 320;
+/// The largest loop that is copied so that those in it have constant counts.
+const MAX_FIXED_NODES: usize = 1000;
 /// The largest loop that is copied to be rid of its rare paths.
 const MAX_SPLIT_NODES: usize = 1200;
 
@@ -46,7 +48,7 @@ pub fn closed_loops(
 ) -> Vec<usize> {
     let hottest = loops.frequency.iter().copied().fold(1.0, f32::max);
     let matters = |id: usize| {
-        loops.frequency[loops.all[id].header.index()] > 1e-4 * hottest
+        loops.all[id].blocks.iter().any(|block| loops.frequency[block.index()] > 1e-4 * hottest)
             && loops.frequency[loops.preheader(cfg, id).index()] > 1e-3
             && !loops.is_cold(loops.all[id].header)
     };
@@ -64,33 +66,73 @@ pub fn closed_loops(
     ids.into_iter().zip(closed).filter_map(|(id, closed)| closed.then_some(id)).collect()
 }
 
-fn is_unrollable(f: &Function, this: &Loop, trips: i64) -> bool {
-    this.is_innermost && trips <= MAX_UNROLLED_TRIPS && trips as usize * size(f, &this.blocks) <= MAX_UNROLLED_NODES
+/// How many nodes a loop may have once it is unrolled. One in the busiest part of a nest is worth more.
+fn unrolling_budget(loops: &Loops, id: usize) -> usize {
+    let (this, hottest) = (&loops.all[id], loops.frequency.iter().copied().fold(1.0, f32::max));
+    let is_busy =
+        this.parent.is_some() && this.blocks.iter().any(|block| loops.frequency[block.index()] > 0.3 * hottest);
+    MAX_UNROLLED_NODES * if is_busy { 3 } else { 1 }
 }
 
-/// Gives each short loop that has always run equally long a copy with that count, which can be unrolled.
-/// Returns whether there was one.
+/// Bets that short loops which have always run equally long will go on doing so, and can be unrolled. The test is
+/// made as far out as the count is known, and a copy of the loop there gets the constant. Returns whether it did.
 pub fn fix_counts(f: &mut Function, context: &mut Context) -> bool {
     let (cfg, loops) = normalize_loops(f);
-    let usual = |f: &Function, id: usize| {
-        let counted = Counted::of(f, &cfg, &loops, id).filter(|counted| f.bits(counted.trips).is_none())?;
-        let origin = f[f[counted.latch].exit].origin;
-        let (procedure, pc) = f.call_chain(origin).next().filter(|_| context.may_guess(f, origin))?;
-        let trips = context.linked.procedures[procedure.index()].constant_trips(pc as usize)?.into();
-        is_unrollable(f, &loops.all[id], trips).then_some((counted, trips))
-    };
-    let ids = closed_loops(f, &cfg, &loops, |f, id| usual(f, id).is_some());
-    for &id in &ids {
-        let (this, Some((counted, trips))) = (&loops.all[id], usual(f, id)) else { continue };
-        f.origin = f[f[counted.latch].exit].origin;
-        let (copy, otherwise) = (copy_region(f, &this.blocks).blocks[&this.header], f.block());
-        let (mut first, trips) = (f[counted.preheader].edges[0].args.clone(), f.int(trips));
-        f.effect(otherwise, Op::Unexpected, &[]);
-        f.jump(otherwise, this.header, first.clone());
-        let otherwise = Edge::new(otherwise, Vec::new(), UNLIKELY);
-        let expected = f.guard(counted.preheader, CompareOp::EqInt, counted.trips, trips, otherwise);
-        first.iter_mut().filter(|arg| **arg == counted.trips).for_each(|arg| *arg = trips);
-        f.jump(expected, copy, first);
+    let places = cfg.places(f);
+    // What each loop would grow to if it and those in it were unrolled.
+    let mut sizes: Vec<Option<usize>> = loops.all.iter().map(|this| Some(size(f, &this.blocks))).collect();
+    let mut bets: Vec<(usize, usize, i64)> = Vec::new();
+    for id in (0..loops.all.len()).rev().filter(|&id| !loops.is_cold(loops.all[id].header)) {
+        let counted = Counted::of(f, &cfg, &loops, id);
+        let usual = counted.and_then(|counted| {
+            let origin = f[f[counted.latch].exit].origin;
+            let (procedure, pc) = f.call_chain(origin).next().filter(|_| context.may_guess(f, origin))?;
+            context.linked.procedures[procedure.index()].constant_trips(pc as usize).map(i64::from)
+        });
+        let trips = counted
+            .and_then(|counted| f.as_int(counted.trips))
+            .or(usual)
+            .filter(|&trips| (1..=MAX_UNROLLED_TRIPS).contains(&trips));
+        let unrolled = trips
+            .zip(sizes[id])
+            .map(|(trips, size)| trips as usize * size)
+            .filter(|&size| size <= unrolling_budget(&loops, id));
+        if let Some(parent) = loops.all[id].parent {
+            sizes[parent] = sizes[parent]
+                .zip(unrolled)
+                .map(|(whole, part)| whole + part.saturating_sub(size(f, &loops.all[id].blocks)));
+        }
+        let (Some(counted), Some(trips), Some(_)) = (counted, trips, unrolled) else { continue };
+        let around = std::iter::successors(Some(id), |&inner| loops.all[inner].parent);
+        let can_test = |&outer: &usize| {
+            !loops.contains(outer, places[counted.trips.index()])
+                && size(f, &loops.all[outer].blocks) <= MAX_FIXED_NODES
+        };
+        let outer = around.take_while(can_test).last().filter(|_| f.bits(counted.trips).is_none());
+        bets.extend(outer.map(|outer| (outer, id, trips)));
+    }
+    if bets.is_empty() {
+        return false;
+    }
+    let ids = closed_loops(f, &cfg, &loops, |_, id| bets.iter().any(|bet| bet.0 == id));
+    for &outer in &ids {
+        let (this, mut block) = (&loops.all[outer], loops.preheader(&cfg, outer));
+        let (first, copied) = (f[block].edges[0].args.clone(), copy_region(f, &this.blocks));
+        let own = bets.iter().filter(|bet| bet.0 == outer);
+        let own: Vec<_> = own.filter_map(|&(_, id, trips)| Some((Counted::of(f, &cfg, &loops, id)?, trips))).collect();
+        let mut fixed = first.clone();
+        for (counted, trips) in own {
+            f.origin = f[f[counted.latch].exit].origin;
+            let (otherwise, trips) = (f.block(), f.int(trips));
+            f.effect(otherwise, Op::Unexpected, &[]);
+            f.jump(otherwise, this.header, first.clone());
+            block = f.guard(block, CompareOp::EqInt, counted.trips, trips, Edge::new(otherwise, Vec::new(), UNLIKELY));
+            fixed.iter_mut().filter(|arg| **arg == counted.trips).for_each(|arg| *arg = trips);
+            for copy in this.blocks.iter().map(|block| copied.blocks[block]) {
+                f.map_uses(copy, |_, value| if value == counted.trips { trips } else { value });
+            }
+        }
+        f.jump(block, copied.blocks[&this.header], fixed);
     }
     !ids.is_empty()
 }
@@ -100,7 +142,8 @@ pub fn unroll(f: &mut Function) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let trips = |f: &Function, id: usize| {
         let trips = f.as_int(Counted::of(f, &cfg, &loops, id)?.trips)?.max(1);
-        is_unrollable(f, &loops.all[id], trips).then_some(trips)
+        let is_short = loops.all[id].is_innermost && trips <= MAX_UNROLLED_TRIPS;
+        (is_short && trips as usize * size(f, &loops.all[id].blocks) <= unrolling_budget(&loops, id)).then_some(trips)
     };
     let ids = closed_loops(f, &cfg, &loops, |f, id| trips(f, id).is_some());
     for &id in &ids {
@@ -115,6 +158,31 @@ pub fn unroll(f: &mut Function) -> bool {
             // Folding the count will show that the last copy never comes here.
             f[previous].edges[0].target = this.header;
         }
+    }
+    !ids.is_empty()
+}
+
+/// Strings copies of a small body together, each with its own exit. With fewer branches taken, the processor has
+/// more history to tell when a loop of varying length will end.
+pub fn repeat_bodies(f: &mut Function) -> bool {
+    const COPIES: usize = 4;
+    let (cfg, loops) = normalize_loops(f);
+    let ids = closed_loops(f, &cfg, &loops, |f, id| {
+        let (this, body) = (&loops.all[id], &f[loops.all[id].header].body);
+        let is_plain = |&node: &Value| {
+            !f[node].ty.is_vector() && !f[node].op.writes_anything() && !matches!(f[node].op, Op::Pure(_))
+        };
+        this.blocks.len() == 1
+            && this.parent.is_some()
+            && (5.0..64.0).contains(&this.trips)
+            && body.len() <= 20
+            && body.iter().all(is_plain)
+    });
+    for &id in &ids {
+        let (header, (_, back)) = (loops.all[id].header, loops.latch(&cfg, id));
+        let copies: Vec<Block> = (1..COPIES).map(|_| copy_region(f, &[header]).blocks[&header]).collect();
+        let chain = [&[header], &copies[..], &[header]].concat();
+        chain.windows(2).for_each(|pair| f[pair[0]].edges[back].target = pair[1]);
     }
     !ids.is_empty()
 }

@@ -182,7 +182,12 @@ impl Simplifier<'_> {
             {
                 return self.f.replace(node, stride);
             }
-            Op::Load(_) | Op::Store(_) => self.fold_access(node),
+            Op::Load(_) | Op::Store(_) => {
+                self.fold_access(node);
+                if let Some(constant) = self.constant_loaded_by(node) {
+                    return self.f.replace(node, constant);
+                }
+            }
             Op::Copy(..) | Op::Fill(_) if self.f.as_int(args[2]) == Some(0) => return,
             Op::CallBound { site, .. } => {
                 if let Some(callee) = self.f.bits(args[0]).and_then(|tag| self.linked.resolve(site, tag as u32)) {

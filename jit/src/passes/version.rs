@@ -26,6 +26,8 @@ const MAX_NODES: usize = 1500;
 const MAX_NEST_NODES: usize = 900;
 /// A loop this long is worth a twin, whatever its tests cost.
 const LONG: i64 = 32;
+/// About how many iterations a vector loop leaves over.
+const REMAINING_TRIPS: f32 = 3.0;
 /// A nest gets a twin if that saves this share of its work.
 const WORTHWHILE: f32 = 0.08;
 /// A larger stride is more likely that of a column, which changes with the array, than that of a structure.
@@ -545,11 +547,14 @@ impl Versioner<'_> {
             );
         }
 
-        let (scalar, zero) = (self.scalar_loop(f, &plan), f.int(0));
+        let ((scalar, latch), zero) = (self.scalar_loop(f, &plan), f.int(0));
         let vectorized = context.runs(Pass::Vectorize)
             && !self.is_nest
             && super::vectorize::run(f, context, &plan, self.aliases, self.is_inside, tests.block, scalar);
-        if !vectorized {
+        if vectorized {
+            let edges = &mut f[latch].edges;
+            edges[0].weight = edges[0].weight.min(REMAINING_TRIPS * edges[1].weight);
+        } else {
             if saved == 0 {
                 return None;
             }
@@ -646,8 +651,9 @@ impl Versioner<'_> {
         }
     }
 
-    /// Makes the twin. Its entry takes the header's parameters, and the number of the first iteration to run.
-    fn scalar_loop(&self, f: &mut Function, plan: &Plan) -> Block {
+    /// Makes the twin, and gives its entry and latch. The entry takes the header's parameters, and the number of the
+    /// first iteration to run.
+    fn scalar_loop(&self, f: &mut Function, plan: &Plan) -> (Block, Block) {
         let (header, origin) = (plan.blocks[0], f.origin);
         let entry = f.block_like(header);
         let (copied, done) = (copy_region(f, plan.blocks), f.param(entry, Ty::Int));
@@ -710,6 +716,6 @@ impl Versioner<'_> {
         }
         let edges = f[latch].edges.clone();
         f.finish(latch, Op::Branch(CompareOp::LtInt), &[next, plan.trips], edges);
-        entry
+        (entry, latch)
     }
 }

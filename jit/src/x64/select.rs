@@ -99,6 +99,8 @@ pub fn preg(ty: Ty, number: u8) -> PReg {
 pub fn pattern(ty: Ty, bits: u64) -> u64 {
     match ty {
         Ty::F32 | Ty::Vector(Width::F32 | Width::I32, _) => (bits & 0xffff_ffff) * 0x1_0000_0001,
+        Ty::Vector(Width::I16, _) => (bits & 0xffff) * 0x1_0001_0001_0001,
+        Ty::Vector(Width::I8, _) => (bits & 0xff) * 0x0101_0101_0101_0101,
         _ => bits,
     }
 }
@@ -183,7 +185,7 @@ impl<'a> Selector<'a> {
             Op::Compare(op) => self.vector_compare(node, op, args[0], args[1]),
             Op::Select if is_integer => self.integer_select(node, args[0], args[1], args[2]),
             Op::Select => self.float_select(node, args[0], args[1], args[2]),
-            Op::MulHigh => self.multiply_high(node, args[0], args[1]),
+            Op::MulHigh if is_integer => self.multiply_high(node, args[0], args[1]),
             Op::Mask => self.mask(node, args[0]),
             Op::Move => {
                 let (from, to) = (self.any(args[0]), self.def(node));
@@ -194,8 +196,12 @@ impl<'a> Selector<'a> {
                     (from, to) => e.asm.vector_move(ty.bytes(), false, to, from),
                 });
             }
-            Op::Fma { .. } | Op::Splat | Op::Pack | Op::Lane(_) | Op::LaneBits | Op::Resize => self.lanes(node),
-            Op::Deinterleave { .. } | Op::Interleave { .. } => self.lanes(node),
+            Op::SubAdd | Op::Fma { .. } | Op::Splat | Op::Pack | Op::Lane(_) | Op::LaneBits | Op::Resize => {
+                self.lanes(node)
+            }
+            Op::Deinterleave { .. } | Op::Interleave { .. } | Op::Reverse | Op::MulHigh | Op::MulHalves { .. } => {
+                self.lanes(node)
+            }
             Op::Load(mem) => self.load(node, mem.width, args[0], mem.offset),
             Op::Store(mem) => self.store(mem.width, args[0], mem.offset, args[1]),
             Op::ReadRegister(offset) => self.load(node, Width::I64, args[0], offset),

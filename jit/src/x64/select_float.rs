@@ -1,8 +1,8 @@
 //! Reals and vectors.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
+use fvm_vm::bytecode::CompareOp;
 use fvm_vm::bytecode::UnaryOp::{self, *};
-use fvm_vm::bytecode::{CompareOp, Width};
 
 use super::FLOAT_SCRATCH;
 use super::asm::Rm;
@@ -14,6 +14,8 @@ use crate::runtime::Action;
 const SCRATCH: Rm = Rm::Reg(FLOAT_SCRATCH);
 /// Puts the quarters of a vector in the order 0, 2, 1, 3.
 const CROSS_HALVES: &[u8] = &[0xd8];
+const BACKWARDS: &[u8] = &[0x1b];
+const SWAP_HALVES: &[u8] = &[0x4e];
 /// Shuffles that take the even and the odd lanes of two vectors.
 const ALTERNATE: [u8; 2] = [0x88, 0xdd];
 
@@ -28,6 +30,11 @@ fn by_type(ty: Ty, forms: [Form; 4]) -> Form {
 
 fn by_lane(ty: Ty, forms: [Form; 2]) -> Form {
     forms[usize::from(lane_bytes(ty) == 8)]
+}
+
+/// Chooses among the forms for lanes of 1, 2, 4 and 8 bytes.
+fn by_size<const N: usize>(ty: Ty, forms: [Form; N]) -> Form {
+    forms[lane_bytes(ty).ilog2() as usize]
 }
 
 fn is_long(ty: Ty) -> bool {
@@ -139,14 +146,15 @@ impl Selector<'_> {
             DivF32 | DivF64 => by_type(ty, [DIVSS, DIVSD, DIVPS, DIVPD]),
             MinF32 | MinF64 => by_type(ty, [MINSS, MINSD, MINPS, MINPD]),
             MaxF32 | MaxF64 => by_type(ty, [MAXSS, MAXSD, MAXPS, MAXPD]),
-            AddI32 | AddI64 => by_lane(ty, [PADDD, PADDQ]),
-            SubI32 | SubI64 => by_lane(ty, [PSUBD, PSUBQ]),
+            AddI32 | AddI64 => by_size(ty, [PADDB, PADDW, PADDD, PADDQ]),
+            SubI32 | SubI64 => by_size(ty, [PSUBB, PSUBW, PSUBD, PSUBQ]),
             ShlI32 | ShlI64 => by_lane(ty, [PSLLVD, PSLLVQ]),
             ShrI32 | ShrI64 => by_lane(ty, [PSRLVD, PSRLVQ]),
             SarI32 => PSRAVD,
+            MulI32 if lane_bytes(ty) == 2 => PMULLW,
             MulI32 => PMULLD,
-            MinI32 => PMINSD,
-            MaxI32 => PMAXSD,
+            MinI32 => by_size(ty, [PMINSB, PMINSW, PMINSD]),
+            MaxI32 => by_size(ty, [PMAXSB, PMAXSW, PMAXSD]),
             And => ANDPS,
             Or => ORPS,
             Xor => XORPS,
@@ -180,7 +188,8 @@ impl Selector<'_> {
 
     pub fn vector_compare(&mut self, node: Value, op: CompareOp, a: Value, b: Value) {
         let ty = self.f[a].ty;
-        let (equal, greater) = (by_lane(ty, [PCMPEQD, PCMPEQQ]), by_lane(ty, [PCMPGTD, PCMPGTQ]));
+        let equal = by_size(ty, [PCMPEQB, PCMPEQW, PCMPEQD, PCMPEQQ]);
+        let greater = by_size(ty, [PCMPGTB, PCMPGTW, PCMPGTD, PCMPGTQ]);
         let (form, a, b, immediate) = match op {
             CompareOp::EqInt | CompareOp::NeInt => (equal, a, b, None),
             CompareOp::LtInt => (greater, b, a, None),
@@ -199,7 +208,7 @@ impl Selector<'_> {
 
     pub fn float_select(&mut self, node: Value, condition: Value, a: Value, b: Value) {
         let ty = self.f[node].ty;
-        let blend = by_lane(ty, [BLENDVPS, BLENDVPD]);
+        let blend = by_size(ty, [PBLENDVB, PBLENDVB, BLENDVPS, BLENDVPD]);
         match self.f[condition] {
             _ if ty.is_vector() => {
                 let (mask, yes, no, to) = (self.reg(condition), self.whole(a), self.reg(b), self.def(node));
@@ -236,6 +245,43 @@ impl Selector<'_> {
         }
     }
 
+    fn resize(&mut self, node: Value, a: Value) {
+        let (input, ty) = (self.f[a].ty, self.f[node].ty);
+        let (old, new) = (lane_bytes(input), lane_bytes(ty));
+        if new > old {
+            let form = match (old, new) {
+                (1, 2) => PMOVSXBW,
+                (1, 4) => PMOVSXBD,
+                (1, _) => PMOVSXBQ,
+                (2, 4) => PMOVSXWD,
+                (2, _) => PMOVSXWQ,
+                _ => PMOVSXDQ,
+            };
+            let (from, to) = (self.source(a, input.bytes()), self.def(node));
+            return self.emit(move |e| e.asm.vector_unary(form, is_long(ty), e.reg(to), e.rm(from), &[]));
+        }
+        // Each half of the register gathers the bytes that it keeps at its start.
+        let kept = u64::from_le_bytes(std::array::from_fn(|at| (at as u32 / new * old + at as u32 % new) as u8));
+        let (from, to) = (self.reg(a), self.def(node));
+        self.emit(move |e| {
+            let (from, to) = (e.reg(from), e.reg(to));
+            if new == 4 {
+                e.asm.vector_unary(EXTRACTF128, true, from, SCRATCH, &[1]);
+                return e.asm.vector_binary(SHUFPS, false, to, from, SCRATCH, &ALTERNATE[..1]);
+            }
+            e.asm.vector_binary(PSHUFB, is_long(input), to, from, Rm::Pool(kept), &[]);
+            if is_long(input) {
+                let join = match ty.bytes() {
+                    4 => PUNPCKLWD,
+                    8 => UNPCKLPS,
+                    _ => UNPCKLPD,
+                };
+                e.asm.vector_unary(EXTRACTF128, true, to, SCRATCH, &[1]);
+                e.asm.vector_binary(join, false, to, to, SCRATCH, &[]);
+            }
+        });
+    }
+
     /// The operations that move lanes about, and the fused multiply-add.
     pub fn lanes(&mut self, node: Value) {
         let Node { op, ty, ref args, .. } = self.f[node];
@@ -250,6 +296,19 @@ impl Selector<'_> {
                 let (a, b, to) = (self.reg(args[0]), self.whole(args[1]), self.def_from(node, args[2]));
                 self.emit(move |e| e.asm.vector_binary(by_type(ty, forms), long, e.reg(to), e.reg(a), e.rm(b), &[]));
             }
+            Op::SubAdd => {
+                let (a, b, to) = (self.reg(args[0]), self.whole(args[1]), self.def(node));
+                self.emit(move |e| {
+                    e.asm.vector_binary(by_lane(ty, [ADDSUBPS, ADDSUBPD]), long, e.reg(to), e.reg(a), e.rm(b), &[])
+                });
+            }
+            Op::Splat
+                if input != Ty::Int && self.features.avx2 && self.foldable_load(args[0], input.bytes()).is_some() =>
+            {
+                let form = by_lane(ty, [BROADCASTSS, if long { BROADCASTSD } else { MOVDDUP }]);
+                let (from, to) = (self.source(args[0], input.bytes()), self.def(node));
+                self.emit(move |e| e.asm.vector_unary(form, long, e.reg(to), e.rm(from), &[]));
+            }
             Op::Splat => {
                 let (from, to) = (self.reg(args[0]), self.def(node));
                 self.emit(move |e| {
@@ -258,11 +317,11 @@ impl Selector<'_> {
                         e.asm.vector_unary(by_lane(ty, [MOVD_IN, MOVQ_IN]), false, to, from, &[]);
                         from = Rm::Reg(to);
                     }
-                    match long {
-                        true => e.asm.vector_unary(by_lane(ty, [BROADCASTSS, BROADCASTSD]), true, to, from, &[]),
-                        false => {
-                            e.asm.vector_unary(PSHUFD, false, to, from, &[if lane_bytes(ty) == 4 { 0 } else { 0x44 }])
-                        }
+                    if long || lane_bytes(ty) < 4 {
+                        let form = by_size(ty, [PBROADCASTB, PBROADCASTW, BROADCASTSS, BROADCASTSD]);
+                        e.asm.vector_unary(form, long, to, from, &[]);
+                    } else {
+                        e.asm.vector_unary(PSHUFD, false, to, from, &[if lane_bytes(ty) == 4 { 0 } else { 0x44 }]);
                     }
                 });
             }
@@ -313,15 +372,45 @@ impl Selector<'_> {
             Op::LaneBits => {
                 let (from, to) = (self.reg(args[0]), self.def(node));
                 self.emit(move |e| {
-                    e.asm.vector_unary(by_lane(input, [MOVMSKPS, MOVMSKPD]), is_long(input), e.reg(to), e.rm(from), &[])
+                    e.asm.vector_unary(
+                        by_size(input, [PMOVMSKB, PMOVMSKB, MOVMSKPS, MOVMSKPD]),
+                        is_long(input),
+                        e.reg(to),
+                        e.rm(from),
+                        &[],
+                    )
                 });
             }
-            Op::Resize if matches!(ty, Ty::Vector(Width::I64, _)) => self.unary_form(node, PMOVSXDQ, args[0], &[]),
-            Op::Resize => {
-                let (from, to) = (self.reg(args[0]), self.def(node));
+            Op::Resize => self.resize(node, args[0]),
+            Op::Reverse => {
+                let (from, to) = (self.whole(args[0]), self.def(node));
                 self.emit(move |e| {
-                    e.asm.vector_unary(EXTRACTF128, true, e.reg(from), SCRATCH, &[1]);
-                    e.asm.vector_binary(SHUFPS, false, e.reg(to), e.reg(from), SCRATCH, &ALTERNATE[..1]);
+                    let (from, to) = (e.rm(from), e.reg(to));
+                    match (lane_bytes(ty), long) {
+                        (8, true) => e.asm.vector_unary(PERMPD, true, to, from, BACKWARDS),
+                        (8, false) => e.asm.vector_unary(PSHUFD, false, to, from, SWAP_HALVES),
+                        _ => e.asm.vector_unary(PSHUFD, long, to, from, BACKWARDS),
+                    }
+                    if long && lane_bytes(ty) == 4 {
+                        e.asm.vector_unary(PERMPD, true, to, Rm::Reg(to), SWAP_HALVES);
+                    }
+                });
+            }
+            Op::MulHalves { signed } => {
+                let (form, a, b, to) =
+                    (if signed { PMULDQ } else { PMULUDQ }, self.reg(args[0]), self.whole(args[1]), self.def(node));
+                self.emit(move |e| e.asm.vector_binary(form, long, e.reg(to), e.reg(a), e.rm(b), &[]));
+            }
+            Op::MulHigh => {
+                const ODD_TWICE: &[u8] = &[0xf5];
+                let (a, factor, to) = (self.reg(args[0]), self.any(args[1]), self.def(node));
+                self.emit(move |e| {
+                    let (a, factor, to) = (e.reg(a), e.rm(factor), e.reg(to));
+                    e.asm.vector_unary(PSHUFD, long, FLOAT_SCRATCH, Rm::Reg(a), ODD_TWICE);
+                    e.asm.vector_binary(PMULDQ, long, FLOAT_SCRATCH, FLOAT_SCRATCH, factor, &[]);
+                    e.asm.vector_binary(PMULDQ, long, to, a, factor, &[]);
+                    e.asm.vector_unary(PSHUFD, long, to, Rm::Reg(to), ODD_TWICE);
+                    e.asm.vector_binary(BLENDPS, long, to, to, SCRATCH, &[0xaa]);
                 });
             }
             Op::Deinterleave { odd, in_order } => {

@@ -201,6 +201,12 @@ fn irregular_vector_forms() {
         (PERMPD, "yy", "R,M,1"), (ROUNDPS, "xx", "R,M,1"), (ROUNDPS, "yy", "R,M,1"), (ROUNDPD, "yy", "R,M,1"),
         (INSERTF128, "yx", "R,V,M,1"), (EXTRACTF128, "yX", "M,R,1"), (BLENDVPS, "xx", "R,V,M,xmm9"),
         (BLENDVPS, "yy", "R,V,M,ymm9"), (BLENDVPD, "xx", "R,V,M,xmm9"), (BLENDVPD, "yy", "R,V,M,ymm9"),
+        (PBLENDVB, "xx", "R,V,M,xmm9"), (PBLENDVB, "yy", "R,V,M,ymm9"), (PSHUFD, "yy", "R,M,1"),
+        (PMOVMSKB, "dX", "R,M"), (PMOVMSKB, "dY", "R,M"),
+        (MOVDDUP, "xx", "R,M"), (BROADCASTSS, "xm", "R,M"), (BROADCASTSS, "ym", "R,M"), (BROADCASTSD, "ym", "R,M"),
+        (PMOVSXBW, "xx", "R,M"), (PMOVSXBW, "yx", "R,M"), (PMOVSXBD, "xx", "R,M"), (PMOVSXBD, "yx", "R,M"),
+        (PMOVSXBQ, "yx", "R,M"), (PMOVSXWD, "xx", "R,M"), (PMOVSXWD, "yx", "R,M"), (PMOVSXWQ, "yx", "R,M"),
+        (PBROADCASTB, "xX", "R,M"), (PBROADCASTB, "yX", "R,M"), (PBROADCASTW, "xX", "R,M"), (PBROADCASTW, "yX", "R,M"),
     ];
     for (form, kinds, order) in cases {
         let (long, kinds) = (kinds.contains(['y', 'Y']), [0, 1].map(|index| char::from(kinds.as_bytes()[index])));

@@ -41,6 +41,24 @@ macro_rules! machine_real {
             pub extern "C" fn log_gamma(x: $ty) -> $ty {
                 lgamma_r(x, &mut 0)
             }
+
+            /// Unless the quotient is huge, a fused multiplication gives the remainder exactly, and far sooner.
+            pub extern "C" fn modulus(a: $ty, p: $ty) -> $ty {
+                let (size, period) = (a.abs(), p.abs());
+                if size < period {
+                    return a;
+                }
+                let quotient = size / period;
+                if !(quotient < 0.5 / $ty::EPSILON && period.is_normal()) {
+                    return fmod(a, p);
+                }
+                let rest = (-(quotient as i64 as $ty)).mul_add(period, size);
+                (if rest < 0.0 { rest + period } else { rest }).copysign(a)
+            }
+
+            pub extern "C" fn modulo(a: $ty, p: $ty) -> $ty {
+                crate::number::real::modulo(a, p)
+            }
         }
 
         impl Real for $ty {
@@ -59,7 +77,7 @@ macro_rules! machine_real {
             fn floor(self) -> Self { $ty::floor(self) }
             fn rint(self) -> Self { $module::rint(self) }
             fn fma(self, factor: Self, addend: Self) -> Self { self.mul_add(factor, addend) }
-            fn fmod(self, other: Self) -> Self { $module::fmod(self, other) }
+            fn fmod(self, other: Self) -> Self { $module::modulus(self, other) }
             fn remainder(self, other: Self) -> Self { $module::remainder(self, other) }
             fn hypot(self, other: Self) -> Self { $module::hypot(self, other) }
             fn atan2(self, other: Self) -> Self { $module::atan2(self, other) }
@@ -71,7 +89,8 @@ macro_rules! machine_real {
             fn library(function: &str) -> Option<Native> {
                 let symbol = match function {
                     "gamma" => "tgamma",
-                    "mod" => "fmod",
+                    "mod" => return Some(Native::$two($module::modulus)),
+                    "modulo" => return Some(Native::$two($module::modulo)),
                     _ => function.strip_prefix("bessel_").unwrap_or(function),
                 };
                 Some(match symbol {

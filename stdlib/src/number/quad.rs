@@ -232,6 +232,7 @@ impl Real for Quad {
         Some(match function {
             "pow" => pure!(|x: Quad, y: Quad| x.power(y)),
             "mod" => pure!(|x: Quad, y: Quad| x.fmod(y)),
+            "modulo" => pure!(|x: Quad, y: Quad| super::real::modulo(x, y)),
             "atan2" => pure!(|y: Quad, x: Quad| y.atan2(x)),
             "hypot" => pure!(|x: Quad, y: Quad| x.hypot(y)),
             "sqrt" => pure!(|x: Quad| x.sqrt()),

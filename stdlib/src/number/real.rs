@@ -153,7 +153,7 @@ fn round_in_mode<T: Real>(x: T, mode: i64) -> T {
     }
 }
 
-fn modulo<T: Real>(a: T, p: T) -> T {
+pub fn modulo<T: Real>(a: T, p: T) -> T {
     match a.fmod(p) {
         remainder if remainder.magnitude() == 0 => remainder.with_sign_of(p),
         remainder if remainder.is_negative() != p.is_negative() => remainder + p,
@@ -249,7 +249,7 @@ pub fn find<T: Real>(function: &str) -> Option<Native> {
         "dim" => pure!(|a: T, b: T| if a <= b { T::of(0.0) } else { a - b }),
         "max" | "ieee_max_num" => pure!(|a: T, b: T| extreme(a, b, true, false, true)),
         "min" | "ieee_min_num" => pure!(|a: T, b: T| extreme(a, b, false, false, true)),
-        "modulo" => pure!(|a: T, p: T| modulo(a, p)),
+
         "sign" => pure!(|a: T, b: T| a.with_sign_of(b)),
         "exponent" => pure!(|x: T| exponent(x)),
         "fraction" => pure!(|x: T| fraction(x)),

@@ -82,6 +82,8 @@ pub struct Program {
     /// Bytes of static data. It starts as zeros, overlaid by `data`.
     pub static_size: u64,
     pub data: Vec<DataChunk>,
+    /// The small parts of the static data that no valid program changes, in order.
+    pub constant_data: Vec<DataChunk>,
     /// Runs once in each instance, before anything else.
     pub initializer: Option<ProcId>,
     pub main: Option<ProcId>,
@@ -170,6 +172,8 @@ pub struct Local {
     pub size: u32,
     /// At most 16.
     pub align: u32,
+    /// No pointer to it outlives the call that it is passed to.
+    pub is_temporary: bool,
 }
 
 #[derive(Clone, Debug)]

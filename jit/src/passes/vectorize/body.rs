@@ -10,6 +10,7 @@ use crate::passes::Context;
 use crate::passes::simplify::negated;
 use crate::passes::version::{Plan, Stream};
 
+const EXITS: &str = "it can exit early";
 const CARRIED: &str = "an iteration needs a result of the one before";
 
 /// When an edge is taken, unless that is always, and its arguments.
@@ -27,6 +28,14 @@ pub struct Touch {
     pub condition: Option<Value>,
     /// The access to the other half of the same pairs, such as complex numbers.
     pub partner: Option<usize>,
+}
+
+impl Touch {
+    /// Whether a vector's worth of its elements lie side by side. Small ones must also be in order.
+    pub fn is_contiguous(&self, f: &Function) -> bool {
+        let bytes = i64::from(self.mem.width.bytes());
+        f.as_int(self.stream.step).is_some_and(|step| step == bytes || (step == -bytes && bytes >= 4))
+    }
 }
 
 /// One term of a reduction.
@@ -69,6 +78,9 @@ pub struct Body<'a> {
     /// In program order.
     pub touches: Vec<Touch>,
     pub carried: Vec<Carried>,
+    /// When the loop is left early, and how many of the touches come before the last of those tests. None is a store.
+    pub exits: Vec<Value>,
+    pub before_exits: usize,
     /// Stores of a carried value to a fixed address, which can wait until the loop ends.
     pub final_stores: Vec<(Value, usize)>,
     /// The nodes that the stores and carried values need, and those of them that depend on a carried value.
@@ -94,6 +106,8 @@ impl<'a> Body<'a> {
             joins: HashMap::new(),
             touches: Vec::new(),
             carried: Vec::new(),
+            exits: Vec::new(),
+            before_exits: 0,
             final_stores: Vec::new(),
             needed: Vec::new(),
             dependent: HashSet::new(),
@@ -101,6 +115,10 @@ impl<'a> Body<'a> {
             can_finish: f[plan.latch].edges[1].args.iter().all(|arg| !is_inside(*arg) || next.contains(arg)),
         };
         body.flatten(f)?;
+        // Lanes after an exit read on, which is only harmless inside the region.
+        if !body.exits.is_empty() && (!context.linked.options.confined || plan.expected_trips < 24.0) {
+            return Err(EXITS);
+        }
         for (param, value) in
             f[plan.blocks[0]].params.iter().copied().enumerate().filter(|&(param, _)| plan.inductions[param].is_none())
         {
@@ -114,6 +132,29 @@ impl<'a> Body<'a> {
 
     pub fn is_inside(&self, value: Value) -> bool {
         value.index() >= self.first_made || (self.is_inside)(value)
+    }
+
+    /// The size of the smallest elements that are loaded or stored as whole vectors, or else 4.
+    pub fn smallest_element(&self, f: &Function) -> u32 {
+        self.touches
+            .iter()
+            .filter(|touch| touch.is_contiguous(f))
+            .map(|touch| touch.mem.width.bytes())
+            .fold(4, u32::min)
+    }
+
+    /// Whether one iteration stores four reals side by side.
+    pub fn stores_rows(&self, f: &Function) -> bool {
+        let stores = || {
+            self.touches.iter().filter(|touch| {
+                touch.is_store && !touch.is_contiguous(f) && matches!(touch.mem.width, Width::F32 | Width::F64)
+            })
+        };
+        let is_ahead = |a: &Touch, b: &Touch, ahead: i32| {
+            a.stream.pointer == b.stream.pointer
+                && b.stream.offset - a.stream.offset == ahead * a.mem.width.bytes() as i32
+        };
+        stores().any(|first| (1..4).all(|ahead| stores().any(|other| is_ahead(first, other, ahead))))
     }
 
     pub fn resolve(&self, mut value: Value) -> Value {
@@ -170,7 +211,9 @@ impl<'a> Body<'a> {
                     _ => condition,
                 };
                 if !plan.blocks.contains(&edge.target) {
-                    return Err("it can exit early");
+                    self.exits.push(when.filter(|_| !self.touches.iter().any(|touch| touch.is_store)).ok_or(EXITS)?);
+                    self.before_exits = self.touches.len();
+                    continue;
                 }
                 entrances.entry(edge.target).or_default().push((when, edge.args));
             }
@@ -186,9 +229,7 @@ impl<'a> Body<'a> {
                     (!self.is_inside(address)).then(|| Stream { pointer: address, offset: mem.offset, step: f.int(0) });
                 let stream =
                     self.plan.streams.get(&node).copied().or(fixed).ok_or("a subscript does not advance evenly")?;
-                if mem.width.bytes() < 4 {
-                    return Err("it has elements of less than four bytes");
-                }
+
                 self.touches.push(Touch {
                     node,
                     mem,
@@ -203,7 +244,7 @@ impl<'a> Body<'a> {
                 return Err("a check cannot be made before it");
             }
             Op::Check(..) | Op::Poll | Op::Unexpected | Op::IsStale => {}
-            Op::Pure(_) => return Err("it calls a mathematical function"),
+            Op::Pure(_) if condition.is_some() => return Err("it calls a mathematical function in a branch"),
             op if op.is_pure() => {}
             _ => return Err("it makes a call or allocates"),
         }
@@ -228,16 +269,21 @@ impl<'a> Body<'a> {
 
     fn classify(&mut self, f: &mut Function, fast_math: bool) -> Outcome<()> {
         let mut seen = HashSet::new();
+        for exit in self.exits.clone() {
+            self.need(f, exit, &mut seen);
+            if self.dependent.contains(&exit) {
+                return Err(EXITS);
+            }
+        }
         for touch in self.touches.clone().into_iter().filter(|touch| touch.is_store) {
             touch.condition.into_iter().chain([touch.node]).for_each(|value| self.need(f, value, &mut seen));
             let is_fixed = f.as_int(touch.stream.step) == Some(0);
             let stored = self.resolve(f[touch.node].args[1]);
             match self.carried.iter().position(|carried| carried.next == stored) {
-                _ if touch.condition.is_some()
-                    && f.as_int(touch.stream.step) != Some(touch.mem.width.bytes().into()) =>
-                {
+                _ if touch.condition.is_some() && !touch.is_contiguous(f) => {
                     return Err("a conditional store is not contiguous");
                 }
+                Some(_) if is_fixed && !self.exits.is_empty() => return Err(EXITS),
                 Some(number) if is_fixed => self.final_stores.push((touch.node, number)),
                 _ if touch.condition.into_iter().chain([stored]).any(|value| self.dependent.contains(&value)) => {
                     return Err(CARRIED);
@@ -344,7 +390,8 @@ impl<'a> Body<'a> {
             // Pairs of doubles are worth loading together even when the pairs are apart.
             let is_spread =
                 !a.is_store && a.mem.width == Width::F64 && f.as_int(a.stream.step).is_none_or(|step| step > 16);
-            if a.partner.is_some() || !(is_spread || f.as_int(a.stream.step) == Some(2 * i64::from(bytes))) {
+            if a.partner.is_some() || bytes < 4 || !(is_spread || f.as_int(a.stream.step) == Some(2 * i64::from(bytes)))
+            {
                 continue;
             }
             // The first of two stores waits for the second, so nothing may come between them.

@@ -6,6 +6,7 @@
 
 mod body;
 mod dependence;
+mod integers;
 mod widen;
 
 use fvm_vm::bytecode::BinaryOp::*;
@@ -35,12 +36,17 @@ pub fn run(
     scalar: Block,
 ) -> bool {
     let origin = f.origin;
-    let widest = if context.features.avx2 { 8 } else { 4 };
+
     let outcome = Body::new(f, context, plan, is_inside).and_then(|body| {
-        let vectorizer = |lanes: u8| Vectorizer { context, plan, body: &body, lanes, scalar };
-        match vectorizer(widest).emit(f, aliases) {
-            Err(TOO_WIDE) => Ok((vectorizer(widest / 2).emit(f, aliases)?, widest / 2)),
-            other => Ok((other?, widest)),
+        let mut lanes = if context.features.avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
+        while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
+            lanes /= 2;
+        }
+        loop {
+            match (Vectorizer { context, plan, body: &body, lanes, scalar }).emit(f, aliases) {
+                Err(TOO_WIDE) if lanes > 2 => lanes /= 2,
+                other => return Ok((other?, lanes)),
+            }
         }
     });
     f.origin = origin;
@@ -85,7 +91,10 @@ impl Vectorizer<'_> {
         // A trial tells whether it can be done, and at what cost.
         let trial = Progress { block: f.block(), ..progress.clone() };
         let (_, cost) = self.emit_loop(f, trial, 1, 1.0)?;
-        let scalar_cost = weight(f, self.body.needed.iter().copied());
+        let scalar_cost = weight(f, self.body.needed.iter().copied()) + self.body.exits.len();
+        if self.context.features.avx2 && self.body.stores_rows(f) {
+            return Err("each iteration has neighbouring elements, which make better vectors");
+        }
         let sums = self.body.carried.iter().filter_map(|carried| carried.ordered_terms()).max().unwrap_or(0);
         if scalar_cost <= 12 * sums {
             return Err("its sum of reals must be added in order, which --fast-math would waive");
@@ -103,7 +112,12 @@ impl Vectorizer<'_> {
         let progress =
             if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
         let (progress, _) = self.emit_loop(f, progress, 1, if copies > 1 { copies as f32 / 2.0 } else { rounds })?;
-        self.finish(f, &progress);
+        let shorter = (self.lanes > 8).then_some(Self { lanes: 8, ..*self });
+        let rest = shorter.and_then(|shorter| {
+            let trial = Progress { block: f.block(), ..progress.clone() };
+            shorter.emit_loop(f, trial, 1, 1.0).and_then(|_| shorter.emit_loop(f, progress.clone(), 1, 2.0)).ok()
+        });
+        self.finish(f, &rest.map_or(progress, |(rest, _)| rest));
         Ok(start)
     }
 
@@ -130,33 +144,43 @@ impl Vectorizer<'_> {
         }
         f.jump(before, header, [from.done].into_iter().chain(state.iter().flatten().copied()).collect());
         state.iter_mut().flatten().for_each(|value| *value = f.param(header, f[*value].ty));
+        let (leave, ends) = (f.block(), state.clone());
+        let done = f.param(leave, Ty::Int);
+        let ends: Vec<Vec<Value>> =
+            ends.iter().map(|held| held.iter().map(|&value| f.param(leave, f[value].ty)).collect()).collect();
+        let passed = |first: Value, state: &[Vec<Value>]| {
+            [first].into_iter().chain(state.iter().flatten().copied()).collect::<Vec<_>>()
+        };
         widener.block = header;
         for copy in 0..copies {
             let at = f.binary_with(widener.block, AddI64, k, copy as i64 * i64::from(self.lanes));
-            widener.iteration(f, at, copy, &mut state)?;
+            let bail = Edge::new(leave, passed(at, &state), 0.01);
+            widener.iteration(f, at, copy, &mut state, bail)?;
         }
-        let (latch, leave) = (widener.block, f.block());
+        let latch = widener.block;
         if !plan.is_bounded {
             f.effect(latch, Op::Poll, &[]);
         }
         let next = f.binary_with(latch, AddI64, k, stride);
-        let again = Edge::new(
-            header,
-            [next].into_iter().chain(state.iter().flatten().copied()).collect(),
-            (rounds - 1.0).max(0.5),
+        let again = Edge::new(header, passed(next, &state), (rounds - 1.0).max(0.5));
+        f.finish(
+            latch,
+            Op::Branch(CompareOp::LtInt),
+            &[next, limit],
+            [again, Edge::new(leave, passed(next, &state), 1.0)],
         );
-        f.finish(latch, Op::Branch(CompareOp::LtInt), &[next, limit], [again, Edge::new(leave, Vec::new(), 1.0)]);
 
         widener.block = leave;
-        let ends = body.carried.iter().zip(&state).zip(&from.carried);
+        let ends = body.carried.iter().zip(&ends).zip(&from.carried);
         let results: Vec<Value> =
             ends.map(|((carried, state), &first)| widener.result(f, carried, state, first)).collect();
         for &(store, number) in &body.final_stores {
             let address = f[store].args[0];
             f.effect(leave, f[store].op, &[address, results[number]]);
         }
-        f.jump(leave, after, [vec![next], results].concat());
-        Ok((result, weight(f, f[header].body.iter().copied())))
+        f.jump(leave, after, [vec![done], results].concat());
+        let after_exits = f[header].edges.first().filter(|_| !body.exits.is_empty()).map(|edge| edge.target);
+        Ok((result, weight(f, [header].into_iter().chain(after_exits).flat_map(|block| f[block].body.iter().copied()))))
     }
 
     /// Goes on with the scalar loop, or leaves if nothing remains.
@@ -189,7 +213,7 @@ fn weight(f: &Function, nodes: impl Iterator<Item = Value>) -> usize {
     let weigh = |node: Value| match f[node].op {
         Op::Binary(DivF32 | DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64) => 12,
         Op::Binary(AddI64 | SubI64 | MulI64) if f[node].ty == Ty::Int => 0,
-        Op::Splat | Op::Param | Op::Const(_) | Op::Jump | Op::Branch(_) | Op::Poll => 0,
+        Op::Pure(_) | Op::Splat | Op::Param | Op::Const(_) | Op::Jump | Op::Branch(_) | Op::Poll => 0,
 
         _ => 1,
     };

@@ -1,6 +1,6 @@
 //! The vector of each value of a loop's body.
 //!
-//! An integer is asked for in lanes of 32 bits, which hold its low half, or of 64. A condition is asked
+//! An integer is asked for in lanes of some width, which hold that many of its low bits. A condition is asked
 //! for as a mask, in lanes as wide as what it selects.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
@@ -9,16 +9,19 @@ use fvm_vm::bytecode::{Class, CompareOp, Width};
 use hashbrown::HashMap;
 
 use super::body::{Body, Carried, Kind, Touch, identity};
+use super::integers::is_narrow_operation;
 use super::{Outcome, TOO_WIDE};
 use crate::ir::*;
 use crate::x64::Features;
 
-const UNSUPPORTED: &str = "an operation in it has no vector form";
+pub const UNSUPPORTED: &str = "an operation in it has no vector form";
 
 pub struct Widener<'a> {
-    body: &'a Body<'a>,
+    pub body: &'a Body<'a>,
     features: Features,
     lanes: u8,
+    /// No lanes need be narrower than this many bytes.
+    pub narrowest: u32,
     /// False when the quarters of every vector are in the order 0, 2, 1, 3, in which pairs come apart with less work.
     in_order: bool,
     pub block: Block,
@@ -30,8 +33,8 @@ pub struct Widener<'a> {
     loaded: HashMap<Value, Value>,
 }
 
-fn integer_lane(lane: Width) -> Width {
-    if lane.bytes() == 4 { Width::I32 } else { Width::I64 }
+pub fn integer_lane(bytes: u32) -> Width {
+    [Width::I8, Width::I16, Width::I32, Width::I64][bytes.ilog2() as usize]
 }
 
 fn lane_of(f: &Function, vector: Value) -> Width {
@@ -41,19 +44,16 @@ fn lane_of(f: &Function, vector: Value) -> Width {
     }
 }
 
-fn is_narrow_operation(op: BinaryOp) -> bool {
-    matches!(op, AddI32 | SubI32 | MulI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32)
-}
-
 impl<'a> Widener<'a> {
     pub fn new(f: &Function, body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
         let is_free = |touch: &Touch| match touch.partner {
             Some(_) => touch.mem.width.bytes() * u32::from(lanes) == 32,
-            None => !touch.is_store && f.as_int(touch.stream.step) != Some(touch.mem.width.bytes().into()),
+            None => !touch.is_store && !touch.is_contiguous(f),
         };
         let has_pairs = body.touches.iter().any(|touch| touch.partner.is_some());
         Self {
             in_order: !(has_pairs && body.carried.is_empty() && body.touches.iter().all(is_free)),
+            narrowest: if features.avx2 { body.smallest_element(f) } else { 4 },
             body,
             features,
             lanes,
@@ -75,20 +75,22 @@ impl<'a> Widener<'a> {
     fn ty(&self, lane: Width) -> Outcome<Ty> {
         let ty = Ty::Vector(lane, self.lanes);
         match (ty.bytes(), self.features.avx2) {
+            _ if lane.bytes() < 4 && !self.features.avx2 => Err("it needs AVX2"),
             (16, _) | (32, true) => Ok(ty),
+            (4 | 8, _) if lane.bytes() < 4 => Ok(ty),
             (..16, _) => Err(UNSUPPORTED),
             _ => Err(TOO_WIDE),
         }
     }
 
-    fn make(&self, f: &mut Function, op: Op, lane: Width, args: &[Value]) -> Outcome<Value> {
+    pub fn make(&self, f: &mut Function, op: Op, lane: Width, args: &[Value]) -> Outcome<Value> {
         let is_baseline = match op {
             Op::Binary(op) => {
                 op.operand_class() != Class::Int || matches!(op, AddI32 | AddI64 | SubI32 | SubI64 | And | Or | Xor)
             }
             Op::Unary(op) => matches!(op, NegF32 | NegF64 | AbsF32 | AbsF64 | SqrtF32 | SqrtF64 | I32ToF32 | F32ToI32),
             Op::Compare(op) => op.operand_class() != Class::Int || lane == Width::I32,
-            Op::Select | Op::Resize => false,
+            Op::Select | Op::Resize | Op::MulHigh | Op::MulHalves { .. } => false,
             _ => true,
         };
         if !self.features.avx2 && !is_baseline {
@@ -97,11 +99,11 @@ impl<'a> Widener<'a> {
         Ok(f.push(self.block, op, self.ty(lane)?, args))
     }
 
-    fn constant(&self, f: &mut Function, lane: Width, bits: u64) -> Outcome<Value> {
+    pub fn constant(&self, f: &mut Function, lane: Width, bits: u64) -> Outcome<Value> {
         Ok(f.constant(self.ty(lane)?, bits))
     }
 
-    fn resized(&self, f: &mut Function, vector: Value, lane: Width) -> Outcome<Value> {
+    pub fn resized(&self, f: &mut Function, vector: Value, lane: Width) -> Outcome<Value> {
         if lane_of(f, vector).bytes() == lane.bytes() { Ok(vector) } else { self.make(f, Op::Resize, lane, &[vector]) }
     }
 
@@ -123,30 +125,7 @@ impl<'a> Widener<'a> {
         f.push(self.block, Op::Lane(lane), lane_of(f, vector).class().into(), &[vector])
     }
 
-    /// Whether an integer is always its low half, sign-extended.
-    fn is_narrow(&self, f: &Function, value: Value, depth: u32) -> bool {
-        let all =
-            |args: &[Value]| depth > 0 && args.iter().all(|&arg| self.is_narrow(f, self.body.resolve(arg), depth - 1));
-        match f[value].op {
-            _ if f.fits_i32(value) => true,
-            _ if !self.body.is_inside(value) => false,
-            Op::Select => all(&f[value].args[1..]),
-            Op::Binary(And | Or | Xor | MinI64 | MaxI64) => all(&f[value].args),
-            _ => false,
-        }
-    }
-
-    /// The narrowest lanes that hold all of each value.
-    fn natural(&self, f: &Function, values: &[Value]) -> Width {
-        match f[values[0]].ty {
-            Ty::F32 => Width::F32,
-            Ty::F64 => Width::F64,
-            _ if values.iter().all(|&value| self.is_narrow(f, value, 4)) => Width::I32,
-            _ => Width::I64,
-        }
-    }
-
-    fn number(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
+    pub fn number(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
         let value = self.body.resolve(value);
         if let Some(&vector) = self.numbers.get(&(value, lane)) {
             return Ok(vector);
@@ -162,7 +141,12 @@ impl<'a> Widener<'a> {
             return self.make(f, Op::Splat, lane, &[value]);
         }
         if let Some(&vector) = self.loaded.get(&value) {
-            return self.resized(f, vector, lane);
+            let resized = self.resized(f, vector, lane)?;
+            if !matches!(op, Op::Load(Mem { width: Width::U8, .. })) || lane == Width::I8 {
+                return Ok(resized);
+            }
+            let args = [resized, self.constant(f, lane, 0xff)?];
+            return self.make(f, Op::Binary(And), lane, &args);
         }
         let args = self.body.args(f, value);
         match op {
@@ -177,35 +161,28 @@ impl<'a> Widener<'a> {
                 self.make(f, op, lane, &args)
             }
             Op::Unary(op) => self.unary(f, op, args[0], lane),
-            Op::Binary(op) => {
-                let is_narrow =
-                    is_narrow_operation(op) || (matches!(op, MinI64 | MaxI64) && self.natural(f, &args) == Width::I32);
-                let own = if is_narrow {
-                    Width::I32
-                } else if matches!(op, ShlI64 | ShrI64) {
-                    Width::I64
-                } else {
-                    lane
-                };
-                let op = match (op, own) {
-                    (MulI64, Width::I32) => MulI32,
-                    (MinI64, _) if is_narrow => MinI32,
-                    (MaxI64, _) if is_narrow => MaxI32,
-                    (MulI64 | MinI64 | MaxI64 | SarI64 | DivI32 | DivI64 | RemI32 | RemI64, _) => {
-                        return Err(UNSUPPORTED);
-                    }
-                    _ => op,
-                };
-                let (a, mut b) = (self.number(f, args[0], own)?, self.number(f, args[1], own)?);
-                if matches!(op, ShlI32 | ShrI32 | SarI32 | ShlI64 | ShrI64) {
-                    let modulus = self.constant(f, own, u64::from(8 * own.bytes() - 1))?;
-                    b = self.make(f, Op::Binary(And), own, &[b, modulus])?;
-                }
-                let vector = self.make(f, Op::Binary(op), own, &[a, b])?;
-                self.resized(f, vector, lane)
+            Op::Pure(_)
+                if args
+                    .iter()
+                    .chain([&value])
+                    .all(|&real| f[real].ty == lane.class().into() && f[real].ty != Ty::Int) =>
+            {
+                let vectors = args.iter().map(|&arg| self.number(f, arg, lane)).collect::<Outcome<Vec<_>>>()?;
+                let rows: Vec<Args> = (0..self.lanes)
+                    .map(|at| vectors.iter().map(|&vector| self.lane(f, vector, at)).collect())
+                    .collect();
+                let results: Vec<Value> = rows.iter().map(|row| f.push(self.block, op, f[value].ty, row)).collect();
+                self.pack(f, lane, &results)
             }
+            Op::Binary(op) if op.operand_class() == Class::Int => self.integer_binary(f, op, [args[0], args[1]], lane),
+            Op::Binary(op) => self.lanewise(f, op, [args[0], args[1]], lane),
             _ => Err(UNSUPPORTED),
         }
+    }
+
+    pub fn lanewise(&mut self, f: &mut Function, op: BinaryOp, [a, b]: [Value; 2], lane: Width) -> Outcome<Value> {
+        let args = [self.number(f, a, lane)?, self.number(f, b, lane)?];
+        self.make(f, Op::Binary(op), lane, &args)
     }
 
     fn unary(&mut self, f: &mut Function, op: UnaryOp, a: Value, lane: Width) -> Outcome<Value> {
@@ -215,9 +192,11 @@ impl<'a> Widener<'a> {
             Class::F64 => Width::F64,
         };
         let vector = match op {
-            Narrow32 => self.number(f, a, Width::I32)?,
+            Narrow8 => self.number(f, a, Width::I8)?,
+            Narrow16 => self.number(f, a, integer_lane(lane.bytes().min(2)))?,
+            Narrow32 => self.number(f, a, integer_lane(lane.bytes().min(4)))?,
             NegI32 | NegI64 => {
-                let own = if op == NegI32 { Width::I32 } else { lane };
+                let own = if op == NegI32 { integer_lane(lane.bytes().min(4)) } else { lane };
                 let args = [self.constant(f, own, 0)?, self.number(f, a, own)?];
                 self.make(f, Op::Binary(SubI64), own, &args)?
             }
@@ -226,8 +205,7 @@ impl<'a> Widener<'a> {
                 let a = self.number(f, a, from)?;
                 self.make(f, Op::Unary(op), to, &[a])?
             }
-            AbsI64 | Narrow8 | Narrow16 | PopCount | LeadingZeros | TrailingZeros | I64ToF32 | I64ToF64 | F32ToI64
-            | F64ToI64 => {
+            AbsI64 | PopCount | LeadingZeros | TrailingZeros | I64ToF32 | I64ToF64 | F32ToI64 | F64ToI64 => {
                 return Err(UNSUPPORTED);
             }
             _ => {
@@ -244,10 +222,13 @@ impl<'a> Widener<'a> {
         // The first value of a 32-bit counter need not have been sign-extended.
         let (form, _) = plan.inductions[number]
             .as_ref()
-            .filter(|(_, is_narrow)| !is_narrow || lane == Width::I32 || f.fits_i32(plan.first[number]))
+            .filter(|(_, is_narrow)| !is_narrow || lane.bytes() <= 4 || f.fits_i32(plan.first[number]))
             .ok_or(UNSUPPORTED)?;
-        let own =
-            if plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) { Width::I32 } else { lane };
+        let own = if lane.bytes() < 4 || plan.inductions[number].as_ref().is_some_and(|&(_, is_narrow)| is_narrow) {
+            Width::I32
+        } else {
+            lane
+        };
         let (first, step) = (form.emit_at(f, self.block, self.k), form.step.emit(f, self.block));
         let offsets: Vec<Value> =
             self.order().into_iter().map(|lane| f.binary_with(self.block, MulI64, step, lane.into())).collect();
@@ -258,7 +239,7 @@ impl<'a> Widener<'a> {
 
     /// All ones in the lanes where `value` is not 0.
     fn mask(&mut self, f: &mut Function, value: Value, lane: Width) -> Outcome<Value> {
-        let (value, lane) = (self.body.resolve(value), integer_lane(lane));
+        let (value, lane) = (self.body.resolve(value), integer_lane(lane.bytes()));
         if let Some(&mask) = self.masks.get(&(value, lane)) {
             return Ok(mask);
         }
@@ -288,9 +269,15 @@ impl<'a> Widener<'a> {
         if matches!(op, CompareOp::LtUnsigned | CompareOp::LeUnsigned) {
             return Err(UNSUPPORTED);
         }
-        let lane = self.natural(f, &[a, b]);
+        let is_byte = |value: Value| matches!(f.range(value), (0.., ..=255));
+        let tests_bytes = self.narrowest == 1
+            && matches!(op, CompareOp::EqInt | CompareOp::NeInt)
+            && f[a].ty == Ty::Int
+            && is_byte(a)
+            && is_byte(b);
+        let lane = if tests_bytes { Width::I8 } else { self.natural(f, &[a, b]) };
         let args = [self.number(f, a, lane)?, self.number(f, b, lane)?];
-        self.make(f, Op::Compare(op), integer_lane(lane), &args)
+        self.make(f, Op::Compare(op), integer_lane(lane.bytes()), &args)
     }
 
     /// The address of an access in the iteration that is `ahead` of the vector's first.
@@ -304,9 +291,20 @@ impl<'a> Widener<'a> {
 
     fn touch(&mut self, f: &mut Function, place: usize) -> Outcome<()> {
         let touch = &self.body.touches[place];
-        let (lane, step) = (touch.mem.width, f.as_int(touch.stream.step));
+        let (step, is_contiguous) = (f.as_int(touch.stream.step), touch.is_contiguous(f));
+        let lane = match touch.mem.width {
+            width if width.bytes() < 4 && !is_contiguous && step != Some(0) => Width::I32,
+            Width::U8 => Width::I8,
+            width => width,
+        };
+        let is_backward = is_contiguous && step < Some(0);
+        let turned = |this: &Self, f: &mut Function, vector: Value| match is_backward {
+            true => this.make(f, Op::Reverse, lane, &[vector]),
+            false => Ok(vector),
+        };
         let mem = |offset: i32| Mem { offset, trusted: step != Some(0), ..touch.mem };
-        let (own, first) = (mem(touch.stream.offset), self.address(f, touch, 0));
+        let (own, first) =
+            (mem(touch.stream.offset), self.address(f, touch, if is_backward { self.lanes - 1 } else { 0 }));
         let partner = touch.partner.map(|partner| &self.body.touches[partner]);
         let is_odd = partner.is_some_and(|partner| partner.stream.offset < touch.stream.offset);
         let start = touch.stream.offset - i32::from(is_odd) * lane.bytes() as i32;
@@ -317,7 +315,10 @@ impl<'a> Widener<'a> {
                 f.push(this.block, Op::Load(own), lane.class().into(), &[address])
             };
             let vector = match step {
-                Some(step) if step == lane.bytes().into() => self.make(f, Op::Load(own), lane, &[first])?,
+                _ if is_contiguous => {
+                    let vector = self.make(f, Op::Load(own), lane, &[first])?;
+                    turned(self, f, vector)?
+                }
                 Some(0) => {
                     let value = scalar(self, f, 0);
                     self.make(f, Op::Splat, lane, &[value])?
@@ -360,7 +361,8 @@ impl<'a> Widener<'a> {
         {
             return Ok(());
         }
-        let value = self.number(f, f[touch.node].args[1], lane)?;
+        let lane_to_store = if lane.bytes() < 4 && !is_contiguous { Width::I32 } else { lane };
+        let value = self.number(f, f[touch.node].args[1], lane_to_store)?;
         match (partner, touch.condition) {
             (Some(partner), _) => {
                 let mut parts = [value, self.number(f, f[partner.node].args[1], lane)?];
@@ -373,11 +375,16 @@ impl<'a> Widener<'a> {
             (None, Some(_)) if !self.features.avx2 => return Err("it needs AVX2"),
             (None, Some(condition)) => {
                 // Storing the old elements again is far quicker than a masked store on some processors.
-                let args = [self.mask(f, condition, lane)?, value, self.make(f, Op::Load(own), lane, &[first])?];
+                let old = self.make(f, Op::Load(own), lane, &[first])?;
+                let args = [self.mask(f, condition, lane)?, value, turned(self, f, old)?];
                 let blended = self.make(f, Op::Select, lane, &args)?;
+                let blended = turned(self, f, blended)?;
                 f.effect(self.block, Op::Store(own), &[first, blended]);
             }
-            _ if step == Some(lane.bytes().into()) => _ = f.effect(self.block, Op::Store(own), &[first, value]),
+            _ if is_contiguous => {
+                let value = turned(self, f, value)?;
+                f.effect(self.block, Op::Store(own), &[first, value]);
+            }
             _ => {
                 for ahead in if step == Some(0) { self.lanes - 1 } else { 0 }..self.lanes {
                     let args = [self.address(f, touch, ahead), self.lane(f, value, ahead)];
@@ -428,16 +435,28 @@ impl<'a> Widener<'a> {
         })
     }
 
-    /// One vector's worth of iterations, from number `k`.
-    pub fn iteration(&mut self, f: &mut Function, k: Value, copy: usize, state: &mut [Vec<Value>]) -> Outcome<()> {
+    /// One vector's worth of iterations, from number `k`. If one of them would exit, none is done: it takes `bail`.
+    pub fn iteration(
+        &mut self,
+        f: &mut Function,
+        k: Value,
+        copy: usize,
+        state: &mut [Vec<Value>],
+        bail: Edge,
+    ) -> Outcome<()> {
         let body = self.body;
         self.k = k;
         (self.numbers, self.masks, self.loaded) = Default::default();
-        for place in 0..body.touches.len() {
-            if body.needed.contains(&body.touches[place].node) {
-                self.touch(f, place)?;
-            }
+        let needed =
+            |places: std::ops::Range<usize>| places.filter(|&place| body.needed.contains(&body.touches[place].node));
+        needed(0..body.before_exits).try_for_each(|place| self.touch(f, place))?;
+        let lane = integer_lane((if self.features.avx2 { 32 } else { 16 } / u32::from(self.lanes)).min(8));
+        let masks = body.exits.iter().map(|&exit| self.mask(f, exit, lane)).collect::<Outcome<Vec<_>>>()?;
+        if let Some(any) = masks.into_iter().reduce(|a, b| f.binary(self.block, Or, a, b)) {
+            let (bits, none) = (f.push(self.block, Op::LaneBits, Ty::Int, &[any]), f.int(0));
+            self.block = f.guard(self.block, CompareOp::EqInt, bits, none, bail);
         }
+        needed(body.before_exits..body.touches.len()).try_for_each(|place| self.touch(f, place))?;
         for (carried, state) in body.carried.iter().zip(&mut *state) {
             let lane = self.carried_lane(f, carried);
             match &carried.kind {
@@ -490,7 +509,8 @@ impl<'a> Widener<'a> {
         let mut candidates = self.candidates(f, carried, &held)?;
         let (mut unchanged, all) = (f.int(-1), f.int((1 << self.lanes) - 1));
         for (&old, &new) in held.iter().zip(&candidates) {
-            let same = self.make(f, Op::Compare(CompareOp::EqInt), integer_lane(lane_of(f, old)), &[old, new])?;
+            let same =
+                self.make(f, Op::Compare(CompareOp::EqInt), integer_lane(lane_of(f, old).bytes()), &[old, new])?;
             let bits = f.push(self.block, Op::LaneBits, Ty::Int, &[same]);
             unchanged = f.binary(self.block, And, unchanged, bits);
         }
