@@ -319,7 +319,9 @@ impl Compiler for Jit {
             drop(state);
             self.strides.sample(bytecode, &instance.memory, &running);
             let runs = u64::from(profile.branch_counts(running.latch).1);
-            let is_brief = heat < BRIEF * runs && heat < NEGLECTED && self.options.threshold.is_none();
+            // Entering it would also spoil the count that the code around it is to rely on.
+            let is_tiny = profile.constant_trips(running.latch).is_some_and(|trips| trips < 10);
+            let is_brief = heat < BRIEF * runs && (heat < NEGLECTED || is_tiny) && self.options.threshold.is_none();
             if is_brief { None } else { self.warm(linked, subject, 0) }
         };
         let Some(code) = code else { return Ok(None) };

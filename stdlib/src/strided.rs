@@ -30,13 +30,30 @@ impl Block {
     }
 
     /// The two have the same extents and a rank of at least 1, and do not overlap.
-    pub fn copy_from(self, memory: &mut Memory, from: Self, size: u64) -> Result<()> {
+    pub fn copy_from(mut self, memory: &mut Memory, mut from: Self, size: u64) -> Result<()> {
+        // Longer lines are fewer: the first dimension gives way to the second if it has one subscript, or leads on to it.
+        while self.shape.rank > 1 {
+            let extent = self.shape.axes[0].extent;
+            let joins = |block: &Self| block.shape.axes[0].stride.wrapping_mul(extent) == block.shape.axes[1].stride;
+            if extent != 1 && !(joins(&self) && joins(&from)) {
+                break;
+            }
+            for shape in [&mut self.shape, &mut from.shape] {
+                if extent != 1 {
+                    shape.axes[1].stride = shape.axes[0].stride;
+                    shape.axes[1].extent = shape.axes[1].extent.saturating_mul(extent);
+                }
+                shape.axes.copy_within(1..shape.rank, 0);
+                shape.rank -= 1;
+            }
+        }
         let (count, to_step, from_step) =
             (self.shape.axes[0].extent, self.shape.axes[0].stride, from.shape.axes[0].stride);
         if count == 0 {
             return Ok(());
         }
-        for (mut to, mut from) in self.lines().zip(from.lines()) {
+        let (mut targets, mut sources) = (self.lines(), from.lines());
+        while let (Some(mut to), Some(mut from)) = (targets.next(), sources.next()) {
             for done in (0..count).step_by(STRETCH as usize) {
                 let count = STRETCH.min(count - done);
                 let mut pairs = (0..count).map(|at| {

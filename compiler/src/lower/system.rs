@@ -7,7 +7,7 @@ use super::emit::{Val, ZERO};
 use super::numeric::kind_of;
 use super::place::{Item, Place, Tag, classes};
 use super::{Lower, walk};
-use crate::typed::{Expr, Indirection, Intrinsic, Length, Type};
+use crate::typed::{Expr, ExprKind, Indirection, Intrinsic, Length, Type};
 
 pub const NO_ITEM: [Val; 3] = [ZERO; 3];
 
@@ -35,6 +35,12 @@ pub fn optional(args: &[Option<Expr>], position: usize) -> Option<&Expr> {
 }
 
 impl Lower<'_> {
+    /// A variable with so few elements that describing it to the library would cost more than going through them.
+    fn few_elements(&self, array: &Expr) -> Option<Place> {
+        let place = matches!(array.kind, ExprKind::Variable(_)).then(|| self.whole(array))?;
+        matches!(self.element_count(&place), Val::Int(..=16)).then_some(place)
+    }
+
     /// The address, code and length of an object without vector subscripts.
     pub fn library_item(&self, place: &Place) -> [Val; 3] {
         let category = category_of(place.ty);
@@ -101,6 +107,12 @@ impl Lower<'_> {
                     Some(cells) => self.set_all(&cells, &value),
                     None => self.write(&self.whole(arg(0)), &value),
                 }
+            }
+            RandomNumber
+                if kind_of(arg(0).ty) <= 8
+                    && let Some(few) = self.few_elements(arg(0)) =>
+            {
+                self.for_each_element(&few, |element| self.write(element, &self.native("random", few.ty, &[], few.ty)));
             }
             Tokenize | TokenizeBounds => {
                 let strings = [0, 1].map(|position| self.library_item(&self.whole(arg(position))));

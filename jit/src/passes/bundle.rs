@@ -39,16 +39,25 @@ pub fn run(f: &mut Function) -> bool {
         for run in neighbours(f, block) {
             let (lane, mut rest) = (access(f, run[0]).width, &run[..]);
             while !rest.is_empty() {
-                let counts = [32, 16].map(|bytes| bytes / lane.bytes() as usize);
-                let done = counts.into_iter().filter(|&count| count <= rest.len()).find(|&count| {
-                    Tree::new(f, block, &aliases, &is_steady, Ty::Vector(lane, count as u8)).replace(
-                        f,
-                        &rest[..count],
-                        &mut escaping,
-                    )
-                });
-                changed |= done.is_some();
-                rest = &rest[done.unwrap_or(1)..];
+                let mut best: Option<(Plan, usize)> = None;
+                for count in
+                    [32, 16].map(|bytes| bytes / lane.bytes() as usize).into_iter().filter(|&count| count <= rest.len())
+                {
+                    // The odd ones may be at either end, as a value is before its derivatives.
+                    for start in 0..=rest.len() % count {
+                        let tree = Tree::new(f, block, &aliases, &is_steady, Ty::Vector(lane, count as u8));
+                        let plan = tree.plan(f, &rest[start..start + count], &escaping);
+                        if let Some(plan) = plan.filter(|plan| best.as_ref().is_none_or(|best| plan.gain > best.0.gain))
+                        {
+                            best = Some((plan, start + count));
+                        }
+                    }
+                }
+                rest = &rest[best.as_ref().map_or(1, |best| best.1)..];
+                if let Some((plan, _)) = best {
+                    plan.apply(f, block, &mut escaping);
+                    changed = true;
+                }
             }
         }
     }
@@ -91,6 +100,33 @@ fn neighbours(f: &Function, block: Block) -> Vec<Vec<Value>> {
     runs.iter().map(|run| run.iter().map(|entry| stores[entry.3]).collect()).collect()
 }
 
+/// A vector, one of its lanes, and the scalar that this replaces.
+type Extraction = (Value, u8, Value);
+
+/// A new body for a block, which saves `gain` instructions.
+struct Plan {
+    body: Vec<Value>,
+    extracted: Vec<Extraction>,
+    gain: usize,
+}
+
+impl Plan {
+    fn apply(self, f: &mut Function, block: Block, escaping: &mut HashSet<Value>) {
+        f[block].body.clear();
+        for &node in &self.body {
+            f[block].body.push(node);
+            for &(vector, lane, scalar) in &self.extracted {
+                if vector == node && !self.body.contains(&scalar) && f[scalar].op != Op::Alias {
+                    let part = f.push(block, Op::Lane(lane), f[scalar].ty, &[node]);
+                    f.replace(scalar, part);
+                    escaping.extend(escaping.contains(&scalar).then_some(part));
+                }
+            }
+        }
+        f.map_uses(block, |f, value| f.resolve(value));
+    }
+}
+
 /// The vector code for one bundle of stores.
 struct Tree<'a> {
     block: Block,
@@ -115,17 +151,17 @@ impl<'a> Tree<'a> {
         Self { block, aliases, is_steady, ty, positions, made, free, vectors, covers }
     }
 
-    /// Returns whether it did replace the stores. `escaping` has the values that other blocks use.
-    fn replace(mut self, f: &mut Function, stores: &[Value], escaping: &mut HashSet<Value>) -> bool {
+    /// `escaping` has the values that other blocks use.
+    fn plan(mut self, f: &mut Function, stores: &[Value], escaping: &HashSet<Value>) -> Option<Plan> {
         let last = stores.iter().map(|store| self.positions[store]).max().unwrap_or_default();
         if !stores.iter().all(|store| self.can_move(f, *store, self.positions[store] + 1..last + 1)) {
-            return false;
+            return None;
         }
         f.origin = f[stores[0]].origin;
         let value = self.vector(f, stores.iter().map(|&store| f[store].args[1]).collect(), last, 0);
         // A mere copy gains little, and stalls if its elements have just been stored one by one.
         if matches!(f[value].op, Op::Load(_)) {
-            return false;
+            return None;
         }
         let mem = self.joint_access(f, stores);
         let store = f.node(Op::Store(mem), Ty::None, &[f[stores[0]].args[0], value]);
@@ -139,27 +175,12 @@ impl<'a> Tree<'a> {
         let merged: Vec<Value> = merged.into_iter().map(|(_, node)| node).collect();
         let ((kept, extracted), (before, _)) = (self.live(f, &merged, escaping), self.live(f, &old, escaping));
         let moves = extracted.iter().filter(|&&(_, lane, _)| lane != 0).count();
-        if self.cost(f, &kept) + moves >= self.cost(f, &before) {
-            return false;
-        }
-        f[self.block].body.clear();
-        for &node in &kept {
-            f[self.block].body.push(node);
-            for &(_, lane, scalar) in extracted.iter().filter(|entry| entry.0 == node && !kept.contains(&entry.2)) {
-                if f[scalar].op == Op::Alias {
-                    continue;
-                }
-                let part = f.push(self.block, Op::Lane(lane), f[scalar].ty, &[node]);
-                f.replace(scalar, part);
-                escaping.extend(escaping.contains(&scalar).then_some(part));
-            }
-        }
-        f.map_uses(self.block, |f, value| f.resolve(value));
-        true
+        let gain = self.cost(f, &before).saturating_sub(self.cost(f, &kept) + moves);
+        (gain > 0).then_some(Plan { body: kept, extracted, gain })
     }
 
     /// The nodes that are needed, and the scalars that are better taken from a lane of a vector.
-    fn live(&self, f: &Function, body: &[Value], escaping: &HashSet<Value>) -> (Vec<Value>, Vec<(Value, u8, Value)>) {
+    fn live(&self, f: &Function, body: &[Value], escaping: &HashSet<Value>) -> (Vec<Value>, Vec<Extraction>) {
         let data = &f[self.block];
         let at_end = f[data.exit].args.iter().chain(data.edges.iter().flat_map(|edge| &edge.args));
         let mut needed: HashSet<Value> =

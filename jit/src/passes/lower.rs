@@ -179,7 +179,9 @@ fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
                     f.origin = origin;
                     let mut address = args[0];
                     if !(0..1 << 16).contains(&mem.offset) {
-                        address = f.binary_with(block, AddI64, address, std::mem::take(&mut mem.offset).into());
+                        // Rounded, the parts of an element share one masked address. No object starts that near the base.
+                        address = f.binary_with(block, AddI64, address, (mem.offset & !127).into());
+                        mem.offset &= 127;
                     }
                     // The base has no bits in common with the mask.
                     let relative = f

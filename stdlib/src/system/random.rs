@@ -54,7 +54,21 @@ pub fn next<T: Real>(instance: &mut Instance, _: &[u64], results: &mut [u64]) ->
 pub fn random_number(call: &mut Call<'_>) -> Result<i64> {
     let harvest = call.item(0)?;
     let generator = call.state.system.generator();
-    for address in harvest.elements(call.memory) {
+    let shape = harvest.shape(call.memory);
+    if harvest.kind <= 8 && shape.is_contiguous(harvest.kind.into()) {
+        const STRETCH: u64 = 1 << 20;
+        for done in (0..shape.count()).step_by(STRETCH as usize) {
+            let (address, count) =
+                (harvest.address.wrapping_add(done * u64::from(harvest.kind)), STRETCH.min(shape.count() - done));
+            match harvest.kind {
+                4 => call.memory.slice_mut(address, count)?.fill_with(|| generator.uniform::<f32>().to_ne_bytes()),
+                _ => call.memory.slice_mut(address, count)?.fill_with(|| generator.uniform::<f64>().to_ne_bytes()),
+            }
+            call.memory.poll()?;
+        }
+        return Ok(0);
+    }
+    for address in shape.addresses(harvest.address) {
         match harvest.kind {
             4 => call.memory.write(address, generator.uniform::<f32>()),
             8 => call.memory.write(address, generator.uniform::<f64>()),

@@ -51,8 +51,10 @@ impl Decoded {
         for (pc, op) in ops.iter_mut().enumerate() {
             let chained = |pc: usize| decoder.chained(pc, kinds.get(pc + 1).copied()??);
             // An address does better with its access than with the instruction before it.
-            let second = chained(pc).or_else(|| kinds.get(pc + 1).copied()?.filter(|_| chained(pc + 1).is_none()));
-            op.handler = kinds[pc].zip(second).and_then(|(first, second)| pair(first, second)).unwrap_or(op.handler);
+            let unchained = |pc: usize| kinds.get(pc).copied()?.filter(|_| chained(pc).is_none());
+            let Some((first, second)) = kinds[pc].zip(chained(pc).or_else(|| unchained(pc + 1))) else { continue };
+            let longest = unchained(pc + 2).and_then(|third| triple(first, second, third));
+            op.handler = longest.or_else(|| pair(first, second)).unwrap_or(op.handler);
         }
         let preload = |index: u16| {
             let (base, value) = decoder.constant(procedure.constants[usize::from(index)]);
@@ -128,6 +130,28 @@ macro_rules! pairs {
                 _ => None,
             }
         }
+
+        /// An address, a load from it, and the step after that.
+        fn triple(address: Kind, load: Kind, third: Kind) -> Option<Handler> {
+            fn after<A: Step, L: Step>(third: Kind) -> Handler {
+                match third {
+                    $(Kind::$first => handler::<Pair<A, Pair<L, $first_step>>>,)*
+                    $(Kind::$last => handler::<Pair<A, Pair<L, $last_step>>>,)*
+                }
+            }
+            fn loading<A: Step>(load: Kind, third: Kind) -> Option<Handler> {
+                match load {
+                    Kind::ChainedLoad32 => Some(after::<A, Load<{ Width::I32 as usize }, true>>(third)),
+                    Kind::ChainedLoad64 => Some(after::<A, Load<{ Width::I64 as usize }, true>>(third)),
+                    _ => None,
+                }
+            }
+            match address {
+                Kind::Index => loading::<Index>(load, third),
+                Kind::Element => loading::<Element<1>>(load, third),
+                _ => loading::<Advance>(load, third),
+            }
+        }
     };
 }
 
@@ -159,6 +183,9 @@ pairs! {
         ChainedStore32 = Store<4, true>,
         ChainedStore64 = Store<8, true>,
         Loop = LoopNext<false>,
+        WhileNe = Branch<{ C::NeInt as usize }, true, false>,
+        WhileLt = Branch<{ C::LtInt as usize }, true, false>,
+        WhileLe = Branch<{ C::LeInt as usize }, true, false>,
         Repeat = Jump<true, false>,
         ReturnNothing = Return<0>,
         ReturnOne = Return<1>,
@@ -334,7 +361,12 @@ impl Decoder<'_> {
             _ if self.profile => return None,
             Instr::LoopNext { .. } => Kind::Loop,
             Instr::Jump { target } if target.index() <= pc => Kind::Repeat,
-            Instr::Branch { target, .. } if target.index() <= pc => return None,
+            Instr::Branch { op, target, .. } if target.index() <= pc => match op {
+                C::NeInt => Kind::WhileNe,
+                C::LtInt => Kind::WhileLt,
+                C::LeInt => Kind::WhileLe,
+                _ => return None,
+            },
             Instr::Branch { op: C::EqInt, .. } => Kind::IfEq,
             Instr::Branch { op: C::NeInt, .. } => Kind::IfNe,
             Instr::Branch { op: C::LtInt, .. } => Kind::IfLt,

@@ -16,7 +16,7 @@ use super::Context;
 use super::version::Plan;
 use crate::ir::alias::Aliases;
 use crate::ir::*;
-use body::{Body, Carried};
+use body::{Body, Carried, Kind};
 use widen::Widener;
 
 /// Why a loop stays scalar.
@@ -94,6 +94,11 @@ impl Vectorizer<'_> {
         let scalar_cost = weight(f, self.body.needed.iter().copied()) + self.body.exits.len();
         if self.context.features.avx2 && self.body.stores_rows(f) {
             return Err("each iteration has neighbouring elements, which make better vectors");
+        }
+        let settles =
+            |carried: &Carried| matches!(carried.kind, Kind::Settling) && self.body.dependent.contains(&carried.next);
+        if plan.expected_trips < 48.0 && self.body.carried.iter().any(settles) {
+            return Err("it is too short for an extreme to settle");
         }
         let sums = self.body.carried.iter().filter_map(|carried| carried.ordered_terms()).max().unwrap_or(0);
         if scalar_cost <= 12 * sums {
