@@ -1,5 +1,6 @@
 //! What one dispatch costs, by the number and order of receiver types, the depth of their hierarchy and the
-//! mechanism. Criterion times each point. The charts of `docs/dispatch.md` show each point's fastest sample.
+//! mechanism. Criterion times each point. Then all points take turns, so that a spell of noise cannot spoil
+//! one of them, and the charts of `docs/dispatch.md` show the fastest sample of each.
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -26,8 +27,46 @@ const STRATEGIES: [(&str, Dispatch); 5] = [
 const COLORS: [RGBColor; 5] =
     [RGBColor(0, 0, 0), RGBColor(47, 126, 216), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
 
-/// Nanoseconds for each call, by the number of types or the depth.
-type Curve = (&'static str, Vec<(u32, f64)>);
+/// The turns that each point gets after criterion's samples.
+const TURNS: usize = 30;
+
+struct Point {
+    program: Program,
+    setup: Duration,
+    /// Nanoseconds for each call.
+    fastest: f64,
+}
+
+impl Point {
+    fn new(workload: Workload, jit: Jit, dispatch: Dispatch) -> Self {
+        // Compiling in the foreground, the warm-up is sure to leave nothing for later.
+        let mut tuning = Tuning::default();
+        tuning.disabled.push(Optimization::Background);
+        let program = support::compile(Compiler::new().jit(jit).dispatch(dispatch).tuning(tuning), &workload.source());
+        time(&program, if jit == Jit::Off { 1 } else { 100 });
+        let setup = (0..10).map(|_| time(&program, 0)).min().unwrap_or_default();
+        Self { program, setup, fastest: f64::INFINITY }
+    }
+
+    fn sample(&mut self, passes: u64) -> Duration {
+        let whole = time(&self.program, passes);
+        let taken = whole.saturating_sub(self.setup).max(whole / 100);
+        // In a short sample, the error in the time of the setup would count for too much.
+        if taken > 8 * self.setup {
+            self.fastest = self.fastest.min(taken.as_nanos() as f64 / (passes * OBJECTS) as f64);
+        }
+        taken
+    }
+
+    fn take_turn(&mut self) {
+        self.setup = self.setup.min(time(&self.program, 0));
+        let each = self.fastest.min(50.0) * OBJECTS as f64;
+        self.sample(1 + (12.0 * self.setup.as_nanos() as f64 / each) as u64);
+    }
+}
+
+/// By the number of types, or the depth.
+type Curve = (&'static str, Vec<(u32, Point)>);
 
 struct Panel {
     title: String,
@@ -50,33 +89,15 @@ fn measure(
     workload: Workload,
     jit: Jit,
     dispatch: Dispatch,
-) -> Option<f64> {
-    let (mut prepared, mut fastest) = (None, None::<f64>);
+) -> Option<Point> {
+    let mut prepared = None;
     let mut group = criterion.benchmark_group(name[0]);
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(OBJECTS));
     group.bench_function(name[1], |bencher| {
-        let (program, setup) = prepared.get_or_insert_with(|| {
-            // Compiling in the foreground, the warm-up is sure to leave nothing for later.
-            let mut tuning = Tuning::default();
-            tuning.disabled.push(Optimization::Background);
-            let program =
-                support::compile(Compiler::new().jit(jit).dispatch(dispatch).tuning(tuning), &workload.source());
-            time(&program, if jit == Jit::Off { 1 } else { 100 });
-            let setup = (0..3).map(|_| time(&program, 0)).min().unwrap_or_default();
-            (program, setup)
-        });
-        bencher.iter_custom(|passes| {
-            let whole = time(program, passes);
-            let taken = whole.saturating_sub(*setup).max(whole / 100);
-            // In a short sample, the error in the time of the setup would count for too much.
-            if taken > 4 * *setup {
-                let each = taken.as_nanos() as f64 / (passes * OBJECTS) as f64;
-                fastest = Some(fastest.map_or(each, |fastest| fastest.min(each)));
-            }
-            taken
-        });
+        let point = prepared.get_or_insert_with(|| Point::new(workload, jit, dispatch));
+        bencher.iter_custom(|passes| point.sample(passes));
     });
-    fastest
+    prepared
 }
 
 /// Every strategy at each of `points`.
@@ -84,8 +105,8 @@ fn strategies(criterion: &mut Criterion, title: &str, jit: Jit, points: &[(u32, 
     let mut curves: Vec<Curve> = STRATEGIES.iter().map(|strategy| (strategy.0, Vec::new())).collect();
     for &(x, workload) in points {
         for ((name, dispatch), curve) in STRATEGIES.into_iter().zip(&mut curves) {
-            let time = measure(criterion, [title, &format!("{x}/{name}")], workload, jit, dispatch);
-            curve.1.extend(time.map(|time| (x, time)));
+            let point = measure(criterion, [title, &format!("{x}/{name}")], workload, jit, dispatch);
+            curve.1.extend(point.map(|point| (x, point)));
         }
     }
     let axis = if points.iter().any(|(_, workload)| workload.depth > 1) { "depth" } else { "receiver types" };
@@ -121,7 +142,7 @@ fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
         print(panel);
         let points = || panel.curves.iter().flat_map(|(_, points)| points);
         let (most, slowest) =
-            points().fold((1, 0.0), |(most, slowest), point| (point.0.max(most), point.1.max(slowest)));
+            points().fold((1, 0.0), |(most, slowest), point| (point.0.max(most), point.1.fastest.max(slowest)));
         let mut chart = ChartBuilder::on(&area)
             .caption(&panel.title, ("sans-serif", 19))
             .margin(12)
@@ -134,7 +155,8 @@ fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
             .y_desc("ns for each call")
             .draw()?;
         for ((name, points), color) in panel.curves.iter().zip(COLORS) {
-            let line = LineSeries::new(points.iter().map(|&(x, time)| (x.ilog2(), time)), color.stroke_width(2));
+            let line =
+                LineSeries::new(points.iter().map(|(x, point)| (x.ilog2(), point.fastest)), color.stroke_width(2));
             let legend = move |(x, y)| PathElement::new([(x, y), (x + 16, y)], color.stroke_width(2));
             chart.draw_series(line)?.label(*name).legend(legend);
         }
@@ -152,11 +174,11 @@ fn print(panel: &Panel) {
     let row = |name: &str, cells: Vec<f64>| {
         println!("{name:>18}{}", cells.iter().map(|cell| format!("{cell:8.2}")).collect::<String>());
     };
-    panel.curves.iter().for_each(|(name, points)| row(name, points.iter().map(|point| point.1).collect()));
+    panel.curves.iter().for_each(|(name, points)| row(name, points.iter().map(|point| point.1.fastest).collect()));
     if let [("auto", auto), fixed @ ..] = &panel.curves[..] {
-        let ratio = |&(x, time): &(u32, f64)| {
-            let others = fixed.iter().flat_map(|(_, points)| points).filter(|point| point.0 == x);
-            time / others.map(|point| point.1).fold(f64::INFINITY, f64::min)
+        let ratio = |(x, own): &(u32, Point)| {
+            let others = fixed.iter().flat_map(|(_, points)| points).filter(|point| point.0 == *x);
+            own.fastest / others.map(|point| point.1.fastest).fold(f64::INFINITY, f64::min)
         };
         row("auto / best fixed", auto.iter().map(ratio).collect());
     }
@@ -172,18 +194,26 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let orders =
         [("sorted", Order::Sorted), ("cyclic", Order::Cyclic), ("skewed", Order::Skewed), ("random", Order::Random)];
-    let orders = orders.map(|(title, order)| strategies(c, title, Jit::Auto, &by_types(Mechanism::Binding, order)));
-    let depths = [
+    let mut orders = orders.map(|(title, order)| strategies(c, title, Jit::Auto, &by_types(Mechanism::Binding, order)));
+    let mut depths = [
         strategies(c, "depth, type-bound call", Jit::Auto, &by_depth(Mechanism::Binding)),
         strategies(c, "depth, SELECT TYPE", Jit::Auto, &by_depth(Mechanism::SelectType)),
     ];
-    let others = [
+    let mut others = [
         strategies(c, "SELECT TYPE, random", Jit::Auto, &by_types(Mechanism::SelectType, Order::Random)),
         strategies(c, "interpreter, cyclic", Jit::Off, &by_types(Mechanism::Binding, Order::Cyclic)),
     ];
-    let mechanisms =
+    let mut mechanisms =
         [mechanisms(c, "mechanisms, sorted", Order::Sorted), mechanisms(c, "mechanisms, random", Order::Random)];
     c.final_summary();
+    // `cargo test --all-targets` runs this too, unoptimized and without the flag.
+    if !std::env::args().any(|argument| argument == "--bench") {
+        return Ok(());
+    }
+    for _ in 0..TURNS {
+        let panels = orders.iter_mut().chain(&mut depths).chain(&mut others).chain(&mut mechanisms);
+        panels.flat_map(|panel| &mut panel.curves).flat_map(|curve| &mut curve.1).for_each(|point| point.1.take_turn());
+    }
     show("orders.svg", &orders)?;
     show("depths.svg", &depths)?;
     show("select-and-interpreter.svg", &others)?;

@@ -25,6 +25,7 @@ pub const CONSTANT: Origin = Origin { root: Root::Global(u32::MAX), component: 0
 pub struct Statics {
     pub size: u64,
     image: Vec<DataChunk>,
+    named_constants: Vec<DataChunk>,
     pub variables: HashMap<VarId, u64>,
     pub blocks: HashMap<BlockId, u64>,
     pub constants: HashMap<Arc<[u8]>, u64>,
@@ -39,6 +40,7 @@ pub struct Statics {
 impl Statics {
     pub fn new(program: &Program) -> Self {
         Self {
+            named_constants: Vec::new(),
             size: ZEROS + 8,
             image: Vec::new(),
             variables: HashMap::new(),
@@ -79,8 +81,10 @@ impl Statics {
     }
 
     pub fn small_constants(&self) -> Vec<DataChunk> {
-        let small = self.constants.iter().filter(|(bytes, _)| (1..=1024).contains(&bytes.len()));
-        let mut chunks: Vec<_> = small.map(|(bytes, &offset)| DataChunk { offset, bytes: bytes.to_vec() }).collect();
+        let literals = self.constants.iter().map(|(bytes, &offset)| (offset, &bytes[..]));
+        let all = literals.chain(self.named_constants.iter().map(|chunk| (chunk.offset, &chunk.bytes[..])));
+        let small = all.filter(|(_, bytes)| (1..=1024).contains(&bytes.len()));
+        let mut chunks: Vec<_> = small.map(|(offset, bytes)| DataChunk { offset, bytes: bytes.to_vec() }).collect();
         chunks.sort_unstable_by_key(|chunk| chunk.offset);
         chunks
     }
@@ -207,7 +211,7 @@ impl Lower<'_> {
             self.isolated(|| match (self.static_entity(id), &variable.declaration.initial) {
                 (Entity::Holder(holder), Some(target)) => self.associate(&holder, target),
                 (Entity::Holder(_), None) => {}
-                (Entity::Data(place), Some(value)) => self.initialize_static(&place, value),
+                (Entity::Data(place), Some(value)) => self.initialize_static(&place, value, variable.constant),
                 (Entity::Data(place), None) if variable.data.is_empty() => {
                     self.mark_static_undefined(variable, &place);
                     if self.has(place.ty, Traits::DEFAULTS) {
@@ -219,7 +223,7 @@ impl Lower<'_> {
             for (part, value) in &variable.data {
                 self.isolated(|| match self.entity_of(part) {
                     Entity::Holder(holder) => self.associate(&holder, value),
-                    Entity::Data(place) => self.initialize_static(&place, value),
+                    Entity::Data(place) => self.initialize_static(&place, value, false),
                 });
             }
         }
@@ -228,7 +232,7 @@ impl Lower<'_> {
     }
 
     /// Puts the value in the image if it can, and otherwise has the initializer store it.
-    fn initialize_static(&self, place: &Place, value: &Expr) {
+    fn initialize_static(&self, place: &Place, value: &Expr, is_constant: bool) {
         /// Filling more than this with one value is quicker as a loop than as a copy from the image.
         const LARGEST_REPEATED: i64 = 1 << 12;
         if let ExprKind::Constant(constant) = &value.kind {
@@ -242,6 +246,9 @@ impl Lower<'_> {
         {
             let offset = base.wrapping_add(place.addr.offset as u64);
             let copies = if value.rank == 0 { count } else { 1 };
+            if is_constant && copies == 1 {
+                self.unit.statics.borrow_mut().named_constants.push(DataChunk { offset, bytes: bytes.to_vec() });
+            }
             if bytes.iter().all(|&byte| byte == 0) {
                 return;
             }

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::cfg::{Cfg, Predecessors};
-use super::{Block, Function, Op, Ty, Value};
+use super::{Args, Block, Function, Op, Ty, Value};
 
 /// Turns reads and writes of numbered variables into block parameters. Blocks may be visited in any
 /// order, but each from its start. Most of the parameters are trivial, and `cleanup` removes those.
@@ -86,6 +86,39 @@ pub fn remove_trivial_params(f: &mut Function, cfg: &Cfg, keep: impl Fn(Value) -
     for &block in &cfg.order {
         f.map_uses(block, |f, value| f.resolve(value));
     }
+}
+
+/// Keeps one of the parameters of a block that always get equal values. They are taken to be equal until their
+/// arguments show otherwise, which also finds those that only pass each other round a loop.
+pub fn merge_equal_params(f: &mut Function) -> bool {
+    let cfg = Cfg::without_dominators(f);
+    let blocks: Vec<Block> = cfg.order[1..].iter().copied().filter(|&block| f[block].params.len() > 1).collect();
+    let mut leaders: HashMap<Value, Value> = HashMap::new();
+    for params in blocks.iter().map(|&block| &f[block].params) {
+        let first_alike =
+            |param: Value| params.iter().copied().find(|&other| f[other].ty == f[param].ty).unwrap_or(param);
+        leaders.extend(params.iter().map(|&param| (param, first_alike(param))));
+    }
+    let (mut changed, mut classes) = (true, HashMap::new());
+    while std::mem::take(&mut changed) {
+        for &block in &blocks {
+            let leader = |value: Value| leaders.get(&value).copied().unwrap_or(value);
+            classes.clear();
+            let refine = |(index, &param): (usize, &Value)| {
+                let passed = cfg.preds[block.index()]
+                    .iter()
+                    .map(|&(pred, edge)| f.resolve(f[pred].edges[edge as usize].args[index]));
+                (param, *classes.entry(passed.chain([param]).map(leader).collect::<Args>()).or_insert(param))
+            };
+            for (param, leader) in f[block].params.iter().enumerate().map(refine).collect::<Vec<_>>() {
+                changed |= leaders.insert(param, leader) != Some(leader);
+            }
+        }
+    }
+    leaders.retain(|param, leader| param != leader);
+    leaders.iter().for_each(|(&param, &leader)| f.replace(param, leader));
+    retain_params(f, &cfg, |f, param| f[param].op == Op::Param);
+    !leaders.is_empty()
 }
 
 /// Drops parameters, with the arguments that they get.

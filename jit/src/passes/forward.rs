@@ -10,6 +10,7 @@ use hashbrown::HashMap;
 use super::promote::reinterpret;
 use crate::ir::alias::{Aliases, Location};
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
+
 use crate::ir::*;
 
 /// How many blocks and writes one search may look at.

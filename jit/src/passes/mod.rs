@@ -25,6 +25,7 @@ use fvm_vm::Linked;
 use fvm_vm::bytecode::{Position, ProcId};
 
 use crate::build::Translator;
+use crate::ir::ssa::merge_equal_params;
 use crate::ir::{Block, Event, Function, Op, Origin, verify::verify};
 use crate::profile::Strides;
 use crate::x64::Features;
@@ -120,16 +121,22 @@ impl<'a> Context<'a> {
 
     /// Gets values out of memory and through branches, until that reveals no more.
     fn settle(&mut self, f: &mut Function) {
-        let confined = self.linked.options.confined;
         for _ in 0..6 {
             let changed = self.apply(f, Pass::Promote, |f, _| promote::run(f))
-                | self.apply(f, Pass::Forward, |f, _| forward::run(f, confined))
+                | self.forward(f)
                 | self.apply(f, Pass::Branches, |f, _| branches::thread(f))
                 | self.apply(f, Pass::Unroll, |f, _| reshape::unroll(f));
             if !changed {
                 break;
             }
         }
+    }
+
+    fn forward(&mut self, f: &mut Function) -> bool {
+        let changed = self.apply(f, Pass::Forward, |f, context| forward::run(f, context.linked.options.confined));
+        // Each load of one place has brought its own parameters.
+        self.apply(f, Pass::Forward, |f, _| changed && merge_equal_params(f));
+        changed
     }
 
     fn hoist(&mut self, f: &mut Function, loads: Loads) -> bool {

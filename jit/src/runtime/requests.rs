@@ -253,6 +253,8 @@ pub struct NativeCall {
 
 impl NativeCall {
     pub const MAX_VALUES: usize = 16;
+    /// Added to the number of a foreign function, to tell it from a native's.
+    pub const FOREIGN: u32 = 1 << 31;
 
     /// The register that holds it.
     pub fn bits(self) -> u64 {
@@ -268,14 +270,14 @@ pub unsafe extern "sysv64" fn call_native(
     return_address: *const usize,
 ) -> *mut Fault {
     let work = |instance: &mut Instance| {
-        let (native, count) = (instance.linked().natives[call.native as usize], usize::from(call.args));
+        let (native, count) = (instance.linked().natives.get(call.native as usize).copied(), usize::from(call.args));
         match native {
-            Native::Reader(function) => {
+            Some(Native::Reader(function)) => {
                 let value = function(&instance.memory, instance.memory.overflowed(count))?;
                 *instance.memory.overflow(count) = value;
                 return Ok(());
             }
-            Native::Pure(function) => {
+            Some(Native::Pure(function)) => {
                 let (args, results) =
                     instance.memory.overflowed_mut(count + usize::from(call.results)).split_at_mut(count);
                 function(args, results);
@@ -290,7 +292,10 @@ pub unsafe extern "sysv64" fn call_native(
         args.iter_mut()
             .zip(instance.memory.overflowed(count))
             .for_each(|(arg, word)| *arg = std::hint::black_box(*word));
-        native.call(instance, args, results)?;
+        match native {
+            Some(native) => native.call(instance, args, results)?,
+            None => instance.call_foreign(ForeignId(call.native - NativeCall::FOREIGN), args, results)?,
+        }
         results
             .iter()
             .enumerate()

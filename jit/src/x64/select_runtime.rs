@@ -2,7 +2,7 @@
 
 use dynasmrt::{DynasmLabelApi, dynasm};
 use fvm_vm::Native;
-use fvm_vm::bytecode::{NativeId, SiteId, SiteKind, layout};
+use fvm_vm::bytecode::{SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};
 use fvm_vm::memory::heap;
 use fvm_vm::types::ROW_FIELDS;
@@ -196,16 +196,20 @@ impl Selector<'_> {
         self.receive(&[self.f[node].ty], vec![(0, node)], c_clobbers(), move |e| e.call_c(function));
     }
 
-    /// Calls a native. A rare call keeps every register instead, so that it costs the code around it nothing.
-    fn native(&mut self, node: Value, native: NativeId) {
+    /// Calls a native or a foreign function. A rare call keeps every register instead, so that it costs the code around it nothing.
+    fn native(&mut self, node: Value) {
         let Node { op, ref args, .. } = self.f[node];
+        let (action, native) = match op {
+            Op::CallForeign(function) => (Action::Foreign(function), function.0 + NativeCall::FOREIGN),
+            Op::Pure(native) | Op::CallNative { native, .. } => (Action::Native(native), native.0),
+            _ => unreachable!("{op:?} calls no native"),
+        };
         let (count, wanted) = match op {
             Op::Pure(_) => (1, vec![(0, node)]),
             _ => (self.result_types(node).len(), self.wanted_results(node)),
         };
-        let is_heavy = matches!(op, Op::CallNative { writes: true, .. });
+        let is_heavy = op.writes_anything();
         if self.is_unexpected() || (is_heavy && self.is_cold()) || args.len() + count > NativeCall::MAX_VALUES {
-            let action = Action::Native(native);
             return if op.is_pure() { self.always_slow(action, args, &[node]) } else { self.slow_call(action, node) };
         }
         let word = |index: usize| field(control::OVERFLOW + 8 * index as i32);
@@ -224,7 +228,7 @@ impl Selector<'_> {
                 _ => e.asm.vector_move(8, true, e.reg(from), word(index)),
             });
         }
-        let call = NativeCall { native: native.0, args: args.len() as u16, results: count as u16 };
+        let call = NativeCall { native, args: args.len() as u16, results: count as u16 };
         let stub = self.runtime.stubs.native;
         self.makes_calls = true;
         self.emit_clobbering(c_clobbers(), move |e| {
@@ -519,20 +523,19 @@ impl Selector<'_> {
         match op {
             Op::Call(callee) if self.is_unexpected() => self.slow_call(Action::Call(callee), node),
             Op::CallBound { site, .. } => self.slow_call(Action::CallBound(site), node),
-            Op::Pure(native) if self.is_unexpected() => self.native(node, native),
+            Op::Pure(_) if self.is_unexpected() => self.native(node),
             Op::Copy(..) if self.is_unexpected() => self.always_slow(Action::Copy, args, &[]),
             Op::Fill(_) if self.is_unexpected() => self.always_slow(Action::Fill, args, &[]),
             Op::Call(_) | Op::CallCode => self.call(node),
             Op::Interpret => self.slow_call(Action::Interpret, node),
             Op::CallValue(site) => self.slow_call(Action::CallValue(site), node),
-            Op::CallNative { native, .. } => self.native(node, native),
-            Op::CallForeign(function) => self.slow_call(Action::Foreign(function), node),
+            Op::CallNative { .. } | Op::CallForeign(_) => self.native(node),
             Op::Pure(native) => match self.linked.natives[native.index()] {
                 Native::F32(function) => self.math(node, function as usize),
                 Native::F64(function) => self.math(node, function as usize),
                 Native::F32Pair(function) => self.math(node, function as usize),
                 Native::F64Pair(function) => self.math(node, function as usize),
-                _ => self.native(node, native),
+                _ => self.native(node),
             },
             Op::Copy(..) => self.copy_or_fill(node, runtime::copy as *const () as usize),
             Op::Fill(_) => self.copy_or_fill(node, runtime::fill as *const () as usize),
