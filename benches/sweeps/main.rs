@@ -10,7 +10,7 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use criterion::{Criterion, SamplingMode, Throughput};
-use fvm::{Compiler, Dispatch, Environment, Instance, Jit, Optimization, Program, Tuning};
+use fvm::{Compiler, Dispatch, Function, Instance, Jit, Optimization, Tuning};
 use plotters::prelude::*;
 use workload::{Mechanism, OBJECTS, Order, Workload};
 
@@ -31,37 +31,35 @@ const COLORS: [RGBColor; 5] =
 const TURNS: usize = 30;
 
 struct Point {
-    program: Program,
-    setup: Duration,
+    instance: Instance,
+    run: Function<(i32,), i32>,
     /// Nanoseconds for each call.
     fastest: f64,
 }
 
 impl Point {
-    fn new(workload: Workload, jit: Jit, dispatch: Dispatch) -> Self {
+    fn new(workload: Workload, jit: Jit, dispatch: Dispatch) -> Result<Self, fvm::Error> {
         // Compiling in the foreground, the warm-up is sure to leave nothing for later.
         let mut tuning = Tuning::default();
         tuning.disabled.push(Optimization::Background);
         let program = support::compile(Compiler::new().jit(jit).dispatch(dispatch).tuning(tuning), &workload.source());
-        time(&program, if jit == Jit::Off { 1 } else { 100 });
-        let setup = (0..10).map(|_| time(&program, 0)).min().unwrap_or_default();
-        Self { program, setup, fastest: f64::INFINITY }
+        let (mut instance, run) = (Instance::new(&program)?, program.function::<(i32,), i32>("run")?);
+        program.function::<(), ()>("prepare")?.call(&mut instance, ())?;
+        run.call(&mut instance, (if jit == Jit::Off { 1 } else { 30 },))?;
+        Ok(Self { instance, run, fastest: f64::INFINITY })
     }
 
     fn sample(&mut self, passes: u64) -> Duration {
-        let whole = time(&self.program, passes);
-        let taken = whole.saturating_sub(self.setup).max(whole / 100);
-        // In a short sample, the error in the time of the setup would count for too much.
-        if taken > 8 * self.setup {
-            self.fastest = self.fastest.min(taken.as_nanos() as f64 / (passes * OBJECTS) as f64);
-        }
+        let started = Instant::now();
+        self.run.call(&mut self.instance, (passes as i32,)).expect("the program runs");
+        let taken = started.elapsed();
+        self.fastest = self.fastest.min(taken.as_nanos() as f64 / (passes * OBJECTS) as f64);
         taken
     }
 
+    /// The first passes bring the objects back into the caches.
     fn take_turn(&mut self) {
-        self.setup = self.setup.min(time(&self.program, 0));
-        let each = self.fastest.min(50.0) * OBJECTS as f64;
-        self.sample(1 + (12.0 * self.setup.as_nanos() as f64 / each) as u64);
+        (0..4).for_each(|_| _ = self.sample(2));
     }
 }
 
@@ -72,14 +70,6 @@ struct Panel {
     title: String,
     axis: &'static str,
     curves: Vec<Curve>,
-}
-
-fn time(program: &Program, passes: u64) -> Duration {
-    let environment = Environment::new().arguments(["sweep".to_owned(), passes.to_string()]);
-    let mut instance = Instance::with_environment(program, environment).expect("there is memory");
-    let started = Instant::now();
-    instance.run().expect("the program runs");
-    started.elapsed()
 }
 
 /// `None` if criterion's filter leaves the point out.
@@ -94,7 +84,7 @@ fn measure(
     let mut group = criterion.benchmark_group(name[0]);
     group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(OBJECTS));
     group.bench_function(name[1], |bencher| {
-        let point = prepared.get_or_insert_with(|| Point::new(workload, jit, dispatch));
+        let point = prepared.get_or_insert_with(|| Point::new(workload, jit, dispatch).expect("the program runs"));
         bencher.iter_custom(|passes| point.sample(passes));
     });
     prepared
@@ -186,7 +176,7 @@ fn print(panel: &Panel) {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let criterion = Criterion::default().sample_size(10).nresamples(2000);
-    let criterion = criterion.warm_up_time(Duration::from_millis(30)).measurement_time(Duration::from_millis(150));
+    let criterion = criterion.warm_up_time(Duration::from_millis(20)).measurement_time(Duration::from_millis(80));
     let c = &mut criterion.configure_from_args();
     let by_types = |mechanism, order| TYPES.map(|types| (types, Workload { mechanism, types, order, depth: 1 }));
     let by_depth =

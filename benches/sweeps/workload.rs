@@ -1,6 +1,7 @@
 //! The program behind one point of a sweep: passes over an array of objects, with one site in the loop.
 
-pub const OBJECTS: u64 = 16_384;
+/// Enough that a processor cannot learn a random order by heart.
+pub const OBJECTS: u64 = 65_536;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Order {
@@ -65,7 +66,7 @@ impl Workload {
         )
     }
 
-    /// The program takes the number of passes as its argument.
+    /// `prepare()` makes the objects, and `run(passes)` goes over them.
     pub fn source(self) -> String {
         let types = self.types;
         let choice = match self.order {
@@ -90,13 +91,14 @@ impl Workload {
             }
         };
         format!(
-            "{}program sweep\nuse objects\nimplicit none\ninteger, parameter :: n = {OBJECTS}\n{declarations}\
-             type(box), allocatable :: boxes(:)\ninteger :: i, passes, total = 0\ninteger(8) :: seed = 1\n\
-             character(12) :: word\ncall get_command_argument(1, word)\nread (word, *) passes\nallocate (boxes(n))\n\
+            "{}module sweep\nuse objects\nimplicit none\ninteger, parameter :: n = {OBJECTS}\n{declarations}\
+             type(box), allocatable :: boxes(:)\ncontains\n\
+             subroutine prepare()\ninteger :: i\ninteger(8) :: seed\nseed = 1\nallocate (boxes(n))\n\
              do i = 1, n\nseed = mod(seed*48271, 2147483647_8)\nselect case (1 + {choice})\n{}end select\nend do\n\
-             do i = 1, passes\ncall one_pass(boxes, total)\nend do\nprint *, total\n\
-             contains\nsubroutine one_pass(boxes, total)\ntype(box), intent(in) :: boxes(:)\n\
-             integer, intent(inout) :: total\ninteger :: i\n{pass}end subroutine\nend program\n",
+             end subroutine\ninteger function run(passes) result(total)\ninteger, intent(in) :: passes\n\
+             integer :: i\ntotal = 0\ndo i = 1, passes\ntotal = total + one_pass(boxes)\nend do\nend function\n\
+             integer function one_pass(boxes) result(total)\ntype(box), intent(in) :: boxes(:)\n\
+             integer :: i\ntotal = 0\n{pass}end function\nend module\n",
             self.module(),
             self.for_each_type("case (#)\nallocate (kind# :: boxes(i)%item)\nboxes(i)%action => plain#\n"),
         )

@@ -123,14 +123,20 @@ impl Hosted {
 impl<'a> Incoming<'a> {
     #[inline]
     pub fn argument(&self, view: View, position: usize) -> Result<Received> {
-        let (parameter, register, _) = &self.interface.parameters[position];
-        if parameter.passing == Passing::Value {
-            return Ok(Received::Words([self.args[*register], self.args.get(register + 1).copied().unwrap_or(0)]));
+        if let Some(words) = self.words(position) {
+            return Ok(Received::Words(words));
         }
         Ok(self.place(view, position)?.and_then(|place| place.contents(view)).map_or(Received::Nothing, Received::Data))
     }
 
     /// `None` if the argument is absent.
+    #[inline]
+    fn words(&self, position: usize) -> Option<[u64; 2]> {
+        let (parameter, register, _) = &self.interface.parameters[position];
+        (parameter.passing == Passing::Value)
+            .then(|| [self.args[*register], self.args.get(register + 1).copied().unwrap_or(0)])
+    }
+
     fn place(&self, view: View, position: usize) -> Result<Option<Place<'a>>> {
         let (parameter, register, hidden) = self.interface.parameters[position];
         let declaration = &self.interface.catalog.typed[parameter.variable].declaration;
@@ -173,6 +179,10 @@ impl<'a> Incoming<'a> {
 
     #[inline]
     fn take<A: Argument>(&self, view: View, position: usize) -> Result<A::Owned> {
+        // Apart, a number is spared the copying of a large `Received`.
+        if let Some(words) = self.words(position) {
+            return A::Owned::take(view, &Received::Words(words));
+        }
         match self.argument(view, position)? {
             Received::Nothing if A::COPIED_BACK && self.is_unallocated(view, position) => {
                 let ty = self.interface.parameters[position].0.ty;
@@ -183,12 +193,12 @@ impl<'a> Incoming<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn finish(self, caller: &mut Caller, result: Given) -> Result<()> {
-        match (self.interface.returns, result.content) {
+        match (self.interface.returns, &result.content) {
             (Returns::Nothing, _) => {}
             (Returns::Registers(_), Content::Words(words)) => {
-                self.results.iter_mut().zip(words).for_each(|(result, word)| *result = word);
+                self.results.iter_mut().zip(words).for_each(|(result, word)| *result = *word);
             }
             _ => return self.finish_in_memory(caller, result),
         }

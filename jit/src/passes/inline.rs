@@ -21,6 +21,7 @@ pub const BUDGET: usize = 2500;
 /// The most receivers that are tested for one by one, and through a jump table.
 const MAX_TESTS: usize = 4;
 const MAX_CASES: usize = 16;
+const MAX_TINY_CASES: usize = 64;
 /// Next to a loop that runs this long, a call costs nothing.
 const LONG_LOOP: u32 = 100;
 const MAX_FRAME: u64 = 4096;
@@ -144,8 +145,13 @@ fn receivers(f: &Function, context: &Context, call: Value, site: SiteId) -> (Vec
     if matches!(f[call].op, Op::CallIndirect { .. }) {
         found.retain(|&(_, _, callee)| matches_call(linked, f, callee, call));
     }
-    let is_small = |&(_, _, callee): &Receiver| linked.program.procedures[callee.index()].code.len() <= SMALL;
-    if found.len() > MAX_TESTS && !(found.len() <= MAX_CASES && found.iter().all(is_small)) {
+    let largest = found.iter().map(|&(_, _, callee)| linked.program.procedures[callee.index()].code.len()).max();
+    let most = match largest {
+        Some(..=TINY) => MAX_TINY_CASES,
+        Some(..=SMALL) => MAX_CASES,
+        _ => MAX_TESTS,
+    };
+    if found.len() > most {
         found.retain(|&(_, share, _)| share >= 0.3);
     }
     let complete = found.len() == seen.len();
