@@ -29,6 +29,7 @@ fn wrong_addresses_reach_neither_the_host_nor_another_instance() {
         "dangling",
         "overrun",
         "forged_with_c_f_pointer",
+        "forged_extent",
         "forged_for_the_library",
         "forged_with_transfer",
         "forged_type",

@@ -57,6 +57,29 @@ contains
     theirs = -1
   end
 
+  subroutine forged_extent(address)
+    integer(8), intent(in) :: address
+    integer(8), allocatable, target :: own(:)
+    integer(8), pointer :: endless(:)
+    allocate (own(8), source=0_8)
+    call c_f_pointer(c_loc(own), endless, [huge(address)])
+    call wander(endless, 1 + shiftr(address - transfer(c_loc(own), address), 3))
+  end
+
+  ! Its loop is hot before it takes the far subscript.
+  subroutine wander(words, far)
+    integer(8), intent(inout) :: words(:)
+    integer(8), intent(in) :: far
+    integer(8) :: i, at
+    i = 0
+    do while (i <= 400000)
+      at = merge(far, 1 + iand(i, 7_8), i == 400000)
+      seen = words(at)
+      words(at) = -1
+      i = i + 1
+    end do
+  end
+
   subroutine forged_for_the_library(address)
     integer(8), intent(in) :: address
     character(64), pointer :: text

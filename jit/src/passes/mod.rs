@@ -4,6 +4,7 @@ mod accumulate;
 mod affine;
 mod branches;
 mod bundle;
+mod clamp;
 mod cleanup;
 mod dense;
 mod edges;
@@ -206,6 +207,9 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     context.apply(f, Pass::Forward, |f, _| recur::run(f));
     if context.features.avx2 {
         context.apply(f, Pass::Vectorize, |f, _| bundle::run(f));
+    }
+    if loads == Loads::All {
+        context.apply(f, Pass::Version, |f, _| clamp::run(f));
     }
     context.apply(f, Pass::Unroll, |f, _| reshape::repeat_bodies(f));
     if context.options.fast_math && context.features.avx2 {

@@ -382,6 +382,12 @@ impl<'a> Body<'a> {
         for one in 0..self.touches.len() {
             let a = self.touches[one];
             let bytes = a.mem.width.bytes() as i32;
+            // A load of two would have to wait for a recent store to one of them.
+            let is_stored = |b: &Touch| {
+                self.touches
+                    .iter()
+                    .any(|c| c.is_store && (c.stream.pointer, c.stream.offset) == (b.stream.pointer, b.stream.offset))
+            };
             let is_partner = |b: &Touch| {
                 (b.partner, b.is_store, b.mem.width, b.stream.pointer, b.stream.step)
                     == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
@@ -389,14 +395,15 @@ impl<'a> Body<'a> {
             };
             // Pairs of doubles are worth loading together even when the pairs are apart.
             let is_spread =
-                !a.is_store && a.mem.width == Width::F64 && f.as_int(a.stream.step).is_none_or(|step| step > 16);
+                !is_stored(&a) && a.mem.width == Width::F64 && f.as_int(a.stream.step).is_none_or(|step| step > 16);
             if a.partner.is_some() || bytes < 4 || !(is_spread || f.as_int(a.stream.step) == Some(2 * i64::from(bytes)))
             {
                 continue;
             }
             // The first of two stores waits for the second, so nothing may come between them.
             let reach = if a.is_store { self.touches.len().min(one + 2) } else { self.touches.len() };
-            if let Some(other) = (one + 1..reach).find(|&other| is_partner(&self.touches[other])) {
+            let fits = |b: &Touch| is_partner(b) && !(is_spread && is_stored(b));
+            if let Some(other) = (one + 1..reach).find(|&other| fits(&self.touches[other])) {
                 (self.touches[one].partner, self.touches[other].partner) = (Some(other), Some(one));
             }
         }

@@ -21,6 +21,8 @@ pub fn emit_tests(
 ) -> Outcome<Block> {
     let location = |f: &Function, touch: &Touch| Location::of(f, f[touch.node].args[0], touch.mem);
     let mut tests = 0;
+    // For two pointers with one step, the distances between them that must be ruled out.
+    let mut windows: Vec<(Value, Value, i64, i64)> = Vec::new();
     for (place, a) in body.touches.iter().enumerate() {
         for (other, b) in body.touches.iter().enumerate().skip(place + 1).filter(|(_, b)| a.is_store || b.is_store) {
             if a.partner == Some(other)
@@ -41,28 +43,35 @@ pub fn emit_tests(
                 }
                 continue;
             }
-            tests += 1;
-            if tests > MAX_TESTS {
+            if let Some(step) = common_step {
+                let farthest = (i64::from(lanes) - 1) * step;
+                let (low, high) =
+                    (step.min(farthest) - b_bytes + 1 - distance, step.max(farthest) + a_bytes - distance);
+                let touches = |window: &&mut (Value, Value, i64, i64)| {
+                    (window.0, window.1) == (a.stream.pointer, b.stream.pointer) && low <= window.3 && window.2 <= high
+                };
+                match windows.iter_mut().find(touches) {
+                    Some(window) => (window.2, window.3) = (window.2.min(low), window.3.max(high)),
+                    None => windows.push((a.stream.pointer, b.stream.pointer, low, high)),
+                }
+            } else {
+                tests += 1;
+                let ((a_start, a_end), (b_start, b_end)) = (extent(f, body, block, a), extent(f, body, block, b));
+                let (a_size, b_size) =
+                    (f.binary(block, SubI64, a_end, a_start), f.binary(block, SubI64, b_end, b_start));
+                let (gap, span) = (f.binary(block, SubI64, b_end, a_start), f.binary(block, AddI64, a_size, b_size));
+                let (gap, span) = (f.binary_with(block, AddI64, gap, -1), f.binary_with(block, AddI64, span, -1));
+                block = f.guard(block, CompareOp::LeUnsigned, span, gap, otherwise.clone());
+            }
+            if tests + windows.len() > MAX_TESTS {
                 return Err("too many of its arrays may overlap");
             }
-            let (gap, span) = match common_step {
-                Some(step) => {
-                    let farthest = (i64::from(lanes) - 1) * step;
-                    let (low, high) = (step.min(farthest) - b_bytes + 1, step.max(farthest) + a_bytes);
-                    let apart = f.binary(block, SubI64, b.stream.pointer, a.stream.pointer);
-                    (f.binary_with(block, AddI64, apart, distance - low), f.int(high - low))
-                }
-                None => {
-                    let ((a_start, a_end), (b_start, b_end)) = (extent(f, body, block, a), extent(f, body, block, b));
-                    let (a_size, b_size) =
-                        (f.binary(block, SubI64, a_end, a_start), f.binary(block, SubI64, b_end, b_start));
-                    let (gap, span) =
-                        (f.binary(block, SubI64, b_end, a_start), f.binary(block, AddI64, a_size, b_size));
-                    (f.binary_with(block, AddI64, gap, -1), f.binary_with(block, AddI64, span, -1))
-                }
-            };
-            block = f.guard(block, CompareOp::LeUnsigned, span, gap, otherwise.clone());
         }
+    }
+    for (a, b, low, high) in windows {
+        let apart = f.binary(block, SubI64, b, a);
+        let (gap, span) = (f.binary_with(block, AddI64, apart, -low), f.int(high - low));
+        block = f.guard(block, CompareOp::LeUnsigned, span, gap, otherwise.clone());
     }
     Ok(block)
 }

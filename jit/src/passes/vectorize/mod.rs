@@ -81,7 +81,9 @@ impl Vectorizer<'_> {
     fn emit(&self, f: &mut Function, aliases: &Aliases) -> Outcome<Block> {
         let (plan, start, zero) = (self.plan, f.block(), f.int(0));
         let all_scalar = Edge::new(self.scalar, [&plan.first[..], &[zero]].concat(), 1e-3);
-        let block = dependence::emit_tests(f, self.body, aliases, self.lanes, start, &all_scalar)?;
+        let least = f.int(self.lanes.min(8).into());
+        let block = f.guard(start, CompareOp::LeInt, least, plan.trips, Edge { weight: 0.05, ..all_scalar.clone() });
+        let block = dependence::emit_tests(f, self.body, aliases, self.lanes, block, &all_scalar)?;
         let progress = Progress {
             block,
             done: zero,
