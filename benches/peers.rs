@@ -1,8 +1,8 @@
 //! Races fvm against native compilers and Lua, prints the tables of `docs/performance.md` and draws its chart.
 //!
-//! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, or `startup`. fvm is
-//! timed from source to exit, and a compiler's executable alone. They take turns, every output is checked, and medians
-//! are compared. A peer that is not installed is left out. `FVM_RUNS` sets the number of runs, which is 5.
+//! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, `checks` or `startup`.
+//! fvm is timed from source to exit, and a compiler's executable alone. They take turns, every output is checked, and
+//! medians are compared. A peer that is not installed is left out. `FVM_RUNS` sets the number of runs, which is 5.
 
 mod support;
 
@@ -80,6 +80,11 @@ fn least(costs: &[Option<Cost>], part: fn(&Cost) -> f64) -> f64 {
     costs.iter().flatten().map(part).fold(f64::NAN, f64::min)
 }
 
+fn geometric_mean(ratios: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = ratios.len() as f64;
+    (ratios.map(f64::ln).sum::<f64>() / count).exp()
+}
+
 /// Gives each program's ratio to its best native build.
 fn against_compilers(group: &str, folder: &Path) -> Vec<(String, f64)> {
     println!("\n| `{group}` | fvm | {} | fvm / best | fvm MB | leanest MB |", COMPILERS.join(" | "));
@@ -102,7 +107,7 @@ fn against_compilers(group: &str, folder: &Path) -> Vec<(String, f64)> {
         );
         ratios.push((name, ratio));
     }
-    let mean = (ratios.iter().map(|(_, ratio)| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+    let mean = geometric_mean(ratios.iter().map(|entry| entry.1));
     println!("| geometric mean | | | | | **{mean:.2}** | | |");
     ratios
 }
@@ -136,6 +141,26 @@ fn twins(folder: &Path) {
             own.seconds / least(&plain, |cost| cost.seconds)
         );
     }
+}
+
+/// What `--check=all` and `--check=none` take, over the default.
+fn checks(folder: &Path) {
+    let mut rows: Vec<(String, [f64; 2])> = Vec::new();
+    for source in GROUPS[..3].iter().flat_map(|group| support::programs(group)) {
+        let (own, others) = race(
+            &["--check=default", "--check=all", "--check=none"].map(|option| fvm(option, &source)),
+            &source,
+            folder,
+        );
+        rows.push((
+            support::stem(&source),
+            [0, 1].map(|index| least(&others[index..=index], |cost| cost.seconds) / own.seconds),
+        ));
+    }
+    println!("\n| Program | `--check=all` | `--check=none` |\n|---|--:|--:|");
+    rows.iter().for_each(|(name, [all, none])| println!("| {name} | {all:.1} | {none:.2} |"));
+    let [all, none] = [0, 1].map(|index| geometric_mean(rows.iter().map(|row| row.1[index])));
+    println!("| geometric mean | **{all:.1}** | **{none:.2}** |");
 }
 
 fn startup(folder: &Path) {
@@ -203,6 +228,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     if wanted("twins") {
         twins(folder.path());
+    }
+    if wanted("checks") {
+        checks(folder.path());
     }
     if wanted("startup") {
         startup(folder.path());

@@ -108,3 +108,9 @@ fn a_variable_that_many_arms_update_takes_one_register() {
     let most = code.lines().filter(|line| line.starts_with('b')).map(|line| line.matches('v').count()).max();
     assert!(most < Some(8), "{code}");
 }
+
+#[test]
+fn a_path_that_was_never_taken_is_left_to_the_scalar_loop() {
+    let body = "hits = hits + 1\nif (hits == 2900) x(77) = 1d9\ndo i = 1, n\nif (x(i) > 1d8) call random_seed()\ny(i) = y(i)/2 + x(i)\nend do";
+    compiles_to(body, &["loop vectorized"]);
+}

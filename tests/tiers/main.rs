@@ -101,7 +101,7 @@ fn the_tiers_agree() {
     let (mut failures, mut vectorized) = (Vec::new(), 0);
     for seed in seeds() {
         let mut rng = Rng::with_seed(seed);
-        let checks = if rng.u8(..8) == 0 { Checks::None } else { Checks::Default };
+        let checks = [Checks::None, Checks::All].get(rng.usize(..8)).copied().unwrap_or(Checks::Default);
         let setting = Setting::random(&mut rng, checks);
         let text = program::generate(rng, checks != Checks::None);
         match compare(&text, &setting) {

@@ -348,6 +348,12 @@ impl Versioner<'_> {
             return true;
         }
         if op == CompareOp::EqInt {
+            // A sum in 32 bits equals the same in 64, once the tests have shown that it does not overflow.
+            if [a, b].iter().any(|&value| f.fits_i32(value))
+                && forms.of(f, a).is_some_and(|form| Some(form) == forms.of(f, b))
+            {
+                return true;
+            }
             return [(a, b), (b, a)].into_iter().any(|(result, value)| match f[result].op {
                 _ if f[result].args.first() != Some(&value) => false,
                 Op::Unary(UnaryOp::Narrow32) => forms.of(f, value).map(|form| forms.narrow.push(form)).is_some(),

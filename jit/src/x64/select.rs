@@ -457,6 +457,10 @@ impl<'a> Selector<'a> {
             };
             let (form, by_parity) =
                 (if ty == Ty::F32 { UCOMISS } else { UCOMISD }, matches!(cc, Cc::EQUAL | Cc::NOT_EQUAL));
+            if by_parity && a == b {
+                let (cc, value) = (if cc == Cc::EQUAL { Cc::PARITY.negated() } else { Cc::PARITY }, self.reg(a));
+                return Test { form, wide: false, a: value, b: value, cc, by_parity: false };
+            }
             return Test { form, wide: false, a: self.reg(b), b: self.source(a, ty.bytes()), cc, by_parity };
         }
         let wide = !self.widths.are_narrow(a, b);

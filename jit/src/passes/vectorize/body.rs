@@ -1,7 +1,7 @@
 //! A loop's body as straight-line code, and the values that it carries between iterations.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
-use fvm_vm::bytecode::Width;
+use fvm_vm::bytecode::{CompareOp, Width};
 use hashbrown::{HashMap, HashSet};
 
 use super::Outcome;
@@ -10,6 +10,8 @@ use crate::passes::Context;
 use crate::passes::simplify::negated;
 use crate::passes::version::{Plan, Stream};
 
+/// An edge this much lighter than another was never taken.
+const RARE: f32 = 10.0 * UNLIKELY;
 const EXITS: &str = "it can exit early";
 const CARRIED: &str = "an iteration needs a result of the one before";
 
@@ -92,11 +94,13 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
+    /// With `leaves_rare_paths`, a lane that would take one or fail a check sends the rest to the scalar loop.
     pub fn new(
         f: &mut Function,
         context: &Context,
         plan: &'a Plan<'a>,
         is_inside: &'a dyn Fn(Value) -> bool,
+        leaves_rare_paths: bool,
     ) -> Outcome<Self> {
         let next = f[plan.latch].edges[0].args.clone();
         let mut body = Self {
@@ -114,7 +118,7 @@ impl<'a> Body<'a> {
             entered: Vec::new(),
             can_finish: f[plan.latch].edges[1].args.iter().all(|arg| !is_inside(*arg) || next.contains(arg)),
         };
-        body.flatten(f)?;
+        body.flatten(f, leaves_rare_paths)?;
         // Lanes after an exit read on, which is only harmless inside the region.
         if !body.exits.is_empty() && (!context.linked.options.confined || plan.expected_trips < 24.0) {
             return Err(EXITS);
@@ -168,7 +172,7 @@ impl<'a> Body<'a> {
         f[node].args.iter().map(|&arg| self.resolve(arg)).collect()
     }
 
-    fn flatten(&mut self, f: &mut Function) -> Outcome<()> {
+    fn flatten(&mut self, f: &mut Function, leaves_rare_paths: bool) -> Outcome<()> {
         let plan = self.plan;
         let make = |f: &mut Function, op: BinaryOp, a: Value, b: Value| f.node(Op::Binary(op), Ty::Int, &[a, b]);
         let mut entrances: HashMap<Block, Vec<Entrance>> = HashMap::new();
@@ -192,7 +196,18 @@ impl<'a> Body<'a> {
                 }
             }
             for node in f[block].body.clone() {
-                self.node(f, node, condition)?;
+                match f[node].op {
+                    Op::Check(op, _)
+                        if leaves_rare_paths
+                            && !plan.passed_checks.contains(&node)
+                            && !matches!(op, CompareOp::LtUnsigned | CompareOp::LeUnsigned) =>
+                    {
+                        let (op, a, b) = negated(op, f[node].args[0], f[node].args[1]);
+                        let fails = f.node(Op::Compare(op), Ty::Int, &[a, b]);
+                        self.exit(Some(condition.map_or(fails, |condition| make(f, And, condition, fails))))?;
+                    }
+                    _ => self.node(f, node, condition)?,
+                }
             }
             if block == plan.latch {
                 break;
@@ -210,14 +225,21 @@ impl<'a> Body<'a> {
                     (Op::Switch(_), _) => return Err("it has a SELECT construct"),
                     _ => condition,
                 };
-                if !plan.blocks.contains(&edge.target) {
-                    self.exits.push(when.filter(|_| !self.touches.iter().any(|touch| touch.is_store)).ok_or(EXITS)?);
-                    self.before_exits = self.touches.len();
+                let is_rare = f[block].edges.iter().any(|other| edge.weight < RARE * other.weight)
+                    && !plan.decided.contains_key(&block);
+                if !plan.blocks.contains(&edge.target) || (leaves_rare_paths && is_rare) {
+                    self.exit(when)?;
                     continue;
                 }
                 entrances.entry(edge.target).or_default().push((when, edge.args));
             }
         }
+        Ok(())
+    }
+
+    fn exit(&mut self, when: Option<Value>) -> Outcome<()> {
+        self.exits.push(when.filter(|_| !self.touches.iter().any(|touch| touch.is_store)).ok_or(EXITS)?);
+        self.before_exits = self.touches.len();
         Ok(())
     }
 

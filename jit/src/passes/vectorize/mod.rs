@@ -37,7 +37,9 @@ pub fn run(
 ) -> bool {
     let origin = f.origin;
 
-    let outcome = Body::new(f, context, plan, is_inside).and_then(|body| {
+    let body = Body::new(f, context, plan, is_inside, false)
+        .or_else(|reason| Body::new(f, context, plan, is_inside, true).or(Err(reason)));
+    let outcome = body.and_then(|body| {
         let mut lanes = if context.features.avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
         while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
             lanes /= 2;
