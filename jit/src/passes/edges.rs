@@ -119,7 +119,8 @@ fn question(f: &mut Function, forms: &mut Forms, this: &Loop, block: Block) -> O
     })
 }
 
-/// `count`, or fewer if the answer changes before that many iterations.
+/// `count`, or fewer if the answer changes before that many iterations. It is never negative, since the next question
+/// may compare it without a sign.
 fn limit(f: &mut Function, block: Block, count: Value, question: &Question) -> Value {
     let (gap, zero) = (question.gap.start.emit(f, block), f.int(0));
     let gap = f.binary_with(block, AddI64, gap, (question.op == CompareOp::LeInt).into());
@@ -129,7 +130,10 @@ fn limit(f: &mut Function, block: Block, count: Value, question: &Question) -> V
             let distance = if shrinks { gap } else { f.binary(block, SubI64, zero, gap) };
             (CompareOp::LtUnsigned, [count, distance], distance)
         }
-        _ if shrinks => return f.binary(block, MinI64, count, gap),
+        _ if shrinks => {
+            let distance = f.binary(block, MaxI64, gap, zero);
+            return f.binary(block, MinI64, count, distance);
+        }
         _ => (CompareOp::LtInt, [zero, gap], zero),
     };
     let holds = f.push(block, Op::Compare(op), Ty::Int, &test);
