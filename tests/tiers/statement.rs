@@ -7,6 +7,7 @@ impl Generator {
         let set = self.any_set();
         match self.rng.u8(..if self.is_plain { 12 } else { 18 }) {
             5 if self.one_in(2) => self.unrolled_by_hand(),
+            4 if self.one_in(2) => self.loop_with_edges(),
             ..=5 => format!("do i = {}\n{}end do\n", self.bounds(), self.body(Shape::Element, 2)),
             6 if self.one_in(2) => format!("do j = 1, 3\ndo i = 1, n\n{}end do\nend do\n", self.body(Shape::Nested, 1)),
             6 => {
@@ -29,6 +30,16 @@ impl Generator {
             16 => format!("forall (i = 1:n) a{set}(i) = {}\n", self.value(set, Shape::Element, 2)),
             _ => format!("allocate (spare, source=boxes(1 + mod(n, 7))%item)\n{}", self.use_of_spare()),
         }
+    }
+
+    /// Each test goes one way in all but a few iterations.
+    fn loop_with_edges(&mut self) -> String {
+        let mut body = String::new();
+        for _ in 0..self.rng.u8(2..4) {
+            let test = self.pick(&["i > 1", "i < n - 1", "n - i >= 2", "i <= 2", "i == n", "i /= 17", "i == order(n)"]);
+            body += &format!("if ({test}) then\n{}end if\n", self.step(Shape::Element, 0));
+        }
+        format!("do i = {}\n{body}end do\n", self.bounds())
     }
 
     fn unrolled_by_hand(&mut self) -> String {
