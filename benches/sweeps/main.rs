@@ -126,8 +126,14 @@ fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
         return Ok(());
     }
     let (path, rows) = (support::chart_path(name), panels.len().div_ceil(2));
-    let page = SVGBackend::new(&path, (880, 300 * rows as u32)).into_drawing_area();
+    let page = SVGBackend::new(&path, (880, 30 + 300 * rows as u32)).into_drawing_area();
     page.fill(&WHITE)?;
+    // The panels have the same curves, and a legend inside one would hide them.
+    let (legend, page) = page.split_vertically(30);
+    for ((x, (name, _)), color) in (60..).step_by(160).zip(&panels[0].curves).zip(COLORS) {
+        legend.draw(&PathElement::new([(x, 16), (x + 20, 16)], color.stroke_width(3)))?;
+        legend.draw(&Text::new(*name, (x + 26, 10), ("sans-serif", 16)))?;
+    }
     for (panel, area) in panels.iter().zip(page.split_evenly((rows, 2))) {
         print(panel);
         let points = || panel.curves.iter().flat_map(|(_, points)| points);
@@ -144,15 +150,10 @@ fn show(name: &str, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
             .x_desc(panel.axis)
             .y_desc("ns for each call")
             .draw()?;
-        for ((name, points), color) in panel.curves.iter().zip(COLORS) {
-            let line =
-                LineSeries::new(points.iter().map(|(x, point)| (x.ilog2(), point.fastest)), color.stroke_width(2));
-            let legend = move |(x, y)| PathElement::new([(x, y), (x + 16, y)], color.stroke_width(2));
-            chart.draw_series(line)?.label(*name).legend(legend);
+        for ((_, points), color) in panel.curves.iter().zip(COLORS) {
+            let points = points.iter().map(|(x, point)| (x.ilog2(), point.fastest));
+            chart.draw_series(LineSeries::new(points, color.stroke_width(2)))?;
         }
-        let mut legend = chart.configure_series_labels();
-        legend.position(SeriesLabelPosition::UpperLeft).background_style(WHITE.mix(0.8));
-        legend.label_font(("sans-serif", 14)).draw()?;
     }
     page.present()?;
     println!("drew {}", path.display());
