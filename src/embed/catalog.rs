@@ -33,7 +33,7 @@ impl Catalog {
         request.procedures = procedures.chain(program.externals.iter().copied()).filter(has_body).collect();
         request.variables = program.modules.iter().flat_map(|module| &module.variables).map(|entry| entry.1).collect();
         // An object of any type may come to the host, as the value of a polymorphic variable.
-        request.types = (0..program.types.len() as u32).map(TypeId).collect();
+        request.types = program.types.ids().collect();
     }
 
     pub fn new(typed: Arc<typed::Program>, request: &Request, lowered: &Lowered) -> Self {

@@ -221,14 +221,14 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks one argument of a call to `callee`, and gives it the form that lowering wants.
-    pub(super) fn associate(&mut self, callee: ProcId, id: VarId, actual: Expr, form: Form) -> Checked<Expr> {
-        let Expr { kind, ty, rank, span } = actual;
-        if let ExprKind::Conditional(condition, then, otherwise) = kind {
+    pub(super) fn associate(&mut self, callee: ProcId, id: VarId, mut actual: Expr, form: Form) -> Checked<Expr> {
+        let Expr { ty, rank, span, .. } = actual;
+        if let ExprKind::Conditional(condition, then, otherwise) = actual.kind {
             let (then, otherwise) =
                 (self.associate(callee, id, *then, form)?, self.associate(callee, id, *otherwise, form)?);
             return Ok(node(ExprKind::Conditional(condition, Box::new(then), Box::new(otherwise)), ty, rank, span));
         }
-        let mut actual = node(kind, ty, rank, span);
+
         let dummy = &self.program[id];
         let (wanted, wanted_rank, indirection) =
             (dummy.declaration.spec.ty, dummy.declaration.shape.rank(), dummy.declaration.indirection);
@@ -358,7 +358,7 @@ impl<'a> Checker<'a> {
             _ if is_reference && !is_null(actual) && deferred_differ() => {
                 "must have the same deferred lengths as its actual argument".to_owned()
             }
-            _ if !self[id].cobounds.is_empty() && self.corank_of(actual) == 0 => "must be a coarray".to_owned(),
+            _ if !self.program[id].cobounds.is_empty() && self.corank_of(actual) == 0 => "must be a coarray".to_owned(),
             _ => return None,
         })
     }

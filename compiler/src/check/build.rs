@@ -79,7 +79,7 @@ pub(super) fn common_type(a: Type, b: Type) -> Type {
 }
 
 pub(super) fn node(kind: ExprKind, ty: Type, rank: u8, span: Span) -> Expr {
-    Expr { kind, ty, rank, span }
+    Expr::new(kind, ty, rank, span)
 }
 
 pub(super) fn constant(value: Value, ty: Type, span: Span) -> Expr {

@@ -141,7 +141,7 @@ impl<'a> Checker<'a> {
         let (mask, body) =
             self.within(scope, |checker| (header.mask.map(|mask| checker.condition(mask)).transpose(), body(checker)));
         self.body.concurrent = outer;
-        Ok(Box::new(Concurrent { ranges, mask: mask?, body: body? }))
+        Ok(Box::new(Concurrent { ranges, mask: mask?, locality: Vec::new(), body: body? }))
     }
 
     /// The body of a DO CONCURRENT, in a block that holds its local variables.

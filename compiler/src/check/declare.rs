@@ -144,6 +144,8 @@ impl<'a> Checker<'a> {
         variable.optional = attrs.has(Attrs::OPTIONAL);
         variable.value = attrs.has(Attrs::VALUE);
         variable.target = attrs.has(Attrs::TARGET | Attrs::VOLATILE | Attrs::ASYNCHRONOUS);
+        variable.volatile = attrs.has(Attrs::VOLATILE);
+        variable.asynchronous = attrs.has(Attrs::ASYNCHRONOUS);
         variable.constant = attrs.has(Attrs::PARAMETER);
         variable.declaration.contiguous = attrs.has(Attrs::CONTIGUOUS);
         variable.declaration.indirection = indirection(attrs);
@@ -155,7 +157,7 @@ impl<'a> Checker<'a> {
         let name = variable.name.clone();
         self.program[id].declaration.shape = self.object_shape(&name, object)?;
         if let Some(codimensions) = object.codimensions {
-            self[id].cobounds = self.cobounds(codimensions)?;
+            self.program[id].cobounds = self.cobounds(codimensions)?;
         }
         let is_global = matches!(self[scope].kind, ScopeKind::Module | ScopeKind::Submodule | ScopeKind::BlockData);
         let saved_by_default = self.unit_mut(scope).save_all && !self.is_automatic(id);

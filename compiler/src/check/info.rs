@@ -59,8 +59,7 @@ pub(super) struct VarInfo {
     pub scope: ScopeId,
     /// The procedure in whose frame it lives.
     pub owner: Option<ProcId>,
-    /// The lower cobound of each codimension, and the upper one of all but the last.
-    pub cobounds: Vec<(Expr, Option<Expr>)>,
+
     /// What an associate name stands for.
     pub selector: Option<Rc<Expr>>,
     /// The variable has been used as data, so its name is not that of a function.
@@ -206,6 +205,9 @@ impl<'a> Checker<'a> {
             optional: false,
             value: false,
             target: false,
+            volatile: false,
+            asynchronous: false,
+            cobounds: Vec::new(),
             constant: false,
             captured: false,
             data: Vec::new(),

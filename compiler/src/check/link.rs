@@ -212,13 +212,15 @@ impl<'a> Checker<'a> {
 
     /// What was made while checking the definitions of templates may have kinds that do not exist.
     fn blank_tentative_entities(&mut self) {
-        for (variable, info) in self.program.variables.iter_mut().zip(&self.vars) {
+        for (id, info) in (0..).map(VarId).zip(&self.vars) {
             if self.scopes[info.scope.0 as usize].tentative {
+                let variable = &mut self.program[id];
                 variable.declaration = scalar(INTEGER);
                 variable.storage = Storage::Local;
             }
         }
-        for (ty, _) in self.program.types.iter_mut().zip(&self.types).filter(|(_, info)| info.tentative) {
+        for (id, _) in (0..).map(TypeId).zip(&self.types).filter(|(_, info)| info.tentative) {
+            let ty = &mut self.program[id];
             let layout = Some(layout::Layout { size: 0, offsets: Vec::new() });
             let (name, span) = (std::mem::take(&mut ty.name), ty.span);
             *ty = DerivedType { layout, ..derived::empty_type(name, span) };

@@ -76,7 +76,7 @@ impl<'a> Checker<'a> {
     pub(super) fn corank_of(&self, expr: &Expr) -> usize {
         for part in parts_of(expr) {
             let corank = match &part.kind {
-                ExprKind::Variable(id) => self[*id].cobounds.len(),
+                ExprKind::Variable(id) => self.program[*id].cobounds.len(),
                 ExprKind::Component(base, index) => {
                     base.ty.derived().map_or(0, |id| self[id].components[*index].corank.into())
                 }

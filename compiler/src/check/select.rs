@@ -146,7 +146,7 @@ impl<'a> Checker<'a> {
             self[id].attrs.add(Attrs::OBJECT);
         }
         if let ExprKind::Variable(whole) = selector.kind {
-            self[id].cobounds = self[whole].cobounds.clone();
+            self.program[id].cobounds = self.program[whole].cobounds.clone();
         }
         id
     }

@@ -81,8 +81,7 @@ impl<'a> Checker<'a> {
     }
 
     fn new_block(&mut self) -> BlockId {
-        self.program.blocks.push(StorageBlock::default());
-        BlockId(self.program.blocks.len() as u32 - 1)
+        self.program.blocks.push(StorageBlock::default())
     }
 
     fn storage_size(&mut self, id: VarId) -> Checked<i64> {

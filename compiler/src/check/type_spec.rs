@@ -315,12 +315,14 @@ impl<'a> Checker<'a> {
         self.fully_folded(node(ExprKind::Intrinsic(Intrinsic::Sum, arguments), ty, 0, span))
     }
 
-    pub(super) fn cobounds(&mut self, spec: &'a ast::ArraySpec<'a>) -> Checked<Vec<(Expr, Option<Expr>)>> {
+    pub(super) fn cobounds(&mut self, spec: &'a ast::ArraySpec<'a>) -> Checked<Vec<Cobounds>> {
         self.each(spec.dimensions, |checker, dimension| {
             let lower = checker.bounds_list(dimension.lower, false, spec.span)?.remove(0);
             match dimension.upper {
-                UpperBound::Expr(upper) => Ok((lower, Some(checker.specification(upper, "a cobound")?))),
-                _ => Ok((lower, None)),
+                UpperBound::Expr(upper) => {
+                    Ok(Cobounds { lower, upper: Some(checker.specification(upper, "a cobound")?) })
+                }
+                _ => Ok(Cobounds { lower, upper: None }),
             }
         })
     }

@@ -493,7 +493,14 @@ impl<'a> Checker<'a> {
         captures.retain(|&id| !self[id].discarded);
         captures.iter().for_each(|&id| self.program[id].captured = true);
         let variables = self.frame_variables(scope);
-        let body = Arc::new(Body { variables, captures, statements, uses_float_status, end: unit.end.span });
+        let body = Arc::new(Body {
+            variables,
+            captures,
+            statements,
+            directives: Vec::new(),
+            uses_float_status,
+            end: unit.end.span,
+        });
         self.program[id].definition = Definition::Body(body.clone(), None);
         for (&(_, entry), label) in self.unit_mut(scope).entries.clone().iter().skip(1).zip(labels) {
             self.program[entry].definition = Definition::Body(body.clone(), Some(label));

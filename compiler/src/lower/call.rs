@@ -168,7 +168,7 @@ impl Lower<'_> {
     fn conditional_function(&self, call: &Call) -> Option<Outcome> {
         let (condition, chosen, other) = self.split_conditional(call)?;
         let declaration = &self.program[self.program[call.interface].result?].declaration;
-        let typed = |kind| Expr { kind, ty: declaration.spec.ty, rank: declaration.shape.rank(), span: condition.span };
+        let typed = |kind| Expr::new(kind, declaration.spec.ty, declaration.shape.rank(), condition.span);
         let [chosen, other] = [chosen, other].map(|call| Box::new(typed(ExprKind::Call(Box::new(call)))));
         let either = typed(ExprKind::Conditional(Box::new(condition.clone()), chosen, other));
         Some(match either.rank == 0 && in_registers(either.ty) {

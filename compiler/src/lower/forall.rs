@@ -174,7 +174,7 @@ impl Lower<'_> {
             outer.iter().copied().chain(header.ranges.iter().map(|range| range.variable)).collect();
         let variable = |id: VarId| {
             let ty = self.program[id].declaration.spec.ty;
-            Expr { kind: ExprKind::Variable(id), ty, rank: 0, span: self.span.get() }
+            Expr::new(ExprKind::Variable(id), ty, 0, self.span.get())
         };
         let (list, width) = (self.new_buffer(), Val::Int(8 * indices.len() as i64));
         outer_iterations(&|| {

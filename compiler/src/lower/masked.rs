@@ -51,7 +51,7 @@ impl Lower<'_> {
     }
 
     pub fn mask_key(&self) -> Expr {
-        Expr { kind: ExprKind::Constant(Value::Null), ty: FLAG, rank: 0, span: self.span.get() }
+        Expr::new(ExprKind::Constant(Value::Null), FLAG, 0, self.span.get())
     }
 
     pub fn where_construct(&self, arms: &Arms, control: Option<&Place>) {

@@ -78,7 +78,7 @@ impl Lower<'_> {
         }
         let typed = |kind, variable: VarId| {
             let declaration = &self.program[variable].declaration;
-            Expr { kind, ty: declaration.spec.ty, rank: declaration.shape.rank(), span: procedure.span }
+            Expr::new(kind, declaration.spec.ty, declaration.shape.rank(), procedure.span)
         };
         let dummies = procedure.dummies.iter().flatten().copied();
         let args = dummies.clone().map(|dummy| Argument::Value(typed(ExprKind::Variable(dummy), dummy))).collect();

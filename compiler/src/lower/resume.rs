@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 
 use super::unit::{Job, Unit};
 use crate::source::{SourceMap, Span};
-use crate::typed::{BlockId, ProcId, Program, Storage, Type, TypeId, VarId, layout};
+use crate::typed::{BlockId, Id, ProcId, Program, Storage, Table, Type, TypeId, VarId, layout};
 
 type Key = u64;
 
@@ -35,9 +35,9 @@ enum Header {
 }
 
 pub struct Keys {
-    variables: Vec<Key>,
-    procedures: Vec<Key>,
-    types: Vec<Key>,
+    variables: Table<VarId, Key>,
+    procedures: Table<ProcId, Key>,
+    types: Table<TypeId, Key>,
 }
 
 fn hash(value: impl Hash) -> Key {
@@ -46,8 +46,8 @@ fn hash(value: impl Hash) -> Key {
     hasher.finish()
 }
 
-fn numbered<Id>(keys: &[Key], id: fn(u32) -> Id) -> HashMap<Key, Id> {
-    keys.iter().copied().zip((0..).map(id)).collect()
+fn by_key<I: Id>(keys: &Table<I, Key>) -> HashMap<Key, I> {
+    keys.iter().map(|(id, &key)| (key, id)).collect()
 }
 
 impl Keys {
@@ -60,22 +60,22 @@ impl Keys {
             let first = hash((table, place, name));
             hash((first, *counts.entry(first).and_modify(|count| *count += 1).or_default()))
         };
-        let declared: Vec<Key> = program.types.iter().map(|ty| key(0, ty.span, &ty.name)).collect();
-        let types: Vec<Key> = (0..declared.len() as u32).map(|id| type_key(program, &declared, TypeId(id))).collect();
-        let variable = |variable: &crate::typed::Variable| {
+        let declared = program.types.map(|_, ty| key(0, ty.span, &ty.name));
+        let types = declared.map(|id, _| type_key(program, &declared, id));
+        let variable = |_, variable: &crate::typed::Variable| {
             let (declaration, ty) = (&variable.declaration, variable.declaration.spec.ty);
-            let ty = ty.derived().map_or_else(|| hash(std::mem::discriminant(&ty)), |id| types[id.0 as usize]);
+            let ty = ty.derived().map_or_else(|| hash(std::mem::discriminant(&ty)), |id| types[id]);
             let block = if let Storage::Block(block, _) = variable.storage { program[block].size } else { 0 };
             hash((key(1, variable.span, &variable.name), ty, layout::size(program, declaration), block))
         };
-        let variables = program.variables.iter().map(variable).collect();
-        let procedures = program.procedures.iter().map(|procedure| key(2, procedure.span, &procedure.name)).collect();
+        let variables = program.variables.map(variable);
+        let procedures = program.procedures.map(|_, procedure| key(2, procedure.span, &procedure.name));
         Self { variables, procedures, types }
     }
 }
 
 /// A type is another one if any type that it is made of is.
-fn type_key(program: &Program, declared: &[Key], id: TypeId) -> Key {
+fn type_key(program: &Program, declared: &Table<TypeId, Key>, id: TypeId) -> Key {
     let (mut parts, mut next) = (vec![id], 0);
     while let Some(&part) = parts.get(next) {
         let components = program[part].components.iter().filter_map(|it| it.declaration.spec.ty.derived());
@@ -86,13 +86,13 @@ fn type_key(program: &Program, declared: &[Key], id: TypeId) -> Key {
         }
         next += 1;
     }
-    let part = |&id: &TypeId| (declared[id.0 as usize], layout::type_size(program, Type::Derived(id)));
+    let part = |&id: &TypeId| (declared[id], layout::type_size(program, Type::Derived(id)));
     hash(parts.iter().map(part).collect::<Vec<_>>())
 }
 
-fn block_members(program: &Program) -> impl Iterator<Item = (usize, BlockId)> {
-    program.variables.iter().enumerate().filter_map(|(index, variable)| match variable.storage {
-        Storage::Block(block, _) => Some((index, block)),
+fn block_members(program: &Program) -> impl Iterator<Item = (VarId, BlockId)> {
+    program.variables.iter().filter_map(|(id, variable)| match variable.storage {
+        Storage::Block(block, _) => Some((id, block)),
         _ => None,
     })
 }
@@ -104,12 +104,12 @@ impl Unit<'_> {
             let statics = &mut *self.statics.borrow_mut();
             statics.size = statics.size.max(earlier.static_size);
             statics.constants = earlier.constants.clone();
-            let variables = keys.variables.iter().zip((0..).map(VarId));
-            statics.variables = variables.filter_map(|(key, id)| Some((id, *earlier.variables.get(key)?))).collect();
-            let start = |(index, block): (usize, BlockId)| Some((block, *earlier.blocks.get(&keys.variables[index])?));
+            let variables = keys.variables.iter();
+            statics.variables = variables.filter_map(|(id, key)| Some((id, *earlier.variables.get(key)?))).collect();
+            let start = |(id, block): (VarId, BlockId)| Some((block, *earlier.blocks.get(&keys.variables[id])?));
             statics.blocks = block_members(self.program).filter_map(start).collect();
         }
-        let types = numbered(&keys.types, TypeId);
+        let types = by_key(&keys.types);
         for header in &earlier.headers {
             let ty = match header {
                 Header::Intrinsic(ty) => Some(*ty),
@@ -123,7 +123,7 @@ impl Unit<'_> {
                 None => self.skip_header(),
             }
         }
-        let procedures = numbered(&keys.procedures, ProcId);
+        let procedures = by_key(&keys.procedures);
         for number in 0..earlier.adapters.keys().map(|id| id.0 + 1).max().unwrap_or(0) {
             let procedure = earlier.adapters.get(&bc::ProcId(number)).and_then(|key| procedures.get(key));
             self.request(procedure.map_or(Job::Vanished(number), |&id| Job::Adapter(id, None)));
@@ -133,18 +133,18 @@ impl Unit<'_> {
     pub fn arrangement(&self, keys: &Keys) -> Arrangement {
         let statics = self.statics.borrow();
         let header = |ty: Option<Type>| match ty {
-            Some(Type::Derived(id)) => Header::Derived(keys.types[id.0 as usize]),
+            Some(Type::Derived(id)) => Header::Derived(keys.types[id]),
             Some(ty) => Header::Intrinsic(ty),
             None => Header::Derived(0),
         };
-        let start = |(index, block): (usize, BlockId)| Some((keys.variables[index], *statics.blocks.get(&block)?));
+        let start = |(id, block): (VarId, BlockId)| Some((keys.variables[id], *statics.blocks.get(&block)?));
         Arrangement {
             static_size: statics.size,
-            variables: statics.variables.iter().map(|(id, &offset)| (keys.variables[id.0 as usize], offset)).collect(),
+            variables: statics.variables.iter().map(|(id, &offset)| (keys.variables[*id], offset)).collect(),
             blocks: block_members(self.program).filter_map(start).collect(),
             constants: statics.constants.clone(),
             headers: self.header_types().into_iter().skip(1).map(header).collect(),
-            adapters: self.adapters().into_iter().map(|(code, id)| (code, keys.procedures[id.0 as usize])).collect(),
+            adapters: self.adapters().into_iter().map(|(code, id)| (code, keys.procedures[id])).collect(),
         }
     }
 }

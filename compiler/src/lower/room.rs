@@ -90,7 +90,7 @@ impl Lower<'_> {
     /// A vector must fit its actual argument whole, since it may be used whole.
     pub fn check_room(&self, id: VarId, place: &Place) {
         let variable = &self.program[id];
-        let dummy = Expr { kind: ExprKind::Variable(id), ty: place.ty, rank: 1, span: variable.span };
+        let dummy = Expr::new(ExprKind::Variable(id), place.ty, 1, variable.span);
         if let ([dim], false) = (&place.dims[..], self.is_legacy_assumed_size(&dummy))
             && let Some(usable) = self.usable_extent(&dummy, place).filter(|_| dim.extent != UNBOUNDED)
         {

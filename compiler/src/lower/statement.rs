@@ -134,6 +134,7 @@ impl Lower<'_> {
                 variables.iter().for_each(|&variable| self.declare(variable));
                 self.statements(body);
             }
+            StmtKind::Error(_) => self.unsupported("a statement with an error"),
             StmtKind::Label(label) => self.place_mark(self.label_mark(*label)),
             StmtKind::GoTo(label) => self.goto(*label),
             StmtKind::ComputedGoTo(number, labels) => self.computed_goto(self.scoped(|| self.int(number)), labels),

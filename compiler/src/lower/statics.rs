@@ -98,7 +98,7 @@ impl Statics {
 /// agree on the type and extent. The rest of a block has one root.
 fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
     let mut views: Vec<(BlockId, u64, u64, VarId)> = Vec::new();
-    for (variable, id) in program.variables.iter().zip((0..).map(VarId)) {
+    for (id, variable) in program.variables.iter() {
         if let Storage::Block(block, offset) = variable.storage {
             let size = layout::size(program, &variable.declaration).unwrap_or(LARGEST_STATIC_DATA);
             views.push((block, offset, offset.saturating_add(size), id));

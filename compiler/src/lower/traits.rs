@@ -2,7 +2,7 @@
 
 use std::ops::BitOr;
 
-use crate::typed::{Indirection, Program, Type, TypeId};
+use crate::typed::{Indirection, Program, Table, Type, TypeId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Traits(u8);
@@ -45,26 +45,25 @@ impl BitOr for Traits {
 
 /// The whole program is known, so a polymorphic type has the traits of its actual extensions.
 pub struct TraitTable {
-    exact: Vec<Traits>,
-    with_extensions: Vec<Traits>,
+    exact: Table<TypeId, Traits>,
+    with_extensions: Table<TypeId, Traits>,
     unlimited: Traits,
 }
 
 impl TraitTable {
     pub fn new(program: &Program) -> Self {
-        let none = vec![Traits::default(); program.types.len()];
-        let mut table = Self { exact: none.clone(), with_extensions: none, unlimited: Traits::default() };
+        let none = || program.types.map(|_, _| Traits::default());
+        let mut table = Self { exact: none(), with_extensions: none(), unlimited: Traits::default() };
         // Allocatable components make the types refer to each other in cycles.
         let mut changed = true;
         while std::mem::take(&mut changed) {
-            for index in 0..program.types.len() {
-                let id = TypeId(index as u32);
+            for id in program.types.ids() {
                 let traits = table.derive(program, id);
-                if std::mem::replace(&mut table.exact[index], traits) != traits {
+                if std::mem::replace(&mut table.exact[id], traits) != traits {
                     changed = true;
                     table.unlimited = table.unlimited | traits;
                     for ancestor in std::iter::successors(Some(id), |&id| program[id].parent) {
-                        let family = &mut table.with_extensions[ancestor.0 as usize];
+                        let family = &mut table.with_extensions[ancestor];
                         *family = *family | traits;
                     }
                 }
@@ -93,8 +92,8 @@ impl TraitTable {
 
     pub fn of(&self, ty: Type) -> Traits {
         match ty {
-            Type::Derived(id) => self.exact[id.0 as usize],
-            Type::Class(id) => self.with_extensions[id.0 as usize],
+            Type::Derived(id) => self.exact[id],
+            Type::Class(id) => self.with_extensions[id],
             Type::Unlimited => self.unlimited,
             _ => Traits::default(),
         }

@@ -11,10 +11,22 @@ pub struct Expr {
     pub ty: Type,
     pub rank: u8,
     pub span: Span,
+    /// The image selector that follows this part of a designator.
+    pub image: Option<Box<ImageSelector>>,
+}
+
+/// `[cosubscripts, ...]`
+#[derive(Clone, Debug)]
+pub struct ImageSelector {
+    pub cosubscripts: Vec<Expr>,
+    /// STAT=, TEAM=, TEAM_NUMBER= and NOTIFY=, by their lower-case keywords.
+    pub specifiers: Vec<(&'static str, Expr)>,
 }
 
 #[derive(Clone, Debug)]
 pub enum ExprKind {
+    /// What had an error. A program that has one is never lowered.
+    Error,
     Constant(Value),
     /// Also a dummy procedure, a procedure pointer, and a named constant that is subscripted at run time
     /// or whose lower bounds matter.
@@ -178,6 +190,10 @@ pub struct ArrayValue {
 }
 
 impl Expr {
+    pub fn new(kind: ExprKind, ty: Type, rank: u8, span: Span) -> Self {
+        Self { kind, ty, rank, span, image: None }
+    }
+
     pub fn as_integer(&self) -> Option<i64> {
         match self.kind {
             ExprKind::Constant(Value::Integer(value)) => value.try_into().ok(),

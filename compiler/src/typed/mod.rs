@@ -8,6 +8,7 @@ mod expr;
 pub mod intrinsic;
 pub mod layout;
 mod stmt;
+mod table;
 pub mod walk;
 
 use std::ops::{Index, IndexMut};
@@ -15,24 +16,25 @@ use std::sync::Arc;
 
 pub use expr::*;
 pub use stmt::*;
+pub(crate) use table::ids;
+pub use table::{Changes, Id, SEGMENT_SIZE, Table};
 
 use crate::source::Span;
 
 macro_rules! tables {
     ($($id:ident => $field:ident: $item:ty;)*) => {$(
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub struct $id(pub u32);
+        ids!(pub $id;);
 
         impl Index<$id> for Program {
             type Output = $item;
             fn index(&self, id: $id) -> &$item {
-                &self.$field[id.0 as usize]
+                &self.$field[id]
             }
         }
 
         impl IndexMut<$id> for Program {
             fn index_mut(&mut self, id: $id) -> &mut $item {
-                &mut self.$field[id.0 as usize]
+                &mut self.$field[id]
             }
         }
     )*};
@@ -47,10 +49,10 @@ tables! {
 
 #[derive(Debug, Default)]
 pub struct Program {
-    pub variables: Vec<Variable>,
-    pub procedures: Vec<Procedure>,
-    pub types: Vec<DerivedType>,
-    pub blocks: Vec<StorageBlock>,
+    pub variables: Table<VarId, Variable>,
+    pub procedures: Table<ProcId, Procedure>,
+    pub types: Table<TypeId, DerivedType>,
+    pub blocks: Table<BlockId, StorageBlock>,
     pub modules: Vec<Module>,
     /// Every main program among the sources.
     pub mains: Vec<ProcId>,
@@ -204,12 +206,25 @@ pub struct Variable {
     pub value: bool,
     /// Also set by VOLATILE, ASYNCHRONOUS and LOC: the variable stays at one address.
     pub target: bool,
+    /// Something outside the program may change or read it, so every access must take place.
+    pub volatile: bool,
+    /// A transfer that is under way may change or read it.
+    pub asynchronous: bool,
+    /// Empty unless it is a coarray.
+    pub cobounds: Vec<Cobounds>,
     /// A named constant.
     pub constant: bool,
     /// An internal procedure of the variable's owner refers to it.
     pub captured: bool,
     /// From DATA: parts of this variable (constant subscripts, implied DOs expanded) and their converted values.
     pub data: Vec<(Expr, Expr)>,
+}
+
+/// One codimension. The last has no upper cobound, and nor has any of an allocatable coarray.
+#[derive(Clone, Debug)]
+pub struct Cobounds {
+    pub lower: Expr,
+    pub upper: Option<Expr>,
 }
 
 /// A COMMON block or a group of equivalenced variables. It is static.
@@ -293,8 +308,20 @@ pub struct Body {
     /// The host's variables that this internal procedure refers to, also in declarations and namelists.
     pub captures: Vec<VarId>,
     pub statements: Vec<Stmt>,
+    /// In source order.
+    pub directives: Vec<Directive>,
     /// It calls a subroutine of the IEEE modules, so it starts with quiet flags and gives its caller's modes back.
     pub uses_float_status: bool,
     /// The END statement.
     pub end: Span,
+}
+
+/// A comment that is addressed to a compiler, such as `!$omp parallel do`, with its continuation lines.
+#[derive(Clone, Debug)]
+pub struct Directive {
+    /// It applies from the first statement that starts after this.
+    pub span: Span,
+    /// In lower case, as in `$omp` or `gcc$`.
+    pub sentinel: String,
+    pub text: String,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Call, Expr, Intrinsic, ProcId, Range, TypeId, TypeSpec, VarId};
+use super::{Call, Expr, Intrinsic, Operator, ProcId, Range, TypeId, TypeSpec, VarId};
 use crate::source::Span;
 
 /// Unique in a body. EXIT and CYCLE are jumps to labels that the checker adds.
@@ -17,6 +17,8 @@ pub struct Stmt {
 
 #[derive(Clone, Debug)]
 pub enum StmtKind {
+    /// A statement that had an error, with the statements inside it. A program that has one is never lowered.
+    Error(Vec<Stmt>),
     /// Intrinsic assignment. A value of intrinsic type has been converted to the target's type and kind.
     /// `specifics` are the interface assignments that components use under `--nested-assignment=interface`.
     Assign {
@@ -43,7 +45,7 @@ pub enum StmtKind {
     Do(Box<Range>, Vec<Stmt>),
     /// Without a condition it loops for ever.
     While(Option<Box<Expr>>, Vec<Stmt>),
-    /// Locality specifiers become a `Block` around the body.
+    /// The copies that LOCAL and LOCAL_INIT ask for belong to a `Block` around the body.
     DoConcurrent(Box<Concurrent>),
     /// The body holds assignments of all three sorts, `Where` and `Forall`.
     Forall(Box<Concurrent>),
@@ -78,7 +80,25 @@ pub enum StmtKind {
 pub struct Concurrent {
     pub ranges: Vec<Range>,
     pub mask: Option<Expr>,
+    /// What the statement says of variables from outside the loop.
+    pub locality: Vec<(VarId, Locality)>,
     pub body: Vec<Stmt>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Locality {
+    /// With the variable that stands for it in an iteration.
+    Local(VarId),
+    LocalInit(VarId),
+    Shared,
+    Reduce(Reduction),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reduction {
+    Operator(Operator),
+    /// MAX, MIN, IAND, IOR or IEOR.
+    Intrinsic(Intrinsic),
 }
 
 #[derive(Clone, Debug)]

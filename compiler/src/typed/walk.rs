@@ -10,7 +10,7 @@ use crate::typed::{
 pub fn children(expr: &Expr) -> Vec<&Expr> {
     use ExprKind::*;
     match &expr.kind {
-        Constant(_) | Variable(_) | Procedure(_) | OwnLength(_) => Vec::new(),
+        Error | Constant(_) | Variable(_) | Procedure(_) | OwnLength(_) => Vec::new(),
         Component(a, _) | View(a) | ComplexPart(a, _) | Length(a, _) => vec![a],
         Parenthesized(a) | Convert(a) | Negate(a) | Not(a) => vec![a],
         Binary(_, a, b) => vec![a, b],

@@ -56,7 +56,7 @@ impl Checker<'_> {
             Variable(id) => self.value_of_variable(*id, context),
             Procedure(id) => Err(Unknown::Variable(Culprit::Procedure(*id))),
             Call(call) => Err(Unknown::Variable(Culprit::Procedure(call.interface))),
-            Let(..) | Native(..) => Err(NOT_CONSTANT),
+            Error | Let(..) | Native(..) => Err(NOT_CONSTANT),
             Component(..) | View(_) | Index(..) | Substring(..) | ComplexPart(..) => self.value_of_part(expr, context),
             OwnLength(index) => match context.lengths.get(*index) {
                 Some(&length) => Ok(Value::Integer(length.into())),

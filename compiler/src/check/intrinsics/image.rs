@@ -39,11 +39,11 @@ impl<'a> Checker<'a> {
                     let arguments = [self.coarray_address(whole), integer(place as i64, span)];
                     self.intrinsic_node(Intrinsic::GetCobound, arguments, Type::Integer(8), 0, span)
                 };
-                (0..corank).map(|at| (bound(2 * at), Some(bound(2 * at + 1)))).collect()
+                (0..corank).map(|at| Cobounds { lower: bound(2 * at), upper: Some(bound(2 * at + 1)) }).collect()
             }
-            None => root_of(coarray).map(|id| self[id].cobounds.clone()).unwrap_or_default(),
+            None => root_of(coarray).map(|id| self.program[id].cobounds.clone()).unwrap_or_default(),
         };
-        let value = |(lower, upper): (Expr, Option<Expr>)| {
+        let value = |Cobounds { lower, upper }| {
             let lower = self.convert(lower, ty);
             let upper = upper.map_or_else(|| lower.clone(), |upper| self.convert(upper, ty));
             match call.which {

@@ -68,7 +68,7 @@ impl<'a> Checker<'a> {
             {
                 "is the result of a module or internal function, so it cannot have an assumed length"
             }
-            _ if !info.cobounds.is_empty()
+            _ if !variable.cobounds.is_empty()
                 && !is_global
                 && variable.storage == Storage::Local
                 && *indirection == Indirection::None =>
