@@ -40,7 +40,7 @@ impl Program {
             ..compiler.tuning.vm_options()
         };
         let foreign = compiler.linker.resolve(&program, &catalog, confined)?;
-        let linked = Linked::new(Arc::new(program), options, fvm_stdlib::find, foreign)
+        let linked = Linked::new(Arc::new(program), options, fvm_stdlib::implementation, foreign)
             .map_err(|error| Error::defect(&error.0))?;
         #[cfg(feature = "jit")]
         let linked = compiler.with_jit(linked);

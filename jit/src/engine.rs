@@ -95,7 +95,7 @@ pub fn is_compilable(linked: &Linked, id: ProcId) -> bool {
         | Instr::CallIndirect { args, results, .. } => {
             procedure.list(args).len().max(procedure.list(results).len()) <= MAX_PASSED
         }
-        Instr::CallNative { native, .. } => !linked.uses_float_environment(native),
+        Instr::CallNative { native, .. } => !linked.effects(native).float_status,
         _ => true,
     };
     usize::from(procedure.parameters).max(procedure.results.len()) <= MAX_PASSED && procedure.code.iter().all(fits)

@@ -1,7 +1,8 @@
 //! The intrinsics that rearrange elements of any type.
 
 use fvm_vm::bytecode::layout::MAX_RANK;
-use fvm_vm::{Fault, Memory, Native, Result};
+use fvm_vm::native::{Implementation, Transformation};
+use fvm_vm::{Fault, Memory, Result};
 
 use crate::item::{Addresses, Item, Shape, argument};
 use crate::protocol::Category;
@@ -30,22 +31,21 @@ impl Fresh {
 
 type Mover = fn(&mut Memory, Item, [Option<Item>; 3]) -> Result<Fresh>;
 
-pub fn find(name: &str) -> Option<Native> {
+pub fn implementation(function: Transformation) -> Implementation {
     macro_rules! native {
         ($mover:path) => {
-            Native::General(|instance, args, _| run(&mut instance.memory, args, $mover))
+            Implementation::General(|instance, args, _| run(&mut instance.memory, args, $mover))
         };
     }
-    Some(match name {
-        "reshape" => native!(reshape),
-        "pack" => native!(pack),
-        "unpack" => native!(unpack),
-        "cshift" => native!(cshift),
-        "eoshift" => native!(eoshift),
-        "spread" => native!(spread),
-        "matmul" => native!(crate::matmul::matmul),
-        _ => return None,
-    })
+    match function {
+        Transformation::Reshape => native!(reshape),
+        Transformation::Pack => native!(pack),
+        Transformation::Unpack => native!(unpack),
+        Transformation::Cshift => native!(cshift),
+        Transformation::Eoshift => native!(eoshift),
+        Transformation::Spread => native!(spread),
+        Transformation::Matmul => native!(crate::matmul::matmul),
+    }
 }
 
 fn run(memory: &mut Memory, args: &[u64], mover: Mover) -> Result<()> {

@@ -1,64 +1,7 @@
 //! Internal to `fvm`, with no stable interface: intrinsic procedures and input/output.
 //!
-//! Bytecode calls these *natives* by name. [`find`] resolves a name, and [`State`] is what they keep for
-//! each instance. A caller may ask for fewer results than a native has.
-//!
-//! # Numbers
-//!
-//! The types are `i1 i2 i4 i8 i16 r4 r8 r16 c4 c8 c16`. An `i16` or `r16` takes two integer registers, the
-//! low word first, and a complex number takes those of its real part, then those of its imaginary part.
-//! All of these natives are pure, so [`Native::evaluate`] folds them.
-//!
-//! | Name | Arguments and results |
-//! |---|---|
-//! | `NAME.T` | Every numeric elemental intrinsic that reaches lowering, IEEE ones included, where `T` is the type of its first argument (for BESSEL_JN and BESSEL_YN that of X; for MASKL and MASKR that of the result). The arguments are in the standard's order, without KIND. An integer that need not have the type `T` (a position, a shift, an order) is one register, and 0 when absent. So is a logical or default integer result. NINT, FLOOR and CEILING give an `i16`: take one result for a smaller kind. |
-//! | `add.T sub.T mul.T div.T neg.T pow.T` | Every type. Integer division by zero gives 0, so check first. |
-//! | `powi.T` | `x ** n`, with `n` in one register. |
-//! | `eq.T ne.T`, `lt.T le.T gt.T ge.T` | The last four are for integers and reals. |
-//! | `convert.FROM.TO` | Between any two integer or real types. |
-//!
-//! # Strings
-//!
-//! `S` is `s1` or `s4`. A *string* is two registers: an address, and a length in characters.
-//!
-//! | Name | Arguments and results |
-//! |---|---|
-//! | `compare.S` | string, string: -1, 0 or 1, padding with blanks |
-//! | `len_trim.S` | string: a length |
-//! | `index.S scan.S verify.S` | string, string, back: a position |
-//! | `assign.S` | to string, from string; pads or cuts, and they may overlap |
-//! | `adjustl.S adjustr.S` | to address, from string |
-//! | `char_kind.s1` | string: SELECTED_CHAR_KIND |
-//! | `repeat.S` | to address, from string, count |
-//! | `convert.s1.s4 convert.s4.s1` | to address, from string |
-//!
-//! # Items
-//!
-//! Everything else takes *items*: objects of any type and rank, by reference. An item is three registers,
-//! `address, code, length`. [`protocol::Code`] explains them. An absent item has the address 0.
-//!
-//! | Name | Arguments and results |
-//! |---|---|
-//! | `reshape pack unpack cshift eoshift spread matmul` | The address of a descriptor, then an item for each argument of the intrinsic. The native takes the result's elements from the arena, copies their bytes, and fills the descriptor (lower bounds 1, contiguous, the first argument's tag). |
-//! | The name of any other intrinsic that reaches lowering and is a subroutine or impure, and `command_argument_count` | An item for each argument in the table of intrinsics; arrays too for the elemental IEEE subroutines. A function has one result; that of `ctime` and `fdate` is the address of 24 characters in the arena. `tokenize` and `tokenize bounds` reallocate through the descriptors they are given. MOVE_ALLOC and the C_F_ subroutines are not here. |
-//! | `random.r4 random.r8` | No arguments: the next value of RANDOM_NUMBER. |
-//! | `ieee.enter`, `ieee.leave` | The first gives the floating-point status and quiets the flags. The second takes that status, restores its modes and raises its flags. |
-//! | `stop` | 1 for ERROR STOP or 0, quiet, the item of the code. Does not return. |
-//! | `pause` | The item of the code. |
-//!
-//! # Input/output
-//!
-//! A statement is the calls below, in this order. Statements nest. A condition that the statement does not
-//! handle is a fault; after one that it handles, the calls before `io.end` do nothing.
-//!
-//! | Name | Arguments and results |
-//! |---|---|
-//! | `io.begin` | [`protocol::Statement`], [`protocol::flags`] |
-//! | `io.spec` | [`protocol::Specifier`], item. Once for each specifier, whether it is read or defined: IOSTAT=, SIZE= and those of INQUIRE are stored by `io.end`. There is none for a unit or format `*`. An internal file is a UNIT of type character, FMT is an item of any type and rank, and NML is the group's name. Items must stay valid until `io.end`. |
-//! | `io.object` | string (the name), item. Once for each namelist object. |
-//! | `io.start` | Only in READ, WRITE and INQUIRE (IOLENGTH=), where the first `io.item` or `io.end` also implies it. |
-//! | `io.item` | item: 0, or 1 after a condition, so that an implied DO can end |
-//! | `io.end` | [`protocol::Outcome`] |
+//! It implements the natives that [`fvm_vm::native`] declares. Every match on them is exhaustive, so a declaration
+//! without code does not compile. [`State`] is what they keep for each instance.
 
 #![deny(unsafe_code)]
 
@@ -74,7 +17,7 @@ mod system;
 
 use std::io::{Read, Write};
 
-use fvm_vm::Native;
+use fvm_vm::native::{Implementation, Native};
 
 pub use number::parse_real16;
 pub use string::character_kind;
@@ -161,17 +104,57 @@ impl Drop for State {
     }
 }
 
-/// The native function of this name.
-pub fn find(name: &str) -> Option<Native> {
-    match name.split_once('.') {
-        Some(("io", call)) => io::find(call),
-        Some(("random" | "ieee", _)) => system::find(name),
-        Some((function, types)) => string::find(function, types).or_else(|| number::find(function, types)),
-        None => array::find(name).or_else(|| system::find(name)),
+pub fn implementation(native: Native) -> Implementation {
+    match native {
+        Native::Arithmetic(function, number) => number::arithmetic(function, number),
+        Native::Ordered(function, number) => number::ordered(function, number),
+        Native::Bits(function, kind) => number::bits(function, kind),
+        Native::Elementary(function, number) => number::elementary(function, number),
+        Native::Special(function, kind) => number::special(function, kind),
+        Native::Real(function, kind) => number::of_real(function, kind),
+        Native::Complex(function, kind) => number::of_complex(function, kind),
+        Native::Convert { from, to } => number::conversion(from, to),
+        Native::Text(function, kind) => string::implementation(function, kind),
+        Native::Transformation(function) => array::implementation(function),
+        Native::Io(call) => io::implementation(call),
+        Native::System(function) => system::implementation(function),
+        Native::Support(function) => system::support(function),
     }
 }
 
 /// Says what is wrong with a format, for the compiler to report.
 pub fn check_format(text: &[u8]) -> Result<(), String> {
     io::format::parse(text).map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn each_native_has_the_form_that_it_declares() {
+        for native in Native::all() {
+            assert_eq!(native.admits(implementation(native)), Ok(()));
+        }
+    }
+
+    #[test]
+    fn each_native_has_a_name_of_its_own() {
+        let mut names = HashSet::new();
+        for native in Native::all() {
+            assert!(names.insert(native.to_string()), "{native} is declared twice");
+        }
+    }
+
+    #[test]
+    fn a_pure_native_gives_each_result_that_it_declares() {
+        const UNTOUCHED: u64 = 0x1234_5678_9abc_def1;
+        for native in Native::all().filter(|native| native.effects().is_pure()) {
+            let mut results = vec![UNTOUCHED; native.results().len()];
+            assert!(implementation(native).evaluate(&vec![0; native.parameters().count()], &mut results));
+            assert!(!results.contains(&UNTOUCHED), "{native} gave {results:x?}");
+        }
+    }
 }

@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 
 use fvm_vm::memory::Pod;
-use fvm_vm::{Fault, Instance, Memory, Native, Result};
+use fvm_vm::native::{CharacterKind, Implementation, Text};
+use fvm_vm::{Fault, Instance, Memory, Result};
 
 use crate::array::required;
 use crate::item::{Item, Shape};
@@ -16,6 +17,7 @@ const SHORT: usize = 8;
 trait Character: Pod + Eq {
     const BLANK: Self;
     const SIZE: u64 = size_of::<Self>() as u64;
+    const OTHER_KIND: u8 = if Self::SIZE == 1 { 4 } else { 1 };
 
     fn code(self) -> u32;
 
@@ -81,45 +83,47 @@ impl Character for [u8; 4] {
     }
 }
 
-pub fn find(function: &str, types: &str) -> Option<Native> {
-    match (function, types) {
-        ("convert", "s1.s4") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 1, 4))),
-        ("convert", "s4.s1") => Some(Native::General(|instance, args, _| convert(&mut instance.memory, args, 4, 1))),
-        ("char_kind", "s1") => Some(Native::Reader(|memory, args| Ok(character_kind(string(memory, args)?) as u64))),
-        (_, "s1") => find_for::<u8>(function),
-        (_, "s4") => find_for::<[u8; 4]>(function),
-        _ => None,
+pub fn implementation(function: Text, kind: CharacterKind) -> Implementation {
+    match kind {
+        CharacterKind::S1 => for_kind::<u8>(function),
+        CharacterKind::S4 => for_kind::<[u8; 4]>(function),
     }
 }
 
-fn find_for<C: Character>(function: &str) -> Option<Native> {
-    Some(match function {
-        "compare" => Native::Reader(|memory, args| {
+fn for_kind<C: Character>(function: Text) -> Implementation {
+    match function {
+        Text::Compare => Implementation::Reader(|memory, args| {
             Ok(compare::<C>(string(memory, args)?, string(memory, &args[2..])?) as i64 as u64)
         }),
-        "len_trim" => Native::Reader(|memory, args| Ok(trimmed_length::<C>(string(memory, args)?) as u64)),
-        "index" => Native::Reader(|memory, args| {
+        Text::LenTrim => Implementation::Reader(|memory, args| Ok(trimmed_length::<C>(string(memory, args)?) as u64)),
+        Text::Index => Implementation::Reader(|memory, args| {
             Ok(position(C::search(string(memory, args)?, string(memory, &args[2..])?, args[4] != 0)))
         }),
-        "scan" => Native::Reader(|memory, args| scan::<C>(memory, args, true)),
-        "verify" => Native::Reader(|memory, args| scan::<C>(memory, args, false)),
-        "assign" => Native::General(|instance, args, _| {
+        Text::Scan => Implementation::Reader(|memory, args| scan::<C>(memory, args, true)),
+        Text::Verify => Implementation::Reader(|memory, args| scan::<C>(memory, args, false)),
+        Text::Assign => Implementation::General(|instance, args, _| {
             assign::<C>(&mut instance.memory, args[0], length(args[1]), args[2], length(args[3]))
         }),
-        "adjustl" => Native::General(|instance, args, _| {
+        Text::Adjustl => Implementation::General(|instance, args, _| {
             let text = string::<C>(&instance.memory, &args[1..])?;
             let (length, blanks) = (text.len() as u64, text.iter().take_while(|&&it| it == C::BLANK).count() as u64);
             assign::<C>(&mut instance.memory, args[0], length, args[1] + blanks * C::SIZE, length - blanks)
         }),
-        "adjustr" => Native::General(|instance, args, _| {
+        Text::Adjustr => Implementation::General(|instance, args, _| {
             let text = string::<C>(&instance.memory, &args[1..])?;
             let (kept, blanks) = (trimmed_length(text) as u64, (text.len() - trimmed_length(text)) as u64);
             instance.memory.copy(args[0].wrapping_add(blanks * C::SIZE), args[1], kept * C::SIZE)?;
             assign::<C>(&mut instance.memory, args[0], blanks, 0, 0)
         }),
-        "repeat" => Native::General(|instance, args, _| repeat::<C>(&mut instance.memory, args)),
-        _ => return None,
-    })
+        Text::Repeat => Implementation::General(|instance, args, _| repeat::<C>(&mut instance.memory, args)),
+        Text::Convert => Implementation::General(|instance, args, _| {
+            convert(&mut instance.memory, args, C::OTHER_KIND, C::SIZE as u8)
+        }),
+    }
+}
+
+pub fn selected_char_kind(memory: &Memory, args: &[u64]) -> Result<u64> {
+    Ok(character_kind(string(memory, args)?) as u64)
 }
 
 /// SELECTED_CHAR_KIND.

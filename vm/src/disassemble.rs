@@ -73,7 +73,7 @@ fn instruction_text(program: &Program, procedure: &Procedure, mut instr: Instr) 
             }
             Operand::Constant(constant) => constant_text(procedure.constants[constant.index()], class),
             Operand::Procedure(callee) => program.procedures[callee.index()].name.clone(),
-            Operand::Native(native) => program.natives[native.index()].clone(),
+            Operand::Native(native) => program.natives[native.index()].to_string(),
             Operand::Foreign(function) => program.foreign[function.index()].name.clone(),
             Operand::Site(site) => format!("site{}:{}", site.0, program.sites[site.index()].name),
             Operand::Number(number) => format!("+{number}"),

@@ -4,14 +4,15 @@ use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashMap;
 
-use crate::bytecode::{Class, Instr, NativeId, Procedure, Program, SiteId, SiteKind};
+use crate::bytecode::{Instr, NativeId, Program, SiteId, SiteKind};
 use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
+use crate::native::Effects;
 use crate::statistics::Counters;
 use crate::tier::{Compiler, ProcedureState};
 use crate::types::Headers;
-use crate::{Foreign, Native, Options, verify};
+use crate::{Foreign, Implementation, Native, Options, verify};
 
-/// Bad bytecode or an unknown native: a defect in fvm.
+/// Bad bytecode, or a native whose code does not fit its declaration: a defect in fvm.
 #[derive(Debug)]
 pub struct LinkError(pub String);
 
@@ -19,7 +20,7 @@ pub struct LinkError(pub String);
 pub struct Linked {
     pub program: Arc<Program>,
     pub options: Options,
-    pub natives: Vec<Native>,
+    pub natives: Vec<Implementation>,
     pub foreign: Vec<Foreign>,
     pub headers: Headers,
     pub sites: Box<[SiteState]>,
@@ -35,13 +36,13 @@ impl Linked {
     pub fn new(
         program: Arc<Program>,
         mut options: Options,
-        find_native: impl Fn(&str) -> Option<Native>,
+        library: impl Fn(Native) -> Implementation,
         foreign: Vec<Foreign>,
     ) -> Result<Self, LinkError> {
         verify(&program).map_err(|complaint| LinkError(format!("bad bytecode {complaint}")))?;
         options.cache_size = options.cache_size.clamp(1, MAX_CACHE_SIZE);
-        let native = |name: &String| find_native(name).ok_or_else(|| LinkError(format!("no native `{name}`")));
-        let natives: Vec<_> = program.natives.iter().map(native).collect::<Result<_, _>>()?;
+        let natives: Vec<_> = program.natives.iter().map(|&native| library(native)).collect();
+        program.natives.iter().zip(&natives).try_for_each(|(native, &code)| native.admits(code)).map_err(LinkError)?;
         assert_eq!(foreign.len(), program.foreign.len());
 
         let mut signatures = HashMap::new();
@@ -58,7 +59,6 @@ impl Linked {
                 if let Instr::CallBound { site, args, results, .. } = instr {
                     sites[site.index()].signature = intern((procedure.classes(args), procedure.classes(results)));
                 }
-                check_native_call(&program, procedure, instr, &natives)?;
             }
         }
         let by_frequency = options.dispatch == Strategy::Poly && options.cache_order == CacheOrder::Frequency;
@@ -88,10 +88,8 @@ impl Linked {
         self.compiler.as_deref()
     }
 
-    /// Whether a native reads or sets the floating-point flags or rounding mode.
-    pub fn uses_float_environment(&self, native: NativeId) -> bool {
-        matches!(self.natives[native.index()], Native::General(_))
-            && self.program.natives[native.index()].starts_with("ieee")
+    pub fn effects(&self, native: NativeId) -> Effects {
+        self.program.natives[native.index()].effects()
     }
 
     /// Sites with the same selector have the same target for every key.
@@ -115,20 +113,4 @@ fn selectors(program: &Program, states: &[SiteState]) -> Box<[u32]> {
         SiteKind::SelectType { .. } | SiteKind::ProcedurePointer => index as u32,
     };
     states.iter().enumerate().map(selector).collect()
-}
-
-/// Compiled code calls the functions of reals directly, so their calls must have the right classes.
-fn check_native_call(program: &Program, caller: &Procedure, instr: Instr, natives: &[Native]) -> Result<(), LinkError> {
-    let Instr::CallNative { native, args, results } = instr else { return Ok(()) };
-    let (class, count) = match natives[native.index()] {
-        Native::F32(_) => (Class::F32, 1),
-        Native::F64(_) => (Class::F64, 1),
-        Native::F32Pair(_) => (Class::F32, 2),
-        Native::F64Pair(_) => (Class::F64, 2),
-        _ => return Ok(()),
-    };
-    if caller.classes(args) == [class; 2][..count] && caller.classes(results) == [class] {
-        return Ok(());
-    }
-    Err(LinkError(format!("`{}` calls `{}` with the wrong classes", caller.name, program.natives[native.index()])))
 }

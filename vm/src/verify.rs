@@ -128,12 +128,12 @@ impl Verifier<'_> {
         }
     }
 
-    fn list_is(&self, list: ListId, expected: &[Class]) -> Verdict {
+    fn list_is<'c>(&self, list: ListId, expected: impl IntoIterator<Item = &'c Class> + Clone) -> Verdict {
         let found = self.procedure.list(list).iter().map(|&reg| self.class(reg));
-        if found.clone().eq(expected.iter().copied()) {
+        if found.clone().eq(expected.clone().into_iter().copied()) {
             return Ok(());
         }
-        Err(format!("expected {expected:?}, found {:?}", found.collect::<Vec<_>>()))
+        Err(format!("expected {:?}, found {:?}", Vec::from_iter(expected), Vec::from_iter(found)))
     }
 
     fn classes(&self, mut instr: Instr, signatures: &mut HashMap<SiteId, Signature>) -> Verdict {
@@ -183,7 +183,14 @@ impl Verifier<'_> {
                 require(matches!(kind(site), SiteKind::ProcedurePointer), "wrong kind of site")?;
                 self.all(Class::Int, procedure.list(args).get(..1).ok_or("no procedure value")?)
             }
-            Instr::CallNative { .. } | Instr::CallForeign { .. } => Ok(()),
+            Instr::CallNative { native, args, results } => {
+                let native = self.program.natives[native.index()];
+                let (declared, taken) = (native.results(), procedure.list(results).len());
+                let verdict = self.list_is(args, native.parameters());
+                let verdict = verdict.and(self.list_is(results, declared.get(..taken).unwrap_or(declared)));
+                verdict.map_err(|why| format!("`{native}`: {why}"))
+            }
+            Instr::CallForeign { .. } => Ok(()),
             _ => {
                 let mut verdict = Ok(());
                 instr.for_each_operand(|operand| {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fvm_vm::Native;
 use fvm_vm::bytecode::{
     self as bc, AliasClass, BinaryOp, CheckId, Class, CompareOp, Instr, LocalId, Reg, TableId, UnaryOp, Width,
 };
@@ -460,21 +461,29 @@ impl Lower<'_> {
         results
     }
 
-    pub fn call_native(&self, name: &str, args: &[Val], results: &[Class]) -> Vec<Val> {
+    pub fn call_native(&self, native: impl Into<Native>, args: &[Val], results: &[Class]) -> Vec<Val> {
         let (args, results) = (self.list(args), self.temporaries(results));
-        match self.unit.native(name) {
-            Some(native) => self.push(Instr::CallNative { native, args, results: self.list(&results) }),
-            None => self.unsupported(&format!("the operation `{name}`")),
-        }
+        self.push(Instr::CallNative { native: self.unit.native(native.into()), args, results: self.list(&results) });
         results
     }
 
-    pub fn run_native(&self, name: &str, args: &[Val]) {
-        self.call_native(name, args, &[]);
+    /// Calls a native that the types at hand may not have.
+    pub fn call_if_defined(&self, native: Option<Native>, args: &[Val], results: &[Class]) -> Vec<Val> {
+        match native {
+            Some(native) => self.call_native(native, args, results),
+            None => {
+                self.unsupported("this operation on these types");
+                self.temporaries(results)
+            }
+        }
     }
 
-    pub fn native_int(&self, name: &str, args: &[Val]) -> Val {
-        self.call_native(name, args, &[Class::Int])[0]
+    pub fn run_native(&self, native: impl Into<Native>, args: &[Val]) {
+        self.call_native(native, args, &[]);
+    }
+
+    pub fn native_int(&self, native: impl Into<Native>, args: &[Val]) -> Val {
+        self.call_native(native, args, &[Class::Int])[0]
     }
 
     pub fn return_values(&self, values: &[Val]) {

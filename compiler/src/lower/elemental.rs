@@ -1,6 +1,7 @@
 //! Elemental intrinsic functions. The cheap ones are instructions, and the rest are natives.
 
 use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp};
+use fvm_vm::native::Ordered;
 
 use super::Lower;
 use super::build::Test;
@@ -30,16 +31,16 @@ impl Lower<'_> {
             Merge => self.merge(first, required(args, 1), required(args, 2)),
             Max | Min => self.extremum(intrinsic == Max, args, ty),
             Char => Item::Place(self.character(ty, self.int(first))),
-            Adjustl | Adjustr => {
+            Adjustl | Adjustr if let Some(function) = intrinsic.text_native() => {
                 let from = string(0);
-                Item::Place(self.transformed_string(intrinsic.name(), ty, from.length(), &from, &[]))
+                Item::Place(self.transformed_string(function, ty, from.length(), &from, &[]))
             }
             Ichar => Item::Value(self.integer(self.first_character(&string(0)), ty)),
             LenTrim => Item::Value(self.integer(self.trimmed_length(&string(0)), ty)),
-            Index | Scan | Verify => {
+            Index | Scan | Verify if let Some(function) = intrinsic.text_native() => {
                 let (text, other) = (string(0), string(1));
                 let back = self.optional_int(optional(args, 2), ZERO);
-                Item::Value(self.integer(self.string_native(intrinsic.name(), &[&text, &other], &[back]), ty))
+                Item::Value(self.integer(self.string_native(function, &[&text, &other], &[back]), ty))
             }
             _ => {
                 let value =
@@ -248,7 +249,7 @@ impl Lower<'_> {
                 let sign_type = required(args, 1).ty;
                 match ty {
                     Type::Real(..=8) => single(copy_sign(x[0], self.convert(y, sign_type, ty)[0])),
-                    Type::Real(_) => self.native("sign", ty, &[x, &self.convert(y, sign_type, ty)], ty),
+                    Type::Real(_) => self.native(Ordered::Sign, ty, &[x, &self.convert(y, sign_type, ty)], ty),
                     _ => {
                         let (magnitude, negative) =
                             (self.absolute(ty, x), self.compare(Operator::Less, sign_type, y, &zero_of(sign_type)));
@@ -271,6 +272,10 @@ impl Lower<'_> {
             Maskl | Maskr => (result, usize::MAX),
             _ => (required(args, 0).ty, 0),
         };
+        let Some(function) = intrinsic.numeric_native() else {
+            self.unsupported(&format!("this use of `{}`", intrinsic.name()));
+            return zero_of(result);
+        };
         if matches!(intrinsic, Mod | Modulo) {
             self.check_divisor(ty, &values[1]);
         }
@@ -280,13 +285,9 @@ impl Lower<'_> {
         };
         let operands: Vec<Val> = intrinsic.parameters().enumerate().zip(values).flat_map(operand).collect();
         match result {
-            Type::Logical(_) => {
-                self.logical(self.native(intrinsic.name(), ty, &[&operands], Type::Integer(8))[0], result)
-            }
-            Type::Integer(kind @ ..=8) => {
-                single(self.narrow(self.native(intrinsic.name(), ty, &[&operands], result)[0], kind))
-            }
-            _ => self.native(intrinsic.name(), ty, &[&operands], result),
+            Type::Logical(_) => self.logical(self.native(function, ty, &[&operands], Type::Integer(8))[0], result),
+            Type::Integer(kind @ ..=8) => single(self.narrow(self.native(function, ty, &[&operands], result)[0], kind)),
+            _ => self.native(function, ty, &[&operands], result),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use fvm_stdlib::protocol::{self, Category, Code, Outcome, Schema, Specifier, Statement, flags};
 use fvm_vm::bytecode::layout::procedure_value;
+use fvm_vm::native;
 
 use super::argument::Actual;
 use super::assign::bounds_of;
@@ -79,9 +80,9 @@ impl Lower<'_> {
                 }
                 _ => {}
             }
-            self.run_native("io.begin", &[Val::Int(statement_of(io.kind) as i64), Val::Int(flags as i64)]);
+            self.run_native(native::Io::Begin, &[Val::Int(statement_of(io.kind) as i64), Val::Int(flags as i64)]);
             for (specifier, [address, code, length]) in specifiers {
-                self.run_native("io.spec", &[Val::Int(specifier as i64), address, code, length]);
+                self.run_native(native::Io::Specifier, &[Val::Int(specifier as i64), address, code, length]);
             }
             if let Format::Namelist(_, objects) = &io.format {
                 for (name, object) in objects {
@@ -94,11 +95,11 @@ impl Lower<'_> {
             }
             if !io.items.is_empty() {
                 let end = self.mark();
-                self.run_native("io.start", &[]);
+                self.run_native(native::Io::Start, &[]);
                 self.io_items(io, &io.items, end, false);
                 self.place_mark(end);
             }
-            let outcome = self.native_int("io.end", &[]);
+            let outcome = self.native_int(native::Io::End, &[]);
             self.write_back(write_backs);
             outcome
         });
@@ -181,7 +182,7 @@ impl Lower<'_> {
     fn transfer(&self, io: &Io, place: &Place) -> Val {
         let item = if place.is_gathered() { None } else { self.io_item(io, place) };
         if let Some(item) = item {
-            return self.native_int("io.item", &item);
+            return self.native_int(native::Io::Item, &item);
         }
         let failed = self.cell(ZERO);
         if place.rank() > 0 {
@@ -248,8 +249,10 @@ impl Lower<'_> {
     fn namelist_object(&self, io: &Io, name: &str, place: &Place) {
         // Subscripts in the input refer to the object's own bounds.
         if let Some(item) = self.io_item(io, &Place { descriptor: None, ..place.clone() }) {
-            return self
-                .run_native("io.object", &[&self.string_operand(&self.text_constant(name))[..], &item].concat());
+            return self.run_native(
+                native::Io::Object,
+                &[&self.string_operand(&self.text_constant(name))[..], &item].concat(),
+            );
         }
         let Some(id) = place.ty.derived().filter(|_| place.rank() == 0) else {
             return self.unsupported("a namelist array of a type whose layout is not constant");

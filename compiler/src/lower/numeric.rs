@@ -1,6 +1,7 @@
 //! Arithmetic, comparison and conversion for every numeric type and kind.
 
 use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp};
+use fvm_vm::native::{Arithmetic, Elementary, Numeric, Ordered, Special};
 use smallvec::smallvec;
 
 use super::Lower;
@@ -8,17 +9,6 @@ use super::build::{Message, Test};
 use super::emit::{ONE, Val, ZERO};
 use super::place::{Parts, classes, single, zero_of};
 use crate::typed::{Operator, Type};
-
-/// How natives name a type.
-pub fn suffix(ty: Type) -> String {
-    match ty {
-        Type::Integer(kind) | Type::Logical(kind) => format!("i{kind}"),
-        Type::Real(kind) => format!("r{kind}"),
-        Type::Complex(kind) => format!("c{kind}"),
-        Type::Character(kind) => format!("s{kind}"),
-        _ => String::new(),
-    }
-}
 
 pub fn kind_of(ty: Type) -> u8 {
     match ty {
@@ -55,9 +45,10 @@ fn is_zero(value: &[Val]) -> bool {
 }
 
 impl Lower<'_> {
-    /// Calls the native `name` for operands of type `ty`.
-    pub fn native(&self, name: &str, ty: Type, args: &[&[Val]], result: Type) -> Parts {
-        self.call_native(&format!("{name}.{}", suffix(ty)), &args.concat(), &classes(result)).into()
+    /// Calls the native of `function` for operands of type `ty`.
+    pub fn native(&self, function: impl Into<Numeric>, ty: Type, args: &[&[Val]], result: Type) -> Parts {
+        let native = ty.number().and_then(|number| function.into().on(number));
+        self.call_if_defined(native, &args.concat(), &classes(result)).into()
     }
 
     /// A small whole number in any numeric type.
@@ -105,7 +96,7 @@ impl Lower<'_> {
             (Real(8), Integer(8)) => F64ToI64,
             (Real(4), Real(8)) => F32ToF64,
             (Real(8), Real(4)) => F64ToF32,
-            _ => return self.native(&format!("convert.{}", suffix(from)), to, &[value], to),
+            _ => return self.call_if_defined(from.conversion_to(to), value, &classes(to)).into(),
         };
         self.wrapped(self.unary(op, value[0]), to)
     }
@@ -121,7 +112,7 @@ impl Lower<'_> {
                 let half = |imaginary| self.negate(Type::Real(kind), part(a, imaginary));
                 complex(&half(false), &half(true))
             }
-            _ => self.native("neg", ty, &[a], ty),
+            _ => self.native(Arithmetic::Neg, ty, &[a], ty),
         }
     }
 
@@ -129,9 +120,9 @@ impl Lower<'_> {
         use UnaryOp::*;
         match (ty, by_type(ty, [AbsI32, AbsI64, AbsF32, AbsF64])) {
             (_, Some(op)) => self.wrapped(self.unary(op, a[0]), ty),
-            (Type::Complex(kind @ ..=8), _) => self.native("hypot", Type::Real(kind), &[a], Type::Real(kind)),
-            (Type::Complex(kind), _) => self.native("abs", ty, &[a], Type::Real(kind)),
-            _ => self.native("abs", ty, &[a], ty),
+            (Type::Complex(kind @ ..=8), _) => self.native(Special::Hypot, Type::Real(kind), &[a], Type::Real(kind)),
+            (Type::Complex(kind), _) => self.native(Arithmetic::Abs, ty, &[a], Type::Real(kind)),
+            _ => self.native(Arithmetic::Abs, ty, &[a], ty),
         }
     }
 
@@ -139,7 +130,7 @@ impl Lower<'_> {
         match ty {
             Type::Real(4) => single(self.unary(UnaryOp::SqrtF32, a[0])),
             Type::Real(8) => single(self.unary(UnaryOp::SqrtF64, a[0])),
-            _ => self.native("sqrt", ty, &[a], ty),
+            _ => self.native(Elementary::Sqrt, ty, &[a], ty),
         }
     }
 
@@ -164,11 +155,11 @@ impl Lower<'_> {
     /// `+`, `-`, `*` or `/`.
     pub fn arithmetic(&self, op: Operator, ty: Type, a: &[Val], b: &[Val]) -> Parts {
         use BinaryOp::*;
-        let (name, forms) = match op {
-            Operator::Add => ("add", [AddI32, AddI64, AddF32, AddF64]),
-            Operator::Subtract => ("sub", [SubI32, SubI64, SubF32, SubF64]),
-            Operator::Multiply => ("mul", [MulI32, MulI64, MulF32, MulF64]),
-            _ => ("div", [DivI32, DivI64, DivF32, DivF64]),
+        let (function, forms) = match op {
+            Operator::Add => (Arithmetic::Add, [AddI32, AddI64, AddF32, AddF64]),
+            Operator::Subtract => (Arithmetic::Sub, [SubI32, SubI64, SubF32, SubF64]),
+            Operator::Multiply => (Arithmetic::Mul, [MulI32, MulI64, MulF32, MulF64]),
+            _ => (Arithmetic::Div, [DivI32, DivI64, DivF32, DivF64]),
         };
         match (ty, by_type(ty, forms)) {
             (_, Some(op)) => self.wrapped(self.binary(op, a[0], b[0]), ty),
@@ -177,7 +168,7 @@ impl Lower<'_> {
                 if op == Operator::Divide {
                     self.check_divisor(ty, b);
                 }
-                self.native(name, ty, &[a, b], ty)
+                self.native(function, ty, &[a, b], ty)
             }
         }
     }
@@ -229,12 +220,12 @@ impl Lower<'_> {
                         Message("integer division by zero: 0 is raised to a negative power", ""),
                     );
                 }
-                let result = self.native("powi", ty, &[base, &[count]], ty);
+                let result = self.native(Arithmetic::Powi, ty, &[base, &[count]], ty);
                 self.check_power_overflow(ty, base, count);
                 result
             }
             (Type::Real(..=8), _) if *exponent == *self.number(ty, 2) => self.repeated_product(ty, base, 2),
-            _ => self.native("pow", ty, &[base, exponent], ty),
+            _ => self.native(Arithmetic::Pow, ty, &[base, exponent], ty),
         }
     }
 
@@ -258,13 +249,13 @@ impl Lower<'_> {
 
     pub fn compare(&self, op: Operator, ty: Type, a: &[Val], b: &[Val]) -> Test {
         use CompareOp::*;
-        let (name, forms) = match op {
+        let (function, forms) = match op {
             Operator::Greater => return self.compare(Operator::Less, ty, b, a),
             Operator::GreaterEqual => return self.compare(Operator::LessEqual, ty, b, a),
             Operator::NotEqual => return self.compare(Operator::Equal, ty, a, b).negated(),
-            Operator::Less => ("lt", [LtInt, LtInt, LtF32, LtF64]),
-            Operator::LessEqual => ("le", [LeInt, LeInt, LeF32, LeF64]),
-            _ => ("eq", [EqInt, EqInt, EqF32, EqF64]),
+            Operator::Less => (Numeric::from(Ordered::Lt), [LtInt, LtInt, LtF32, LtF64]),
+            Operator::LessEqual => (Ordered::Le.into(), [LeInt, LeInt, LeF32, LeF64]),
+            _ => (Arithmetic::Eq.into(), [EqInt, EqInt, EqF32, EqF64]),
         };
         match (ty, by_type(ty, forms)) {
             (_, Some(op)) => Test(op, a[0], b[0]),
@@ -272,7 +263,7 @@ impl Lower<'_> {
                 let half = |imaginary| self.compare(op, Type::Real(kind), part(a, imaginary), part(b, imaginary));
                 self.both(half(false), half(true))
             }
-            _ => Test::nonzero(self.native(name, ty, &[a, b], Type::Integer(8))[0]),
+            _ => Test::nonzero(self.native(function, ty, &[a, b], Type::Integer(8))[0]),
         }
     }
 

@@ -165,7 +165,7 @@ impl Lower<'_> {
         self.locate(procedure.span);
         self.open_scope();
         if body.uses_float_status && !is_main {
-            self.defer(Cleanup::FloatStatus(self.cell(self.native_int("ieee.enter", &[]))));
+            self.defer(Cleanup::FloatStatus(self.cell(self.native_int(fvm_vm::native::Support::EnterIeee, &[]))));
         }
         body.captures.iter().for_each(|&variable| self.import(variable));
 

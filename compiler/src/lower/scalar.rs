@@ -86,9 +86,9 @@ impl Lower<'_> {
                 Outcome::Value(parts) => parts,
                 outcome => self.read(&self.place_of_outcome(outcome, ty)),
             },
-            ExprKind::Native(name, args) => {
+            ExprKind::Native(native, args) => {
                 let args: Vec<Val> = args.iter().flat_map(|arg| self.native_operand(arg)).collect();
-                self.call_native(name, &args, &super::place::classes(ty)).into()
+                self.call_native(*native, &args, &super::place::classes(ty)).into()
             }
             ExprKind::Intrinsic(intrinsic, args) => self.value_of(&self.intrinsic(*intrinsic, args, expr)),
             _ if self.is_designator(expr) => self.read_named(&self.whole(expr), expr),

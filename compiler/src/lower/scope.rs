@@ -87,7 +87,7 @@ impl Lower<'_> {
         match cleanup {
             Cleanup::End(place, ending) => self.when(place.presence(), || self.end_life(place, *ending)),
             Cleanup::Deallocate(holder, ending) => self.deallocate_if_allocated(holder, *ending),
-            Cleanup::FloatStatus(saved) => self.run_native("ieee.leave", &[*saved]),
+            Cleanup::FloatStatus(saved) => self.run_native(fvm_vm::native::Support::LeaveIeee, &[*saved]),
             Cleanup::Free(address) => self.when(Test::nonzero(*address), || self.free(*address, "")),
         }
     }

@@ -1,11 +1,11 @@
 //! Character values.
 
 use fvm_vm::bytecode::Width;
+use fvm_vm::native::{CharacterKind, Native, Text};
 
 use super::Lower;
 use super::build::Test;
 use super::emit::{ONE, Val, ZERO};
-use super::numeric::suffix;
 use super::place::{Place, Tag};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type, Value};
 
@@ -22,9 +22,9 @@ impl Lower<'_> {
         [self.address(string.addr), string.length()]
     }
 
-    pub fn string_native(&self, name: &str, strings: &[&Place], more: &[Val]) -> Val {
+    pub fn string_native(&self, function: Text, strings: &[&Place], more: &[Val]) -> Val {
         let args = strings.iter().flat_map(|string| self.string_operand(string)).chain(more.iter().copied());
-        self.native_int(&format!("{name}.{}", suffix(strings[0].ty)), &args.collect::<Vec<_>>())
+        self.native_int(Native::Text(function, strings[0].ty.character_kind()), &args.collect::<Vec<_>>())
     }
 
     pub fn new_string(&self, ty: Type, length: Val) -> Place {
@@ -32,10 +32,10 @@ impl Lower<'_> {
     }
 
     /// A new string that a native fills from `from`.
-    pub fn transformed_string(&self, name: &str, ty: Type, length: Val, from: &Place, more: &[Val]) -> Place {
+    pub fn transformed_string(&self, function: Text, ty: Type, length: Val, from: &Place, more: &[Val]) -> Place {
         let result = self.new_string(ty, length);
         let args = [&[self.address(result.addr)][..], &self.string_operand(from), more].concat();
-        self.run_native(&format!("{name}.{}", suffix(ty)), &args);
+        self.run_native(Native::Text(function, ty.character_kind()), &args);
         result
     }
 
@@ -43,7 +43,7 @@ impl Lower<'_> {
         if from.ty == ty {
             return from.clone();
         }
-        self.transformed_string(&format!("convert.{}", suffix(from.ty)), ty, from.length(), from, &[])
+        self.transformed_string(Text::Convert, ty, from.length(), from, &[])
     }
 
     /// The code of the first character. That of a constant is known without a load.
@@ -56,7 +56,7 @@ impl Lower<'_> {
         match string.length() {
             ZERO => ZERO,
             ONE => self.truth(Test::ne(self.first_character(string), Val::Int(BLANK.into()))),
-            _ => self.string_native("len_trim", &[string], &[]),
+            _ => self.string_native(Text::LenTrim, &[string], &[]),
         }
     }
 
@@ -70,7 +70,10 @@ impl Lower<'_> {
                 self.copy_bytes(to.bytes(), from.bytes(), copied);
                 self.fill_bytes(self.step(to.addr, copied, ONE), BLANK, self.sub(room, copied), to.alias());
             }
-            _ => self.run_native("assign.s4", &[self.string_operand(to), self.string_operand(from)].concat()),
+            _ => self.run_native(
+                Native::Text(Text::Assign, CharacterKind::S4),
+                &[self.string_operand(to), self.string_operand(from)].concat(),
+            ),
         }
     }
 
@@ -86,10 +89,10 @@ impl Lower<'_> {
 
     pub fn compare_strings(&self, op: Operator, a: &Place, b: &Place) -> Test {
         let (left, right) = match (a.length(), b.length()) {
-            _ if a.ty != Type::Character(1) => (self.string_native("compare", &[a, b], &[]), ZERO),
+            _ if a.ty != Type::Character(1) => (self.string_native(Text::Compare, &[a, b], &[]), ZERO),
             (ONE, ONE) => (self.first_character(a), self.first_character(b)),
             _ if matches!(op, Operator::Equal | Operator::NotEqual) => (self.difference(a, b), ZERO),
-            _ => (self.string_native("compare", &[a, b], &[]), ZERO),
+            _ => (self.string_native(Text::Compare, &[a, b], &[]), ZERO),
         };
         self.compare(op, Type::Integer(8), &[left], &[right])
     }
@@ -111,7 +114,7 @@ impl Lower<'_> {
         let by_call = || {
             let have_first = Test::lt(ZERO, self.min(a.length(), b.length()));
             self.when(have_first, || self.set(result, self.differing_bits(a, b, 1)));
-            self.when(Test::zero(result), || self.set(result, self.string_native("compare", &[a, b], &[])));
+            self.when(Test::zero(result), || self.set(result, self.string_native(Text::Compare, &[a, b], &[])));
         };
         match short(a).or(short(b)) {
             Some(length) => self.if_else(

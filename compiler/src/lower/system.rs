@@ -1,6 +1,8 @@
 //! Intrinsic subroutines and impure functions, and the items that the library takes.
 
 use fvm_stdlib::protocol::{Category, Code};
+use fvm_vm::bytecode::Class;
+use fvm_vm::native::Support;
 
 use super::argument::WriteBack;
 use super::emit::{Val, ZERO};
@@ -102,7 +104,7 @@ impl Lower<'_> {
             }
             CFStrpointer => self.c_f_strpointer(arg(0), arg(1), maybe(2)),
             RandomNumber if arg(0).rank == 0 && kind_of(arg(0).ty) <= 8 => {
-                let value = self.native("random", arg(0).ty, &[], arg(0).ty);
+                let value = self.random_number(arg(0).ty);
                 match self.registers_of(arg(0)) {
                     Some(cells) => self.set_all(&cells, &value),
                     None => self.write(&self.whole(arg(0)), &value),
@@ -112,7 +114,7 @@ impl Lower<'_> {
                 if kind_of(arg(0).ty) <= 8
                     && let Some(few) = self.few_elements(arg(0)) =>
             {
-                self.for_each_element(&few, |element| self.write(element, &self.native("random", few.ty, &[], few.ty)));
+                self.for_each_element(&few, |element| self.write(element, &self.random_number(few.ty)));
             }
             Tokenize | TokenizeBounds => {
                 let strings = [0, 1].map(|position| self.library_item(&self.whole(arg(position))));
@@ -123,14 +125,20 @@ impl Lower<'_> {
                         [self.address(holder.addr), code, length]
                     })
                 });
-                self.run_native(intrinsic.name(), &[strings.concat(), results.concat()].concat());
+                self.call_if_defined(intrinsic.item_native(), &[strings.concat(), results.concat()].concat(), &[]);
             }
             _ => {
                 let mut write_backs = Vec::new();
-                self.run_native(intrinsic.name(), &self.library_items(intrinsic, args, &mut write_backs));
+                let items = self.library_items(intrinsic, args, &mut write_backs);
+                self.call_if_defined(intrinsic.item_native(), &items, &[]);
                 self.write_back(write_backs);
             }
         }
+    }
+
+    fn random_number(&self, ty: Type) -> Vec<Val> {
+        let native = if ty == Type::Real(4) { Support::RandomSingle } else { Support::RandomDouble };
+        self.call_native(native, &[], &classes(ty))
     }
 
     pub fn impure_function(&self, intrinsic: Intrinsic, args: &[Option<Expr>], ty: Type) -> Item {
@@ -139,10 +147,10 @@ impl Lower<'_> {
         let result = match ty {
             Type::Character(_) => {
                 self.use_arena();
-                let address = self.native_int(intrinsic.name(), &items);
+                let address = self.call_if_defined(intrinsic.item_native(), &items, &[Class::Int])[0];
                 Item::Place(Place::scalar(ty, address.into(), Tag::Length(DATE_LENGTH), self.fresh_origin()))
             }
-            _ => Item::Value(self.call_native(intrinsic.name(), &items, &classes(ty)).into()),
+            _ => Item::Value(self.call_if_defined(intrinsic.item_native(), &items, &classes(ty)).into()),
         };
         self.write_back(write_backs);
         result
@@ -151,7 +159,7 @@ impl Lower<'_> {
     pub fn stop(&self, error: bool, code: Option<&Expr>, quiet: Option<&Expr>) {
         let quiet = quiet.map_or(ZERO, |quiet| self.int(quiet));
         let [address, code, length] = code.map_or(NO_ITEM, |code| self.library_item(&self.whole(code)));
-        self.run_native("stop", &[Val::Int(error.into()), quiet, address, code, length]);
+        self.run_native(Support::Stop, &[Val::Int(error.into()), quiet, address, code, length]);
         // This is never reached, and tells the JIT so.
         self.fail(super::build::Message("the program went on after STOP", ""), &[]);
     }

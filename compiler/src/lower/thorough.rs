@@ -299,7 +299,7 @@ impl Lower<'_> {
         let (Type::Integer(kind), true) = (ty, self.is_thorough()) else { return };
         let real = Type::Real(8);
         let exact = self.native(
-            "powi",
+            fvm_vm::native::Arithmetic::Powi,
             real,
             &[&self.convert(base, ty, real), &[self.binary(BinaryOp::MaxI64, exponent, ZERO)]],
             real,

@@ -1,6 +1,7 @@
 //! Transformational intrinsics that rearrange data. Where they can, they are views of their argument.
 
 use fvm_vm::bytecode::UnaryOp;
+use fvm_vm::native::Text;
 
 use super::Lower;
 use super::build::{Message, Test};
@@ -30,7 +31,7 @@ impl Lower<'_> {
                 let (string, count) = (self.scalar_place(arg(0)), self.int(arg(1)));
                 self.require(Test::le(ZERO, count), Message("NCOPIES of REPEAT is {1}, which is negative", ""), 0);
                 let length = self.min(self.guarded_bytes(string.length(), &[count]), Val::Int(1 << 60));
-                self.transformed_string("repeat", expr.ty, length, &string, &[count])
+                self.transformed_string(Text::Repeat, expr.ty, length, &string, &[count])
             }
             Transpose => {
                 let matrix = self.whole(arg(0));
@@ -71,7 +72,7 @@ impl Lower<'_> {
     fn mover(&self, intrinsic: Intrinsic, first: &Place, items: Vec<Val>, expr: &Expr) -> Place {
         let holder = self.new_holder(first.ty, expr.rank.into(), false, "");
         self.use_arena();
-        self.run_native(intrinsic.name(), &[vec![holder.addr.base], items].concat());
+        self.call_if_defined(intrinsic.item_native(), &[vec![holder.addr.base], items].concat(), &[]);
         let result = self.contents(&holder);
         self.dense(&Place { tag: first.tag.clone(), ..result.at(result.addr) }, &result.extents())
     }

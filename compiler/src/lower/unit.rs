@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use fvm_vm::Native;
 use fvm_vm::bytecode::{self as bc, NativeId, Position, SiteId, SiteKind};
 use hashbrown::{HashMap, HashSet};
 
@@ -43,7 +44,7 @@ struct Tables {
     out: bc::Program,
     queue: VecDeque<(bc::ProcId, Job)>,
     jobs: HashMap<Job, bc::ProcId>,
-    natives: HashMap<String, Option<NativeId>>,
+    natives: HashMap<Native, NativeId>,
     headers: HashMap<Type, bc::TypeId>,
     /// The types whose tags can exist at run time, in the order they were met.
     instantiated: Vec<Type>,
@@ -142,12 +143,11 @@ impl<'p> Unit<'p> {
         }
     }
 
-    pub fn native(&self, name: &str) -> Option<NativeId> {
+    pub fn native(&self, native: Native) -> NativeId {
         let tables = &mut *self.tables.borrow_mut();
-        *tables.natives.entry_ref(name).or_insert_with(|| {
-            fvm_stdlib::find(name)?;
-            tables.out.natives.push(name.into());
-            Some(NativeId(tables.out.natives.len() as u32 - 1))
+        *tables.natives.entry(native).or_insert_with(|| {
+            tables.out.natives.push(native);
+            NativeId(tables.out.natives.len() as u32 - 1)
         })
     }
 

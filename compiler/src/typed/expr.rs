@@ -68,8 +68,8 @@ pub enum ExprKind {
     Structure(Vec<Expr>, Vec<Option<Expr>>),
 
     Call(Box<Call>),
-    /// An elemental intrinsic that is a pure native function of its arguments' values, by that function's name.
-    Native(&'static str, Vec<Expr>),
+    /// An elemental intrinsic that is a native function of its arguments' values.
+    Native(fvm_vm::Native, Vec<Expr>),
     /// Any other intrinsic function, with its arguments in the standard's order.
     Intrinsic(Intrinsic, Vec<Option<Expr>>),
 }

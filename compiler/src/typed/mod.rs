@@ -7,6 +7,7 @@
 mod expr;
 pub mod intrinsic;
 pub mod layout;
+mod native;
 mod stmt;
 mod table;
 pub mod walk;

@@ -1,6 +1,5 @@
 //! The SSA of each instruction.
 
-use fvm_vm::Native;
 use fvm_vm::bytecode::BinaryOp::*;
 
 use super::*;
@@ -205,16 +204,13 @@ impl Builder<'_> {
                 self.invoke(Op::CallIndirect { site, guarded: false }, &args, results);
             }
             Instr::CallNative { native, args, results } => {
-                match (self.linked.natives[native.index()], self.procedure.list(results)) {
-                    (function @ (Native::General(_) | Native::Reader(_)), _) | (function, [] | [_, _, ..]) => {
+                let effects = self.linked.effects(native);
+                match self.procedure.list(results) {
+                    &[dst] if effects.is_pure() => self.define(dst, Op::Pure(native), self.procedure.list(args)),
+                    _ => {
                         let args = self.list(args);
-                        self.invoke(
-                            Op::CallNative { native, writes: matches!(function, Native::General(_)) },
-                            &args,
-                            results,
-                        );
+                        self.invoke(Op::CallNative { native, writes: effects.writes || effects.state }, &args, results);
                     }
-                    (_, &[dst]) => self.define(dst, Op::Pure(native), self.procedure.list(args)),
                 }
             }
             Instr::CallForeign { function, args, results } => {

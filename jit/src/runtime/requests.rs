@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
 use fvm_vm::bytecode::{CheckId, Class, ForeignId, NativeId, ProcId, SiteId, SiteKind, UnaryOp, layout};
-use fvm_vm::{Fault, FaultKind, Instance, Linked, Native, Result};
+use fvm_vm::{Fault, FaultKind, Implementation, Instance, Linked, Result};
 use smallvec::SmallVec;
 
 use super::stubs::Passing;
@@ -272,12 +272,12 @@ pub unsafe extern "sysv64" fn call_native(
     let work = |instance: &mut Instance| {
         let (native, count) = (instance.linked().natives.get(call.native as usize).copied(), usize::from(call.args));
         match native {
-            Some(Native::Reader(function)) => {
+            Some(Implementation::Reader(function)) => {
                 let value = function(&instance.memory, instance.memory.overflowed(count))?;
                 *instance.memory.overflow(count) = value;
                 return Ok(());
             }
-            Some(Native::Pure(function)) => {
+            Some(Implementation::Pure(function)) => {
                 let (args, results) =
                     instance.memory.overflowed_mut(count + usize::from(call.results)).split_at_mut(count);
                 function(args, results);

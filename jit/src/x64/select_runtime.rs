@@ -1,7 +1,7 @@
 //! Calls, dispatch and allocation: the operations that know the runtime's data.
 
 use dynasmrt::{DynasmLabelApi, dynasm};
-use fvm_vm::Native;
+use fvm_vm::Implementation;
 use fvm_vm::bytecode::{SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};
 use fvm_vm::memory::heap;
@@ -531,10 +531,10 @@ impl Selector<'_> {
             Op::CallValue(site) => self.slow_call(Action::CallValue(site), node),
             Op::CallNative { .. } | Op::CallForeign(_) => self.native(node),
             Op::Pure(native) => match self.linked.natives[native.index()] {
-                Native::F32(function) => self.math(node, function as usize),
-                Native::F64(function) => self.math(node, function as usize),
-                Native::F32Pair(function) => self.math(node, function as usize),
-                Native::F64Pair(function) => self.math(node, function as usize),
+                Implementation::F32(function) => self.math(node, function as usize),
+                Implementation::F64(function) => self.math(node, function as usize),
+                Implementation::F32Pair(function) => self.math(node, function as usize),
+                Implementation::F64Pair(function) => self.math(node, function as usize),
                 _ => self.native(node),
             },
             Op::Copy(..) => self.copy_or_fill(node, runtime::copy as *const () as usize),

@@ -26,7 +26,8 @@ pub mod vendor;
 use std::sync::Arc;
 
 use condition::{Attempt, Condition, Trouble, code, fail};
-use fvm_vm::{Fault, Instance, Memory, Native, Result};
+use fvm_vm::native::{self, Implementation};
+use fvm_vm::{Fault, Instance, Memory, Result};
 use hashbrown::HashMap;
 use stream::{Device, Stream};
 use transfer::Transfer;
@@ -399,13 +400,13 @@ fn numbered<T: Copy>(all: &[T], number: u64) -> Result<T> {
     all.get(number as usize).copied().ok_or_else(|| Fault::new(fvm_vm::FaultKind::Defect, "unknown input/output code"))
 }
 
-pub fn find(call: &str) -> Option<Native> {
-    Some(Native::General(match call {
-        "begin" => |instance, args, _| {
+pub fn implementation(call: native::Io) -> Implementation {
+    Implementation::General(match call {
+        native::Io::Begin => |instance, args, _| {
             parts(instance).0.push_frame(numbered(Statement::ALL, argument(args, 0))?, argument(args, 1));
             Ok(())
         },
-        "spec" => |instance, args, _| {
+        native::Io::Specifier => |instance, args, _| {
             let (io, memory) = parts(instance);
             let specifier = (numbered(Specifier::ALL, argument(args, 0))?, Item::new(memory, &args[1..])?);
             let specifiers = &mut io.frame()?.specifiers;
@@ -413,20 +414,19 @@ pub fn find(call: &str) -> Option<Native> {
             specifiers.list.push(specifier);
             Ok(())
         },
-        "object" => |instance, args, _| {
+        native::Io::Object => |instance, args, _| {
             let (io, memory) = parts(instance);
             let name = String::from_utf8_lossy(memory.bytes(args[0], args[1])?).to_ascii_lowercase();
             let object = (name, Item::new(memory, &args[2..])?);
             io.frame().map(|frame| frame.objects.push(object))
         },
-        "start" => |instance, _, _| step(instance, start).map(drop),
-        "item" => |instance, args, results| {
+        native::Io::Start => |instance, _, _| step(instance, start).map(drop),
+        native::Io::Item => |instance, args, results| {
             let item = Item::new(&instance.memory, args)?;
             let failed = step(instance, |instance| start(instance).and_then(|()| transfer::item(instance, item)))?;
             give(results, failed.into());
             Ok(())
         },
-        "end" => end,
-        _ => return None,
-    }))
+        native::Io::End => end,
+    })
 }

@@ -3,7 +3,7 @@
 use std::ops::{Add, Div, Mul, Sub};
 use std::slice::{Iter, IterMut};
 
-use fvm_vm::Native;
+use fvm_vm::native::{Arithmetic, ComplexFunction, Implementation};
 
 use super::{Real, Value, power};
 
@@ -72,23 +72,27 @@ impl<T: Real> Div for Complex<T> {
     }
 }
 
-pub fn find<T: Real>(function: &str) -> Option<Native> {
-    Some(match function {
-        "add" => pure!(|a: Complex<T>, b: Complex<T>| a + b),
-        "sub" => pure!(|a: Complex<T>, b: Complex<T>| a - b),
-        "mul" => pure!(|a: Complex<T>, b: Complex<T>| a * b),
-        "div" => pure!(|a: Complex<T>, b: Complex<T>| a / b),
-        "neg" => pure!(|a: Complex<T>| Complex { re: -a.re, im: -a.im }),
-        "eq" => pure!(|a: Complex<T>, b: Complex<T>| a == b),
-        "ne" => pure!(|a: Complex<T>, b: Complex<T>| a != b),
-        "pow" => pure!(|a: Complex<T>, b: Complex<T>| T::complex_power(a, b)),
-        "powi" => pure!(|a: Complex<T>, n: i64| {
+pub fn arithmetic<T: Real>(function: Arithmetic) -> Implementation {
+    match function {
+        Arithmetic::Add => pure!(|a: Complex<T>, b: Complex<T>| a + b),
+        Arithmetic::Sub => pure!(|a: Complex<T>, b: Complex<T>| a - b),
+        Arithmetic::Mul => pure!(|a: Complex<T>, b: Complex<T>| a * b),
+        Arithmetic::Div => pure!(|a: Complex<T>, b: Complex<T>| a / b),
+        Arithmetic::Neg => pure!(|a: Complex<T>| Complex { re: -a.re, im: -a.im }),
+        Arithmetic::Pow => pure!(|a: Complex<T>, b: Complex<T>| T::complex_power(a, b)),
+        Arithmetic::Powi => pure!(|a: Complex<T>, n: i64| {
             let one = Complex::real(1.0);
             power(if n < 0 { one / a } else { a }, n.unsigned_abs().into(), one, Complex::mul)
         }),
-        "abs" => pure!(|a: Complex<T>| a.re.hypot(a.im)),
-        "aimag" => pure!(|a: Complex<T>| a.im),
-        "conjg" => pure!(|a: Complex<T>| Complex { re: a.re, im: -a.im }),
-        _ => return T::complex_library(function),
-    })
+        Arithmetic::Abs => pure!(|a: Complex<T>| a.re.hypot(a.im)),
+        Arithmetic::Eq => pure!(|a: Complex<T>, b: Complex<T>| a == b),
+        Arithmetic::Ne => pure!(|a: Complex<T>, b: Complex<T>| a != b),
+    }
+}
+
+pub fn function<T: Real>(function: ComplexFunction) -> Implementation {
+    match function {
+        ComplexFunction::Aimag => pure!(|a: Complex<T>| a.im),
+        ComplexFunction::Conjg => pure!(|a: Complex<T>| Complex { re: a.re, im: -a.im }),
+    }
 }

@@ -1,8 +1,8 @@
 //! Integer and bit intrinsics. They work in 128 bits and wrap to the kind.
 
-use fvm_vm::Native;
+use fvm_vm::native::{Arithmetic, Bits, Implementation, Ordered};
 
-use super::{Value, comparison, power};
+use super::{Value, power};
 
 pub trait Integer: Value + Ord + Into<i128> {
     const BITS: i64 = 8 * size_of::<Self>() as i64;
@@ -71,52 +71,69 @@ fn double_shift<T: Integer>(i: T, j: T, shift: i64) -> T {
     T::from_unsigned(left(i.unsigned(), shift) | right(j.unsigned(), T::BITS.wrapping_sub(shift)))
 }
 
-pub fn find<T: Integer>(function: &str) -> Option<Native> {
-    Some(match function {
-        "add" => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_add(b.wide()))),
-        "sub" => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_sub(b.wide()))),
-        "mul" => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_mul(b.wide()))),
-        "div" => pure!(|a: T, b: T| T::wrap(if b.wide() == 0 { 0 } else { a.wide().wrapping_div(b.wide()) })),
-        "neg" => pure!(|a: T| T::wrap(a.wide().wrapping_neg())),
-        "pow" => pure!(|a: T, n: T| T::wrap(raise(a.wide(), n.wide()))),
-        "powi" => pure!(|a: T, n: i64| T::wrap(raise(a.wide(), n.into()))),
-        "abs" => pure!(|a: T| T::wrap(a.wide().wrapping_abs())),
-        "dim" => pure!(|a: T, b: T| T::wrap(if a > b { a.wide().wrapping_sub(b.wide()) } else { 0 })),
-        "max" => pure!(|a: T, b: T| a.max(b)),
-        "min" => pure!(|a: T, b: T| a.min(b)),
-        "mod" => pure!(|a: T, p: T| T::wrap(a.wide().checked_rem(p.wide()).unwrap_or(0))),
-        "modulo" => pure!(|a: T, p: T| T::wrap(modulo(a.wide(), p.wide()))),
-        "sign" => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_abs().wrapping_mul(if b.wide() < 0 { -1 } else { 1 }))),
-        "bge" => pure!(|i: T, j: T| i.unsigned() >= j.unsigned()),
-        "bgt" => pure!(|i: T, j: T| i.unsigned() > j.unsigned()),
-        "ble" => pure!(|i: T, j: T| i.unsigned() <= j.unsigned()),
-        "blt" => pure!(|i: T, j: T| i.unsigned() < j.unsigned()),
-        "btest" => pure!(|i: T, at: i64| right(i.unsigned(), at) & 1 == 1),
-        "dshiftl" => pure!(|i: T, j: T, shift: i64| double_shift(i, j, shift)),
-        "dshiftr" => pure!(|i: T, j: T, shift: i64| double_shift(i, j, T::BITS.wrapping_sub(shift))),
-        "iand" => pure!(|i: T, j: T| T::wrap(i.wide() & j.wide())),
-        "ior" => pure!(|i: T, j: T| T::wrap(i.wide() | j.wide())),
-        "ieor" => pure!(|i: T, j: T| T::wrap(i.wide() ^ j.wide())),
-        "not" => pure!(|i: T| T::wrap(!i.wide())),
-        "ibclr" => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() & !left(1, at))),
-        "ibset" => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() | left(1, at))),
-        "ibits" => pure!(|i: T, at: i64, count: i64| T::from_unsigned(right(i.unsigned(), at) & mask(count))),
-        "ishft" => {
+pub fn arithmetic<T: Integer>(function: Arithmetic) -> Implementation {
+    match function {
+        Arithmetic::Add => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_add(b.wide()))),
+        Arithmetic::Sub => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_sub(b.wide()))),
+        Arithmetic::Mul => pure!(|a: T, b: T| T::wrap(a.wide().wrapping_mul(b.wide()))),
+        Arithmetic::Div => pure!(|a: T, b: T| T::wrap(if b.wide() == 0 { 0 } else { a.wide().wrapping_div(b.wide()) })),
+        Arithmetic::Neg => pure!(|a: T| T::wrap(a.wide().wrapping_neg())),
+        Arithmetic::Pow => pure!(|a: T, n: T| T::wrap(raise(a.wide(), n.wide()))),
+        Arithmetic::Powi => pure!(|a: T, n: i64| T::wrap(raise(a.wide(), n.into()))),
+        Arithmetic::Abs => pure!(|a: T| T::wrap(a.wide().wrapping_abs())),
+        Arithmetic::Eq => pure!(|a: T, b: T| a == b),
+        Arithmetic::Ne => pure!(|a: T, b: T| a != b),
+    }
+}
+
+pub fn ordered<T: Integer>(function: Ordered) -> Implementation {
+    match function {
+        Ordered::Lt => pure!(|a: T, b: T| a < b),
+        Ordered::Le => pure!(|a: T, b: T| a <= b),
+        Ordered::Gt => pure!(|a: T, b: T| a > b),
+        Ordered::Ge => pure!(|a: T, b: T| a >= b),
+        Ordered::Dim => pure!(|a: T, b: T| T::wrap(if a > b { a.wide().wrapping_sub(b.wide()) } else { 0 })),
+        Ordered::Max => pure!(|a: T, b: T| a.max(b)),
+        Ordered::Min => pure!(|a: T, b: T| a.min(b)),
+        Ordered::Mod => pure!(|a: T, p: T| T::wrap(a.wide().checked_rem(p.wide()).unwrap_or(0))),
+        Ordered::Modulo => pure!(|a: T, p: T| T::wrap(modulo(a.wide(), p.wide()))),
+        Ordered::Sign => {
+            pure!(|a: T, b: T| T::wrap(a.wide().wrapping_abs().wrapping_mul(if b.wide() < 0 { -1 } else { 1 })))
+        }
+    }
+}
+
+pub fn bits<T: Integer>(function: Bits) -> Implementation {
+    match function {
+        Bits::Bge => pure!(|i: T, j: T| i.unsigned() >= j.unsigned()),
+        Bits::Bgt => pure!(|i: T, j: T| i.unsigned() > j.unsigned()),
+        Bits::Ble => pure!(|i: T, j: T| i.unsigned() <= j.unsigned()),
+        Bits::Blt => pure!(|i: T, j: T| i.unsigned() < j.unsigned()),
+        Bits::Btest => pure!(|i: T, at: i64| right(i.unsigned(), at) & 1 == 1),
+        Bits::Dshiftl => pure!(|i: T, j: T, shift: i64| double_shift(i, j, shift)),
+        Bits::Dshiftr => pure!(|i: T, j: T, shift: i64| double_shift(i, j, T::BITS.wrapping_sub(shift))),
+        Bits::Iand => pure!(|i: T, j: T| T::wrap(i.wide() & j.wide())),
+        Bits::Ior => pure!(|i: T, j: T| T::wrap(i.wide() | j.wide())),
+        Bits::Ieor => pure!(|i: T, j: T| T::wrap(i.wide() ^ j.wide())),
+        Bits::Not => pure!(|i: T| T::wrap(!i.wide())),
+        Bits::Ibclr => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() & !left(1, at))),
+        Bits::Ibset => pure!(|i: T, at: i64| T::from_unsigned(i.unsigned() | left(1, at))),
+        Bits::Ibits => pure!(|i: T, at: i64, count: i64| T::from_unsigned(right(i.unsigned(), at) & mask(count))),
+        Bits::Ishft => {
             pure!(|i: T, by: i64| T::from_unsigned(left(i.unsigned(), by) | right(i.unsigned(), by.wrapping_neg())))
         }
-        "ishftc" => pure!(|i: T, by: i64, size: i64| {
+        Bits::Shifta => pure!(|i: T, by: i64| T::wrap(i.wide() >> by.clamp(0, 127))),
+        Bits::Shiftl => pure!(|i: T, by: i64| T::from_unsigned(left(i.unsigned(), by))),
+        Bits::Shiftr => pure!(|i: T, by: i64| T::from_unsigned(right(i.unsigned(), by))),
+        Bits::Ishftc => pure!(|i: T, by: i64, size: i64| {
             T::from_unsigned(rotate(i.unsigned(), by, if size <= 0 { T::BITS } else { size.min(T::BITS) }))
         }),
-        "shifta" => pure!(|i: T, by: i64| T::wrap(i.wide() >> by.clamp(0, 127))),
-        "shiftl" => pure!(|i: T, by: i64| T::from_unsigned(left(i.unsigned(), by))),
-        "shiftr" => pure!(|i: T, by: i64| T::from_unsigned(right(i.unsigned(), by))),
-        "leadz" => pure!(|i: T| i64::from(i.unsigned().leading_zeros()) - (128 - T::BITS)),
-        "trailz" => pure!(|i: T| i64::from(i.unsigned().trailing_zeros()).min(T::BITS)),
-        "popcnt" => pure!(|i: T| i64::from(i.unsigned().count_ones())),
-        "poppar" => pure!(|i: T| i64::from(i.unsigned().count_ones() & 1)),
-        "maskl" => pure!(|count: i64| T::from_unsigned(!mask(T::BITS.wrapping_sub(count)))),
-        "maskr" => pure!(|count: i64| T::from_unsigned(mask(count))),
-        "merge_bits" => pure!(|i: T, j: T, mask: T| T::wrap(i.wide() & mask.wide() | j.wide() & !mask.wide())),
-        _ => return comparison::<T>(function),
-    })
+        Bits::Leadz => pure!(|i: T| i64::from(i.unsigned().leading_zeros()) - (128 - T::BITS)),
+        Bits::Trailz => pure!(|i: T| i64::from(i.unsigned().trailing_zeros()).min(T::BITS)),
+        Bits::Popcnt => pure!(|i: T| i64::from(i.unsigned().count_ones())),
+        Bits::Poppar => pure!(|i: T| i64::from(i.unsigned().count_ones() & 1)),
+        Bits::Maskl => pure!(|count: i64| T::from_unsigned(!mask(T::BITS.wrapping_sub(count)))),
+        Bits::Maskr => pure!(|count: i64| T::from_unsigned(mask(count))),
+        Bits::MergeBits => pure!(|i: T, j: T, mask: T| T::wrap(i.wide() & mask.wide() | j.wide() & !mask.wide())),
+    }
 }

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code)]
 
-use fvm_vm::Native;
+use fvm_vm::native::{Elementary, Implementation, Special};
 
 use super::{Complex, Quad, Real};
 
@@ -64,6 +64,9 @@ macro_rules! machine_real {
         impl Real for $ty {
             const BITS: u32 = $word::BITS;
             const DIGITS: u32 = $ty::MANTISSA_DIGITS;
+            const POWER: Implementation = Implementation::$two($module::pow);
+            const MOD: Implementation = Implementation::$two($module::modulus);
+            const MODULO: Implementation = Implementation::$two($module::modulo);
 
             fn bits(self) -> u128 { self.to_bits().into() }
             fn from_bits(bits: u128) -> Self { $ty::from_bits(bits as $word) }
@@ -86,29 +89,63 @@ macro_rules! machine_real {
             fn asin(self) -> Self { $module::asin(self) }
             fn acos(self) -> Self { $module::acos(self) }
 
-            fn library(function: &str) -> Option<Native> {
-                let symbol = match function {
-                    "gamma" => "tgamma",
-                    "mod" => return Some(Native::$two($module::modulus)),
-                    "modulo" => return Some(Native::$two($module::modulo)),
-                    _ => function.strip_prefix("bessel_").unwrap_or(function),
-                };
-                Some(match symbol {
-                    $(stringify!($unary) => Native::$one($module::$unary),)*
-                    $(stringify!($binary) => Native::$two($module::$binary),)*
-                    "log_gamma" => Native::$one($module::log_gamma),
-                    "erfc_scaled" => pure!(|x: $ty| erfc_scaled(x.double()) as $ty),
-                    "jn" => pure!(|order: i64, x: $ty| $module::jn(bessel_order(order), x)),
-                    "yn" => pure!(|order: i64, x: $ty| $module::yn(bessel_order(order), x)),
-                    _ => return None,
+            fn elementary(function: Elementary) -> Implementation {
+                Implementation::$one(match function {
+                    Elementary::Acos => $module::acos,
+                    Elementary::Acosh => $module::acosh,
+                    Elementary::Asin => $module::asin,
+                    Elementary::Asinh => $module::asinh,
+                    Elementary::Atan => $module::atan,
+                    Elementary::Atanh => $module::atanh,
+                    Elementary::Cos => $module::cos,
+                    Elementary::Cosh => $module::cosh,
+                    Elementary::Exp => $module::exp,
+                    Elementary::Log => $module::log,
+                    Elementary::Sin => $module::sin,
+                    Elementary::Sinh => $module::sinh,
+                    Elementary::Sqrt => $module::sqrt,
+                    Elementary::Tan => $module::tan,
+                    Elementary::Tanh => $module::tanh,
                 })
             }
 
-            fn complex_library(function: &str) -> Option<Native> {
-                $(if function == &stringify!($complex)[1..] {
-                    return Some(pure!(|z: Complex<$ty>| $module::$complex(z)));
-                })*
-                None
+            fn complex_elementary(function: Elementary) -> Implementation {
+                match function {
+                    Elementary::Acos => pure!(|z: Complex<$ty>| $module::cacos(z)),
+                    Elementary::Acosh => pure!(|z: Complex<$ty>| $module::cacosh(z)),
+                    Elementary::Asin => pure!(|z: Complex<$ty>| $module::casin(z)),
+                    Elementary::Asinh => pure!(|z: Complex<$ty>| $module::casinh(z)),
+                    Elementary::Atan => pure!(|z: Complex<$ty>| $module::catan(z)),
+                    Elementary::Atanh => pure!(|z: Complex<$ty>| $module::catanh(z)),
+                    Elementary::Cos => pure!(|z: Complex<$ty>| $module::ccos(z)),
+                    Elementary::Cosh => pure!(|z: Complex<$ty>| $module::ccosh(z)),
+                    Elementary::Exp => pure!(|z: Complex<$ty>| $module::cexp(z)),
+                    Elementary::Log => pure!(|z: Complex<$ty>| $module::clog(z)),
+                    Elementary::Sin => pure!(|z: Complex<$ty>| $module::csin(z)),
+                    Elementary::Sinh => pure!(|z: Complex<$ty>| $module::csinh(z)),
+                    Elementary::Sqrt => pure!(|z: Complex<$ty>| $module::csqrt(z)),
+                    Elementary::Tan => pure!(|z: Complex<$ty>| $module::ctan(z)),
+                    Elementary::Tanh => pure!(|z: Complex<$ty>| $module::ctanh(z)),
+                }
+            }
+
+            fn special(function: Special) -> Implementation {
+                match function {
+                    Special::Atan2 => Implementation::$two($module::atan2),
+                    Special::Hypot => Implementation::$two($module::hypot),
+                    Special::Log10 => Implementation::$one($module::log10),
+                    Special::Erf => Implementation::$one($module::erf),
+                    Special::Erfc => Implementation::$one($module::erfc),
+                    Special::Gamma => Implementation::$one($module::tgamma),
+                    Special::LogGamma => Implementation::$one($module::log_gamma),
+                    Special::BesselJ0 => Implementation::$one($module::j0),
+                    Special::BesselJ1 => Implementation::$one($module::j1),
+                    Special::BesselY0 => Implementation::$one($module::y0),
+                    Special::BesselY1 => Implementation::$one($module::y1),
+                    Special::ErfcScaled => pure!(|x: $ty| erfc_scaled(x.double()) as $ty),
+                    Special::BesselJn => pure!(|order: i64, x: $ty| $module::jn(bessel_order(order), x)),
+                    Special::BesselYn => pure!(|order: i64, x: $ty| $module::yn(bessel_order(order), x)),
+                }
             }
 
             fn complex_power(base: Complex<Self>, exponent: Complex<Self>) -> Complex<Self> {

@@ -3,7 +3,7 @@
 /// A pure native from a function of values: `pure!(|x: T, n: i64| ...)`.
 macro_rules! pure {
     (|$($name:ident: $ty:ty),*| $body:expr) => {
-        fvm_vm::Native::Pure(|args, results| {
+        fvm_vm::native::Implementation::Pure(|args, results| {
             let mut words = args.iter();
             $(let $name = <$ty as $crate::number::Value>::take(&mut words);)*
             $crate::number::Value::put($body, &mut results.iter_mut());
@@ -21,7 +21,10 @@ mod series;
 use std::slice::{Iter, IterMut};
 
 pub use complex::Complex;
-use fvm_vm::Native;
+use fvm_vm::native::{
+    Arithmetic, Bits, ComplexFunction, Elementary, Floating, Implementation, IntegerKind, Number, Ordered, Ordinal,
+    RealFunction, RealKind, Special,
+};
 use integer::Integer;
 pub use quad::{Quad, parse_real16};
 pub use real::Real;
@@ -73,72 +76,89 @@ impl Value for i128 {
     }
 }
 
-pub fn find(function: &str, types: &str) -> Option<Native> {
-    if function == "convert" {
-        let (from, to) = types.split_once('.')?;
-        return match from {
-            "i1" | "i2" | "i4" | "i8" => from_integer::<i64>(to),
-            "i16" => from_integer::<i128>(to),
-            "r4" => from_real::<f32>(to),
-            "r8" => from_real::<f64>(to),
-            "r16" => from_real::<Quad>(to),
-            _ => None,
-        };
-    }
-    match types {
-        "i1" => integer::find::<i8>(function),
-        "i2" => integer::find::<i16>(function),
-        "i4" => integer::find::<i32>(function),
-        "i8" => integer::find::<i64>(function),
-        "i16" => integer::find::<i128>(function),
-        "r4" => real::find::<f32>(function),
-        "r8" => real::find::<f64>(function),
-        "r16" => real::find::<Quad>(function),
-        "c4" => complex::find::<f32>(function),
-        "c8" => complex::find::<f64>(function),
-        "c16" => complex::find::<Quad>(function),
-        _ => None,
+/// Evaluates `$body` with `T` as the Rust type of a kind.
+macro_rules! with_kind {
+    (Integer $kind:expr, $body:expr) => { with_kind!(@ $kind, $body, IntegerKind: I1 i8, I2 i16, I4 i32, I8 i64, I16 i128) };
+    (Real $kind:expr, $body:expr) => { with_kind!(@ $kind, $body, RealKind: R4 f32, R8 f64, R16 Quad) };
+    (@ $kind:expr, $body:expr, $kinds:ident: $($variant:ident $ty:ty),*) => {
+        match $kind {
+            $($kinds::$variant => {
+                type T = $ty;
+                $body
+            })*
+        }
+    };
+}
+
+pub fn arithmetic(function: Arithmetic, number: Number) -> Implementation {
+    match number {
+        Number::Integer(kind) => with_kind!(Integer kind, integer::arithmetic::<T>(function)),
+        Number::Real(kind) => with_kind!(Real kind, real::arithmetic::<T>(function)),
+        Number::Complex(kind) => with_kind!(Real kind, complex::arithmetic::<T>(function)),
     }
 }
 
-fn from_integer<T: Integer>(to: &str) -> Option<Native> {
-    Some(match to {
-        "i1" => pure!(|x: T| x.wide() as i8),
-        "i2" => pure!(|x: T| x.wide() as i16),
-        "i4" => pure!(|x: T| x.wide() as i32),
-        "i8" | "i16" => pure!(|x: T| x.wide()),
-        "r4" => pure!(|x: T| x.wide() as f32),
-        "r8" => pure!(|x: T| x.wide() as f64),
-        "r16" => pure!(|x: T| Quad::from_integer(x.wide())),
-        _ => return None,
-    })
+pub fn ordered(function: Ordered, number: Ordinal) -> Implementation {
+    match number {
+        Ordinal::Integer(kind) => with_kind!(Integer kind, integer::ordered::<T>(function)),
+        Ordinal::Real(kind) => with_kind!(Real kind, real::ordered::<T>(function)),
+    }
 }
 
-fn from_real<T: Real>(to: &str) -> Option<Native> {
-    Some(match to {
-        "i1" => pure!(|x: T| x.to_integer() as i8),
-        "i2" => pure!(|x: T| x.to_integer() as i16),
-        "i4" => pure!(|x: T| i32::try_from(x.to_integer()).unwrap_or(i32::MIN)),
-        "i8" => pure!(|x: T| i64::try_from(x.to_integer()).unwrap_or(i64::MIN)),
-        "i16" => pure!(|x: T| x.to_integer()),
-        "r4" => pure!(|x: T| x.single()),
-        "r8" => pure!(|x: T| x.double()),
-        "r16" => pure!(|x: T| x.quad()),
-        _ => return None,
-    })
+pub fn bits(function: Bits, kind: IntegerKind) -> Implementation {
+    with_kind!(Integer kind, integer::bits::<T>(function))
 }
 
-/// The operations that integers and reals share.
-fn comparison<T: Value + PartialOrd>(function: &str) -> Option<Native> {
-    Some(match function {
-        "eq" => pure!(|a: T, b: T| a == b),
-        "ne" => pure!(|a: T, b: T| a != b),
-        "lt" => pure!(|a: T, b: T| a < b),
-        "le" => pure!(|a: T, b: T| a <= b),
-        "gt" => pure!(|a: T, b: T| a > b),
-        "ge" => pure!(|a: T, b: T| a >= b),
-        _ => return None,
-    })
+pub fn elementary(function: Elementary, number: Floating) -> Implementation {
+    match number {
+        Floating::Real(kind) => with_kind!(Real kind, T::elementary(function)),
+        Floating::Complex(kind) => with_kind!(Real kind, T::complex_elementary(function)),
+    }
+}
+
+pub fn special(function: Special, kind: RealKind) -> Implementation {
+    with_kind!(Real kind, T::special(function))
+}
+
+pub fn of_real(function: RealFunction, kind: RealKind) -> Implementation {
+    with_kind!(Real kind, real::function::<T>(function))
+}
+
+pub fn of_complex(function: ComplexFunction, kind: RealKind) -> Implementation {
+    with_kind!(Real kind, complex::function::<T>(function))
+}
+
+pub fn conversion(from: Ordinal, to: Ordinal) -> Implementation {
+    match from {
+        Ordinal::Integer(IntegerKind::I16) => from_integer::<i128>(to),
+        Ordinal::Integer(_) => from_integer::<i64>(to),
+        Ordinal::Real(kind) => with_kind!(Real kind, from_real::<T>(to)),
+    }
+}
+
+fn from_integer<T: Integer>(to: Ordinal) -> Implementation {
+    match to {
+        Ordinal::Integer(IntegerKind::I1) => pure!(|x: T| x.wide() as i8),
+        Ordinal::Integer(IntegerKind::I2) => pure!(|x: T| x.wide() as i16),
+        Ordinal::Integer(IntegerKind::I4) => pure!(|x: T| x.wide() as i32),
+        Ordinal::Integer(IntegerKind::I8 | IntegerKind::I16) => pure!(|x: T| x.wide()),
+        Ordinal::Real(RealKind::R4) => pure!(|x: T| x.wide() as f32),
+        Ordinal::Real(RealKind::R8) => pure!(|x: T| x.wide() as f64),
+        Ordinal::Real(RealKind::R16) => pure!(|x: T| Quad::from_integer(x.wide())),
+    }
+}
+
+fn from_real<T: Real>(to: Ordinal) -> Implementation {
+    match to {
+        Ordinal::Integer(IntegerKind::I1) => pure!(|x: T| x.to_integer() as i8),
+        Ordinal::Integer(IntegerKind::I2) => pure!(|x: T| x.to_integer() as i16),
+        Ordinal::Integer(IntegerKind::I4) => pure!(|x: T| i32::try_from(x.to_integer()).unwrap_or(i32::MIN)),
+        Ordinal::Integer(IntegerKind::I8) => pure!(|x: T| i64::try_from(x.to_integer()).unwrap_or(i64::MIN)),
+        Ordinal::Integer(IntegerKind::I16) => pure!(|x: T| x.to_integer()),
+        Ordinal::Real(RealKind::R4) => pure!(|x: T| x.single()),
+        Ordinal::Real(RealKind::R8) => pure!(|x: T| x.double()),
+        Ordinal::Real(RealKind::R16) => pure!(|x: T| x.quad()),
+    }
 }
 
 /// `base ** exponent` by repeated squaring.

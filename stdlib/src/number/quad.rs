@@ -3,7 +3,7 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::slice::{Iter, IterMut};
 
-use fvm_vm::Native;
+use fvm_vm::native::{Elementary, Implementation, Special};
 use rustc_apfloat::{Float, FloatConvert, Round, Status, StatusAnd, ieee};
 
 use super::series::{self, Big};
@@ -136,6 +136,9 @@ impl Quad {
 impl Real for Quad {
     const BITS: u32 = 128;
     const DIGITS: u32 = 113;
+    const POWER: Implementation = pure!(|x: Quad, y: Quad| x.power(y));
+    const MOD: Implementation = pure!(|x: Quad, y: Quad| x.fmod(y));
+    const MODULO: Implementation = pure!(|x: Quad, y: Quad| super::real::modulo(x, y));
 
     fn bits(self) -> u128 {
         self.0.to_bits()
@@ -228,63 +231,65 @@ impl Real for Quad {
         if self.abs().double() < 1e-40 { Self::pi().scale(-1) } else { self.function(Big::acos, f64::acos) }
     }
 
-    fn library(function: &str) -> Option<Native> {
-        Some(match function {
-            "pow" => pure!(|x: Quad, y: Quad| x.power(y)),
-            "mod" => pure!(|x: Quad, y: Quad| x.fmod(y)),
-            "modulo" => pure!(|x: Quad, y: Quad| super::real::modulo(x, y)),
-            "atan2" => pure!(|y: Quad, x: Quad| y.atan2(x)),
-            "hypot" => pure!(|x: Quad, y: Quad| x.hypot(y)),
-            "sqrt" => pure!(|x: Quad| x.sqrt()),
-            "exp" => pure!(|x: Quad| x.exp()),
-            "log" => pure!(|x: Quad| x.log()),
-            "log10" => pure!(|x: Quad| x.function(|x| &x.ln() / &Big::of(10.0).ln(), f64::log10)),
-            "sin" => pure!(|x: Quad| x.sin()),
-            "cos" => pure!(|x: Quad| x.cos()),
-            "tan" => pure!(|x: Quad| x.odd_function(f64::INFINITY, Big::tan, f64::tan)),
-            "asin" => pure!(|x: Quad| x.asin()),
-            "acos" => pure!(|x: Quad| x.acos()),
-            "atan" => pure!(|x: Quad| x.atan2(Quad::of(1.0))),
-            "sinh" => pure!(|x: Quad| x.sinh()),
-            "cosh" => pure!(|x: Quad| x.cosh()),
-            "tanh" => pure!(|x: Quad| x.odd_function(50.0, Big::tanh, f64::tanh)),
-            "asinh" => pure!(|x: Quad| x.asinh()),
-            "acosh" => pure!(|x: Quad| x.function(Big::acosh, f64::acosh)),
-            "atanh" => pure!(|x: Quad| x.odd_function(1.5, Big::atanh, f64::atanh)),
-            "erf" => pure!(|x: Quad| series::erf(x)),
-            "erfc" => pure!(|x: Quad| series::erfc(x, false)),
-            "erfc_scaled" => pure!(|x: Quad| series::erfc(x, true)),
-            "gamma" => pure!(|x: Quad| series::gamma(x, false)),
-            "log_gamma" => pure!(|x: Quad| series::gamma(x, true)),
-            "bessel_j0" => pure!(|x: Quad| series::bessel(0, x, false)),
-            "bessel_j1" => pure!(|x: Quad| series::bessel(1, x, false)),
-            "bessel_jn" => pure!(|order: i64, x: Quad| series::bessel(order, x, false)),
-            "bessel_y0" => pure!(|x: Quad| series::bessel(0, x, true)),
-            "bessel_y1" => pure!(|x: Quad| series::bessel(1, x, true)),
-            "bessel_yn" => pure!(|order: i64, x: Quad| series::bessel(order, x, true)),
-            _ => return None,
-        })
+    fn elementary(function: Elementary) -> Implementation {
+        match function {
+            Elementary::Acos => pure!(|x: Quad| x.acos()),
+            Elementary::Acosh => pure!(|x: Quad| x.function(Big::acosh, f64::acosh)),
+            Elementary::Asin => pure!(|x: Quad| x.asin()),
+            Elementary::Asinh => pure!(|x: Quad| x.asinh()),
+            Elementary::Atan => pure!(|x: Quad| x.atan2(Quad::of(1.0))),
+            Elementary::Atanh => pure!(|x: Quad| x.odd_function(1.5, Big::atanh, f64::atanh)),
+            Elementary::Cos => pure!(|x: Quad| x.cos()),
+            Elementary::Cosh => pure!(|x: Quad| x.cosh()),
+            Elementary::Exp => pure!(|x: Quad| x.exp()),
+            Elementary::Log => pure!(|x: Quad| x.log()),
+            Elementary::Sin => pure!(|x: Quad| x.sin()),
+            Elementary::Sinh => pure!(|x: Quad| x.sinh()),
+            Elementary::Sqrt => pure!(|x: Quad| x.sqrt()),
+            Elementary::Tan => pure!(|x: Quad| x.odd_function(f64::INFINITY, Big::tan, f64::tan)),
+            Elementary::Tanh => pure!(|x: Quad| x.odd_function(50.0, Big::tanh, f64::tanh)),
+        }
     }
 
-    fn complex_library(function: &str) -> Option<Native> {
-        Some(match function {
-            "sqrt" => pure!(|z: Wide| z.sqrt()),
-            "exp" => pure!(|z: Wide| z.exp()),
-            "log" => pure!(|z: Wide| z.log()),
-            "sinh" => pure!(|z: Wide| z.sinh()),
-            "cosh" => pure!(|z: Wide| z.cosh()),
-            "tanh" => pure!(|z: Wide| z.tanh()),
-            "sin" => pure!(|z: Wide| z.times_i().sinh().over_i()),
-            "cos" => pure!(|z: Wide| z.times_i().cosh()),
-            "tan" => pure!(|z: Wide| z.times_i().tanh().over_i()),
-            "asin" => pure!(|z: Wide| z.asin()),
-            "acos" => pure!(|z: Wide| z.acos()),
-            "atan" => pure!(|z: Wide| z.times_i().atanh().over_i()),
-            "asinh" => pure!(|z: Wide| z.times_i().asin().over_i()),
-            "acosh" => pure!(|z: Wide| if z.im.is_negative() { z.acos().over_i() } else { z.acos().times_i() }),
-            "atanh" => pure!(|z: Wide| z.atanh()),
-            _ => return None,
-        })
+    fn complex_elementary(function: Elementary) -> Implementation {
+        match function {
+            Elementary::Acos => pure!(|z: Wide| z.acos()),
+            Elementary::Acosh => {
+                pure!(|z: Wide| if z.im.is_negative() { z.acos().over_i() } else { z.acos().times_i() })
+            }
+            Elementary::Asin => pure!(|z: Wide| z.asin()),
+            Elementary::Asinh => pure!(|z: Wide| z.times_i().asin().over_i()),
+            Elementary::Atan => pure!(|z: Wide| z.times_i().atanh().over_i()),
+            Elementary::Atanh => pure!(|z: Wide| z.atanh()),
+            Elementary::Cos => pure!(|z: Wide| z.times_i().cosh()),
+            Elementary::Cosh => pure!(|z: Wide| z.cosh()),
+            Elementary::Exp => pure!(|z: Wide| z.exp()),
+            Elementary::Log => pure!(|z: Wide| z.log()),
+            Elementary::Sin => pure!(|z: Wide| z.times_i().sinh().over_i()),
+            Elementary::Sinh => pure!(|z: Wide| z.sinh()),
+            Elementary::Sqrt => pure!(|z: Wide| z.sqrt()),
+            Elementary::Tan => pure!(|z: Wide| z.times_i().tanh().over_i()),
+            Elementary::Tanh => pure!(|z: Wide| z.tanh()),
+        }
+    }
+
+    fn special(function: Special) -> Implementation {
+        match function {
+            Special::Atan2 => pure!(|y: Quad, x: Quad| y.atan2(x)),
+            Special::Hypot => pure!(|x: Quad, y: Quad| x.hypot(y)),
+            Special::Log10 => pure!(|x: Quad| x.function(|x| &x.ln() / &Big::of(10.0).ln(), f64::log10)),
+            Special::Erf => pure!(|x: Quad| series::erf(x)),
+            Special::Erfc => pure!(|x: Quad| series::erfc(x, false)),
+            Special::ErfcScaled => pure!(|x: Quad| series::erfc(x, true)),
+            Special::Gamma => pure!(|x: Quad| series::gamma(x, false)),
+            Special::LogGamma => pure!(|x: Quad| series::gamma(x, true)),
+            Special::BesselJ0 => pure!(|x: Quad| series::bessel(0, x, false)),
+            Special::BesselJ1 => pure!(|x: Quad| series::bessel(1, x, false)),
+            Special::BesselY0 => pure!(|x: Quad| series::bessel(0, x, true)),
+            Special::BesselY1 => pure!(|x: Quad| series::bessel(1, x, true)),
+            Special::BesselJn => pure!(|order: i64, x: Quad| series::bessel(order, x, false)),
+            Special::BesselYn => pure!(|order: i64, x: Quad| series::bessel(order, x, true)),
+        }
     }
 
     fn complex_power(base: Wide, exponent: Wide) -> Wide {

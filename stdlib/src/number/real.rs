@@ -2,9 +2,9 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use fvm_vm::Native;
+use fvm_vm::native::{Arithmetic, Elementary, Implementation, Ordered, RealFunction, Special};
 
-use super::{Complex, Quad, Value, comparison, power};
+use super::{Complex, Quad, Value, power};
 
 /// An IEEE binary format.
 pub trait Real:
@@ -23,6 +23,9 @@ pub trait Real:
     const SMALLEST_NORMAL: u128 = 1 << (Self::DIGITS - 1);
     const INFINITY: u128 = Self::SIGN - Self::SMALLEST_NORMAL;
     const QUIET: u128 = Self::SMALLEST_NORMAL / 2;
+    const POWER: Implementation;
+    const MOD: Implementation;
+    const MODULO: Implementation;
 
     fn bits(self) -> u128;
     fn from_bits(bits: u128) -> Self;
@@ -47,9 +50,9 @@ pub trait Real:
     fn cos(self) -> Self;
     fn asin(self) -> Self;
     fn acos(self) -> Self;
-    /// The elementary and special functions of this kind.
-    fn library(function: &str) -> Option<Native>;
-    fn complex_library(function: &str) -> Option<Native>;
+    fn elementary(function: Elementary) -> Implementation;
+    fn complex_elementary(function: Elementary) -> Implementation;
+    fn special(function: Special) -> Implementation;
     fn complex_power(base: Complex<Self>, exponent: Complex<Self>) -> Complex<Self>;
 
     fn magnitude(self) -> u128 {
@@ -230,82 +233,95 @@ fn extreme<T: Real>(a: T, b: T, greater: bool, by_magnitude: bool, numeric: bool
     }
 }
 
-pub fn find<T: Real>(function: &str) -> Option<Native> {
-    Some(match function {
-        "add" => pure!(|a: T, b: T| a + b),
-        "sub" => pure!(|a: T, b: T| a - b),
-        "mul" => pure!(|a: T, b: T| a * b),
-        "div" => pure!(|a: T, b: T| a / b),
-        "neg" => pure!(|a: T| -a),
-        "powi" => pure!(|a: T, n: i64| {
+pub fn arithmetic<T: Real>(function: Arithmetic) -> Implementation {
+    match function {
+        Arithmetic::Add => pure!(|a: T, b: T| a + b),
+        Arithmetic::Sub => pure!(|a: T, b: T| a - b),
+        Arithmetic::Mul => pure!(|a: T, b: T| a * b),
+        Arithmetic::Div => pure!(|a: T, b: T| a / b),
+        Arithmetic::Neg => pure!(|a: T| -a),
+        Arithmetic::Pow => T::POWER,
+        Arithmetic::Powi => pure!(|a: T, n: i64| {
             power(if n < 0 { T::of(1.0) / a } else { a }, n.unsigned_abs().into(), T::of(1.0), T::mul)
         }),
-        "abs" => pure!(|a: T| a.abs()),
-        "aint" => pure!(|a: T| truncate(a)),
-        "anint" => pure!(|a: T| round(a)),
-        "nint" => pure!(|a: T| round(a).to_integer()),
-        "floor" => pure!(|a: T| a.floor().to_integer()),
-        "ceiling" => pure!(|a: T| (-(-a).floor()).to_integer()),
-        "dim" => pure!(|a: T, b: T| if a <= b { T::of(0.0) } else { a - b }),
-        "max" | "ieee_max_num" => pure!(|a: T, b: T| extreme(a, b, true, false, true)),
-        "min" | "ieee_min_num" => pure!(|a: T, b: T| extreme(a, b, false, false, true)),
-
-        "sign" => pure!(|a: T, b: T| a.with_sign_of(b)),
-        "exponent" => pure!(|x: T| exponent(x)),
-        "fraction" => pure!(|x: T| fraction(x)),
-        "spacing" => pure!(|x: T| spacing(x)),
-        "rrspacing" => pure!(|x: T| fraction(x).abs().scale(T::DIGITS.into())),
-        "scale" => pure!(|x: T, by: i64| x.scale(by)),
-        "set_exponent" => pure!(|x: T, to: i64| fraction(x).scale(to)),
-        "nearest" => pure!(|x: T, direction: T| next(x, !direction.is_negative())),
-        "sind" => pure!(|x: T| sine_and_cosine(x, 180.0).0),
-        "cosd" => pure!(|x: T| sine_and_cosine(x, 180.0).1),
-        "tand" => pure!(|x: T| tangent(x, 180.0)),
-        "sinpi" => pure!(|x: T| sine_and_cosine(x, 1.0).0),
-        "cospi" => pure!(|x: T| sine_and_cosine(x, 1.0).1),
-        "tanpi" => pure!(|x: T| tangent(x, 1.0)),
-        "asind" => pure!(|x: T| degrees(x.asin())),
-        "acosd" => pure!(|x: T| degrees(x.acos())),
-        "atand" => pure!(|x: T| degrees(x.atan2(T::of(1.0)))),
-        "atan2d" => pure!(|y: T, x: T| degrees(y.atan2(x))),
-        "asinpi" => pure!(|x: T| x.asin() / T::pi()),
-        "acospi" => pure!(|x: T| x.acos() / T::pi()),
-        "atanpi" => pure!(|x: T| x.atan2(T::of(1.0)) / T::pi()),
-        "atan2pi" => pure!(|y: T, x: T| y.atan2(x) / T::pi()),
-        _ => return T::library(function).or_else(|| comparison::<T>(function)).or_else(|| ieee::<T>(function)),
-    })
+        Arithmetic::Abs => pure!(|a: T| a.abs()),
+        Arithmetic::Eq => pure!(|a: T, b: T| a == b),
+        Arithmetic::Ne => pure!(|a: T, b: T| a != b),
+    }
 }
 
-fn ieee<T: Real>(function: &str) -> Option<Native> {
-    Some(match function.strip_prefix("ieee_")? {
-        "class" => pure!(|x: T| class(x)),
-        "value" => pure!(|_x: T, class: i64| value_of_class::<T>(class)),
-        "fma" => pure!(|a: T, b: T, c: T| a.fma(b, c)),
-        "is_finite" => pure!(|x: T| x.is_finite()),
-        "is_nan" => pure!(|x: T| x.is_nan()),
-        "is_negative" => pure!(|x: T| x.is_negative() && !x.is_nan()),
-        "is_normal" => pure!(|x: T| matches!(class(x), 4 | 6 | 7 | 9)),
-        "signbit" => pure!(|x: T| x.is_negative()),
-        "logb" => pure!(|x: T| match x.magnitude() {
+pub fn ordered<T: Real>(function: Ordered) -> Implementation {
+    match function {
+        Ordered::Lt => pure!(|a: T, b: T| a < b),
+        Ordered::Le => pure!(|a: T, b: T| a <= b),
+        Ordered::Gt => pure!(|a: T, b: T| a > b),
+        Ordered::Ge => pure!(|a: T, b: T| a >= b),
+        Ordered::Dim => pure!(|a: T, b: T| if a <= b { T::of(0.0) } else { a - b }),
+        Ordered::Max => pure!(|a: T, b: T| extreme(a, b, true, false, true)),
+        Ordered::Min => pure!(|a: T, b: T| extreme(a, b, false, false, true)),
+        Ordered::Mod => T::MOD,
+        Ordered::Modulo => T::MODULO,
+        Ordered::Sign => pure!(|a: T, b: T| a.with_sign_of(b)),
+    }
+}
+
+pub fn function<T: Real>(function: RealFunction) -> Implementation {
+    match function {
+        RealFunction::Aint => pure!(|a: T| truncate(a)),
+        RealFunction::Anint => pure!(|a: T| round(a)),
+        RealFunction::Nint => pure!(|a: T| round(a).to_integer()),
+        RealFunction::Floor => pure!(|a: T| a.floor().to_integer()),
+        RealFunction::Ceiling => pure!(|a: T| (-(-a).floor()).to_integer()),
+        RealFunction::Exponent => pure!(|x: T| exponent(x)),
+        RealFunction::Fraction => pure!(|x: T| fraction(x)),
+        RealFunction::Spacing => pure!(|x: T| spacing(x)),
+        RealFunction::Rrspacing => pure!(|x: T| fraction(x).abs().scale(T::DIGITS.into())),
+        RealFunction::Scale => pure!(|x: T, by: i64| x.scale(by)),
+        RealFunction::SetExponent => pure!(|x: T, to: i64| fraction(x).scale(to)),
+        RealFunction::Nearest => pure!(|x: T, direction: T| next(x, !direction.is_negative())),
+        RealFunction::Sind => pure!(|x: T| sine_and_cosine(x, 180.0).0),
+        RealFunction::Cosd => pure!(|x: T| sine_and_cosine(x, 180.0).1),
+        RealFunction::Tand => pure!(|x: T| tangent(x, 180.0)),
+        RealFunction::Sinpi => pure!(|x: T| sine_and_cosine(x, 1.0).0),
+        RealFunction::Cospi => pure!(|x: T| sine_and_cosine(x, 1.0).1),
+        RealFunction::Tanpi => pure!(|x: T| tangent(x, 1.0)),
+        RealFunction::Asind => pure!(|x: T| degrees(x.asin())),
+        RealFunction::Acosd => pure!(|x: T| degrees(x.acos())),
+        RealFunction::Atand => pure!(|x: T| degrees(x.atan2(T::of(1.0)))),
+        RealFunction::Asinpi => pure!(|x: T| x.asin() / T::pi()),
+        RealFunction::Acospi => pure!(|x: T| x.acos() / T::pi()),
+        RealFunction::Atanpi => pure!(|x: T| x.atan2(T::of(1.0)) / T::pi()),
+        RealFunction::Atan2d => pure!(|y: T, x: T| degrees(y.atan2(x))),
+        RealFunction::Atan2pi => pure!(|y: T, x: T| y.atan2(x) / T::pi()),
+        RealFunction::IeeeClass => pure!(|x: T| class(x)),
+        RealFunction::IeeeIsFinite => pure!(|x: T| x.is_finite()),
+        RealFunction::IeeeIsNan => pure!(|x: T| x.is_nan()),
+        RealFunction::IeeeIsNegative => pure!(|x: T| x.is_negative() && !x.is_nan()),
+        RealFunction::IeeeIsNormal => pure!(|x: T| matches!(class(x), 4 | 6 | 7 | 9)),
+        RealFunction::IeeeSignbit => pure!(|x: T| x.is_negative()),
+        RealFunction::IeeeValue => pure!(|_x: T, class: i64| value_of_class::<T>(class)),
+        RealFunction::IeeeFma => pure!(|a: T, b: T, c: T| a.fma(b, c)),
+        RealFunction::IeeeLogb => pure!(|x: T| match x.magnitude() {
             0 => T::of(-1.0) / x.abs(),
             _ if x.is_finite() => T::of((exponent(x) - 1) as f64),
             _ => x.abs(),
         }),
-        "max" => pure!(|a: T, b: T| extreme(a, b, true, false, false)),
-        "min" => pure!(|a: T, b: T| extreme(a, b, false, false, false)),
-        "max_mag" => pure!(|a: T, b: T| extreme(a, b, true, true, false)),
-        "min_mag" => pure!(|a: T, b: T| extreme(a, b, false, true, false)),
-        "max_num_mag" => pure!(|a: T, b: T| extreme(a, b, true, true, true)),
-        "min_num_mag" => pure!(|a: T, b: T| extreme(a, b, false, true, true)),
-        "next_after" => pure!(|x: T, y: T| match () {
+        RealFunction::IeeeNextUp => pure!(|x: T| next(x, true)),
+        RealFunction::IeeeNextDown => pure!(|x: T| next(x, false)),
+        RealFunction::IeeeMax => pure!(|a: T, b: T| extreme(a, b, true, false, false)),
+        RealFunction::IeeeMin => pure!(|a: T, b: T| extreme(a, b, false, false, false)),
+        RealFunction::IeeeMaxMag => pure!(|a: T, b: T| extreme(a, b, true, true, false)),
+        RealFunction::IeeeMinMag => pure!(|a: T, b: T| extreme(a, b, false, true, false)),
+        RealFunction::IeeeMaxNum => pure!(|a: T, b: T| extreme(a, b, true, false, true)),
+        RealFunction::IeeeMinNum => pure!(|a: T, b: T| extreme(a, b, false, false, true)),
+        RealFunction::IeeeMaxNumMag => pure!(|a: T, b: T| extreme(a, b, true, true, true)),
+        RealFunction::IeeeMinNumMag => pure!(|a: T, b: T| extreme(a, b, false, true, true)),
+        RealFunction::IeeeNextAfter => pure!(|x: T, y: T| match () {
             _ if y.is_nan() => y,
             _ if x == y => x,
             _ => flagged_if_extreme(x, next(x, y > x)),
         }),
-        "next_up" => pure!(|x: T| next(x, true)),
-        "next_down" => pure!(|x: T| next(x, false)),
-        "rem" => pure!(|x: T, y: T| x.remainder(y)),
-        "rint" => pure!(|x: T, mode: i64| round_in_mode(x, mode)),
-        _ => return None,
-    })
+        RealFunction::IeeeRem => pure!(|x: T, y: T| x.remainder(y)),
+        RealFunction::IeeeRint => pure!(|x: T, mode: i64| round_in_mode(x, mode)),
+    }
 }

@@ -8,7 +8,8 @@ mod os;
 mod process;
 mod random;
 
-use fvm_vm::{Fault, Instance, Memory, Native, Result};
+use fvm_vm::native::{self, Implementation, Support};
+use fvm_vm::{Fault, Instance, Memory, Result};
 pub use ieee::{FloatEnvironment, raise_flag, rounding_mode};
 pub use os::{access, error_text, path_of};
 
@@ -114,37 +115,104 @@ fn permitted(granted: bool) -> std::io::Result<()> {
     if granted { Ok(()) } else { Err(std::io::Error::from_raw_os_error(libc::EACCES)) }
 }
 
-pub fn find(name: &str) -> Option<Native> {
-    macro_rules! procedures {
-        ($($module:ident: $($function:ident)*;)*) => {
-            match name {
-                $($(stringify!($function) => {
-                    Native::General(|instance, args, results| run(instance, args, results, $module::$function))
-                })*)*
-                "random.r4" => Native::General(random::next::<f32>),
-                "random.r8" => Native::General(random::next::<f64>),
-                "ieee.enter" => Native::General(ieee::enter),
-                "ieee.leave" => Native::General(ieee::leave),
-                "stop" => Native::General(process::stop),
-                "set cobounds" => Native::General(|instance, args, results| run(instance, args, results, coarray::set_cobounds)),
-                "get cobound" => Native::General(|instance, args, results| run(instance, args, results, coarray::get_cobound)),
-                "split" => Native::General(crate::string::split),
-                "tokenize" | "tokenize bounds" => Native::General(crate::string::tokenize),
-                _ => return None,
-            }
-        };
-    }
+macro_rules! with_items {
+    ($procedure:path) => {
+        Implementation::General(|instance, args, results| run(instance, args, results, $procedure))
+    };
+}
+
+pub fn implementation(function: native::System) -> Implementation {
+    use native::System::*;
+
     use crate::io::vendor;
-    Some(procedures! {
-        clock: cpu_time date_and_time system_clock mclock secnds time time8 ctime fdate dtime etime second gmtime ltime
-            idate itime sleep;
-        process: command_argument_count get_command get_command_argument get_environment_variable execute_command_line
-            system abort exit pause getgid getpid getuid getlog hostnm ierrno gerror perror;
-        files: access chdir chmod getcwd rename link symlnk unlink stat lstat fstat;
-        random: random_init random_number random_seed rand irand srand;
-        ieee: ieee_get_rounding_mode ieee_set_rounding_mode ieee_get_underflow_mode ieee_set_underflow_mode
-            ieee_get_flag ieee_set_flag ieee_get_halting_mode ieee_set_halting_mode ieee_get_modes ieee_set_modes
-            ieee_get_status ieee_set_status;
-        vendor: flush fnum isatty fget fgetc fput fputc fseek ftell;
-    })
+    match function {
+        CpuTime => with_items!(clock::cpu_time),
+        DateAndTime => with_items!(clock::date_and_time),
+        SystemClock => with_items!(clock::system_clock),
+        Mclock => with_items!(clock::mclock),
+        Secnds => with_items!(clock::secnds),
+        Time => with_items!(clock::time),
+        Time8 => with_items!(clock::time8),
+        Ctime => with_items!(clock::ctime),
+        Fdate => with_items!(clock::fdate),
+        Dtime => with_items!(clock::dtime),
+        Etime => with_items!(clock::etime),
+        Second => with_items!(clock::second),
+        Gmtime => with_items!(clock::gmtime),
+        Ltime => with_items!(clock::ltime),
+        Idate => with_items!(clock::idate),
+        Itime => with_items!(clock::itime),
+        Sleep => with_items!(clock::sleep),
+        CommandArgumentCount => with_items!(process::command_argument_count),
+        GetCommand => with_items!(process::get_command),
+        GetCommandArgument => with_items!(process::get_command_argument),
+        GetEnvironmentVariable => with_items!(process::get_environment_variable),
+        ExecuteCommandLine => with_items!(process::execute_command_line),
+        System => with_items!(process::system),
+        Abort => with_items!(process::abort),
+        Exit => with_items!(process::exit),
+        Getgid => with_items!(process::getgid),
+        Getpid => with_items!(process::getpid),
+        Getuid => with_items!(process::getuid),
+        Getlog => with_items!(process::getlog),
+        Hostnm => with_items!(process::hostnm),
+        Ierrno => with_items!(process::ierrno),
+        Gerror => with_items!(process::gerror),
+        Perror => with_items!(process::perror),
+        Access => with_items!(files::access),
+        Chdir => with_items!(files::chdir),
+        Chmod => with_items!(files::chmod),
+        Getcwd => with_items!(files::getcwd),
+        Rename => with_items!(files::rename),
+        Link => with_items!(files::link),
+        Symlnk => with_items!(files::symlnk),
+        Unlink => with_items!(files::unlink),
+        Stat => with_items!(files::stat),
+        Lstat => with_items!(files::lstat),
+        Fstat => with_items!(files::fstat),
+        RandomInit => with_items!(random::random_init),
+        RandomNumber => with_items!(random::random_number),
+        RandomSeed => with_items!(random::random_seed),
+        Rand => with_items!(random::rand),
+        Irand => with_items!(random::irand),
+        Srand => with_items!(random::srand),
+        IeeeGetRoundingMode => with_items!(ieee::ieee_get_rounding_mode),
+        IeeeSetRoundingMode => with_items!(ieee::ieee_set_rounding_mode),
+        IeeeGetUnderflowMode => with_items!(ieee::ieee_get_underflow_mode),
+        IeeeSetUnderflowMode => with_items!(ieee::ieee_set_underflow_mode),
+        IeeeGetFlag => with_items!(ieee::ieee_get_flag),
+        IeeeSetFlag => with_items!(ieee::ieee_set_flag),
+        IeeeGetHaltingMode => with_items!(ieee::ieee_get_halting_mode),
+        IeeeSetHaltingMode => with_items!(ieee::ieee_set_halting_mode),
+        IeeeGetModes => with_items!(ieee::ieee_get_modes),
+        IeeeSetModes => with_items!(ieee::ieee_set_modes),
+        IeeeGetStatus => with_items!(ieee::ieee_get_status),
+        IeeeSetStatus => with_items!(ieee::ieee_set_status),
+        Flush => with_items!(vendor::flush),
+        Fnum => with_items!(vendor::fnum),
+        Isatty => with_items!(vendor::isatty),
+        Fget => with_items!(vendor::fget),
+        Fgetc => with_items!(vendor::fgetc),
+        Fput => with_items!(vendor::fput),
+        Fputc => with_items!(vendor::fputc),
+        Fseek => with_items!(vendor::fseek),
+        Ftell => with_items!(vendor::ftell),
+        Split => Implementation::General(crate::string::split),
+        Tokenize => Implementation::General(crate::string::tokenize),
+        TokenizeBounds => Implementation::General(crate::string::tokenize),
+        SetCobounds => with_items!(coarray::set_cobounds),
+        GetCobound => with_items!(coarray::get_cobound),
+    }
+}
+
+pub fn support(function: Support) -> Implementation {
+    match function {
+        Support::CharacterKind => Implementation::Reader(crate::string::selected_char_kind),
+        Support::RandomSingle => Implementation::General(random::next::<f32>),
+        Support::RandomDouble => Implementation::General(random::next::<f64>),
+        Support::EnterIeee => Implementation::General(ieee::enter),
+        Support::LeaveIeee => Implementation::General(ieee::leave),
+        Support::Stop => Implementation::General(process::stop),
+        Support::Pause => with_items!(process::pause),
+    }
 }

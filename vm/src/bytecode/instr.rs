@@ -118,6 +118,7 @@ opcodes! {
     /// Calls the procedure value that is the first argument. Old programs rely on mismatches: missing
     /// arguments and results are 0, extra ones are dropped, and bits pass between classes unchanged.
     CallIndirect { site: Site, args: Uses, results: Defs },
+    /// The arguments are those that the native declares. Results may be left off the end.
     CallNative { native: Native, args: Uses, results: Defs },
     CallForeign { function: Foreign, args: Uses, results: Defs },
 

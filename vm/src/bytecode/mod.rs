@@ -15,6 +15,8 @@ pub use alias::{AliasClass, Content, Root};
 pub use instr::{Instr, Operand};
 pub use operators::{BinaryOp, CompareOp, UnaryOp, Width};
 
+use crate::Native;
+
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident($repr:ty);)*) => {$(
         $(#[$doc])*
@@ -76,8 +78,7 @@ pub struct Program {
     /// Entry 0 is the type of an unlimited polymorphic object that has none.
     pub types: Vec<TypeInfo>,
     pub sites: Vec<Site>,
-    /// Names of native functions, which are looked up when the program is linked.
-    pub natives: Vec<String>,
+    pub natives: Vec<Native>,
     pub foreign: Vec<ForeignFunction>,
     /// Bytes of static data. It starts as zeros, overlaid by `data`.
     pub static_size: u64,

@@ -1,5 +1,7 @@
 //! Transformational intrinsic functions of constants, other than reductions.
 
+use fvm_vm::native::ComplexFunction;
+
 use super::number::{apply, operate, whole_number};
 use super::*;
 
@@ -212,7 +214,11 @@ impl Checker<'_> {
             (DotProduct, _) if extents(first) != extents(arguments.at(1)?) => Err(MISMATCH),
             (DotProduct, _) => {
                 let conjugate = |value: &Value| {
-                    if let Type::Complex(_) = ty { apply("conjg", ty, &[value], ty) } else { Ok(value.clone()) }
+                    if let Type::Complex(_) = ty {
+                        apply(ComplexFunction::Conjg, ty, &[value], ty)
+                    } else {
+                        Ok(value.clone())
+                    }
                 };
                 let left: Vec<Value> = elements(first).iter().map(conjugate).collect::<Folded<_>>()?;
                 sum_of_products(ty, left.iter().zip(elements(arguments.at(1)?)))

@@ -1,5 +1,7 @@
 //! Elemental intrinsic functions of constants.
 
+use fvm_vm::native::Ordered;
+
 use super::evaluate::elementwise;
 use super::number::{apply, call, holds, push_words, wrapped};
 use super::*;
@@ -19,6 +21,7 @@ fn of_scalars(which: Intrinsic, operands: &[&Value], types: &[Type], result: Typ
     let (first, ty) = (operands[0], types[0]);
     let text = |index: usize| codes(operands[index], ty);
     let back = operands.get(2).is_some_and(|back| is_true(back));
+    let function = || which.numeric_native().ok_or(NOT_CONSTANT);
     let count = |count: usize| Ok(wrapped(count as i128, result));
     match (which, first) {
         (Merge, _) => Ok(operands[usize::from(!is_true(operands[2]))].clone()),
@@ -50,7 +53,7 @@ fn of_scalars(which: Intrinsic, operands: &[&Value], types: &[Type], result: Typ
             Ok(padded(best, ty, operands.iter().map(|operand| character_length(operand, ty)).max().unwrap_or(0)))
         }
         (Max | Min, _) => {
-            operands.iter().try_fold(first.clone(), |best, next| apply(which.name(), ty, &[&best, next], ty))
+            operands.iter().try_fold(first.clone(), |best, next| apply(function()?, ty, &[&best, next], ty))
         }
         (Cmplx, &Value::Real(re)) => {
             Ok(Value::Complex(re, if let Some(Value::Real(im)) = operands.get(1) { *im } else { 0 }))
@@ -59,9 +62,9 @@ fn of_scalars(which: Intrinsic, operands: &[&Value], types: &[Type], result: Typ
             Err(Unknown::Invalid("it divides an integer by zero"))
         }
         (Sign, Value::Integer(_)) => {
-            apply("sign", ty, &[first, &Value::Integer(as_integer(operands[1])?.signum().into())], ty)
+            apply(Ordered::Sign, ty, &[first, &Value::Integer(as_integer(operands[1])?.signum().into())], ty)
         }
-        (Sign, _) => apply("sign", ty, &[first, &number::convert(operands[1], types[1], ty)?], ty),
+        (Sign, _) => apply(Ordered::Sign, ty, &[first, &number::convert(operands[1], types[1], ty)?], ty),
         _ => {
             let (ty, typed) = match which {
                 BesselJn | BesselYn => (types[1], 1),
@@ -73,7 +76,7 @@ fn of_scalars(which: Intrinsic, operands: &[&Value], types: &[Type], result: Typ
                 let is_whole = position == typed || [b'=', b'r', b'b'].into_iter().any(|rule| parameter.has(rule));
                 push_words(&mut words, operand, if is_whole { ty } else { Type::Integer(8) });
             }
-            call(which.name(), ty, &words, result)
+            call(function()?, ty, &words, result)
         }
     }
 }

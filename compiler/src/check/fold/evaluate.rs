@@ -72,9 +72,9 @@ impl Checker<'_> {
                     number::convert(of[0], inner.ty, ty)
                 })
             }
-            Negate(inner) => {
-                elementwise(&[&self.operand(inner, context)?], ty, 0, |of| number::apply("neg", ty, of, ty))
-            }
+            Negate(inner) => elementwise(&[&self.operand(inner, context)?], ty, 0, |of| {
+                number::apply(fvm_vm::native::Arithmetic::Neg, ty, of, ty)
+            }),
             Not(inner) => {
                 elementwise(&[&self.operand(inner, context)?], ty, 0, |of| Ok(Value::Logical(!is_true(of[0]))))
             }

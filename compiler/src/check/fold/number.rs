@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use fvm_vm::native::{Arithmetic, Native, Numeric, Ordered};
+
 use super::*;
 
 /// The bits of a real literal, or `None` if it is too large for the kind.
@@ -20,15 +22,6 @@ pub(super) fn wrapped(value: i128, ty: Type) -> Value {
     Value::Integer(value << unused >> unused)
 }
 
-fn suffix(ty: Type) -> String {
-    let letter = match ty {
-        Type::Real(_) => 'r',
-        Type::Complex(_) => 'c',
-        _ => 'i',
-    };
-    format!("{letter}{}", kind_of(ty).unwrap_or(0))
-}
-
 /// Appends the registers in which a native takes a number of type `ty`.
 pub(super) fn push_words(words: &mut Vec<u64>, value: &Value, ty: Type) {
     let mut push = |bits: u128| {
@@ -45,13 +38,17 @@ pub(super) fn push_words(words: &mut Vec<u64>, value: &Value, ty: Type) {
     }
 }
 
-/// Calls the native `name` for numbers of type `ty`.
-pub(super) fn call(name: &str, ty: Type, words: &[u64], result: Type) -> Folded {
+/// Calls the native of `function` for numbers of type `ty`.
+pub(super) fn call(function: impl Into<Numeric>, ty: Type, words: &[u64], result: Type) -> Folded {
     if has_symbolic_kind(ty) || has_symbolic_kind(result) {
         return Err(Unknown::Deferred);
     }
+    evaluate(ty.number().and_then(|number| function.into().on(number)), words, result)
+}
+
+fn evaluate(native: Option<Native>, words: &[u64], result: Type) -> Folded {
     let mut results = [0; 4];
-    if !fvm_stdlib::find(&format!("{name}.{}", suffix(ty))).is_some_and(|native| native.evaluate(words, &mut results)) {
+    if !native.is_some_and(|native| fvm_stdlib::implementation(native).evaluate(words, &mut results)) {
         return Err(NOT_CONSTANT);
     }
     let part = |index: usize| match kind_of(result) {
@@ -67,10 +64,10 @@ pub(super) fn call(name: &str, ty: Type, words: &[u64], result: Type) -> Folded 
 }
 
 /// Calls a native whose operands all have the type `ty`.
-pub(super) fn apply(name: &str, ty: Type, operands: &[&Value], result: Type) -> Folded {
+pub(super) fn apply(function: impl Into<Numeric>, ty: Type, operands: &[&Value], result: Type) -> Folded {
     let mut words = Vec::with_capacity(4);
     operands.iter().for_each(|operand| push_words(&mut words, operand, ty));
-    call(name, ty, &words, result)
+    call(function, ty, &words, result)
 }
 
 pub(super) fn convert(value: &Value, from: Type, to: Type) -> Folded {
@@ -95,7 +92,7 @@ pub(super) fn convert(value: &Value, from: Type, to: Type) -> Folded {
         _ => {
             let mut words = Vec::new();
             push_words(&mut words, value, from);
-            call(&format!("convert.{}", suffix(from)), to, &words, to)
+            evaluate(from.conversion_to(to), &words, to)
         }
     }
 }
@@ -116,39 +113,39 @@ fn compare_strings(a: &Value, b: &Value, ty: Type) -> Ordering {
 /// `ty` is the type of the left operand.
 pub(super) fn operate(operator: Operator, ty: Type, a: &Value, b: &Value) -> Folded {
     use Operator::*;
-    let relation = |name: &str, test: fn(Ordering) -> bool| match (a, b) {
+    let relation = |function: Numeric, test: fn(Ordering) -> bool| match (a, b) {
         (Value::Integer(a), Value::Integer(b)) => Ok(Value::Logical(test(a.cmp(b)))),
         (Value::Logical(a), Value::Logical(b)) => Ok(Value::Logical(test(a.cmp(b)))),
         (Value::Character(_), _) => Ok(Value::Logical(test(compare_strings(a, b, ty)))),
-        _ => apply(name, ty, &[a, b], LOGICAL),
+        _ => apply(function, ty, &[a, b], LOGICAL),
     };
     match (operator, a, b) {
         (Add, Value::Integer(a), Value::Integer(b)) => Ok(wrapped(a.wrapping_add(*b), ty)),
         (Subtract, Value::Integer(a), Value::Integer(b)) => Ok(wrapped(a.wrapping_sub(*b), ty)),
         (Multiply, Value::Integer(a), Value::Integer(b)) => Ok(wrapped(a.wrapping_mul(*b), ty)),
         (Divide, _, Value::Integer(0)) => Err(Unknown::Invalid("it divides an integer by zero")),
-        (Add, ..) => apply("add", ty, &[a, b], ty),
-        (Subtract, ..) => apply("sub", ty, &[a, b], ty),
-        (Multiply, ..) => apply("mul", ty, &[a, b], ty),
-        (Divide, ..) => apply("div", ty, &[a, b], ty),
+        (Add, ..) => apply(Arithmetic::Add, ty, &[a, b], ty),
+        (Subtract, ..) => apply(Arithmetic::Sub, ty, &[a, b], ty),
+        (Multiply, ..) => apply(Arithmetic::Mul, ty, &[a, b], ty),
+        (Divide, ..) => apply(Arithmetic::Div, ty, &[a, b], ty),
         // The widest kind keeps the repeated products from gathering error.
         (Power, Value::Real(_) | Value::Complex(..), Value::Integer(_)) => {
             let (wide, mut words) = (with_kind(ty, 16), Vec::new());
             push_words(&mut words, &convert(a, ty, wide)?, wide);
             words.push(as_integer(b)? as u64);
-            convert(&call("powi", wide, &words, wide)?, wide, ty)
+            convert(&call(Arithmetic::Powi, wide, &words, wide)?, wide, ty)
         }
-        (Power, ..) => apply("pow", ty, &[a, b], ty),
+        (Power, ..) => apply(Arithmetic::Pow, ty, &[a, b], ty),
         (Concatenate, Value::Character(a), Value::Character(b)) => {
             Ok(Value::Character([&a[..], &b[..]].concat().into()))
         }
         (Concatenate, ..) => Err(NOT_CONSTANT),
-        (Equal | Equivalent, ..) => relation("eq", Ordering::is_eq),
-        (NotEqual | NotEquivalent, ..) => relation("ne", Ordering::is_ne),
-        (Less, ..) => relation("lt", Ordering::is_lt),
-        (LessEqual, ..) => relation("le", Ordering::is_le),
-        (Greater, ..) => relation("gt", Ordering::is_gt),
-        (GreaterEqual, ..) => relation("ge", Ordering::is_ge),
+        (Equal | Equivalent, ..) => relation(Arithmetic::Eq.into(), Ordering::is_eq),
+        (NotEqual | NotEquivalent, ..) => relation(Arithmetic::Ne.into(), Ordering::is_ne),
+        (Less, ..) => relation(Ordered::Lt.into(), Ordering::is_lt),
+        (LessEqual, ..) => relation(Ordered::Le.into(), Ordering::is_le),
+        (Greater, ..) => relation(Ordered::Gt.into(), Ordering::is_gt),
+        (GreaterEqual, ..) => relation(Ordered::Ge.into(), Ordering::is_ge),
         (And, ..) => Ok(Value::Logical(is_true(a) && is_true(b))),
         (Or, ..) => Ok(Value::Logical(is_true(a) || is_true(b))),
     }

@@ -1,5 +1,7 @@
 //! Reductions and searches of constant arrays.
 
+use fvm_vm::native::{Bits, Special};
+
 use super::array::{Arguments, Lines, element};
 use super::number::{apply, convert, holds, operate, whole_number, wrapped};
 use super::*;
@@ -80,17 +82,17 @@ fn reduced(arguments: &Arguments, line: &Line, result: Type) -> Folded {
     use Intrinsic::*;
     let (ty, mut values) = (arguments.ty, line.iter().map(|entry| entry.1));
     let trues = values.clone().filter(|value| is_true(value)).count();
-    let mut bitwise = |name: &str, start: i128| {
-        values.try_fold(Value::Integer(start), |all, value| apply(name, ty, &[&all, value], ty))
+    let mut bitwise = |function: Bits, start: i128| {
+        values.try_fold(Value::Integer(start), |all, value| apply(function, ty, &[&all, value], ty))
     };
     match arguments.which {
         All => Ok(Value::Logical(trues == line.len())),
         Any => Ok(Value::Logical(trues > 0)),
         Parity => Ok(Value::Logical(trues % 2 == 1)),
         Count => Ok(wrapped(trues as i128, result)),
-        Iall => bitwise("iand", -1),
-        Iany => bitwise("ior", 0),
-        Iparity => bitwise("ieor", 0),
+        Iall => bitwise(Bits::Iand, -1),
+        Iany => bitwise(Bits::Ior, 0),
+        Iparity => bitwise(Bits::Ieor, 0),
         Sum => values.try_fold(whole_number(0, ty)?, |sum, value| operate(Operator::Add, ty, &sum, value)),
         Product => {
             values.try_fold(whole_number(1, ty)?, |product, value| operate(Operator::Multiply, ty, &product, value))
@@ -98,7 +100,7 @@ fn reduced(arguments: &Arguments, line: &Line, result: Type) -> Folded {
         Norm2 => {
             let wide = Type::Real(16);
             let norm = values.try_fold(Value::Real(0), |norm, value| {
-                apply("hypot", wide, &[&norm, &convert(value, ty, wide)?], wide)
+                apply(Special::Hypot, wide, &[&norm, &convert(value, ty, wide)?], wide)
             })?;
             convert(&norm, wide, ty)
         }

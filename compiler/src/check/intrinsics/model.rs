@@ -105,7 +105,10 @@ impl Checker<'_> {
                 Ok(Value::Character(name)) => integer(fvm_stdlib::character_kind(&name), span),
                 Err(fold::Unknown::Deferred) => self.deferred_value(INTEGER, span),
                 _ => node(
-                    ExprKind::Native("char_kind.s1", vec![self.convert(call.at(0).clone(), CHARACTER)]),
+                    ExprKind::Native(
+                        fvm_vm::native::Support::CharacterKind.into(),
+                        vec![self.convert(call.at(0).clone(), CHARACTER)],
+                    ),
                     INTEGER,
                     0,
                     span,

@@ -1,15 +1,16 @@
-//! Functions written in Rust that bytecode calls.
+//! The forms that a native's code can take.
 //!
 //! Arguments and results are register contents: sign-extended integers, addresses, and the bits of
 //! reals (REAL(4) in the low half).
 
 use std::sync::Arc;
 
+use super::Effects;
 use crate::{Instance, Memory, Result};
 
 /// The variants go from the cheapest and easiest to optimize to the most capable. Choose the first that fits.
 #[derive(Clone, Copy, Debug)]
-pub enum Native {
+pub enum Implementation {
     /// Pure functions of reals, which compiled code calls directly. They must not panic.
     F32(extern "C" fn(f32) -> f32),
     F64(extern "C" fn(f64) -> f64),
@@ -27,7 +28,16 @@ pub enum Native {
 /// What a `CallForeign` runs: a host closure, or a call into C.
 pub type Foreign = Arc<dyn Fn(&mut Instance, &[u64], &mut [u64]) -> Result<()> + Send + Sync>;
 
-impl Native {
+impl Implementation {
+    /// Whether this form is the one for a native with these effects.
+    pub fn suits(self, effects: Effects) -> bool {
+        match self {
+            Self::General(_) => effects.writes || effects.state,
+            Self::Reader(_) => effects.reads && !effects.writes && !effects.state,
+            _ => effects.is_pure(),
+        }
+    }
+
     /// Runs a function that needs no instance. For any other it does nothing and returns false.
     #[inline]
     pub fn evaluate(self, args: &[u64], results: &mut [u64]) -> bool {
