@@ -241,7 +241,8 @@ impl Compiler {
             NestedAssignment::Never => check::NestedAssignment::Never,
             NestedAssignment::Interface => check::NestedAssignment::Interface,
         };
-        let options = check::Options { strict: self.standard == Standard::F2023, nested_assignment };
+        let options =
+            check::Options { strict: self.standard == Standard::F2023, nested_assignment, ..Default::default() };
         let checked = check::check_program(files, &options, &mut compilation.diagnostics);
         compilation.stop_on_errors().map(|()| checked)
     }

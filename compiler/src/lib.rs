@@ -7,7 +7,9 @@
 
 pub mod check;
 pub mod diagnostic;
+pub mod intrinsics;
 pub mod lower;
+mod parallel;
 pub mod source;
 pub mod syntax;
 pub mod typed;

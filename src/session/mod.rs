@@ -134,7 +134,7 @@ impl Session {
     /// Names for completing words: what was entered or loaded, and the intrinsic procedures.
     pub fn names(&self) -> Vec<String> {
         let program = &self.checked;
-        let mut names: Vec<&str> = typed::intrinsic::TABLE.iter().map(|entry| entry.name).collect();
+        let mut names: Vec<&str> = fvm_compiler::intrinsics::TABLE.iter().map(|entry| entry.name).collect();
         names.extend(program.externals.iter().map(|&id| &*program[id].name));
         for module in &program.modules {
             names.push(&module.name);

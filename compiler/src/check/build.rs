@@ -1,19 +1,50 @@
 //! Small constructors and predicates for types and typed expressions.
 
-use super::*;
+use ast::BinaryOp as B;
 
-pub(super) const INTEGER: Type = Type::Integer(4);
-pub(super) const REAL: Type = Type::Real(4);
-pub(super) const LOGICAL: Type = Type::Logical(4);
-pub(super) const CHARACTER: Type = Type::Character(1);
+use crate::check::names::Key;
+use crate::source::Span;
+use crate::syntax::ast;
+use crate::typed::{
+    ASSUMED_RANK, ArrayValue, Declaration, DerivedType, Expr, ExprKind, Indirection, Shape, Stmt, StmtKind, Type,
+    TypeSpec, Value, VarId,
+};
+
+pub const MAX_RANK: usize = 15;
+
+pub fn empty_type(name: String, span: Span) -> DerivedType {
+    DerivedType {
+        name,
+        span,
+        parent: None,
+        lengths: Vec::new(),
+        components: Vec::new(),
+        sequence: false,
+        is_abstract: false,
+        bindings: Vec::new(),
+        finals: Vec::new(),
+        assignments: Vec::new(),
+        passed: Vec::new(),
+        layout: None,
+    }
+}
+
+pub const INTEGER: Type = Type::Integer(4);
+
+pub const REAL: Type = Type::Real(4);
+
+pub const LOGICAL: Type = Type::Logical(4);
+
+pub const CHARACTER: Type = Type::Character(1);
 
 /// In a template's definition, kinds and ranks from here up stand for expressions in deferred constants.
-pub(super) const FIRST_SYMBOLIC: u8 = 32;
+pub const FIRST_SYMBOLIC: u8 = 32;
+
 /// The rank of a deferred constant declared with `(..)`.
-pub(super) const OPEN_RANK: u8 = ASSUMED_RANK - 1;
+pub const OPEN_RANK: u8 = ASSUMED_RANK - 1;
 
 /// The kind of an intrinsic type.
-pub(super) fn kind_of(ty: Type) -> Option<u8> {
+pub fn kind_of(ty: Type) -> Option<u8> {
     match ty {
         Type::Integer(kind) | Type::Real(kind) | Type::Complex(kind) | Type::Logical(kind) | Type::Character(kind) => {
             Some(kind)
@@ -22,7 +53,7 @@ pub(super) fn kind_of(ty: Type) -> Option<u8> {
     }
 }
 
-pub(super) fn with_kind(ty: Type, kind: u8) -> Type {
+pub fn with_kind(ty: Type, kind: u8) -> Type {
     match ty {
         Type::Integer(_) => Type::Integer(kind),
         Type::Real(_) => Type::Real(kind),
@@ -33,42 +64,42 @@ pub(super) fn with_kind(ty: Type, kind: u8) -> Type {
     }
 }
 
-pub(super) fn has_symbolic_kind(ty: Type) -> bool {
+pub fn has_symbolic_kind(ty: Type) -> bool {
     kind_of(ty).is_some_and(|kind| kind >= FIRST_SYMBOLIC)
 }
 
-pub(super) fn is_numeric(ty: Type) -> bool {
+pub fn is_numeric(ty: Type) -> bool {
     matches!(ty, Type::Integer(_) | Type::Real(_) | Type::Complex(_))
 }
 
-pub(super) fn is_integer(ty: Type) -> bool {
+pub fn is_integer(ty: Type) -> bool {
     matches!(ty, Type::Integer(_))
 }
 
-pub(super) fn is_logical(ty: Type) -> bool {
+pub fn is_logical(ty: Type) -> bool {
     matches!(ty, Type::Logical(_))
 }
 
-pub(super) fn is_character(ty: Type) -> bool {
+pub fn is_character(ty: Type) -> bool {
     matches!(ty, Type::Character(_))
 }
 
-pub(super) fn is_procedure(ty: Type) -> bool {
+pub fn is_procedure(ty: Type) -> bool {
     matches!(ty, Type::Procedure(_))
 }
 
 /// Whether two types differ at most in kind or in which derived type they are.
-pub(super) fn same_category(a: Type, b: Type) -> bool {
+pub fn same_category(a: Type, b: Type) -> bool {
     std::mem::discriminant(&a) == std::mem::discriminant(&b)
 }
 
 /// The declared type, without polymorphism.
-pub(super) fn declared(ty: Type) -> Type {
+pub fn declared(ty: Type) -> Type {
     ty.derived().map_or(ty, Type::Derived)
 }
 
 /// The type in which an operation on two numbers is done.
-pub(super) fn common_type(a: Type, b: Type) -> Type {
+pub fn common_type(a: Type, b: Type) -> Type {
     let kind = kind_of(a).max(kind_of(b)).unwrap_or(4);
     match (a, b) {
         (Type::Integer(_), Type::Real(_) | Type::Complex(_)) => b,
@@ -78,78 +109,78 @@ pub(super) fn common_type(a: Type, b: Type) -> Type {
     }
 }
 
-pub(super) fn node(kind: ExprKind, ty: Type, rank: u8, span: Span) -> Expr {
+pub fn node(kind: ExprKind, ty: Type, rank: u8, span: Span) -> Expr {
     Expr::new(kind, ty, rank, span)
 }
 
-pub(super) fn constant(value: Value, ty: Type, span: Span) -> Expr {
+pub fn constant(value: Value, ty: Type, span: Span) -> Expr {
     let rank = if let Value::Array(array) = &value { array.extents.len() as u8 } else { 0 };
     node(ExprKind::Constant(value), ty, rank, span)
 }
 
 /// Of default kind, if it fits.
-pub(super) fn integer(value: i64, span: Span) -> Expr {
+pub fn integer(value: i64, span: Span) -> Expr {
     let kind = if i32::try_from(value).is_ok() { 4 } else { 8 };
     constant(Value::Integer(value.into()), Type::Integer(kind), span)
 }
 
-pub(super) fn logical(value: bool, span: Span) -> Expr {
+pub fn logical(value: bool, span: Span) -> Expr {
     constant(Value::Logical(value), LOGICAL, span)
 }
 
-pub(super) fn text(bytes: &[u8], span: Span) -> Expr {
+pub fn text(bytes: &[u8], span: Span) -> Expr {
     constant(Value::Character(bytes.into()), CHARACTER, span)
 }
 
-pub(super) fn array_value(extents: Vec<i64>, length: i64, elements: Vec<Value>) -> Value {
+pub fn array_value(extents: Vec<i64>, length: i64, elements: Vec<Value>) -> Value {
     Value::Array(ArrayValue { extents, length, elements }.into())
 }
 
-pub(super) fn integer_vector(values: impl IntoIterator<Item = i64>) -> Value {
+pub fn integer_vector(values: impl IntoIterator<Item = i64>) -> Value {
     let elements: Vec<Value> = values.into_iter().map(|value| Value::Integer(value.into())).collect();
     array_value(vec![elements.len() as i64], 0, elements)
 }
 
-pub(super) fn is_null(expr: &Expr) -> bool {
+pub fn is_null(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Constant(Value::Null))
 }
 
 /// `NULL()` before its context has given it a type.
-pub(super) fn is_bare_null(expr: &Expr) -> bool {
+pub fn is_bare_null(expr: &Expr) -> bool {
     is_null(expr) && expr.ty == Type::Assumed
 }
 
-pub(super) fn plain_spec(ty: Type) -> TypeSpec {
+pub fn plain_spec(ty: Type) -> TypeSpec {
     TypeSpec { ty, lengths: Vec::new() }
 }
 
-pub(super) fn declaration(spec: TypeSpec, shape: Shape) -> Declaration {
+pub fn declaration(spec: TypeSpec, shape: Shape) -> Declaration {
     Declaration { spec, shape, indirection: Indirection::None, contiguous: false, initial: None }
 }
 
-pub(super) fn scalar(ty: Type) -> Declaration {
+pub fn scalar(ty: Type) -> Declaration {
     declaration(plain_spec(ty), Shape::Scalar)
 }
 
 /// The shape with these extents and lower bounds of 1.
-pub(super) fn shape_of(extents: &[i64], span: Span) -> Shape {
+pub fn shape_of(extents: &[i64], span: Span) -> Shape {
     match extents {
         [] => Shape::Scalar,
         _ => Shape::Explicit(extents.iter().map(|&extent| (integer(1, span), integer(extent, span))).collect()),
     }
 }
 
-pub(super) fn statement(kind: StmtKind, span: Span) -> Stmt {
+pub fn statement(kind: StmtKind, span: Span) -> Stmt {
     Stmt { kind, span }
 }
 
 /// Intrinsic assignment of a value that needs no conversion.
-pub(super) fn assignment(target: Expr, value: Expr) -> StmtKind {
+pub fn assignment(target: Expr, value: Expr) -> StmtKind {
     StmtKind::Assign { target: Box::new(target), value: Box::new(value), specifics: None }
 }
 
 /// What a part of an object is selected from.
-pub(super) fn base_of(expr: &Expr) -> Option<&Expr> {
+pub fn base_of(expr: &Expr) -> Option<&Expr> {
     match &expr.kind {
         ExprKind::Component(base, _)
         | ExprKind::View(base)
@@ -161,71 +192,62 @@ pub(super) fn base_of(expr: &Expr) -> Option<&Expr> {
 }
 
 /// A designator and each of its bases, outermost first.
-pub(super) fn parts_of(expr: &Expr) -> impl Iterator<Item = &Expr> {
+pub fn parts_of(expr: &Expr) -> impl Iterator<Item = &Expr> {
     std::iter::successors(Some(expr), |expr| base_of(expr))
 }
 
 /// The variable that a designator starts with.
-pub(super) fn root_of(expr: &Expr) -> Option<VarId> {
+pub fn root_of(expr: &Expr) -> Option<VarId> {
     match parts_of(expr).last()?.kind {
         ExprKind::Variable(id) => Some(id),
         _ => None,
     }
 }
 
-impl Checker<'_> {
-    pub(super) fn variable(&self, id: VarId, span: Span) -> Expr {
-        let declaration = &self.program[id].declaration;
-        node(ExprKind::Variable(id), declaration.spec.ty, declaration.shape.rank(), span)
-    }
+pub fn is_ordering(operator: B) -> bool {
+    matches!(operator, B::Less | B::LessEqual | B::Greater | B::GreaterEqual)
+}
 
-    pub(super) fn component(&self, base: Expr, index: usize, span: Span) -> Expr {
-        let declaration = base.ty.derived().map(|id| &self.program[id].components[index].declaration);
-        let (ty, rank) = declaration.map_or((base.ty, 0), |found| (found.spec.ty, found.shape.rank()));
-        let rank = if rank == 0 { base.rank } else { rank };
-        node(ExprKind::Component(Box::new(base), index), ty, rank, span)
-    }
-
-    /// Converts between intrinsic types; anything else is left as it is.
-    pub(super) fn convert(&self, expr: Expr, ty: Type) -> Expr {
-        if expr.ty == ty || kind_of(ty).is_none() || kind_of(expr.ty).is_none() {
-            return expr;
+/// Whether the language defines the operation, or the assignment, for operands of these types and ranks.
+pub fn is_intrinsic(key: Key, operands: &[(Type, u8)]) -> bool {
+    match (key, operands) {
+        (Key::Not, [(ty, _)]) => is_logical(*ty),
+        (Key::Operator(B::Add | B::Subtract), [(ty, _)]) => is_numeric(*ty),
+        (Key::Assignment, &[(a, rank), (b, other)]) => {
+            (other == 0 || rank == other)
+                && ((is_numeric(a) && is_numeric(b)) || (is_logical(a) && is_logical(b)) || (is_character(a) && a == b))
         }
-        let (rank, span) = (expr.rank, expr.span);
-        self.folded(node(ExprKind::Convert(Box::new(expr)), ty, rank, span))
-    }
-
-    /// An operation on operands that have been converted already.
-    pub(super) fn operation(&self, operator: Operator, left: Expr, right: Expr, span: Span) -> Expr {
-        use Operator::*;
-        let relational = matches!(operator, Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual);
-        let (ty, rank) = (if relational { LOGICAL } else { left.ty }, left.rank.max(right.rank));
-        self.folded(node(ExprKind::Binary(operator, Box::new(left), Box::new(right)), ty, rank, span))
-    }
-
-    /// An operation on two numbers or two logicals of any kinds.
-    pub(super) fn mixed_operation(&self, operator: Operator, left: Expr, right: Expr, span: Span) -> Expr {
-        let ty = common_type(left.ty, right.ty);
-        self.operation(operator, self.convert(left, ty), self.convert(right, ty), span)
-    }
-
-    /// The integer inside a value of an intrinsic module's type or of an enumeration.
-    pub(super) fn unwrap_handle(&self, expr: Expr) -> Expr {
-        let span = expr.span;
-        match expr.kind {
-            ExprKind::Structure(_, ref values) if let [Some(value)] = &values[..] => value.clone(),
-            _ => self.folded(self.component(expr, 0, span)),
+        (Key::Operator(operator), &[(a, rank), (b, other)]) if rank == other || rank == 0 || other == 0 => {
+            let (numbers, strings) = (is_numeric(a) && is_numeric(b), is_character(a) && a == b);
+            match operator {
+                B::Concatenate => strings,
+                B::Equal | B::NotEqual => numbers || strings,
+                B::And | B::Or | B::Equivalent | B::NotEquivalent => is_logical(a) && is_logical(b),
+                _ if is_ordering(operator) => strings || (numbers && !matches!(common_type(a, b), Type::Complex(_))),
+                _ => numbers,
+            }
         }
+        _ => false,
     }
+}
 
-    pub(super) fn wrap_handle(&self, value: Expr, ty: TypeId) -> Expr {
-        let (span, rank) = (value.span, value.rank);
-        let value = self.convert(value, self.program[ty].components[0].declaration.spec.ty);
-        self.folded(node(ExprKind::Structure(Vec::new(), vec![Some(value)]), Type::Derived(ty), rank, span))
-    }
+pub fn trip_count(first: i64, last: i64, step: i64) -> i64 {
+    let count = (i128::from(last) - i128::from(first) + i128::from(step)).checked_div(step.into());
+    count.unwrap_or(0).clamp(0, i64::MAX.into()) as i64
+}
 
-    /// A variable that the checker adds. The caller lists it in a block, or it is a scalar index.
-    pub(super) fn temporary(&mut self, name: &str, declaration: Declaration, span: Span) -> VarId {
-        self.new_variable(name, span, declaration, Storage::Local)
+pub type Extents = Vec<Option<i64>>;
+
+/// The extents of a declared shape, where they are constant.
+pub fn declared_extents(shape: &Shape) -> Extents {
+    let extent = |(lower, upper): &(Expr, Expr)| Some(trip_count(lower.as_integer()?, upper.as_integer()?, 1));
+    match shape {
+        Shape::Explicit(bounds) => bounds.iter().map(extent).collect(),
+        Shape::AssumedSize(leading, _) => leading.iter().map(extent).chain([None]).collect(),
+        _ => unknown_extents(shape.rank()),
     }
+}
+
+pub fn unknown_extents(rank: u8) -> Extents {
+    vec![None; if usize::from(rank) <= MAX_RANK { rank.into() } else { 0 }]
 }

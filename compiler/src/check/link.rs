@@ -1,120 +1,163 @@
-//! Connects references to external procedures with their definitions, once all units are checked.
+//! Joins what the units declare separately, once all are checked: external procedures and COMMON blocks.
 
-use super::*;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::build::{INTEGER, declared, empty_type, is_character, is_procedure, scalar};
+use crate::check::model::{Match, Model, describe};
+use crate::check::names::{Entity, Key, ScopeId, State, Symbol};
+use crate::source::Span;
+use crate::typed::{
+    BlockId, Definition, DerivedType, Indirection, Intent, Module, ProcId, Shape, Storage, Type, layout,
+};
 
 /// What is remembered of an argument of a call through an implicit interface.
 #[derive(Clone, Copy)]
-pub(super) struct Passed {
+pub struct Passed {
     pub ty: Type,
     pub rank: u8,
     pub is_element: bool,
     pub is_variable: bool,
 }
 
-/// The view that is called, where, and with what.
-type ImplicitCall = (ProcId, Span, Vec<Option<Passed>>);
+/// A call of an external procedure through an implicit interface.
+pub struct ImplicitCall {
+    pub view: ProcId,
+    pub span: Span,
+    /// `None` where the argument has no type.
+    pub arguments: Vec<Option<Passed>>,
+}
 
+/// A COMMON block as one scope declares it.
+pub struct CommonView<'a> {
+    pub name: &'a str,
+    pub block: BlockId,
+    /// Without what EQUIVALENCE adds.
+    pub size: i64,
+    /// Of its last variable.
+    pub span: Span,
+}
+
+/// What the units leave for the linker.
 #[derive(Default)]
-pub(super) struct Links<'a> {
-    definitions: HashMap<&'a str, ProcId>,
+pub struct Links<'a> {
+    pub definitions: HashMap<&'a str, ProcId>,
     /// Declarations of procedures that are defined elsewhere.
-    views: Vec<ProcId>,
-    /// The global name of each view: its own, or its binding label.
-    view_names: HashMap<ProcId, String>,
-    labels: HashMap<ProcId, String>,
-    pub implemented: HashSet<ProcId>,
+    pub views: Vec<ProcId>,
     pub calls: Vec<ImplicitCall>,
+    pub commons: Vec<CommonView<'a>>,
     pub modules: Vec<ScopeId>,
-    pub commons: HashMap<&'a str, BlockId>,
-    pub common_sizes: HashMap<BlockId, i64>,
 }
 
-impl<'a> Links<'a> {
-    pub fn define(&mut self, name: &'a str, id: ProcId) {
-        self.definitions.insert(name, id);
-    }
-
-    pub fn add_view(&mut self, id: ProcId, name: &str) {
-        self.views.push(id);
-        self.view_names.insert(id, self.labels.get(&id).cloned().unwrap_or_else(|| name.to_owned()));
-    }
-
-    pub fn same_external(&self, a: ProcId, b: ProcId) -> bool {
-        self.view_names.get(&a).is_some_and(|name| Some(name) == self.view_names.get(&b))
+impl Links<'_> {
+    pub fn merge(&mut self, other: Self) {
+        self.definitions.extend(other.definitions);
+        self.views.extend(other.views);
+        self.calls.extend(other.calls);
+        self.commons.extend(other.commons);
+        self.modules.extend(other.modules);
     }
 }
 
-impl<'a> Checker<'a> {
-    /// Records the binding label of a procedure with BIND(C).
-    pub(super) fn bind_procedure(&mut self, id: ProcId, bind: &ast::Bind<'a>) -> Checked<()> {
-        let label = match bind.name {
-            Some(name) => {
-                let name = self.expression(name)?;
-                match self.required_value(&name, "a binding label")? {
-                    Value::Character(bytes) => String::from_utf8_lossy(&bytes).trim_matches(' ').to_owned(),
-                    _ => fail!(self, name.span, "a binding label must be a character scalar"),
-                }
+struct Linker<'m, 'a> {
+    model: &'m mut Model<'a>,
+}
+
+impl<'a> std::ops::Deref for Linker<'_, 'a> {
+    type Target = Model<'a>;
+
+    fn deref(&self) -> &Model<'a> {
+        self.model
+    }
+}
+
+pub fn link<'a>(model: &mut Model<'a>, links: Links<'a>) {
+    let mut linker = Linker { model };
+    linker.join_commons(links.commons);
+    linker.join_procedures(&links.views, &links.definitions);
+    links.calls.iter().for_each(|call| linker.check_implicit_call(call));
+    links.modules.into_iter().for_each(|scope| linker.describe_module(scope));
+    linker.blank_tentative_entities();
+}
+
+impl<'a> Linker<'_, 'a> {
+    /// Makes one block of each name's views. A named block should have one size wherever it is declared.
+    fn join_commons(&mut self, mut views: Vec<CommonView<'a>>) {
+        views.sort_by_key(|view| view.span);
+        let (mut firsts, mut joined) = (HashMap::new(), HashMap::new());
+        for view in &views {
+            let first = *firsts.entry(view.name).or_insert(view);
+            if first.size != view.size && !view.name.is_empty() {
+                let (size, first) = (view.size, first.size);
+                self.warn(
+                    view.span,
+                    format!("this COMMON block has {size} bytes here, but {first} where it was first declared"),
+                );
             }
-            None => self.program[id].name.clone(),
-        };
-        self.check_binding_label(&label, bind.span)?;
-        self.program[id].bind_c = true;
-        if !label.is_empty() {
-            self.links.labels.insert(id, label);
+            if first.block != view.block {
+                let part = std::mem::take(&mut self.model.program[view.block]);
+                let whole = &mut self.model.program[first.block];
+                whole.size = whole.size.max(part.size);
+                whole.initialized.extend(part.initialized);
+                joined.insert(view.block, first.block);
+            }
         }
-        Ok(())
+        for id in self.model.variables.ids().filter(|_| !joined.is_empty()) {
+            if let Storage::Block(block, _) = &mut self.model.program[id].storage {
+                *block = joined.get(block).copied().unwrap_or(*block);
+            }
+        }
     }
 
-    pub(super) fn link(&mut self) {
-        let has_body = |id: ProcId| matches!(self.program[id].definition, Definition::Body(..));
-        let labelled = self.links.labels.iter().filter(|(id, _)| has_body(**id) && self.program[**id].host.is_none());
-        let mut labelled: Vec<(ProcId, String)> = labelled.map(|(id, label)| (*id, label.clone())).collect();
-        labelled.sort();
+    fn procedures_by_label(&self) -> HashMap<Arc<str>, ProcId> {
         let mut by_label = HashMap::new();
-        for (id, label) in labelled {
-            if let Some(other) = by_label.insert(label.clone(), id) {
+        for (id, procedure) in self.program.procedures.iter() {
+            if let (Some(label), Definition::Body(..), None) = (&self[id].label, &procedure.definition, procedure.host)
+                && let Some(other) = by_label.insert(label.clone(), id)
+            {
+                let spans = [procedure.span, self.program[other].span];
                 self.conflict(
-                    self.program[id].span,
+                    spans[0].max(spans[1]),
                     format!("two procedures have the binding label `{label}`"),
-                    self.program[other].span,
+                    spans[0].min(spans[1]),
                 );
             }
         }
-        for id in std::mem::take(&mut self.links.views) {
-            if self[id].tentative || self.links.implemented.contains(&id) {
+        by_label
+    }
+
+    fn join_procedures(&mut self, views: &[ProcId], definitions: &HashMap<&'a str, ProcId>) {
+        let by_label = self.procedures_by_label();
+        let external = |name: &str| definitions.get(name).copied();
+        for &id in views {
+            if self[id].tentative || self[id].implemented {
                 continue;
             }
-            let (name, label) = (self.program[id].name.as_str(), self.links.labels.get(&id));
-            let external = |name: &str| self.links.definitions.get(name).copied();
+            let (name, label) = (self.program[id].name.as_str(), self[id].label.as_deref());
+            let symbol = || label.map_or_else(|| format!("{name}_"), str::to_owned);
             let target = match label {
                 Some(label) => (by_label.get(label).copied())
                     .or_else(|| external(label.strip_suffix('_')?))
                     .or_else(|| external(label)),
-                None => external(name).or_else(|| by_label.get(&format!("{name}_")).copied()),
+                None => external(name).or_else(|| by_label.get(&*symbol()).copied()),
             };
-            let symbol = label.cloned().unwrap_or_else(|| format!("{name}_"));
-            self.program[id].definition = target.map_or(Definition::Foreign(symbol), Definition::Elsewhere);
+            self.model.program[id].definition =
+                target.map_or_else(|| Definition::Foreign(symbol()), Definition::Elsewhere);
             if let Some(target) = target.filter(|_| !self.program[id].implicit && !self.program[id].bind_c)
-                && let Err(difference) = self.compare_procedures(id, target, characteristics::Match::Target)
+                && let Err(difference) = self.compare_procedures(id, target, Match::Target)
             {
                 let message = format!("the interface of `{}` differs from its definition", self.program[id].name);
                 self.mismatch_warning(self.program[id].span, format!("{message}: {difference}"), target);
             }
         }
-        for call in std::mem::take(&mut self.links.calls) {
-            self.check_implicit_call(&call);
-        }
-        for scope in std::mem::take(&mut self.links.modules) {
-            self.describe_module(scope);
-        }
-        self.blank_tentative_entities();
     }
 
     fn mismatch_warning(&mut self, span: Span, message: String, target: ProcId) {
-        self.diagnostics.warning(span, message).related(self.program[target].span, "defined here");
+        self.warning(span, message).related(self.program[target].span, "defined here");
     }
 
-    fn check_implicit_call(&mut self, (view, span, arguments): &ImplicitCall) {
+    fn check_implicit_call(&mut self, ImplicitCall { view, span, arguments }: &ImplicitCall) {
         let Definition::Elsewhere(target) = self.program[*view].definition else { return };
         if self[target].failed {
             return;
@@ -195,7 +238,7 @@ impl<'a> Checker<'a> {
         let mut module = Module { name: self[scope].name.to_owned(), ..Module::default() };
         for &symbol in &self[scope].symbols {
             let Symbol { name, state: State::Done(entity), .. } = &self[symbol] else { continue };
-            if !self.is_public(scope, Key::Name(name)) {
+            if !self[scope].is_public(Key::Name(name)) {
                 continue;
             }
             match *entity {
@@ -207,23 +250,23 @@ impl<'a> Checker<'a> {
                 _ => {}
             }
         }
-        self.program.modules.push(module);
+        self.model.program.modules.push(module);
     }
 
     /// What was made while checking the definitions of templates may have kinds that do not exist.
     fn blank_tentative_entities(&mut self) {
-        for (id, info) in (0..).map(VarId).zip(&self.vars) {
-            if self.scopes[info.scope.0 as usize].tentative {
-                let variable = &mut self.program[id];
+        for (id, info) in self.model.variables.iter() {
+            if self.model.names.scopes[info.scope].tentative {
+                let variable = &mut self.model.program[id];
                 variable.declaration = scalar(INTEGER);
                 variable.storage = Storage::Local;
             }
         }
-        for (id, _) in (0..).map(TypeId).zip(&self.types).filter(|(_, info)| info.tentative) {
-            let ty = &mut self.program[id];
+        for (id, _) in self.model.types.iter().filter(|(_, info)| info.tentative) {
+            let ty = &mut self.model.program[id];
             let layout = Some(layout::Layout { size: 0, offsets: Vec::new() });
             let (name, span) = (std::mem::take(&mut ty.name), ty.span);
-            *ty = DerivedType { layout, ..derived::empty_type(name, span) };
+            *ty = DerivedType { layout, ..empty_type(name, span) };
         }
     }
 }

@@ -10,7 +10,7 @@ use super::numeric::{by_type, complex, kind_of, part};
 use super::place::{Item, Origin, Parts, Place, Tag, in_registers, single, zero_of};
 use super::string::character_width;
 use super::system::{optional, required};
-use crate::typed::intrinsic::Class;
+use crate::intrinsics::Class;
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type};
 
 impl Lower<'_> {
@@ -44,8 +44,7 @@ impl Lower<'_> {
             }
             _ => {
                 let value =
-                    |(position, parameter): (usize, crate::typed::intrinsic::Parameter)| match optional(args, position)
-                    {
+                    |(position, parameter): (usize, crate::intrinsics::Parameter)| match optional(args, position) {
                         _ if parameter.has(b'k') => None,
                         // Only the kind of this argument matters, so it may be undefined.
                         _ if intrinsic == IeeeValue && position == 0 => Some(zero_of(first.ty)),
@@ -279,7 +278,7 @@ impl Lower<'_> {
         if matches!(intrinsic, Mod | Modulo) {
             self.check_divisor(ty, &values[1]);
         }
-        let operand = |((position, parameter), value): ((usize, crate::typed::intrinsic::Parameter), &Parts)| -> Parts {
+        let operand = |((position, parameter), value): ((usize, crate::intrinsics::Parameter), &Parts)| -> Parts {
             let whole = position == typed || parameter.has(b'=') || parameter.has(b'r') || parameter.has(b'b');
             if whole { value.clone() } else { single(value[0]) }
         };

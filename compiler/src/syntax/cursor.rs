@@ -41,6 +41,8 @@ pub struct Parser<'a, 'c> {
     pub previous_label: Option<u32>,
     pub open: Vec<Open>,
     pub errors: usize,
+    /// The bytes of the statements before this one.
+    pub consumed: usize,
     /// Inside a template, which `--std=f2023` has already refused as a whole.
     pub in_template: bool,
     /// The binary operators in this statement so far.
@@ -79,6 +81,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             previous_label: None,
             open: Vec::new(),
             errors: 0,
+            consumed: 0,
             in_template: false,
             operators: 0,
             unfinished: false,
@@ -94,6 +97,7 @@ impl<'a, 'c> Parser<'a, 'c> {
     pub fn next_statement(&mut self) {
         self.previous_label = self.statement.label.map(|(value, _)| value);
         self.last_span = self.statement_span();
+        self.consumed += self.text().len();
         (self.construct_name, self.operators) = (None, 0);
         let gave_up = self.reader.diagnostics().error_count() - self.errors_before >= MAX_ERRORS;
         if gave_up || self.keyword == Keyword::EndOfFile || !self.reader.next(&mut self.statement) {

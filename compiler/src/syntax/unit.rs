@@ -59,6 +59,7 @@ impl<'a> Parser<'a, '_> {
 
     /// Everything after a unit's first statement, which is `head` if it parsed. `errors` counts those before it.
     pub fn unit_body(&mut self, open: Open, span: Span, head: Option<Head<'a>>, errors: usize) -> Option<Unit<'a>> {
+        let start = self.consumed;
         let body = self.block(open, None);
         let mut contains = Vec::new();
         if self.keyword == Keyword::Contains && self.closes(open) {
@@ -76,7 +77,17 @@ impl<'a> Parser<'a, '_> {
         }
         let end = self.end_of(open, span, head.and_then(|head| head.1), head.is_some());
         let (kind, name) = head?;
-        Some(Unit { span, kind, name, body, contains: self.slice(contains), end, has_errors: self.errors > errors })
+        let size = self.consumed - start;
+        Some(Unit {
+            size,
+            span,
+            kind,
+            name,
+            body,
+            contains: self.slice(contains),
+            end,
+            has_errors: self.errors > errors,
+        })
     }
 
     fn opening(&mut self) -> Parsed<Opening<'a>> {

@@ -74,7 +74,7 @@ pub enum ExprKind {
     Intrinsic(Intrinsic, Vec<Option<Expr>>),
 }
 
-pub use super::intrinsic::Intrinsic;
+pub use crate::intrinsics::Intrinsic;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {

@@ -5,7 +5,6 @@
 //! expression's type: lowering works them out from the declarations.
 
 mod expr;
-pub mod intrinsic;
 pub mod layout;
 mod native;
 mod stmt;

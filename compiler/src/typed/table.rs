@@ -86,6 +86,12 @@ impl<I: Id, T> Table<I, T> {
         Self::id(self.number, self.open.len())
     }
 
+    /// Whether the item is in the open segment, or has been copied from a frozen one.
+    pub fn is_own(&self, id: I) -> bool {
+        segment_and_place(id.bits()).0 == self.number
+            || self.copies.as_ref().is_none_or(|it| it.contains_key(&id.bits()))
+    }
+
     pub fn push(&mut self, item: T) -> I {
         assert!(self.open.len() < SEGMENT_SIZE, "a table of the program is full");
         let id = self.next_id();

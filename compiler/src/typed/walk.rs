@@ -1,6 +1,6 @@
 //! Questions about the form of an expression.
 
-use crate::typed::intrinsic::Class;
+use crate::intrinsics::Class;
 use crate::typed::{
     Argument, ArrayItem, Callee, Declaration, Expr, ExprKind, Indirection, Operator, Program, Storage, Subscript,
     Value, VarId,

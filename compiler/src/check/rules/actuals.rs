@@ -1,9 +1,18 @@
 //! Rules for actual arguments, beyond their type, kind and rank.
 
-use crate::check::*;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::build::{declared_extents, is_bare_null, is_character, is_null, parts_of};
+use crate::check::model::{Match, describe};
+use crate::check::stage::Reading;
+use crate::source::Span;
+use crate::typed::{
+    ASSUMED_RANK, Argument, Call, Callee, Declaration, Expr, ExprKind, Indirection, Intent, Length, ProcId, Shape,
+    Type, VarId, walk,
+};
 
-impl Checker<'_> {
-    pub(in crate::check) fn check_actual(&mut self, callee: ProcId, id: VarId, actual: &Expr) -> Checked<()> {
+impl Rules<'_, '_> {
+    pub fn check_actual(&self, callee: ProcId, id: VarId, actual: &Expr) -> Checked<()> {
         let dummy = &self.program[id];
         let Declaration { spec, shape, indirection, contiguous, .. } = &dummy.declaration;
         let is_defined = matches!(dummy.intent, Intent::Out | Intent::InOut);
@@ -33,7 +42,7 @@ impl Checker<'_> {
             }
             _ if *indirection != Indirection::None
                 && is_character(spec.ty)
-                && length.zip(self.static_length(actual, 0)).is_some_and(|(a, b)| a != b)
+                && length.zip(self.constants().static_length(actual, 0)).is_some_and(|(a, b)| a != b)
                 && !is_null(actual) =>
             {
                 "is allocatable or a pointer, so its actual argument must have the same length"
@@ -48,7 +57,7 @@ impl Checker<'_> {
     }
 
     /// Warns when one variable goes to two dummies and the callee may change it through one of them.
-    pub(in crate::check) fn check_aliasing(&mut self, call: &Call) {
+    pub fn check_aliasing(&self, call: &Call) {
         let dummies = &self.program[call.interface].dummies;
         let passed =
             |(dummy, argument): (&Option<VarId>, &'_ Argument)| match (dummy.map(|id| &self.program[id]), argument) {
@@ -78,6 +87,180 @@ impl Checker<'_> {
                     self.program[call.interface].name
                 ),
             );
+        }
+    }
+
+    pub fn procedure_argument_problem(
+        &self,
+        dummy: VarId,
+        wanted: ProcId,
+        given: ProcId,
+        actual: &Expr,
+    ) -> Option<String> {
+        let dummy = &self.program[dummy];
+        let needs_pointer = dummy.declaration.indirection == Indirection::Pointer
+            && matches!(dummy.intent, Intent::Out | Intent::InOut);
+        if needs_pointer && !is_null(actual) && self.indirection_of(actual) != Indirection::Pointer {
+            return Some("must be a procedure pointer".to_owned());
+        }
+        if self.program[given].elemental
+            && matches!(actual.kind, ExprKind::Procedure(_))
+            && self[given].forward.is_none()
+        {
+            return Some(format!("cannot be the elemental procedure `{}`", self.program[given].name));
+        }
+        let difference = self.compare_procedures(wanted, given, Match::Target).err()?;
+        Some(format!("cannot be {}: {difference}", self.subject(actual)))
+    }
+
+    pub fn data_argument_problem(&self, callee: ProcId, id: VarId, actual: &Expr) -> Option<String> {
+        let dummy = &self.program[id];
+        let Declaration { spec, shape, indirection, .. } = &dummy.declaration;
+        let given = self.indirection_of(actual);
+        let is_reference = *indirection != Indirection::None && (given == *indirection || is_null(actual));
+        let rank_fits = match shape {
+            Shape::AssumedRank => true,
+            Shape::Scalar if self.program[callee].elemental => {
+                actual.rank != ASSUMED_RANK && !self.is_assumed_size(actual)
+            }
+            Shape::Explicit(_) | Shape::AssumedSize(..) => {
+                let is_element = parts_of(actual).any(|part| matches!(part.kind, ExprKind::Index(..)));
+                actual.rank != 0 || is_element || is_character(actual.ty) || spec.ty == Type::Assumed
+            }
+            _ => shape.rank() == actual.rank,
+        };
+        let is_deferred = |length: &Length| matches!(length, Length::Deferred);
+        let deferred_differ = || {
+            let lengths = self.declaration_of(actual).map_or(&[][..], |found| &found.spec.lengths);
+            spec.lengths.iter().zip(lengths).any(|(a, b)| is_deferred(a) != is_deferred(b))
+        };
+        let (wanted_name, given_name) = (|| self.type_name(spec.ty), || self.type_name(actual.ty));
+        Some(match () {
+            _ if is_bare_null(actual) => "is not a pointer, allocatable or optional, so it cannot be NULL()".to_owned(),
+            _ if !self.is_compatible(spec.ty, actual.ty) => {
+                let named = self.name_of(actual).map(|name| format!("`{name}`, which is ")).unwrap_or_default();
+                format!(
+                    "must be {}, but is given {named}{}{}",
+                    wanted_name(),
+                    given_name(),
+                    self.kind_difference(spec.ty, actual.ty)
+                )
+            }
+            _ if !rank_fits => format!(
+                "must be {}, but {} is {}",
+                describe::rank(shape.rank()),
+                self.subject(actual),
+                describe::rank(actual.rank)
+            ),
+            _ if matches!(shape, Shape::AssumedShape(_)) && self.is_assumed_size(actual) => {
+                format!("has an assumed shape, but the size of {} is unknown", self.subject(actual))
+            }
+            _ if *indirection == Indirection::Allocatable && !is_reference => "must be allocatable".to_owned(),
+            _ if *indirection == Indirection::Pointer
+                && !is_reference
+                && (dummy.intent != Intent::In || !self.is_target(actual)) =>
+            {
+                format!("must be a pointer{}", if dummy.intent == Intent::In { " or a target" } else { "" })
+            }
+            _ if is_reference
+                && !self.same_type(spec.ty, actual.ty)
+                && (dummy.intent != Intent::In
+                    || *indirection == Indirection::Allocatable
+                        && spec.ty.is_polymorphic() != actual.ty.is_polymorphic()) =>
+            {
+                format!("is allocatable or a pointer, so it must be exactly {}, not {}", wanted_name(), given_name())
+            }
+            _ if is_reference && !is_null(actual) && deferred_differ() => {
+                "must have the same deferred lengths as its actual argument".to_owned()
+            }
+            _ if !self.program[id].cobounds.is_empty() && self.corank_of(actual) == 0 => "must be a coarray".to_owned(),
+            _ => return None,
+        })
+    }
+
+    /// Compares what is known at compile time about lengths and sizes.
+    pub fn check_argument_size(&self, callee: ProcId, id: VarId, actual: &Expr) -> Checked<()> {
+        let dummy = &self.program[id];
+        let Declaration { spec, shape, .. } = &dummy.declaration;
+        let name = || format!("argument `{}` of `{}`", dummy.name, self.program[callee].name);
+        if spec.ty.derived().is_some() && !spec.lengths.is_empty() {
+            return self.check_lengths(&spec.clone(), actual, &name());
+        }
+        let product =
+            |extents: Vec<Option<i64>>| extents.into_iter().try_fold(1i64, |size, extent| size.checked_mul(extent?));
+        let (what, wanted, given) = match (shape, spec.lengths.first()) {
+            (Shape::Scalar, Some(Length::Explicit(length))) => {
+                ("characters", length.as_integer(), self.constants().static_length(actual, 0))
+            }
+            (Shape::Explicit(_), None) if actual.rank > 0 && !is_null(actual) => {
+                ("elements", product(declared_extents(shape)), product(self.constants().static_extents(actual)))
+            }
+            _ => return Ok(()),
+        };
+        if let (Some(wanted), Some(given)) = (wanted, given)
+            && given < wanted
+        {
+            let message = format!("{} has {wanted} {what}, but is given only {given}", name());
+            if what == "elements" && wanted > 1 {
+                return Err(self.conflict(actual.span, message, dummy.span));
+            }
+            self.tolerate(actual.span, message);
+        }
+        Ok(())
+    }
+
+    pub fn elemental_rank(&self, call: &Call) -> Checked<u8> {
+        let values: Vec<Option<&Expr>> = (call.args.iter())
+            .map(|argument| match argument {
+                Argument::Value(value) => Some(value),
+                Argument::Object => call.object.as_ref(),
+                _ => None,
+            })
+            .collect();
+        let rank = self.conformable(values.iter().flatten().copied())?;
+        for (dummy, value) in self.program[call.interface].dummies.iter().zip(values) {
+            if let (Some(dummy), Some(value)) = (dummy.map(|id| &self.program[id]), value)
+                && value.rank < rank
+                && matches!(dummy.intent, Intent::Out | Intent::InOut)
+            {
+                fail!(
+                    self,
+                    value.span,
+                    "argument `{}` must be an array, as it may be changed and another argument is one",
+                    dummy.name
+                );
+            }
+        }
+        Ok(rank)
+    }
+
+    pub fn check_call_allowed(&self, id: ProcId, callee: &Callee, span: Span) -> Checked<()> {
+        let is_direct = matches!(callee, Callee::Direct);
+        if self[id].is_abstract && is_direct {
+            return Err(self.conflict(
+                span,
+                format!("`{}` is an abstract interface, so it cannot be called", self.program[id].name),
+                self.program[id].span,
+            ));
+        }
+        if is_direct && self[id].non_recursive && self[self.scope].procedure == Some(id) {
+            fail!(self, span, "`{}` is NON_RECURSIVE, so it cannot call itself", self.program[id].name);
+        }
+        self.check_simple_call(id, span)?;
+        match self.pure_context() {
+            Some(context) if !self.program[id].pure => {
+                let name = if let Callee::Indirect(pointer) = callee {
+                    self.subject(pointer)
+                } else {
+                    format!("`{}`", self.program[id].name)
+                };
+                Err(self.conflict(
+                    span,
+                    format!("{name} is not pure, so it cannot be used in {context}"),
+                    self.program[id].span,
+                ))
+            }
+            _ => Ok(()),
         }
     }
 }

@@ -1,12 +1,22 @@
 //! Rules for the variables, types and procedures of a scope, once all are resolved.
 
-use crate::check::*;
-use crate::typed::intrinsic::Class;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::build::{is_character, is_procedure};
+use crate::check::constant::Unknown;
+use crate::check::model::{DefId, Nature, TypeDefinition};
+use crate::check::names::{Attrs, Entity, Scope, ScopeKind, Source, State, Symbol};
+use crate::check::stage::Reading;
+use crate::intrinsics::Class;
+use crate::syntax::ast;
+use crate::typed::{
+    Declaration, Expr, ExprKind, Indirection, Intent, Length, Shape, Storage, Type, TypeId, VarId, walk,
+};
 
 const INTRINSIC_TYPES: [&str; 6] = ["integer", "real", "complex", "logical", "character", "doubleprecision"];
 
-impl<'a> Checker<'a> {
-    pub(in crate::check) fn check_declarations(&mut self) {
+impl Rules<'_, '_> {
+    pub fn check_declarations(&self) {
         let Scope { kind, name: unit_name, .. } = self[self.scope];
         for symbol in self[self.scope].symbols.clone() {
             let Symbol { name, span, .. } = self[symbol];
@@ -26,7 +36,6 @@ impl<'a> Checker<'a> {
                 self.error(span, format!("`{name}` {problem}"));
             }
         }
-        self.check_finalization_is_pure();
     }
 
     fn declared_variable_problem(&self, id: VarId) -> Option<&'static str> {
@@ -116,8 +125,8 @@ impl<'a> Checker<'a> {
     }
 
     /// A bound or length in a declaration can use only what has a value when the scope is entered.
-    pub(in crate::check) fn check_specification_expression(&mut self, expr: &Expr, what: &str) -> Checked<()> {
-        if self[self.scope].kind == ScopeKind::Construct || self.body.is_executing(self.scope) {
+    pub fn check_specification_expression(&self, expr: &Expr, what: &str) -> Checked<()> {
+        if self[self.scope].kind == ScopeKind::Construct || self.site.executing.contains(&self.scope) {
             return Ok(());
         }
         let mut pending = vec![expr];
@@ -128,7 +137,7 @@ impl<'a> Checker<'a> {
                     pending.extend(arguments.iter().skip(1).flatten());
                     continue;
                 }
-                ExprKind::Variable(id) if self[*id].scope == self.scope && !self[*id].active_index => {
+                ExprKind::Variable(id) if self[*id].scope == self.scope && !self[*id].is_index => {
                     let variable = &self.program[*id];
                     let problem = match variable.storage {
                         _ if variable.constant || is_procedure(part.ty) => continue,
@@ -163,53 +172,32 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// The rules for the dummies of a procedure that defines an operator, assignment or input/output.
-    pub(in crate::check) fn defining_dummies_problem(&self, key: Key, dummies: &[&Variable]) -> Option<&'static str> {
-        let is_input = |dummy: &&Variable| dummy.intent == Intent::In || dummy.value;
-        let (unit, rest) = (Type::Integer(4), dummies.len().saturating_sub(2));
-        let is = |at: usize, ty: Type, rank: u8| {
-            dummies[at].declaration.spec.ty == ty && dummies[at].declaration.shape.rank() == rank
-        };
-        match key {
-            Key::Operator(_) | Key::Not | Key::DefinedOperator(_) => {
-                (!dummies.iter().all(is_input)).then_some("have INTENT(IN) arguments")
+    pub fn component_problem(&self, owner: TypeId, declaration: &Declaration, is_object: bool) -> Option<&'static str> {
+        let Declaration { spec, shape, indirection, .. } = declaration;
+        let is_inline = *indirection == Indirection::None;
+        let has_length = |test: fn(&Length) -> bool| spec.lengths.iter().any(test);
+        let ones = vec![1; self.program[owner].lengths.len()];
+        let varies = |expr: &Expr| matches!(self.constants().evaluate_with(expr, &ones), Err(Unknown::Variable(_)));
+        Some(match shape {
+            _ if is_procedure(spec.ty) && *indirection != Indirection::Pointer => {
+                "is a procedure, so it must be a pointer"
             }
-            Key::Assignment if !is_input(&dummies[1]) => Some("have an INTENT(IN) second argument"),
-            Key::Assignment
-                if dummies[0].intent == Intent::In && dummies[0].declaration.indirection != Indirection::Pointer =>
-            {
-                Some("have an INTENT(OUT) or INTENT(INOUT) first argument")
+            _ if is_object && *indirection != Indirection::Pointer => "is declared OBJECT, so it must be a pointer",
+            _ if spec.ty.is_polymorphic() && is_inline => "is polymorphic, so it must be allocatable or a pointer",
+            _ if spec.ty == Type::Assumed => "cannot be of assumed type",
+            _ if has_length(|length| matches!(length, Length::Assumed)) => "cannot have an assumed length",
+            _ if is_inline && has_length(|length| matches!(length, Length::Deferred)) => {
+                "has a deferred length, so it must be allocatable or a pointer"
             }
-            Key::Assignment | Key::Name(_) => None,
-            _ => {
-                let has_format = rest == 2 || (is(2, CHARACTER, 0) && is(3, unit, 1));
-                let fits = dummies[0].declaration.spec.ty.derived().is_some()
-                    && is(1, unit, 0)
-                    && has_format
-                    && is(rest, unit, 0)
-                    && is(rest + 1, CHARACTER, 0);
-                (!fits).then_some("have the arguments that the standard lists for it")
+            Shape::AssumedShape(_) => "has a deferred shape, so it must be allocatable or a pointer",
+            Shape::AssumedSize(..) | Shape::AssumedRank => "must have an explicit or deferred shape",
+            Shape::Explicit(bounds) if bounds.iter().any(|(lower, upper)| varies(lower) || varies(upper)) => {
+                "has a bound that depends on a variable"
             }
-        }
-    }
-
-    /// No two final subroutines of a type may take the same kinds and rank.
-    pub(in crate::check) fn check_finals_differ(&mut self, finals: &[(ast::Name<'a>, ProcId)]) {
-        let dummy = |id: ProcId| {
-            self.program[id]
-                .dummies
-                .first()
-                .copied()
-                .flatten()
-                .map(|id| &self.program[id].declaration)
-                .map(|it| (it.spec.ty, it.shape.rank()))
-        };
-        let repeated = finals
-            .iter()
-            .enumerate()
-            .find(|(index, (_, id))| finals[..*index].iter().any(|other| dummy(other.1) == dummy(*id)));
-        if let Some((_, (name, _))) = repeated {
-            self.error(name.span, format!("the final subroutine `{}` takes the same rank as another", name.text));
-        }
+            _ if spec.lengths.iter().any(|length| matches!(length, Length::Explicit(length) if varies(length))) => {
+                "has a length that depends on a variable"
+            }
+            _ => return None,
+        })
     }
 }

@@ -2,10 +2,15 @@
 
 use ast::{AttributeKind, StmtKind as S};
 
-use crate::check::*;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::names::{ScopeKind, SymId, Symbol};
+use crate::source::Span;
+use crate::syntax::ast;
+use crate::typed::ProcId;
 
-impl<'a> Checker<'a> {
-    pub(in crate::check) fn check_statement_forms(&mut self, statements: ast::Block<'a>) {
+impl<'a> Rules<'_, 'a> {
+    pub fn check_statement_forms(&self, statements: ast::Block<'a>) {
         let kind = self[self.scope].kind;
         let is_internal = kind == ScopeKind::Subprogram
             && self[self.scope].procedure.is_some_and(|id| self.program[id].host.is_some());
@@ -40,7 +45,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn check_attribute_list(&mut self, attributes: &[ast::Attribute]) {
+    fn check_attribute_list(&self, attributes: &[ast::Attribute]) {
         for (index, attribute) in attributes.iter().enumerate() {
             let same =
                 |other: &ast::Attribute| std::mem::discriminant(&other.kind) == std::mem::discriminant(&attribute.kind);
@@ -51,12 +56,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The rules for what a SUBROUTINE or FUNCTION statement says.
-    pub(in crate::check) fn check_header(
-        &mut self,
-        name: ast::Name<'a>,
-        header: &ast::ProcedureHeader<'a>,
-        host: Option<ProcId>,
-    ) {
+    pub fn check_header(&self, name: ast::Name<'a>, header: &ast::ProcedureHeader<'a>, host: Option<ProcId>) {
         let is_own_name = |dummy: &ast::Dummy| matches!(dummy, ast::Dummy::Name(dummy) if dummy.text == name.text);
         let prefixes = header.prefixes;
         let is_pure = prefixes.pure || prefixes.simple || (prefixes.elemental && !prefixes.impure);
@@ -83,16 +83,8 @@ impl<'a> Checker<'a> {
         self.error(name.span, format!("`{}` {problem}", name.text));
     }
 
-    /// A construct's name is unique in its procedure or BLOCK.
-    pub(in crate::check) fn check_construct_name(&mut self, name: ast::Name<'a>) {
-        let scope = self.enclosing().find(|&scope| self[scope].kind != ScopeKind::Construct).unwrap_or(self.scope);
-        if let Some(earlier) = self.body.construct_names.insert((scope, name.text), name.span) {
-            self.conflict(name.span, format!("another construct is already named `{}`", name.text), earlier);
-        }
-    }
-
     /// Refuses a constant or type that a later statement of the same scope declares.
-    pub(in crate::check) fn check_declared_earlier(&mut self, name: ast::Name<'a>, symbol: SymId) -> Checked<()> {
+    pub fn check_declared_earlier(&self, name: ast::Name<'a>, symbol: SymId) -> Checked<()> {
         let Symbol { span: declared, scope, .. } = self[symbol];
         let is_near = self.enclosing().find(|&scope| self[scope].kind != ScopeKind::Construct) == Some(scope);
         if declared.start <= name.span.start || !is_near || self[scope].instance.is_some() {

@@ -1,10 +1,16 @@
 //! The rules of simple procedures, and those of pure ones that concern pointers, polymorphism and finalization.
 
-use crate::check::*;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::build::{is_procedure, root_of};
+use crate::check::model::ComponentInfo;
+use crate::check::names::Attrs;
+use crate::source::Span;
+use crate::typed::{Declaration, Expr, Indirection, ProcId, VarId};
 
-impl Checker<'_> {
+impl Rules<'_, '_> {
     /// Copying a pointer component would let a pure procedure change what it must not.
-    pub(super) fn check_copied_pointers(&mut self, target: &Expr, value: &Expr) -> Checked<()> {
+    pub(super) fn check_copied_pointers(&self, target: &Expr, value: &Expr) -> Checked<()> {
         let Some(reason) = root_of(value).filter(|_| target.ty.derived().is_some()).and_then(|id| self.impurity(id))
         else {
             return Ok(());
@@ -27,7 +33,7 @@ impl Checker<'_> {
         self[self.scope].procedure.filter(|&id| self[id].simple)
     }
 
-    pub(in crate::check) fn check_simple_access(&mut self, id: VarId, span: Span) {
+    pub fn check_simple_access(&self, id: VarId, span: Span) {
         let is_inside = |owner: ProcId| Some(owner) == self.simple_context() || self[owner].simple;
         if let Some(procedure) = self.simple_context()
             && !self.program[id].constant
@@ -43,7 +49,7 @@ impl Checker<'_> {
         }
     }
 
-    pub(in crate::check) fn check_simple_call(&mut self, callee: ProcId, span: Span) -> Checked<()> {
+    pub(super) fn check_simple_call(&self, callee: ProcId, span: Span) -> Checked<()> {
         if let Some(procedure) = self.simple_context().filter(|_| !self[callee].simple && !self[callee].is_intrinsic) {
             fail!(
                 self,
@@ -56,33 +62,10 @@ impl Checker<'_> {
         Ok(())
     }
 
-    pub(super) fn check_finalization_is_pure(&mut self) {
-        if !self[self.scope].procedure.is_some_and(|id| self.program[id].pure) {
-            return;
+    pub fn refuse_if_pure(&self, what: &str, span: Span) -> Checked<()> {
+        match self[self.scope].procedure.filter(|&id| self.program[id].pure) {
+            Some(id) => fail!(self, span, "{what} is not allowed in the pure procedure `{}`", self.program[id].name),
+            None => Ok(()),
         }
-        for id in self[self.scope].variables.clone() {
-            let Variable { name, span, declaration, storage, intent, .. } = self.program[id].clone();
-            let is_ended =
-                declaration.indirection != Indirection::Pointer && (storage == Storage::Local || intent == Intent::Out);
-            if is_ended && intent == Intent::Out && declaration.spec.ty.is_polymorphic() {
-                self.error(span, format!("`{name}` is INTENT(OUT) in a pure procedure, so it cannot be polymorphic"));
-            } else if let Some(impure) =
-                declaration.spec.ty.derived().filter(|_| is_ended).and_then(|ty| self.impure_final(ty))
-            {
-                self.tolerate(
-                    span,
-                    format!(
-                        "`{name}` is in a pure procedure, but its final subroutine `{}` is not pure",
-                        self.program[impure].name
-                    ),
-                );
-            }
-        }
-    }
-
-    fn impure_final(&mut self, ty: TypeId) -> Option<ProcId> {
-        let definitions: Vec<DefId> = self.ancestry(ty).map(|id| self[id].definition).collect();
-        let finals: Vec<_> = definitions.into_iter().flat_map(|id| self.final_subroutines(id)).collect();
-        finals.into_iter().map(|(_, id)| id).find(|&id| !self.program[id].pure)
     }
 }

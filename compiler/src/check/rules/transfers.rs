@@ -1,6 +1,10 @@
 //! Rules for the specifiers of input/output statements.
 
-use crate::check::*;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::build::is_character;
+use crate::source::Span;
+use crate::typed::{Expr, ExprKind, Format, Io, IoKind, Value};
 
 /// The values that each character specifier can have.
 const CHOICES: &[(&str, &str)] = &[
@@ -25,8 +29,8 @@ fn constant_word(value: &Expr) -> Option<String> {
     Some(String::from_utf8_lossy(text).trim_end().to_ascii_lowercase())
 }
 
-impl Checker<'_> {
-    pub(super) fn check_transfer(&mut self, io: &Io, span: Span) -> Checked<()> {
+impl Rules<'_, '_> {
+    pub(super) fn check_transfer(&self, io: &Io, span: Span) -> Checked<()> {
         let given = |keyword: &str| io.specifiers.iter().find(|it| it.0 == keyword).map(|it| &it.1);
         let word = |keyword: &str| given(keyword).and_then(constant_word);
         let advances = given("advance").is_none() || word("advance").as_deref() == Some("yes");
@@ -70,5 +74,10 @@ impl Checker<'_> {
             }
         }
         Ok(())
+    }
+
+    pub fn check_format(&self, text: &[u8], span: Span) -> Checked<()> {
+        fvm_stdlib::check_format(text)
+            .map_err(|problem| self.error(span, format!("this format is not valid: {problem}")))
     }
 }

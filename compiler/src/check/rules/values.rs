@@ -1,6 +1,13 @@
 //! Mistakes that constant operands give away.
 
-use crate::check::*;
+use super::Rules;
+use crate::check::Checked;
+use crate::check::build::{CHARACTER, common_type, is_character, is_integer, kind_of};
+use crate::check::constant::elements;
+use crate::check::stage::Reading;
+use crate::source::Span;
+use crate::syntax::ast;
+use crate::typed::{Declaration, Expr, ExprKind, Intrinsic, Operator, Shape, Storage, Subscript, Type, Value};
 
 fn fits(value: i128, ty: Type) -> bool {
     let unused = 128 - 8 * u32::from(kind_of(ty).unwrap_or(16).min(16));
@@ -11,8 +18,8 @@ fn is_zero(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Constant(Value::Integer(0) | Value::Real(0)))
 }
 
-impl Checker<'_> {
-    pub(in crate::check) fn check_conversion(&mut self, value: &Expr, ty: Type) -> Checked<()> {
+impl Rules<'_, '_> {
+    pub fn check_conversion(&self, value: &Expr, ty: Type) -> Checked<()> {
         match value.kind {
             ExprKind::Constant(Value::Integer(number)) if is_integer(ty) && !fits(number, ty) => {
                 fail!(self, value.span, "{number} is out of the range of {}", self.type_name(ty))
@@ -21,14 +28,14 @@ impl Checker<'_> {
         }
     }
 
-    pub(in crate::check) fn check_not_typeless(&mut self, operand: &ast::Expr) {
+    pub fn check_not_typeless(&self, operand: &ast::Expr) {
         if let ast::ExprKind::Boz { .. } = operand.kind {
             self.tolerate(operand.span, "a BOZ constant has no type here; write it inside `int(...)`".to_owned());
         }
     }
 
     /// These are warnings, because the statement may never be executed.
-    pub(in crate::check) fn check_operands(&mut self, operator: Operator, left: &Expr, right: &Expr, span: Span) {
+    pub fn check_operands(&self, operator: Operator, left: &Expr, right: &Expr, span: Span) {
         let ty = common_type(left.ty, right.ty);
         let exact = match (operator, &left.kind, &right.kind) {
             (Operator::Divide, ExprKind::Constant(_), _) if is_zero(right) => {
@@ -48,8 +55,8 @@ impl Checker<'_> {
         }
     }
 
-    pub(in crate::check) fn check_intrinsic_values(
-        &mut self,
+    pub fn check_intrinsic_values(
+        &self,
         which: Intrinsic,
         name: &str,
         arguments: &[Option<Expr>],
@@ -72,17 +79,21 @@ impl Checker<'_> {
                 "a code outside 0 to 255".to_owned()
             }
             Intrinsic::Merge if is_character(first.ty) => {
-                match self.static_length(first, 0).zip(second.and_then(|it| self.static_length(it, 0))) {
+                match self
+                    .constants()
+                    .static_length(first, 0)
+                    .zip(second.and_then(|it| self.constants().static_length(it, 0)))
+                {
                     Some((a, b)) if a != b => format!("strings of the different lengths {a} and {b}"),
                     _ => return Ok(()),
                 }
             }
             Intrinsic::Reshape if let (Some(ExprKind::Constant(shape)), None) = (second.map(|it| &it.kind), at(2)) => {
-                let extents: Vec<_> = fold::elements(shape)
+                let extents: Vec<_> = elements(shape)
                     .iter()
                     .map(|it| if let Value::Integer(it) = it { i64::try_from(*it).ok() } else { None })
                     .collect();
-                match size(&extents).zip(size(&self.static_extents(first))) {
+                match size(&extents).zip(size(&self.constants().static_extents(first))) {
                     Some((wanted, given)) if given < wanted => {
                         format!("{given} elements for a shape that needs {wanted}")
                     }
@@ -95,7 +106,7 @@ impl Checker<'_> {
     }
 
     /// Only a warning, because the statement may never be executed.
-    pub(in crate::check) fn check_range(&mut self, base: &Expr, ends: [Option<&Expr>; 2], bounds: (i64, i64)) {
+    pub fn check_range(&self, base: &Expr, ends: [Option<&Expr>; 2], bounds: (i64, i64)) {
         let [first, last] = [(ends[0], bounds.0), (ends[1], bounds.1)]
             .map(|(end, default)| end.map_or(Some(default), Expr::as_integer));
         if let (Some(first), Some(last), Some(end)) = (first, last, ends[0].or(ends[1]))
@@ -111,6 +122,32 @@ impl Checker<'_> {
                     self.subject(base)
                 ),
             );
+        }
+    }
+
+    /// Outside a template this is only a warning, because the statement may never be executed.
+    pub fn warn_if_out_of_bounds<'e>(&self, base: &Expr, subscripts: &'e [Subscript]) {
+        let Some(Declaration { shape: Shape::Explicit(bounds), .. }) = self.declaration_of(base) else { return };
+        let is_dummy = matches!(base.kind, ExprKind::Variable(id) if self.program[id].storage == Storage::Dummy);
+        let outside = bounds.iter().zip(subscripts).find_map(|((lower, upper), subscript)| {
+            let Subscript::At(at) = subscript else { return None };
+            let (value, lower, upper) = (at.as_integer()?, lower.as_integer()?, upper.as_integer()?);
+            (value < lower || (value > upper && !(is_dummy && upper == 1))).then_some((at.span, value, lower, upper))
+        });
+        let range = |((lower, upper), subscript): (&(Expr, Expr), &'e Subscript)| match subscript {
+            Subscript::Range { first, last, step: None } if !is_dummy => {
+                Some(([first.as_deref(), last.as_deref()], lower.as_integer().zip(upper.as_integer())?))
+            }
+            _ => None,
+        };
+        let ranges: Vec<_> = bounds.iter().zip(subscripts).filter_map(range).collect();
+        ranges.into_iter().for_each(|(ends, bounds)| self.check_range(base, ends, bounds));
+        if let Some((span, value, lower, upper)) = outside {
+            let message = format!("subscript {value} is outside the bounds {lower}:{upper} of {}", self.subject(base));
+            match self[self.scope].instance {
+                Some(_) => _ = self.error(span, message),
+                None => self.warn(span, message),
+            }
         }
     }
 }

@@ -50,6 +50,8 @@ pub struct Unit<'a> {
     /// The subprograms after CONTAINS.
     pub contains: &'a [Unit<'a>],
     pub end: End,
+    /// The bytes of its statements, and of those of the units inside it.
+    pub size: usize,
     /// A statement of this unit, or of one inside it, was dropped after a syntax error.
     pub has_errors: bool,
 }

@@ -1,0 +1,30 @@
+//! The executable part of a procedure: syntax to typed statements and expressions.
+//!
+//! Three types share the work. [`Statements`] owns what belongs to one body, its labels and open constructs.
+//! [`Expressions`] and [`Intrinsics`] have no state, and also serve the expressions in declarations. None of them can
+//! change a declaration: they read the model, and ask the resolver when a name has yet to be resolved.
+//!
+//! A body is made whatever errors it has. A condition that failed is an `ExprKind::Error`, and any other statement
+//! that failed is a `StmtKind::Error`, which keeps the statements inside it.
+
+pub mod expression;
+pub mod intrinsic;
+pub mod statement;
+
+use crate::check::body::statement::Statements;
+use crate::check::declarations::Resolver;
+use crate::check::names::ScopeId;
+use crate::check::stage::Resolving;
+
+/// Checks the procedure or main program of `scope`, and those inside it.
+pub fn check_body(resolver: &mut Resolver, scope: ScopeId) {
+    let Some(unit) = resolver[scope].syntax() else { return };
+    let outer = std::mem::take(resolver.site_mut());
+    resolver.within(scope, |resolver| {
+        resolver.finish_specification();
+        let executable = Statements::new(resolver).executable_part(unit);
+        resolver.declare_subprograms().into_iter().for_each(|inner| check_body(resolver, inner));
+        resolver.define_body(unit, executable.statements, &executable.entries);
+    });
+    *resolver.site_mut() = outer;
+}

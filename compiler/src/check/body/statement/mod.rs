@@ -1,0 +1,56 @@
+//! Executable statements and constructs.
+//!
+//! All labels are found first, with the block that each is in, so that a branch can be judged where it stands. EXIT
+//! and CYCLE become jumps to labels that are added on demand.
+
+mod allocate;
+mod assign;
+mod construct;
+mod image;
+mod io;
+mod labels;
+mod select;
+mod simple;
+
+use hashbrown::HashMap;
+
+use self::labels::{BlockKey, Labels};
+use self::simple::OpenConstruct;
+use crate::check::declarations::Resolver;
+use crate::check::names::ScopeId;
+use crate::check::stage::resolving_stage;
+use crate::source::Span;
+use crate::syntax::ast;
+use crate::typed::{Label, Stmt};
+
+pub struct Statements<'r, 'a> {
+    resolver: &'r mut Resolver<'a>,
+    labels: Labels<'a>,
+    /// The enclosing blocks and constructs, innermost last.
+    blocks: Vec<BlockKey>,
+    constructs: Vec<OpenConstruct<'a>>,
+    construct_names: HashMap<(ScopeId, &'a str), Span>,
+    entries: Vec<Label>,
+}
+
+resolving_stage!(Statements);
+
+pub struct ExecutablePart {
+    pub statements: Vec<Stmt>,
+    /// Where each ENTRY starts.
+    pub entries: Vec<Label>,
+}
+
+impl<'r, 'a> Statements<'r, 'a> {
+    pub fn new(resolver: &'r mut Resolver<'a>) -> Self {
+        let (blocks, constructs, entries) = Default::default();
+        Self { resolver, labels: Labels::default(), blocks, constructs, construct_names: HashMap::new(), entries }
+    }
+
+    pub fn executable_part(mut self, unit: &'a ast::Unit<'a>) -> ExecutablePart {
+        self.find_labels(unit);
+        let mut statements = self.statements_of_scope();
+        self.place_label(unit.end.label, &mut statements);
+        ExecutablePart { statements, entries: self.entries }
+    }
+}

@@ -1,0 +1,224 @@
+//! The parameters of derived types: which are KIND parameters, and the values that a type specifier gives them.
+
+use std::sync::Arc;
+
+use ast::{AttributeKind, StmtKind as S, TypeSpecKind as T};
+
+use super::Resolver;
+use crate::check::Checked;
+use crate::check::build::{is_integer, kind_of, node};
+use crate::check::declarations::template::symbolic_parameter;
+use crate::check::model::{DefId, TypeParameter, describe};
+use crate::check::names::{Entity, Key, ScopeId, ScopeKind};
+use crate::check::outline::uses;
+use crate::check::stage::{Reading, Resolving};
+use crate::source::Span;
+use crate::syntax::ast;
+use crate::typed::{Expr, ExprKind, Length, Type, TypeSpec, Value};
+
+/// The value given for a type parameter.
+pub enum ParameterValue {
+    Given(Expr),
+    Assumed(Span),
+    Deferred(Span),
+}
+
+impl<'a> Resolver<'a> {
+    pub(super) fn declare_parameters(&mut self, id: DefId, syntax: &'a ast::TypeDefinition<'a>) -> Checked<()> {
+        let declarations = || {
+            syntax.components.iter().filter_map(|stmt| match stmt.kind {
+                S::Declaration(declaration) => Some(declaration),
+                _ => None,
+            })
+        };
+        for &name in syntax.parameters {
+            if let Some(earlier) = self[id].parameters.iter().find(|other| other.name.text == name.text) {
+                let earlier = earlier.name.span;
+                return Err(self.conflict(
+                    name.span,
+                    format!("the type already has a parameter `{}`", name.text),
+                    earlier,
+                ));
+            }
+            let mut parameter =
+                TypeParameter { name, is_kind: false, integer_kind: 4, default: None, scope: self.scope };
+            let mut stated = None;
+            let mut found = declarations().flat_map(|declaration| {
+                let entities = declaration.entities.iter().filter(|entity| entity.name.text == name.text);
+                entities.map(move |entity| (declaration, entity))
+            });
+            if let Some((declaration, entity)) = found.next() {
+                if let Some((_, again)) = found.next() {
+                    fail!(self, again.name.span, "the type parameter `{}` is declared twice", name.text);
+                }
+                let is_plain =
+                    |attribute: &ast::Attribute| matches!(attribute.kind, AttributeKind::Kind | AttributeKind::Len);
+                let T::Integer(kind) = declaration.type_spec.kind else {
+                    fail!(self, entity.name.span, "the type parameter `{}` must be an integer", name.text);
+                };
+                if entity.dimensions.is_some() || !declaration.attributes.iter().all(is_plain) {
+                    fail!(
+                        self,
+                        entity.name.span,
+                        "the type parameter `{}` must be a scalar with no attribute but KIND or LEN",
+                        name.text
+                    );
+                }
+                // A kind that depends on another parameter gets the widest that every value fits.
+                parameter.integer_kind = match kind {
+                    ast::Kind::Expr(kind) if syntax.parameters.iter().any(|other| uses(kind, other.text)) => 8,
+                    _ => kind_of(self.type_spec(&declaration.type_spec, true)?.ty).unwrap_or(4),
+                };
+                if let Some(ast::Initializer::Value(value)) = entity.initializer {
+                    parameter.default = Some(value);
+                }
+                stated = declaration.attributes.first().map(|attribute| matches!(attribute.kind, AttributeKind::Kind));
+            }
+
+            parameter.is_kind = match stated {
+                Some(is_kind) => is_kind,
+                None => declarations()
+                    .any(|declaration| self.needs_constant(declaration, name.text, syntax, false).is_some()),
+            };
+            self.model[id].parameters.push(parameter);
+        }
+        Ok(())
+    }
+
+    /// A type with KIND parameters has no instance yet in which to find a LEN parameter misused.
+    pub(super) fn check_kind_uses(&mut self, id: DefId, syntax: &'a ast::TypeDefinition<'a>) -> Checked<()> {
+        for parameter in self[id].parameters.clone().into_iter().filter(|parameter| !parameter.is_kind) {
+            for stmt in syntax.components {
+                if let S::Declaration(declaration) = stmt.kind
+                    && let Some(span) = self.needs_constant(declaration, parameter.name.text, syntax, true)
+                {
+                    fail!(
+                        self,
+                        span,
+                        "`{}` is not a KIND parameter, so it cannot be used where a constant is needed",
+                        parameter.name.text
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a declaration inside `owner` uses the parameter `name` as a constant. A pointer to a type
+    /// that is not yet defined counts only if `any_order` is set.
+    fn needs_constant(
+        &mut self,
+        declaration: &'a ast::Declaration<'a>,
+        name: &str,
+        owner: &ast::TypeDefinition,
+        any_order: bool,
+    ) -> Option<Span> {
+        let mut constants: Vec<&ast::Expr> = Vec::new();
+        for entity in declaration.entities {
+            if let Some(ast::Initializer::Value(value)) = entity.initializer {
+                constants.push(value);
+            }
+        }
+        match declaration.type_spec.kind {
+            T::Integer(kind) | T::Real(kind) | T::Complex(kind) | T::Logical(kind) => {
+                if let ast::Kind::Expr(kind) = kind {
+                    constants.push(kind);
+                }
+            }
+            T::Character { kind, .. } => constants.extend(kind),
+            T::Type(spec) | T::Class(spec) | T::Object(spec) if !spec.parameters.is_empty() => {
+                let symbol = self.lookup_key(Key::Name(spec.name.text)).entity?;
+                let is_earlier = self[symbol].scope != self.scope || self[symbol].span < owner.name.span;
+                if (is_earlier || any_order)
+                    && let Ok(Entity::Type(definition)) = self.resolve(symbol)
+                {
+                    for (position, argument) in spec.parameters.iter().enumerate() {
+                        let parameters = &self[definition].parameters;
+                        let parameter = match argument.keyword {
+                            Some(keyword) => parameters.iter().find(|parameter| parameter.name.text == keyword.text),
+                            None => parameters.get(position),
+                        };
+                        if parameter.is_some_and(|parameter| parameter.is_kind) {
+                            constants.extend(argument.as_expr());
+                        }
+                    }
+                }
+            }
+            _ => {}
+        }
+        constants.into_iter().find(|expr| uses(expr, name)).map(|expr| expr.span)
+    }
+
+    pub fn apply_parameters(
+        &mut self,
+        definition: DefId,
+        given: Vec<(Option<ast::Name<'a>>, ParameterValue)>,
+        span: Span,
+    ) -> Checked<TypeSpec> {
+        let (type_name, parameters) = (self[definition].name, self[definition].parameters.clone());
+        let mut values: Vec<Option<ParameterValue>> = parameters.iter().map(|_| None).collect();
+        for (position, (keyword, value)) in given.into_iter().enumerate() {
+            let index = match keyword {
+                Some(keyword) => match parameters.iter().position(|parameter| parameter.name.text == keyword.text) {
+                    Some(index) => index,
+                    None => fail!(self, keyword.span, "type `{type_name}` has no parameter `{}`", keyword.text),
+                },
+                None if position < values.len() => position,
+                None => fail!(self, span, "type `{type_name}` has {}", describe::count(values.len(), "parameter")),
+            };
+            if values[index].replace(value).is_some() {
+                fail!(self, span, "the type parameter `{}` is given twice", parameters[index].name.text);
+            }
+        }
+        let (mut kinds, mut lengths) = (Vec::new(), Vec::new());
+        for (parameter, value) in parameters.iter().zip(values) {
+            let name = parameter.name.text;
+            let value = match (value, parameter.default) {
+                (Some(value), _) => value,
+                (None, Some(default)) => {
+                    let scope = self.within(parameter.scope, |this| this.parameter_scope(definition, &kinds));
+                    ParameterValue::Given(self.within(scope, |this| this.specification(default, "a type parameter"))?)
+                }
+                (None, None) => fail!(self, span, "the parameter `{name}` of type `{type_name}` needs a value"),
+            };
+            match value {
+                ParameterValue::Given(value) if parameter.is_kind => {
+                    self.rules().require_scalar(&value, is_integer, "a type parameter", "integer")?;
+                    kinds.push(
+                        match self.constants().constant_value(&value, &format!("the KIND parameter `{name}`"))? {
+                            Some(Value::Integer(kind)) => kind as i64,
+                            _ => symbolic_parameter(self.templates().symbolic(&value)?),
+                        },
+                    );
+                }
+                ParameterValue::Assumed(span) | ParameterValue::Deferred(span) if parameter.is_kind => {
+                    fail!(self, span, "the KIND parameter `{name}` must be constant");
+                }
+                ParameterValue::Given(value) => {
+                    self.rules().require_scalar(&value, is_integer, "a type parameter", "integer")?;
+                    lengths.push(Length::Explicit(value));
+                }
+                ParameterValue::Assumed(_) => lengths.push(Length::Assumed),
+                ParameterValue::Deferred(_) => lengths.push(Length::Deferred),
+            }
+        }
+        Ok(TypeSpec { ty: Type::Derived(self.type_instance(definition, kinds, span)?), lengths })
+    }
+
+    /// A scope in which the LEN parameters, and the KIND parameters that have values, are names.
+    pub(super) fn parameter_scope(&mut self, definition: DefId, kinds: &[i64]) -> ScopeId {
+        let scope = self.new_scope(ScopeKind::Construct);
+        let (mut kinds, mut lengths) = (kinds.iter(), 0..);
+        for parameter in self[definition].parameters.clone() {
+            let (ty, span) = (Type::Integer(parameter.integer_kind), parameter.name.span);
+            let value = match parameter.is_kind {
+                true => kinds.next().map(|&kind| self.templates().kind_parameter_value(kind, ty, span)),
+                false => lengths.next().map(|index| node(ExprKind::OwnLength(index), ty, 0, span)),
+            };
+            if let Some(value) = value {
+                _ = self.within(scope, |this| this.define_entity(parameter.name, Entity::Alias(Arc::new(value))));
+            }
+        }
+        scope
+    }
+}

@@ -1,0 +1,104 @@
+//! Questions about the syntax tree that need no names.
+
+use ast::{StmtKind as S, UnitKind, UpperBound};
+
+use crate::syntax::ast;
+
+pub fn header<'a>(unit: &ast::Unit<'a>) -> Option<&'a ast::ProcedureHeader<'a>> {
+    match unit.kind {
+        UnitKind::Subroutine(header) | UnitKind::Function(header) => Some(header),
+        _ => None,
+    }
+}
+
+pub fn is_separate(unit: &ast::Unit) -> bool {
+    matches!(unit.kind, UnitKind::ModuleProcedure) || header(unit).is_some_and(|header| header.prefixes.module)
+}
+
+pub fn entry_points<'a>(
+    unit: &'a ast::Unit<'a>,
+) -> impl Iterator<Item = (ast::Name<'a>, &'a ast::ProcedureHeader<'a>)> {
+    let entries = unit.body.iter().filter_map(|stmt| match stmt.kind {
+        ast::StmtKind::Entry(name, header) => Some((*name, header)),
+        _ => None,
+    });
+    unit.name.zip(header(unit)).into_iter().chain(entries)
+}
+
+pub fn is_implied_shape(spec: &ast::ArraySpec) -> bool {
+    !spec.dimensions.is_empty() && spec.dimensions.iter().all(|dimension| matches!(dimension.upper, UpperBound::Star))
+}
+
+/// Whether the value of `name` is used in `expr`.
+pub fn uses(expr: &ast::Expr, name: &str) -> bool {
+    use ast::ExprKind as E;
+    let any = |items: &[Option<&ast::Expr>]| items.iter().flatten().any(|item| uses(item, name));
+    match expr.kind {
+        E::Name(text) => text == name,
+        E::Integer { kind, .. } | E::Logical { kind, .. } | E::Character { kind, .. } => any(&[kind]),
+        E::Real(literal) => any(&[literal.kind]),
+        E::Parenthesized(a) | E::Unary(_, a) | E::DefinedUnary(_, a) => uses(a, name),
+        E::Complex(a, b) | E::Binary(_, a, b) | E::DefinedBinary(_, a, b) => uses(a, name) || uses(b, name),
+        E::Conditional { condition, then, otherwise } => any(&[Some(condition), Some(then), Some(otherwise)]),
+        E::ArrayConstructor { items, .. } => items.iter().any(|item| uses(item, name)),
+        E::ImpliedDo(repeat) => {
+            let control = &repeat.control;
+            repeat.items.iter().any(|item| uses(item, name))
+                || any(&[Some(&control.start), Some(&control.end), control.step.as_ref()])
+        }
+        E::Reference { base, parts } => {
+            let inquiries = ["kind", "bit_size", "digits", "huge", "radix", "range", "storage_size"];
+            let in_part = |part: &ast::Part| match part.kind {
+                ast::PartKind::Arguments(list) => list.iter().any(|argument| any(&[argument.as_expr()])),
+                _ => false,
+            };
+            !base.as_name().is_some_and(|base| inquiries.contains(&base.text)) && parts.iter().any(in_part)
+        }
+        E::Hollerith(_) | E::Boz { .. } | E::Nil => false,
+    }
+}
+
+/// The blocks of a construct, and its END statement.
+pub fn blocks_of<'a>(stmt: &ast::Stmt<'a>) -> (Vec<ast::Block<'a>>, Option<ast::End>) {
+    fn arms<'a, Guard>(arms: &[ast::Arm<'a, Guard>], end: ast::End) -> (Vec<ast::Block<'a>>, Option<ast::End>) {
+        (arms.iter().map(|arm| arm.body).collect(), Some(end))
+    }
+    fn one<'a, Head>(construct: &ast::Construct<'a, Head>) -> (Vec<ast::Block<'a>>, Option<ast::End>) {
+        (vec![construct.body], Some(construct.end))
+    }
+    match stmt.kind {
+        S::If(it) | S::Where(it) => arms(it.arms, it.end),
+        S::SelectCase(it) => arms(it.arms, it.end),
+        S::SelectRank(it) => arms(it.arms, it.end),
+        S::SelectType(it) => arms(it.arms, it.end),
+        S::Do(it) => one(it),
+        S::Inspect(it) => one(it),
+        S::Associate(it) => one(it),
+        S::Block(it) => one(it),
+        S::Critical(it) => one(it),
+        S::ChangeTeam(it) => one(it),
+        S::Forall(it) => one(it),
+        _ => (Vec::new(), None),
+    }
+}
+
+/// Visits every statement, also those inside constructs.
+pub fn each_statement<'a>(statements: ast::Block<'a>, visit: &mut impl FnMut(&'a ast::Stmt<'a>)) {
+    let mut pending = vec![statements];
+    while let Some(block) = pending.pop() {
+        for stmt in block {
+            visit(stmt);
+            pending.extend(blocks_of(stmt).0);
+        }
+    }
+}
+
+/// The label that ends the innermost of a nest of loops, if the nest ends `body`.
+pub fn shared_terminal(mut body: ast::Block) -> Option<u32> {
+    let mut label = None;
+    while let Some(S::Do(inner)) = body.last().map(|stmt| stmt.kind) {
+        label = inner.end.label.or(inner.body.last().and_then(|stmt| stmt.label)).map(|label| label.value);
+        body = inner.body;
+    }
+    label
+}
