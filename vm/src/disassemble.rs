@@ -56,9 +56,10 @@ fn instruction_text(program: &Program, procedure: &Procedure, mut instr: Instr) 
             Operand::Compare(op) => return name += &format!(".{op:?}"),
             Operand::Width(width) => return name += &format!(".{width:?}"),
             Operand::Check(_) | Operand::Element(_) => return,
-            Operand::Alias(alias) => match procedure.aliases[alias.index()].root {
-                Root::Unknown => return,
-                root => format!("{root:?}"),
+            Operand::Alias(alias) => match procedure.aliases[alias.index()] {
+                AliasClass { volatile: true, .. } => "Volatile".into(),
+                AliasClass { root: Root::Unknown, .. } => return,
+                AliasClass { root, .. } => format!("{root:?}"),
             },
             Operand::Def(reg) | Operand::Use(reg) | Operand::Update(reg) => {
                 class = procedure.registers[reg.index()];

@@ -8,6 +8,9 @@ pub struct AliasClass {
     /// none or it tells nothing (behind a pointer, in a SEQUENCE type, a whole structure).
     pub component: u32,
     pub content: Content,
+    /// Something outside the program may read or change the memory. Each such access takes place, in order: it is not
+    /// hoisted, merged with another or dropped.
+    pub volatile: bool,
 }
 
 /// The variable through which memory is reached, following allocatable components but no pointer.
@@ -39,7 +42,7 @@ pub enum Content {
 }
 
 impl AliasClass {
-    pub const ANY: Self = Self { root: Root::Unknown, component: 0, content: Content::Any };
+    pub const ANY: Self = Self { root: Root::Unknown, component: 0, content: Content::Any, volatile: false };
 
     /// Holds for two accesses made by the same call of the same procedure.
     pub fn is_disjoint(self, other: Self) -> bool {

@@ -284,7 +284,7 @@ pub struct ForeignFunction {
     pub signature: CSignature,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Callee {
     /// A C function.
     Symbol(String),

@@ -1,0 +1,155 @@
+//! What is decided once for the whole program, before any procedure is lowered.
+//!
+//! A [`Plan`] is immutable, and every thread that lowers a procedure reads the same one. It answers the questions on
+//! which two procedures must agree: how a call passes its arguments, what a type needs when it is copied or destroyed,
+//! and which memory may overlap. It takes time only for each type and each variable in COMMON, not for any body.
+
+mod convention;
+mod overlays;
+mod traits;
+
+use std::sync::Arc;
+
+use fvm_vm::bytecode::{Position, Root};
+use hashbrown::HashMap;
+
+pub use convention::{Parameter, Passing, Returns, Signature};
+use overlays::origins_in_blocks;
+use traits::TraitTable;
+pub use traits::Traits;
+
+use crate::lower::Options;
+use crate::lower::data::Origin;
+use crate::lower::object::Operation;
+use crate::source::{SourceMap, Span};
+use crate::typed::{Definition, DerivedType, ProcId, Program, Type, TypeId, VarId};
+
+pub struct Plan<'p> {
+    pub program: &'p Program,
+    sources: &'p SourceMap,
+    pub options: Options,
+    /// The names of the host's functions, which take the place of C's.
+    pub hosted: &'p [&'p str],
+    traits: TraitTable,
+    /// The number of each type's first component.
+    first_components: HashMap<TypeId, u32>,
+    overlays: HashMap<VarId, Origin>,
+}
+
+/// A procedure of the bytecode, by what it is made from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Job {
+    /// A procedure, and for an internal one the entry point of its host.
+    Body {
+        procedure: ProcId,
+        host: Option<ProcId>,
+    },
+    /// The same, as a procedure value calls it.
+    Adapter {
+        procedure: ProcId,
+        host: Option<ProcId>,
+    },
+    /// A procedure without a body, called as if it had one.
+    Forward(ProcId),
+    /// A procedure value for C functions of this interface.
+    CallPointer(ProcId),
+    /// Holds the number of a procedure that an earlier program had.
+    Vanished(u32),
+    Lifecycle(Type, Operation),
+    /// Intrinsic assignment that calls defined assignments for components.
+    AssignComponents(TypeId, Option<Arc<[ProcId]>>),
+    /// What the library calls for defined input/output of a type.
+    DefinedIo {
+        ty: TypeId,
+        procedure: ProcId,
+        slot: Option<usize>,
+    },
+    /// Gives static variables their first values.
+    Initialize(Vec<VarId>),
+    /// Calls each of these.
+    Sequence(Vec<Job>),
+}
+
+/// Whether a tag can say that an object is of this type.
+pub fn has_header(ty: Type) -> bool {
+    !matches!(ty, Type::Unlimited | Type::Assumed | Type::Procedure(_))
+}
+
+impl<'p> Plan<'p> {
+    pub fn new(program: &'p Program, sources: &'p SourceMap, options: Options, hosted: &'p [&'p str]) -> Self {
+        let mut next = 1;
+        let number = |(id, ty): (TypeId, &DerivedType)| {
+            next += ty.components.len() as u32;
+            (id, next - ty.components.len() as u32)
+        };
+        let first_components = program.types.iter().map(number).collect();
+        let (traits, overlays) = (TraitTable::new(program), origins_in_blocks(program));
+        Self { program, sources, options, hosted, traits, first_components, overlays }
+    }
+
+    /// It is found sooner if it is on the line of `near`, or just after it.
+    pub fn position(&self, span: Span, near: Position) -> Position {
+        self.sources.locate_near(span, near.file.into(), near.line).map_or_else(Position::default, |at| Position {
+            line: at.line,
+            column: at.column.try_into().unwrap_or(u16::MAX),
+            file: at.file_index.try_into().unwrap_or(0),
+        })
+    }
+
+    /// The procedure that has the body which `id` names.
+    pub fn resolve(&self, mut id: ProcId) -> ProcId {
+        while let Definition::Elsewhere(other) = self.program[id].definition {
+            id = other;
+        }
+        id
+    }
+
+    pub fn has(&self, ty: Type, traits: Traits) -> bool {
+        self.traits.of(ty).any(traits)
+    }
+
+    /// The type and its ancestors, nearest first.
+    pub fn lineage(&self, id: Option<TypeId>) -> impl Iterator<Item = TypeId> + use<'p> {
+        let program = self.program;
+        std::iter::successors(id, move |&id| program[id].parent)
+    }
+
+    /// Whether every `inner` object is an `outer` one.
+    pub fn is_within(&self, inner: Type, outer: Type) -> bool {
+        outer.derived().is_none_or(|outer| self.lineage(inner.derived()).any(|id| id == outer))
+    }
+
+    pub fn inherited_components(&self, id: TypeId) -> usize {
+        self.program[id].parent.map_or(0, |parent| self.program[parent].components.len())
+    }
+
+    /// For alias classes: the same number for a component in the type that declares it and in every extension.
+    pub fn component_number(&self, id: TypeId, index: usize) -> u32 {
+        let declarer = self.lineage(Some(id)).find(|&id| index >= self.inherited_components(id)).unwrap_or(id);
+        self.first_components[&declarer] + index as u32
+    }
+
+    pub fn length_count(&self, ty: Type) -> usize {
+        match ty {
+            Type::Character(_) => 1,
+            _ => ty.derived().map_or(0, |id| self.program[id].lengths.len()),
+        }
+    }
+
+    pub fn static_origin(&self, id: VarId) -> Origin {
+        let own = Origin::of_variable(&self.program[id], Root::Global(id.0));
+        self.overlays.get(&id).map_or(own, |&shared| Origin { volatile: own.volatile, ..shared })
+    }
+
+    pub fn type_name(&self, ty: Type) -> String {
+        match ty {
+            Type::Integer(kind) => format!("integer({kind})"),
+            Type::Real(kind) => format!("real({kind})"),
+            Type::Complex(kind) => format!("complex({kind})"),
+            Type::Logical(kind) => format!("logical({kind})"),
+            Type::Character(kind) => format!("character(kind={kind})"),
+            Type::Derived(id) | Type::Class(id) => self.program[id].name.clone(),
+            Type::Unlimited | Type::Assumed | Type::Procedure(_) => "*".into(),
+        }
+    }
+}

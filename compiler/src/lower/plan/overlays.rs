@@ -1,0 +1,46 @@
+//! Which variables in COMMON and EQUIVALENCE may overlap.
+
+use fvm_vm::bytecode::Root;
+use hashbrown::HashMap;
+
+use crate::lower::data::Origin;
+use crate::typed::{BlockId, Program, Storage, VarId, Variable, layout};
+
+/// The bytes of a storage block that a variable covers.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct View {
+    block: BlockId,
+    start: u64,
+    end: u64,
+    variable: VarId,
+}
+
+/// Variables in COMMON or EQUIVALENCE are as separate as any others when all who share their bytes
+/// agree on the type and extent. Those that overlap otherwise have one root.
+pub(super) fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
+    let view = |(variable, declared): (VarId, &Variable)| {
+        let Storage::Block(block, start) = declared.storage else { return None };
+        let size = layout::size(program, &declared.declaration).unwrap_or(u64::MAX);
+        Some(View { block, start, end: start.saturating_add(size), variable })
+    };
+    let mut views: Vec<View> = program.variables.iter().filter_map(view).collect();
+    views.sort_unstable();
+    let mut origins = HashMap::with_capacity(views.len());
+    let mut rest = &views[..];
+    while let Some(first) = rest.first() {
+        let mut reach = first.end;
+        let overlapping = rest[1..].iter().take_while(|view| {
+            let overlaps = view.block == first.block && view.start < reach;
+            reach = reach.max(view.end);
+            overlaps
+        });
+        let (group, tail) = rest.split_at(1 + overlapping.count());
+        let form = |view: &View| (view.start, view.end, program[view.variable].declaration.spec.ty);
+        let punned = group.iter().any(|view| form(view) != form(first));
+        let is_target = group.iter().any(|view| program[view.variable].target);
+        let root = if is_target { Root::Target } else { Root::Global(first.variable.0) };
+        origins.extend(group.iter().map(|view| (view.variable, Origin { punned, ..Origin::of(root) })));
+        rest = tail;
+    }
+    origins
+}

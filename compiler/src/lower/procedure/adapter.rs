@@ -1,0 +1,91 @@
+//! Procedures that only pass their arguments on.
+
+use fvm_vm::bytecode::layout::PROCEDURE_BITS;
+use fvm_vm::bytecode::{self as bc, BinaryOp, Root};
+
+use super::body::{build_subprogram, refuse_undefined};
+use super::dummies::{Incoming, Received, receive};
+use crate::lower::builder::{Builder, Message, Val, ZEROS};
+use crate::lower::call;
+use crate::lower::context::Context;
+use crate::lower::data::{self, Origin, Place, Tag};
+use crate::lower::plan::{Job, Signature};
+use crate::typed::{Argument, Body, Call, Callee, Definition, Expr, ExprKind, ProcId, Stmt, StmtKind, VarId};
+
+/// A body that only passes its arguments on.
+pub(super) fn build_forwarder(cx: &Context, id: ProcId) -> String {
+    let procedure = &cx.program[id];
+    if matches!(cx.program[cx.plan.resolve(id)].definition, Definition::None) || procedure.implicit {
+        refuse_undefined(cx, id);
+        return procedure.name.clone();
+    }
+    let typed = |kind, variable: VarId| {
+        let declaration = &cx.program[variable].declaration;
+        Expr::new(kind, declaration.spec.ty, declaration.shape.rank(), procedure.span)
+    };
+    let dummies = procedure.dummies.iter().flatten().copied();
+    let args = dummies.clone().map(|dummy| Argument::Value(typed(ExprKind::Variable(dummy), dummy))).collect();
+    let call = Box::new(Call { callee: Callee::Direct, interface: id, args, object: None });
+    let kind = match procedure.result {
+        Some(result) => StmtKind::Assign {
+            target: Box::new(typed(ExprKind::Variable(result), result)),
+            value: Box::new(typed(ExprKind::Call(call), result)),
+            specifics: None,
+        },
+        None => StmtKind::Call(call),
+    };
+    let statements = vec![Stmt { kind, span: procedure.span }];
+    let body = Body { variables: dummies.chain(procedure.result).collect(), statements, ..Body::default() };
+    build_subprogram(cx, id, &body, None, None);
+    procedure.name.clone()
+}
+
+/// What a procedure value calls: it takes every argument by reference, and finds the host's link in the value.
+pub(super) fn build_adapter(bx: &Builder, id: ProcId) -> String {
+    let (outer, inner) = (Signature::by_reference(bx.program, id), Signature::direct(bx.program, id));
+    let value = bx.parameter();
+    let Received { result: mut args, parameters } = receive(bx, &outer);
+    for (Incoming { own, .. }, (outer, inner)) in parameters.iter().zip(outer.parameters.iter().zip(&inner.parameters))
+    {
+        match outer.passing == inner.passing {
+            true => args.extend(own),
+            false => args
+                .extend(data::read(bx, &Place::scalar(inner.ty, own[0].into(), Tag::None, Origin::of(Root::Unknown)))),
+        }
+    }
+    args.extend(
+        parameters.iter().zip(&inner.parameters).filter(|(_, inner)| inner.hidden).map(|(incoming, _)| incoming.hidden),
+    );
+    if bx.plan.takes_link(id) {
+        args.push(bx.add(ZEROS, bx.binary(BinaryOp::SarI64, value, Val::Int(PROCEDURE_BITS.into()))));
+    }
+    let target = match bx.program[id].definition {
+        Definition::Body(..) => bx.request(Job::Body { procedure: id, host: bx.host }),
+        _ => bx.request(Job::Forward(id)),
+    };
+    bx.return_values(&bx.call_procedure(target, &args, &inner.result_classes()));
+    bx.declare_c_signature(call::callback_signature(bx, id, &outer));
+    bx.program[id].name.clone()
+}
+
+/// The registers of a procedure value's call are just what C takes, if C can take them at all.
+pub(super) fn build_pointer_call(bx: &Builder, interface: ProcId) -> String {
+    let signature = Signature::by_reference(bx.program, interface);
+    let Some(c) = call::callback_signature(bx, interface, &signature).filter(|_| !bx.program[interface].implicit)
+    else {
+        return build_refusal(bx, "a C function can be called only through an interoperable interface");
+    };
+    let value = bx.parameter();
+    let Received { result, parameters } = receive(bx, &signature);
+    let own = parameters.iter().flat_map(|incoming| incoming.own.iter().copied());
+    let hidden =
+        parameters.iter().zip(&signature.parameters).filter(|(_, it)| it.hidden).map(|(incoming, _)| incoming.hidden);
+    let args: Vec<Val> = [value].into_iter().chain(result).chain(own).chain(hidden).collect();
+    bx.return_values(&call::call_outside(bx, bc::Callee::Pointer, c, &args, &signature.result_classes()));
+    bx.program[interface].name.clone()
+}
+
+pub(super) fn build_refusal(bx: &Builder, text: &'static str) -> String {
+    bx.fail(Message::new(text, ""), &[]);
+    "refusal".into()
+}
