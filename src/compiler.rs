@@ -5,7 +5,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bumpalo::Bump;
 use fvm_compiler::diagnostic::{Diagnostics, Report};
 use fvm_compiler::source::SourceMap;
 use fvm_compiler::syntax::ast::{self, UnitKind};
@@ -14,8 +13,10 @@ use fvm_vm::{Fault, FaultKind, bytecode};
 
 use crate::embed::Catalog;
 use crate::foreign::Linker;
+use crate::source::parse_all;
 use crate::{
-    Checks, Diagnostic, Dispatch, Error, HostFunction, Jit, NestedAssignment, Program, Result, Source, Standard,
+    Checks, Diagnostic, Dialect, Dispatch, Error, HostFunction, Jit, NestedAssignment, Program, Result, Source,
+    Standard,
 };
 
 /// The options of a compilation. One value can compile any number of programs.
@@ -30,6 +31,8 @@ pub struct Compiler {
     export_all: bool,
     standard: Standard,
     nested_assignment: NestedAssignment,
+    dialect: Dialect,
+    memory_budget: Option<usize>,
 }
 
 /// The state of one compilation.
@@ -90,6 +93,19 @@ impl Compiler {
     /// Chooses the language to accept.
     pub fn standard(&mut self, standard: Standard) -> &mut Self {
         self.standard = standard;
+        self
+    }
+
+    /// Chooses what gfortran's options would: default kinds, initial values and the like.
+    pub fn dialect(&mut self, dialect: Dialect) -> &mut Self {
+        self.dialect = dialect;
+        self
+    }
+
+    /// Limits the memory that the checked program may take, roughly. Going past it is a compile error. The default is
+    /// 512 MB, and 100 bytes more for each byte of statements.
+    pub fn memory_budget(&mut self, bytes: usize) -> &mut Self {
+        self.memory_budget = Some(bytes);
         self
     }
 
@@ -177,6 +193,18 @@ impl Compiler {
         self.translate(library, programs, |_, _| Ok(()))
     }
 
+    /// Like [`Self::check`], but also finds the procedures that a main program needs and nothing defines.
+    pub fn check_whole(
+        &self,
+        library: impl IntoIterator<Item = Source>,
+        programs: impl IntoIterator<Item = Vec<Source>>,
+    ) -> Result<Vec<Diagnostic>> {
+        self.translate(library, programs, |code, catalog| match code.main {
+            Some(_) => self.linker.resolve(&code, &catalog, !self.linker.allows_c).map(drop),
+            None => Ok(()),
+        })
+    }
+
     /// The bytecode of the sources, beside their lines. The text is for people, and may change.
     pub fn disassemble(&self, sources: impl IntoIterator<Item = Source>) -> Result<String> {
         let mut text = String::new();
@@ -204,18 +232,18 @@ impl Compiler {
         programs: Vec<Vec<Source>>,
         mut accept: impl FnMut(bytecode::Program, Arc<Catalog>) -> Result<()>,
     ) -> Result<Vec<Diagnostic>> {
-        let (arena, mut compilation) = (Bump::new(), Compilation::default());
-        let strict = self.standard == Standard::F2023;
-        let (mut files, mut numbers) = (Vec::new(), std::collections::HashMap::new());
-        let mut parse = |source: Source| {
+        let (mut sources, mut numbers) = (Vec::new(), std::collections::HashMap::new());
+        let mut number = |source: Source| {
             *numbers.entry(source.name().to_owned()).or_insert_with(|| {
-                files.push(source.parse(&arena, &mut compilation.map, strict, &mut compilation.diagnostics));
-                files.len() - 1
+                sources.push(source);
+                sources.len() - 1
             })
         };
-        let library: Vec<usize> = library.into_iter().map(&mut parse).collect();
+        let library: Vec<usize> = library.into_iter().map(&mut number).collect();
         let programs: Vec<Vec<usize>> =
-            programs.into_iter().map(|own| own.into_iter().map(&mut parse).collect()).collect();
+            programs.into_iter().map(|own| own.into_iter().map(&mut number).collect()).collect();
+        let (mut arenas, mut compilation) = (Vec::new(), Compilation::default());
+        let files = parse_all(sources, &mut arenas, self.standard == Standard::F2023, &mut compilation);
 
         for batch in batches(&files, &programs) {
             let mut seen = HashSet::new();
@@ -241,8 +269,19 @@ impl Compiler {
             NestedAssignment::Never => check::NestedAssignment::Never,
             NestedAssignment::Interface => check::NestedAssignment::Interface,
         };
-        let options =
-            check::Options { strict: self.standard == Standard::F2023, nested_assignment, ..Default::default() };
+        let mut dialect = self.dialect;
+        if !dialect.has_valid_kinds() {
+            return Err(Error::usage("the dialect names a kind that does not exist"));
+        }
+        // A program that counts on a large local keeping its value is to be told so.
+        dialect.largest_automatic.take_if(|largest| *largest != 0 && self.checks == Checks::All);
+        let options = check::Options {
+            strict: self.standard == Standard::F2023,
+            nested_assignment,
+            dialect,
+            memory_budget: self.memory_budget,
+            batch_size: None,
+        };
         let checked = check::check_program(files, &options, &mut compilation.diagnostics);
         compilation.stop_on_errors().map(|()| checked)
     }
@@ -313,7 +352,8 @@ fn main_among<'a>(
     files: impl Iterator<Item = ast::File<'a>>,
     diagnostics: &mut Diagnostics,
 ) -> Option<typed::ProcId> {
-    let mut mains = files.flat_map(|file| file.units).filter(|unit| matches!(unit.kind, UnitKind::Program));
+    let units = check::units_of(&files.collect::<Vec<_>>());
+    let mut mains = units.into_iter().filter(|unit| matches!(unit.kind, UnitKind::Program));
     let first = mains.next()?;
     for other in mains.filter(|other| other.span != first.span) {
         diagnostics.error(other.span, "there is more than one main program").related(first.span, "the first is here");

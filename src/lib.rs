@@ -39,6 +39,7 @@ pub use embed::{
 };
 pub use environment::Environment;
 pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};
+pub use fvm_compiler::dialect::{Dialect, InitialReal};
 pub use instance::{Instance, Interrupter};
 pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};
 pub use program::Program;

@@ -7,6 +7,7 @@ use fvm_compiler::diagnostic::Diagnostics;
 use fvm_compiler::source::{self, SourceMap};
 use fvm_compiler::syntax::{self, ast};
 
+use crate::compiler::Compilation;
 use crate::{Error, Result};
 
 /// The layout of source lines.
@@ -24,6 +25,7 @@ pub struct Source {
     name: String,
     bytes: Vec<u8>,
     options: source::Options,
+    is_library: bool,
 }
 
 impl Source {
@@ -33,6 +35,7 @@ impl Source {
             name: name.into(),
             bytes: text.into(),
             options: source::Options { read_files: false, ..Default::default() },
+            is_library: false,
         }
     }
 
@@ -41,7 +44,7 @@ impl Source {
         let name = path.as_ref().to_string_lossy();
         let bytes =
             std::fs::read(&path).map_err(|error| Error::usage(format!("cannot read `{name}`: {}", reason(&error))))?;
-        Ok(Self { name: name.into(), bytes, options: source::Options::default() })
+        Ok(Self { name: name.into(), bytes, options: source::Options::default(), is_library: false })
     }
 
     /// Whether a path has one of the suffixes of Fortran source.
@@ -63,6 +66,13 @@ impl Source {
     /// Preprocesses the text whatever its suffix.
     pub fn preprocess(mut self) -> Self {
         self.options.preprocess = true;
+        self
+    }
+
+    /// Makes it part of a library. As with a linker, a procedure or module in it is left out if another source that
+    /// is no library defines that name, or an earlier library does.
+    pub fn library(mut self) -> Self {
+        self.is_library = true;
         self
     }
 
@@ -93,7 +103,15 @@ impl Source {
         strict: bool,
         diagnostics: &mut Diagnostics,
     ) -> ast::File<'a> {
-        syntax::parse_file(arena, map, &self.name, self.bytes, &source::Options { strict, ..self.options }, diagnostics)
+        let file = syntax::parse_file(
+            arena,
+            map,
+            &self.name,
+            self.bytes,
+            &source::Options { strict, ..self.options },
+            diagnostics,
+        );
+        ast::File { is_library: self.is_library, ..file }
     }
 
     pub(crate) fn parse_entry<'a>(
@@ -105,6 +123,50 @@ impl Source {
         let options = source::Options { bare_expressions: true, ..self.options };
         syntax::parse_entry(arena, map, &self.name, self.bytes, &options, diagnostics)
     }
+}
+
+/// Parses the sources into new `arenas`, in parallel if there is enough text to pay for a thread.
+pub(crate) fn parse_all<'a>(
+    sources: Vec<Source>,
+    arenas: &'a mut Vec<Bump>,
+    strict: bool,
+    compilation: &mut Compilation,
+) -> Vec<ast::File<'a>> {
+    const WORTH_A_THREAD: usize = 64 << 10;
+    let Compilation { map, diagnostics } = compilation;
+    let bytes: usize = sources.iter().map(|source| source.bytes.len()).sum();
+    let in_parallel = sources.len() > 1 && (WORTH_A_THREAD..1 << 30).contains(&bytes);
+    arenas.resize_with(if in_parallel { sources.len() + 1 } else { 1 }, Bump::new);
+    let (shared, own) = arenas.split_at_mut(1);
+    if in_parallel && let Some(parsed) = parse_apart(&sources, own, strict) {
+        let join = |(file, part): (ast::File<'a>, Compilation)| {
+            map.append(part.map);
+            part.diagnostics.into_vec().into_iter().for_each(|diagnostic| _ = diagnostics.push(diagnostic));
+            file
+        };
+        return parsed.into_iter().map(join).collect();
+    }
+    sources.into_iter().map(|source| source.parse(&shared[0], map, strict, diagnostics)).collect()
+}
+
+/// Each source gets a window of offsets for itself and what it includes. `None` if one was too small.
+fn parse_apart<'a>(
+    sources: &[Source],
+    arenas: &'a mut [Bump],
+    strict: bool,
+) -> Option<Vec<(ast::File<'a>, Compilation)>> {
+    let (share, mut start) = ((2 << 30) / sources.len(), 1);
+    let task = |(source, arena): (_, &'a mut Bump)| {
+        let source: &Source = source;
+        let end = start + (source.bytes.len() + share) as u32;
+        (source, arena, std::mem::replace(&mut start, end)..end)
+    };
+    let parsed =
+        fvm_compiler::parallel::map(sources.iter().zip(arenas).map(task).collect(), |(source, arena, window)| {
+            let mut part = Compilation { map: SourceMap::within(window), ..Compilation::default() };
+            (source.clone().parse(arena, &mut part.map, strict, &mut part.diagnostics), part)
+        });
+    parsed.iter().all(|(_, part)| !part.map.is_full()).then_some(parsed)
 }
 
 /// The system's words, without the error's number.

@@ -7,9 +7,10 @@
 
 pub mod check;
 pub mod diagnostic;
+pub mod dialect;
 pub mod intrinsics;
 pub mod lower;
-mod parallel;
+pub mod parallel;
 pub mod source;
 pub mod syntax;
 pub mod typed;

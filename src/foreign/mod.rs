@@ -29,7 +29,7 @@ pub fn calls_c(program: &Program) -> bool {
 }
 
 fn undefined(function: &ForeignFunction) -> String {
-    let hint = function.similar.as_ref().map(|name| format!("; did you mean `{name}`?")).unwrap_or_default();
+    let hint = function.similar.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
     format!("no source or library defines `{}`{hint}", function.name)
 }
 

@@ -49,7 +49,7 @@ fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
 
 fn unit<'a>(kind: UnitKind<'a>, name: &'a str, span: Span, body: Block<'a>, contains: &'a [Unit<'a>]) -> Unit<'a> {
     let (name, end) = (Some(Name { text: name, span }), End { span, label: None });
-    Unit { span, kind, name, body, contains, end, size: 0, has_errors: false }
+    Unit { span, kind, name, body, contains, end, size: 0, directives: &[], has_errors: false }
 }
 
 fn statement(span: Span, kind: StmtKind) -> Stmt {
@@ -98,7 +98,10 @@ impl<'a> Assembly<'a> {
     }
 
     fn with_main(&self, main: Unit<'a>) -> File<'a> {
-        File { units: self.arena.alloc_slice_copy(&[&self.units[..], &self.inputs, &[main]].concat()) }
+        File {
+            units: self.arena.alloc_slice_copy(&[&self.units[..], &self.inputs, &[main]].concat()),
+            is_library: false,
+        }
     }
 
     fn main(&self, list: UseList<'a>, statements: impl Iterator<Item = Stmt<'a>>) -> File<'a> {

@@ -5,10 +5,14 @@ use ast::BinaryOp as B;
 use crate::check::names::Key;
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::Operator;
 use crate::typed::{
     ASSUMED_RANK, ArrayValue, Declaration, DerivedType, Expr, ExprKind, Indirection, Shape, Stmt, StmtKind, Type,
     TypeSpec, Value, VarId,
 };
+
+/// The extent of an array that lies at a bare address and whose size nothing says.
+pub const UNBOUNDED: i64 = i32::MAX as i64;
 
 pub const MAX_RANK: usize = 15;
 
@@ -249,5 +253,27 @@ pub fn declared_extents(shape: &Shape) -> Extents {
 }
 
 pub fn unknown_extents(rank: u8) -> Extents {
-    vec![None; if usize::from(rank) <= MAX_RANK { rank.into() } else { 0 }]
+    // For an assumed or deferred rank, one unknown stands for them all.
+    vec![None; if usize::from(rank) <= MAX_RANK { rank.into() } else { 1 }]
+}
+
+pub fn typed_operator(operator: B) -> Operator {
+    match operator {
+        B::Power => Operator::Power,
+        B::Multiply => Operator::Multiply,
+        B::Divide => Operator::Divide,
+        B::Add => Operator::Add,
+        B::Subtract => Operator::Subtract,
+        B::Concatenate => Operator::Concatenate,
+        B::Equal => Operator::Equal,
+        B::NotEqual => Operator::NotEqual,
+        B::Less => Operator::Less,
+        B::LessEqual => Operator::LessEqual,
+        B::Greater => Operator::Greater,
+        B::GreaterEqual => Operator::GreaterEqual,
+        B::And => Operator::And,
+        B::Or => Operator::Or,
+        B::Equivalent => Operator::Equivalent,
+        B::NotEquivalent => Operator::NotEquivalent,
+    }
 }

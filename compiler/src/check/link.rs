@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::build::{INTEGER, declared, empty_type, is_character, is_procedure, scalar};
+use super::large_locals::{CallGraph, keep_large_locals};
 use crate::check::model::{Match, Model, describe};
 use crate::check::names::{Entity, Key, ScopeId, State, Symbol};
 use crate::source::Span;
@@ -48,6 +49,7 @@ pub struct Links<'a> {
     pub calls: Vec<ImplicitCall>,
     pub commons: Vec<CommonView<'a>>,
     pub modules: Vec<ScopeId>,
+    pub graph: CallGraph,
 }
 
 impl Links<'_> {
@@ -57,6 +59,7 @@ impl Links<'_> {
         self.calls.extend(other.calls);
         self.commons.extend(other.commons);
         self.modules.extend(other.modules);
+        self.graph.merge(other.graph);
     }
 }
 
@@ -78,6 +81,8 @@ pub fn link<'a>(model: &mut Model<'a>, links: Links<'a>) {
     linker.join_procedures(&links.views, &links.definitions);
     links.calls.iter().for_each(|call| linker.check_implicit_call(call));
     links.modules.into_iter().for_each(|scope| linker.describe_module(scope));
+    linker.name_instances();
+    keep_large_locals(linker.model, &links.graph);
     linker.blank_tentative_entities();
 }
 
@@ -144,7 +149,8 @@ impl<'a> Linker<'_, 'a> {
             };
             self.model.program[id].definition =
                 target.map_or_else(|| Definition::Foreign(symbol()), Definition::Elsewhere);
-            if let Some(target) = target.filter(|_| !self.program[id].implicit && !self.program[id].bind_c)
+            if let Some(target) =
+                target.filter(|_| !self.program[id].implicit && !self.program[id].bind_c && !self.takes_anything(id))
                 && let Err(difference) = self.compare_procedures(id, target, Match::Target)
             {
                 let message = format!("the interface of `{}` differs from its definition", self.program[id].name);
@@ -165,7 +171,9 @@ impl<'a> Linker<'_, 'a> {
         let (name, callee) = (self.program[target].name.clone(), &self.program[target]);
         let result = |id: ProcId| self.program[id].result.map(|id| self.program[id].declaration.spec.ty);
         let fatal = match (result(*view), result(target)) {
-            (Some(_), None) => Some(format!("`{name}` is a subroutine, but is referenced as a function")),
+            (Some(_), None) if self.options.strict => {
+                Some(format!("`{name}` is a subroutine, but is referenced as a function"))
+            }
             _ => {
                 self.needs_explicit_interface(target).map(|why| format!("`{name}` needs an explicit interface: {why}"))
             }
@@ -194,6 +202,7 @@ impl<'a> Linker<'_, 'a> {
             Some(format!("argument `{}` of `{name}` {problem}", dummy.name))
         });
         let message = match (result(*view), result(target)) {
+            (Some(_), None) => format!("`{name}` is a subroutine, but is referenced as a function"),
             (None, Some(_)) => format!("`{name}` is a function, but is called as a subroutine"),
             (Some(here), Some(there)) if !self.same_type(here, there) => {
                 format!("`{name}` returns {}, but is {} here", self.type_name(there), self.type_name(here))
@@ -268,5 +277,21 @@ impl<'a> Linker<'_, 'a> {
             let (name, span) = (std::mem::take(&mut ty.name), ty.span);
             *ty = DerivedType { layout, ..empty_type(name, span) };
         }
+    }
+
+    /// Tells the instances of a template's procedure apart in call stacks and statistics.
+    fn name_instances(&mut self) {
+        for id in self.model.procedures.ids().collect::<Vec<_>>() {
+            let has_body = matches!(self.program[id].definition, Definition::Body(..));
+            if let Some(arguments) =
+                self[id].scope.filter(|_| has_body).and_then(|scope| self.instance_arguments(scope))
+            {
+                self.model.program[id].name = format!("{}{arguments}", self.program[id].name);
+            }
+        }
+    }
+
+    fn takes_anything(&self, id: ProcId) -> bool {
+        self.program[id].dummies.iter().flatten().any(|&dummy| self[dummy].is_unchecked)
     }
 }

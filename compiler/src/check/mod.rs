@@ -30,6 +30,7 @@ mod budget;
 mod build;
 mod constant;
 mod declarations;
+mod large_locals;
 mod link;
 mod model;
 mod names;
@@ -39,7 +40,9 @@ mod schedule;
 mod stage;
 mod tracked;
 
+pub use self::outline::units_of;
 use crate::diagnostic::Diagnostics;
+use crate::dialect::Dialect;
 use crate::syntax::ast;
 use crate::typed::Program;
 
@@ -59,6 +62,7 @@ pub struct Options {
     /// Refuse what is not Fortran 2023.
     pub strict: bool,
     pub nested_assignment: NestedAssignment,
+    pub dialect: Dialect,
     /// The bytes that the checked program may take. The default grows with the size of the sources.
     pub memory_budget: Option<usize>,
     /// The bytes of source that are worth a task of their own. Tests make it small.

@@ -3,6 +3,7 @@
 use ast::{StmtKind as S, UnitKind, UpperBound};
 
 use crate::syntax::ast;
+use hashbrown::HashSet;
 
 pub fn header<'a>(unit: &ast::Unit<'a>) -> Option<&'a ast::ProcedureHeader<'a>> {
     match unit.kind {
@@ -31,6 +32,17 @@ pub fn is_implied_shape(spec: &ast::ArraySpec) -> bool {
 
 /// Whether the value of `name` is used in `expr`.
 pub fn uses(expr: &ast::Expr, name: &str) -> bool {
+    occurs(expr, name, &["kind", "bit_size", "digits", "huge", "radix", "range", "storage_size"])
+}
+
+/// Whether `name` stands in `expr`, if only to be inquired about.
+pub fn mentions(expr: &ast::Expr, name: &str) -> bool {
+    occurs(expr, name, &[])
+}
+
+/// Whether `name` stands in `expr` outside the arguments of these `inquiries`.
+fn occurs(expr: &ast::Expr, name: &str, inquiries: &[&str]) -> bool {
+    let uses = |part: &ast::Expr, name| stacker::maybe_grow(64 << 10, 1 << 20, || occurs(part, name, inquiries));
     use ast::ExprKind as E;
     let any = |items: &[Option<&ast::Expr>]| items.iter().flatten().any(|item| uses(item, name));
     match expr.kind {
@@ -47,14 +59,13 @@ pub fn uses(expr: &ast::Expr, name: &str) -> bool {
                 || any(&[Some(&control.start), Some(&control.end), control.step.as_ref()])
         }
         E::Reference { base, parts } => {
-            let inquiries = ["kind", "bit_size", "digits", "huge", "radix", "range", "storage_size"];
             let in_part = |part: &ast::Part| match part.kind {
                 ast::PartKind::Arguments(list) => list.iter().any(|argument| any(&[argument.as_expr()])),
                 _ => false,
             };
             !base.as_name().is_some_and(|base| inquiries.contains(&base.text)) && parts.iter().any(in_part)
         }
-        E::Hollerith(_) | E::Boz { .. } | E::Nil => false,
+        E::Invalid | E::Hollerith(_) | E::Boz { .. } | E::Nil => false,
     }
 }
 
@@ -101,4 +112,42 @@ pub fn shared_terminal(mut body: ast::Block) -> Option<u32> {
         body = inner.body;
     }
     label
+}
+
+/// Whether the dummy at this place among those of `header` is declared with the VALUE attribute.
+pub fn takes_by_value(unit: &ast::Unit, header: &ast::ProcedureHeader, position: usize) -> bool {
+    let Some(ast::Dummy::Name(dummy)) = header.dummies.get(position) else { return false };
+    unit.body.iter().any(|stmt| {
+        let (attributes, entities) = match stmt.kind {
+            S::Declaration(it) => (it.attributes, it.entities),
+            S::Attribute(it) => (std::slice::from_ref(&it.attribute), it.entities),
+            _ => return false,
+        };
+        attributes.iter().any(|it| matches!(it.kind, ast::AttributeKind::Value))
+            && entities.iter().any(|it| it.name.text == dummy.text)
+    })
+}
+
+/// The dummies whose type and rank a directive exempts from checking: gfortran's `ATTRIBUTES NO_ARG_CHECK`.
+pub fn unchecked_dummies(unit: &ast::Unit) -> Vec<String> {
+    let lists = unit.directives.iter().filter(|it| matches!(it.sentinel, "gcc$" | "dec$" | "dir$")).filter_map(|it| {
+        let (attributes, names) = it.text.split_once("::")?;
+        attributes.to_ascii_lowercase().contains("no_arg_check").then_some(names)
+    });
+    lists.flat_map(|names| names.split(',')).map(|name| name.trim().to_ascii_lowercase()).collect()
+}
+
+/// The units to check. One of a library is left out if another file defines its name, or an earlier library does.
+pub fn units_of<'a>(files: &[ast::File<'a>]) -> Vec<&'a ast::Unit<'a>> {
+    let name =
+        |unit: &ast::Unit<'a>| if let UnitKind::Program = unit.kind { Some("") } else { unit.name.map(|it| it.text) };
+    let mut defined = HashSet::new();
+    if files.iter().any(|file| file.is_library) {
+        let own = files.iter().filter(|file| !file.is_library).flat_map(|file| file.units);
+        defined.extend(own.flat_map(|unit| entry_points(unit).map(|(name, _)| name.text).chain(name(unit))));
+    }
+    let all = files.iter().flat_map(|file| file.units.iter().map(|unit| (file.is_library, unit)));
+    all.filter(|(is_library, unit)| !is_library || name(unit).is_none_or(|name| defined.insert(name)))
+        .map(|(_, unit)| unit)
+        .collect()
 }

@@ -14,6 +14,7 @@ use hashbrown::HashSet;
 
 use super::Options;
 use super::budget::Budget;
+use super::outline::units_of;
 use super::stage::Resolving;
 use crate::check::body::check_body;
 use crate::check::declarations::Resolver;
@@ -35,7 +36,7 @@ struct Job<'a> {
 }
 
 pub fn check_units<'a>(files: &[ast::File<'a>], options: &Options, diagnostics: Diagnostics) -> Resolver<'a> {
-    let units: Vec<_> = files.iter().flat_map(|file| file.units).collect();
+    let units = units_of(files);
     let budget = Budget::new(options.memory_budget, units.iter().map(|unit| unit.size).sum());
     let mut resolver = Resolver::new(&units, options, budget, diagnostics);
     let mut jobs = Vec::new();

@@ -82,6 +82,10 @@ impl Diagnostics {
         &self.list
     }
 
+    pub fn as_mut_slice(&mut self) -> &mut [Diagnostic] {
+        &mut self.list
+    }
+
     /// Drops all but the first `len` diagnostics, as after an attempt that was abandoned.
     pub fn truncate(&mut self, len: usize) {
         self.list.truncate(len);

@@ -10,15 +10,18 @@
 //! | `=` | has the type and kind of the first argument, to which the checker converts it |
 //! | `0 1 2 + .` | is a scalar, of rank 1, of rank 2, an array, may be of assumed rank |
 //! | `?` `>` | is optional, is defined by the call |
+//! | `~` | is used more than once by what the intrinsic is rewritten to |
 //! | `w` | of an intrinsic module's type; lowering gets its only component, an integer |
 //!
 //! The entries marked `rewritten` never reach lowering. Nor does a derived result such as C_PTR: the
 //! intrinsic gives the integer and the checker wraps it.
 
 mod model;
+pub mod modules;
 mod names;
 
 pub use self::model::{INTEGER_RANGES, REAL_MODELS, RealModel, largest_integer};
+pub use self::modules::intrinsic_module_of;
 pub use self::names::Named;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -240,7 +243,7 @@ intrinsics! {
         Lle "lle" "string_a:c string_b:c=" Logical;
         Llt "llt" "string_a:c string_b:c=" Logical;
         Logical "logical" "l:l kind:k?" Logical;
-        OutOfRange "out_of_range" "x:ir mold:ir round:l?" Logical;
+        OutOfRange "out_of_range" "x:ir~ mold:ir round:l~?" Logical;
         Real "real" "a:irzb kind:k?" Special;
     }
     Standard Inquiry {
@@ -318,9 +321,9 @@ intrinsics! {
         NumImages "num_images" "team:di0?" Integer;
         Previous "previous" "a:d stat:i>?" First;
         SelectedCharKind "selected_char_kind" "name:c0" Integer;
-        SelectedIntKind "selected_int_kind" "r:i0" Integer;
-        SelectedLogicalKind "selected_logical_kind" "bits:i0" Integer;
-        SelectedRealKind "selected_real_kind" "p:i0? r:i0? radix:i0?" Integer;
+        SelectedIntKind "selected_int_kind" "r:i0~" Integer;
+        SelectedLogicalKind "selected_logical_kind" "bits:i0~" Integer;
+        SelectedRealKind "selected_real_kind" "p:i0~? r:i0~? radix:i0?" Integer;
         StoppedImages "stopped_images" "team:d0? kind:k?" Integer Vector;
         TeamNumber "team_number" "team:d0?" Integer;
         ThisImage "this_image" "coarray:*? dim:id0? team:d0?" Integer Computed;
@@ -392,7 +395,7 @@ intrinsics! {
     }
     // rewritten
     CBinding Transformational {
-        CAssociated "c_associated" "c_ptr_1:w0 c_ptr_2:w0?" Logical;
+        CAssociated "c_associated" "c_ptr_1:w0~ c_ptr_2:w0?" Logical;
         CLoc "c_loc" "x:*." Integer8;
         FCString "f_c_string" "string:c0 asis:l0?" First;
     }
@@ -463,14 +466,14 @@ intrinsics! {
     }
     // rewritten
     IeeeArithmetic Inquiry {
-        IeeeSelectedRealKind "ieee_selected_real_kind" "p:i0? r:i0? radix:i0?" Integer;
+        IeeeSelectedRealKind "ieee_selected_real_kind" "p:i0~? r:i0~? radix:i0?" Integer;
         IeeeSupportDatatype "ieee_support_datatype" "x:r?" Logical;
         IeeeSupportDenormal "ieee_support_denormal" "x:r?" Logical;
         IeeeSupportDivide "ieee_support_divide" "x:r?" Logical;
         IeeeSupportInf "ieee_support_inf" "x:r?" Logical;
         IeeeSupportIo "ieee_support_io" "x:r?" Logical;
         IeeeSupportNan "ieee_support_nan" "x:r?" Logical;
-        IeeeSupportRounding "ieee_support_rounding" "round_value:w0 x:r?" Logical;
+        IeeeSupportRounding "ieee_support_rounding" "round_value:w0~ x:r?" Logical;
         IeeeSupportSqrt "ieee_support_sqrt" "x:r?" Logical;
         IeeeSupportStandard "ieee_support_standard" "x:r?" Logical;
         IeeeSupportSubnormal "ieee_support_subnormal" "x:r?" Logical;

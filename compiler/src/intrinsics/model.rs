@@ -1,5 +1,7 @@
 //! The models of integers and reals.
 
+use crate::dialect::InitialReal;
+
 /// An IEEE binary format.
 #[derive(Clone, Copy)]
 pub struct RealModel {
@@ -35,6 +37,18 @@ impl RealModel {
 
     pub fn huge(self) -> u128 {
         self.power_of_two(self.max_exponent()) - 1
+    }
+
+    /// The bits of a zero, an infinity or a NaN.
+    pub fn special(self, which: InitialReal) -> u128 {
+        let infinity = self.power_of_two(self.max_exponent());
+        match which {
+            InitialReal::Zero => 0,
+            InitialReal::Nan => infinity | 1 << (self.digits - 2),
+            InitialReal::SignalingNan => infinity | 1 << (self.digits - 3),
+            InitialReal::Infinity => infinity,
+            InitialReal::NegativeInfinity => infinity | 1 << (8 * u32::from(self.kind) - 1),
+        }
     }
 }
 

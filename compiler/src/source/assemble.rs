@@ -159,6 +159,11 @@ impl<'c> Reader<'c> {
         self.lines.diagnostics
     }
 
+    /// The comment lines with a sentinel that have been read since this was last asked.
+    pub fn take_directives(&mut self) -> Vec<(Span, Vec<u8>)> {
+        std::mem::take(&mut self.lines.directives)
+    }
+
     /// Reads the next statement, if there is one.
     pub fn next(&mut self, statement: &mut Statement) -> bool {
         loop {

@@ -67,6 +67,8 @@ struct Conditional {
 pub struct Lines<'c> {
     pub diagnostics: &'c mut Diagnostics,
     pub form: Form,
+    /// The comments that are addressed to a compiler, without their first character.
+    pub directives: Vec<(Span, Vec<u8>)>,
     map: &'c mut SourceMap,
     pub options: &'c Options,
     files: Vec<OpenFile>,
@@ -92,6 +94,7 @@ impl<'c> Lines<'c> {
             map,
             options,
             files: Vec::new(),
+            directives: Vec::new(),
             includes: 0,
             included_bytes: 0,
             expanding: options.preprocess || super::asks_for_preprocessing(&path),
@@ -173,6 +176,9 @@ impl<'c> Lines<'c> {
             return self.directive(line, first + 1).map(|()| false);
         }
         if !self.is_active() || self.is_comment(&line.text) {
+            if self.is_active() && is_directive(&line.text[first..]) {
+                self.directives.push((line.span(first), line.text[first + 1..].to_vec()));
+            }
             return Ok(false);
         }
         if self.expanding {
@@ -362,4 +368,9 @@ impl<'c> Lines<'c> {
         self.conditionals.clear();
         Err(format!("cannot include `{name}`: {limit}"))
     }
+}
+
+/// Whether a comment starts with a sentinel, such as `!$omp` or `CDIR$`.
+fn is_directive(comment: &[u8]) -> bool {
+    matches!(comment, [_, b'$', letter, ..] | [_, letter, _, _, b'$', ..] if letter.is_ascii_alphabetic())
 }

@@ -77,18 +77,40 @@ impl<'a> Location<'a> {
 #[derive(Debug, Default)]
 pub struct SourceMap {
     files: Vec<SourceFile>,
+    /// The offsets that it may use, if it is a part of a larger map.
+    window: Option<std::ops::Range<u32>>,
+    is_full: bool,
 }
 
 impl SourceMap {
     /// Adds a file, unless the offsets would run out.
     pub fn add(&mut self, name: String, text: Vec<u8>) -> Option<&SourceFile> {
         // The gap keeps a span at the end of one file out of the next, and offset 0 out of all.
-        let base = self.files.last().map_or(1, |file| file.base + file.text.len() as u32 + 1);
-        base.checked_add(u32::try_from(text.len()).ok()?)?.checked_add(2)?;
+        let window = self.window.clone().unwrap_or(1..u32::MAX);
+        let base = self.files.last().map_or(window.start, |file| file.base + file.text.len() as u32 + 1);
+        if u64::from(base) + text.len() as u64 + 2 > window.end.into() {
+            self.is_full = true;
+            return None;
+        }
         let mut line_starts = vec![0];
         line_starts.extend(memchr::memchr_iter(b'\n', &text).map(|at| at as u32 + 1));
         self.files.push(SourceFile { name, text: text.into(), base, line_starts });
         self.files.last()
+    }
+
+    /// An empty part of a map, which another thread can fill.
+    pub fn within(window: std::ops::Range<u32>) -> Self {
+        Self { window: Some(window), ..Self::default() }
+    }
+
+    /// Whether a file has been refused.
+    pub fn is_full(&self) -> bool {
+        self.is_full
+    }
+
+    /// Adds a part whose offsets follow all of these.
+    pub fn append(&mut self, part: Self) {
+        self.files.extend(part.files);
     }
 
     pub fn files(&self) -> &[SourceFile] {

@@ -8,6 +8,7 @@ use super::ast::*;
 use super::cursor::{Parser, error};
 use super::keyword::Keyword;
 use super::lexer::Token;
+use super::recovery::invalid_expr;
 
 /// Something that an END statement closes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -231,12 +232,13 @@ impl<'a> Parser<'a, '_> {
             K::Data => Self::data,
             K::Format => Self::format,
             K::Entry => Self::entry,
+            K::End | K::Else | K::ElseIf | K::ElseWhere | K::Case if self.skip_unopened() => return None,
             K::End | K::Contains | K::Else | K::ElseIf | K::ElseWhere | K::Case | K::Rank | K::When => {
                 |parser| Err(error(parser.statement_span(), "this statement belongs to no open construct or unit"))
             }
             _ => |parser| parser.action(parser.keyword),
         };
-        self.finish(simple)
+        self.finish_statement(simple)
     }
 
     /// A subprogram among statements, which in a template is an interface body.
@@ -258,11 +260,13 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Adds the guarded blocks up to the END statement. `guard` also says whether it must be the last.
+    /// `invalid` stands for a guard that is wrong.
     fn arms<G>(
         &mut self,
         open: Open,
         name: Option<Name<'a>>,
         arms: &mut Vec<Arm<'a, G>>,
+        invalid: Option<fn(Span) -> G>,
         mut guard: impl FnMut(&mut Self) -> Parsed<(G, bool)>,
     ) {
         let mut closed = false;
@@ -275,6 +279,8 @@ impl<'a> Parser<'a, '_> {
                 let guard = guard(parser)?;
                 parser.repeated_name(name, false).map(|()| guard)
             });
+            let guard =
+                guard.or_else(|| invalid.inspect(|_| self.contain_error()).map(|invalid| (invalid(span), false)));
             let body = self.block(open, None);
             if let Some((guard, is_last)) = guard {
                 arms.push(Arm { span, guard, body });
@@ -289,13 +295,15 @@ impl<'a> Parser<'a, '_> {
         open: Open,
         first: fn(&mut Self) -> Parsed<Expr<'a>>,
         next: fn(&mut Self) -> Parsed<Option<Expr<'a>>>,
-    ) -> Option<&'a If<'a>> {
+    ) -> &'a If<'a> {
         let (span, name) = (self.statement_span(), self.construct_name);
-        let guard = self.finish(first);
+        let guard = Some(self.finish_or(first, invalid_expr));
         let mut arms = vec![Arm { span, guard, body: self.block(open, None) }];
-        self.arms(open, name, &mut arms, |parser| next(parser).map(|guard| (guard, guard.is_none())));
+        self.arms(open, name, &mut arms, Some(|span| Some(invalid_expr(span))), |parser| {
+            next(parser).map(|guard| (guard, guard.is_none()))
+        });
         let end = self.end_of(open, span, name, true);
-        guard.map(|_| self.alloc(If { name, arms: self.slice(arms), end }))
+        self.alloc(If { name, arms: self.slice(arms), end })
     }
 
     fn if_construct(&mut self) -> Option<StmtKind<'a>> {
@@ -311,18 +319,18 @@ impl<'a> Parser<'a, '_> {
             parser.expect(b')')?;
             parser.expect_words("then").map(|()| Some(condition))
         };
-        self.conditional_blocks(Open::If, first, next).map(StmtKind::If)
+        Some(StmtKind::If(self.conditional_blocks(Open::If, first, next)))
     }
 
     fn where_construct(&mut self) -> Option<StmtKind<'a>> {
         let next = |parser: &mut Self| parser.sees(Token::Open).then(|| parser.parenthesized(Self::expr)).transpose();
-        self.conditional_blocks(Open::Where, |parser| parser.parenthesized(Self::expr), next).map(StmtKind::Where)
+        Some(StmtKind::Where(self.conditional_blocks(Open::Where, |parser| parser.parenthesized(Self::expr), next)))
     }
 
     fn do_construct(&mut self) -> Option<StmtKind<'a>> {
         let (span, name) = (self.statement_span(), self.construct_name);
         let last = if self.sees_digit() { self.attempt(Self::label).map(|label| label.value) } else { None };
-        let head = self.finish(Self::do_control);
+        let head = self.finish_or(Self::do_control, |span| DoControl::While(invalid_expr(span)));
         let body = self.block(Open::Do, last);
         let end = if last.is_some() && self.previous_label == last && !body.is_empty() {
             End { span: body[body.len() - 1].span, label: None }
@@ -333,7 +341,7 @@ impl<'a> Parser<'a, '_> {
             }
             end
         };
-        Some(StmtKind::Do(self.alloc(Construct { name, head: head?, body, end })))
+        Some(StmtKind::Do(self.alloc(Construct { name, head, body, end })))
     }
 
     fn do_control(&mut self) -> Parsed<DoControl<'a>> {
@@ -379,25 +387,25 @@ impl<'a> Parser<'a, '_> {
         (span, name): (Span, Option<Name<'a>>),
         guard: impl FnMut(&mut Self) -> Parsed<(G, bool)>,
     ) -> (&'a [Arm<'a, G>], End) {
-        let is_format = |statement: &&Stmt<'a>| matches!(statement.kind, StmtKind::Format(_));
+        let is_format = |statement: &&Stmt<'a>| matches!(statement.kind, StmtKind::Format(_) | StmtKind::Invalid(_));
         if let Some(early) = self.block(open, None).iter().find(|statement| !is_format(statement)) {
             self.report(*error(early.span, "no statement may come before the first block of this construct"));
         }
         let mut arms = Vec::new();
-        self.arms(open, name, &mut arms, guard);
+        self.arms(open, name, &mut arms, None, guard);
         (self.slice(arms), self.end_of(open, span, name, true))
     }
 
     fn select_case(&mut self) -> Option<StmtKind<'a>> {
         let (span, name) = (self.statement_span(), self.construct_name);
-        let selector = self.finish(|parser| parser.parenthesized(Self::expr));
+        let selector = self.finish_or(|parser| parser.parenthesized(Self::expr), invalid_expr);
         let (arms, end) = self.selection(Open::SelectCase, (span, name), |parser| {
             if parser.eat_words("default") {
                 return Ok((&[][..], false));
             }
             Ok((parser.parenthesized(|parser| parser.list(Self::case_value))?, false))
         });
-        Some(StmtKind::SelectCase(self.alloc(SelectCase { name, selector: selector?, arms, end })))
+        Some(StmtKind::SelectCase(self.alloc(SelectCase { name, selector, arms, end })))
     }
 
     fn case_value(&mut self) -> Parsed<CaseValue<'a>> {

@@ -6,10 +6,12 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use super::Parsed;
-use super::ast::{Label, Name, Span};
+use super::ast::{Directive, Label, Name, Span};
 use super::construct::Open;
+use super::habits::{foreign_notation, foreign_statement};
 use super::keyword::{self, Keyword};
 use super::lexer::{Token, first_token};
+use super::recovery::Recovery;
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::source::{Form, Reader, Statement};
 
@@ -30,7 +32,7 @@ pub struct Cursor {
 
 pub struct Parser<'a, 'c> {
     pub arena: &'a Bump,
-    reader: Reader<'c>,
+    pub reader: Reader<'c>,
     statement: Statement,
     pub at: Cursor,
     pub keyword: Keyword,
@@ -40,7 +42,11 @@ pub struct Parser<'a, 'c> {
     /// The label of the statement before this one.
     pub previous_label: Option<u32>,
     pub open: Vec<Open>,
+    /// Those that may have hidden any declaration or label.
     pub errors: usize,
+    pub recovery: Recovery,
+    /// Those that have been read and belong to no unit yet.
+    pub directives: Vec<Directive<'a>>,
     /// The bytes of the statements before this one.
     pub consumed: usize,
     /// Inside a template, which `--std=f2023` has already refused as a whole.
@@ -81,6 +87,8 @@ impl<'a, 'c> Parser<'a, 'c> {
             previous_label: None,
             open: Vec::new(),
             errors: 0,
+            recovery: Recovery::default(),
+            directives: Vec::new(),
             consumed: 0,
             in_template: false,
             operators: 0,
@@ -100,6 +108,7 @@ impl<'a, 'c> Parser<'a, 'c> {
         self.consumed += self.text().len();
         (self.construct_name, self.operators) = (None, 0);
         let gave_up = self.reader.diagnostics().error_count() - self.errors_before >= MAX_ERRORS;
+        self.errors += usize::from(gave_up);
         if gave_up || self.keyword == Keyword::EndOfFile || !self.reader.next(&mut self.statement) {
             return self.stop();
         }
@@ -139,7 +148,8 @@ impl<'a, 'c> Parser<'a, 'c> {
         Keyword::Unknown
     }
 
-    fn is_assignment(&self) -> bool {
+    /// What follows the name at the cursor and its subscripts and components.
+    fn after_designator(&self) -> usize {
         let text = self.text();
         let mut at = self.at.end;
         loop {
@@ -147,11 +157,15 @@ impl<'a, 'c> Parser<'a, 'c> {
                 Some(b' ') => at += 1,
                 Some(b'(' | b'[') => at = self.after_group(at),
                 Some(b'%') => at += 1 + first_token(&text[at + 1..]).1.end,
-                // `DO10I=1,5` has a comma where no assignment can.
-                Some(b'=') => return !self.fixed_form || self.find_outside_groups(at, b',').is_none(),
-                _ => return false,
+                _ => return at,
             }
         }
+    }
+
+    fn is_assignment(&self) -> bool {
+        let at = self.after_designator();
+        // `DO10I=1,5` has a comma where no assignment can.
+        self.text().get(at) == Some(&b'=') && (!self.fixed_form || self.find_outside_groups(at, b',').is_none())
     }
 
     /// The end of the parentheses, brackets, braces or string that open at `at`.
@@ -401,7 +415,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             let message = format!("expressions and constructs are nested more than {MAX_NESTING} deep");
             self.report(*error(self.token_span(), message.clone()));
             self.stop();
-            self.errors = self.errors.max(MAX_ERRORS);
+            self.errors = self.errors.max(MAX_ERRORS + 1);
             return Err(error(Span::default(), message));
         }
         self.depth += 1;
@@ -422,6 +436,13 @@ impl<'a, 'c> Parser<'a, 'c> {
     /// At the end of the file, that of the last statement.
     pub fn statement_span(&self) -> Span {
         if self.text().is_empty() { self.last_span } else { self.statement.span(0, self.text().len()) }
+    }
+
+    /// Takes back the count of the last error, whose effects the tree now records.
+    pub fn contain_error(&mut self) {
+        if self.errors <= MAX_ERRORS {
+            self.errors -= 1;
+        }
     }
 
     /// Parses the rest of the statement and goes on to the next. A mistake is reported, and gives `None`.
@@ -451,7 +472,7 @@ impl<'a, 'c> Parser<'a, 'c> {
         if self.free_text.take().is_some_and(|text| super::looks_like_fixed_form(&text)) {
             diagnostic.message += "; the file seems to be in fixed form";
             diagnostic.note("name it `.f`, or pass `--fixed-form`");
-            self.errors = MAX_ERRORS;
+            self.errors = self.errors.max(MAX_ERRORS + 1);
         }
         self.reader.diagnostics().push(diagnostic);
     }
@@ -494,7 +515,9 @@ impl<'a, 'c> Parser<'a, 'c> {
             _ if self.sees(Token::Hollerith) => format!("expected {what}, but found a Hollerith constant"),
             _ => {
                 let found = String::from_utf8_lossy(&self.token_text()[..self.token_text().len().min(64)]);
-                let hint = foreign_habit(rest).map(|hint| format!("; {hint}")).unwrap_or_default();
+                let hint = foreign_notation(&self.text()[..self.at.start], rest)
+                    .map(|hint| format!("; {hint}"))
+                    .unwrap_or_default();
                 return error(self.token_span(), format!("expected {what}, but found `{found}`{hint}"));
             }
         };
@@ -516,32 +539,18 @@ impl<'a, 'c> Parser<'a, 'c> {
             return self.expected("a statement");
         }
         let word = String::from_utf8_lossy(&self.token_text()[..self.token_text().len().min(64)]);
-        let mut error = error(self.token_span(), format!("`{word}` does not start a statement, and no `=` follows it"));
+        let message = format!("`{word}` does not start a statement, and no `=` follows it");
+        if let Some(hint) = foreign_statement(&word, &self.text()[self.after_designator()..]) {
+            return error(self.token_span(), format!("{message}; {hint}"));
+        }
+        let mut error = error(self.token_span(), message);
         if self.peek().token == Token::Open && self.after_group(self.peek().start) == self.text().len() {
             error.note("to call a subroutine, write CALL before its name");
         }
         let keywords = super::keyword::starting_with(self.token_text()[0]).iter().map(|entry| entry.0);
         if let Some(keyword) = crate::diagnostic::closest(&word, keywords) {
             error.note(format!("did you mean `{keyword}`?"));
-        } else if let Some(hint) = foreign_habit(&self.text()[self.peek().start..]) {
-            error.note(hint);
         }
         error
     }
-}
-
-/// What Fortran has in place of the notation of another language that `text` starts with.
-fn foreign_habit(text: &[u8]) -> Option<&'static str> {
-    Some(match text {
-        [b'&', b'&', ..] => "write `.and.`",
-        [b'|', b'|', ..] => "write `.or.`",
-        [b'^', ..] => "a power is written `**`",
-        [b'{', ..] => "an array is written `[...]`",
-        [b'+' | b'-' | b'*', b'=', ..] | [b'+', b'+', ..] => "write the assignment in full, as in `i = i + 1`",
-        [b'=', next, ..] if !b"=>".contains(next) => "a comparison is written `==`",
-        [b'.', next, ..] if next.is_ascii_alphabetic() && !text[1..].contains(&b'.') => {
-            "a component is selected with `%`"
-        }
-        _ => return None,
-    })
 }

@@ -9,11 +9,14 @@ mod construct;
 mod cursor;
 mod declaration;
 mod definition;
+mod directive;
 mod entry;
 mod expression;
+mod habits;
 mod io;
 mod keyword;
 mod lexer;
+mod recovery;
 mod specification;
 mod template;
 mod unit;
@@ -37,9 +40,12 @@ pub fn parse_file<'a>(
     options: &Options,
     diagnostics: &mut Diagnostics,
 ) -> ast::File<'a> {
+    let first = diagnostics.as_slice().len();
     let reader = Reader::new(map, name, bytes, options, diagnostics);
     let free_text = reader.text().filter(|_| reader.form() == Form::Free);
-    Parser::new(arena, reader, options.strict, free_text).file()
+    let file = Parser::new(arena, reader, options.strict, free_text).file();
+    habits::explain_cut_statements(map, diagnostics, first);
+    file
 }
 
 /// The same for text from the prompt.

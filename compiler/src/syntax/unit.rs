@@ -22,7 +22,7 @@ impl<'a> Parser<'a, '_> {
         while self.keyword != Keyword::EndOfFile {
             units.extend(self.program_unit());
         }
-        File { units: self.slice(units) }
+        File { units: self.slice(units), is_library: false }
     }
 
     pub fn program_unit(&mut self) -> Option<Unit<'a>> {
@@ -36,7 +36,9 @@ impl<'a> Parser<'a, '_> {
             }
             self.at = start;
             if self.keyword == Keyword::End && !self.closes(Open::Program) {
-                self.reject("this END statement closes nothing");
+                if !self.skip_unopened() {
+                    self.reject("this END statement closes nothing");
+                }
                 return None;
             }
             return self.unit_body(Open::Program, span, Some((UnitKind::Program, None)), errors);
@@ -60,7 +62,11 @@ impl<'a> Parser<'a, '_> {
     /// Everything after a unit's first statement, which is `head` if it parsed. `errors` counts those before it.
     pub fn unit_body(&mut self, open: Open, span: Span, head: Option<Head<'a>>, errors: usize) -> Option<Unit<'a>> {
         let start = self.consumed;
+        let outer = std::mem::take(&mut self.recovery.executing); // A bare END that was meant for a wrong loop has cut the last unit in two.
+        let is_stray = self.recovery.unopened > 0 && head.is_some_and(|head| head.1.is_none());
         let body = self.block(open, None);
+        self.recovery.executing = outer;
+        let directives = self.directives_since(span);
         let mut contains = Vec::new();
         if self.keyword == Keyword::Contains && self.closes(open) {
             self.finish(|_| Ok(()));
@@ -80,13 +86,14 @@ impl<'a> Parser<'a, '_> {
         let size = self.consumed - start;
         Some(Unit {
             size,
+            directives,
             span,
             kind,
             name,
             body,
             contains: self.slice(contains),
             end,
-            has_errors: self.errors > errors,
+            has_errors: is_stray || self.errors > errors,
         })
     }
 

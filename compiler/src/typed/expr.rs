@@ -11,6 +11,8 @@ pub struct Expr {
     pub ty: Type,
     pub rank: u8,
     pub span: Span,
+    /// How many nodes it has, counting a part as often as it occurs.
+    pub size: u32,
     /// The image selector that follows this part of a designator.
     pub image: Option<Box<ImageSelector>>,
 }
@@ -191,7 +193,9 @@ pub struct ArrayValue {
 
 impl Expr {
     pub fn new(kind: ExprKind, ty: Type, rank: u8, span: Span) -> Self {
-        Self { kind, ty, rank, span, image: None }
+        let mut size = 1u32;
+        kind.each_child(&mut |child| size = size.saturating_add(child.size));
+        Self { kind, ty, rank, span, size, image: None }
     }
 
     pub fn as_integer(&self) -> Option<i64> {

@@ -58,7 +58,7 @@ pub struct Program {
     pub mains: Vec<ProcId>,
     /// External procedures that have a body.
     pub externals: Vec<ProcId>,
-    /// For a name that is called but neither declared nor defined, the one that may have been meant.
+    /// For a name that is called but neither declared nor defined, a hint at what may have been meant.
     pub suggestions: hashbrown::HashMap<String, Option<String>>,
     /// C_F_POINTER is called somewhere, so a target may be seen as another type.
     pub puns_targets: bool,

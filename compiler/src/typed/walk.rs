@@ -6,49 +6,61 @@ use crate::typed::{
     Value, VarId,
 };
 
+impl ExprKind {
+    /// Visits the expressions that it is directly made of.
+    #[inline]
+    pub fn each_child<'e>(&'e self, visit: &mut impl FnMut(&'e Expr)) {
+        use ExprKind::*;
+        match self {
+            Error | Constant(_) | Variable(_) | Procedure(_) | OwnLength(_) => {}
+            Component(a, _) | View(a) | ComplexPart(a, _) | Length(a, _) => visit(a),
+            Parenthesized(a) | Convert(a) | Negate(a) | Not(a) => visit(a),
+            Binary(_, a, b) => [a, b].into_iter().for_each(|it| visit(it)),
+            Conditional(a, b, c) => [a, b, c].into_iter().for_each(|it| visit(it)),
+            Index(base, subscripts) => {
+                visit(base);
+                for subscript in subscripts {
+                    match subscript {
+                        Subscript::At(at) => visit(at),
+                        Subscript::Range { first, last, step } => {
+                            [first, last, step].into_iter().flatten().for_each(|it| visit(it))
+                        }
+                    }
+                }
+            }
+            Substring(base, first, last) => [base].into_iter().chain(first).chain(last).for_each(|it| visit(it)),
+            Let(values, body) => values.iter().map(|(_, value)| value).chain([&**body]).for_each(visit),
+            Array(_, items) => each_in_items(items, visit),
+            Structure(lengths, values) => lengths.iter().chain(values.iter().flatten()).for_each(visit),
+            Native(_, args) => args.iter().for_each(visit),
+            Intrinsic(_, args) => args.iter().flatten().for_each(visit),
+            Call(call) => {
+                let callee = if let Callee::Indirect(callee) = &call.callee { Some(callee) } else { None };
+                let args =
+                    call.args.iter().filter_map(|arg| if let Argument::Value(arg) = arg { Some(arg) } else { None });
+                args.chain(callee).chain(&call.object).for_each(visit);
+            }
+        }
+    }
+}
+
+fn each_in_items<'e>(items: &'e [ArrayItem], visit: &mut impl FnMut(&'e Expr)) {
+    for item in items {
+        match item {
+            ArrayItem::Value(value) => visit(value),
+            ArrayItem::Loop(range, items) => {
+                [&range.first, &range.last].into_iter().chain(&range.step).for_each(&mut *visit);
+                stacker::maybe_grow(64 << 10, 1 << 20, || each_in_items(items, visit));
+            }
+        }
+    }
+}
+
 /// The expressions that `expr` is directly made of.
 pub fn children(expr: &Expr) -> Vec<&Expr> {
-    use ExprKind::*;
-    match &expr.kind {
-        Error | Constant(_) | Variable(_) | Procedure(_) | OwnLength(_) => Vec::new(),
-        Component(a, _) | View(a) | ComplexPart(a, _) | Length(a, _) => vec![a],
-        Parenthesized(a) | Convert(a) | Negate(a) | Not(a) => vec![a],
-        Binary(_, a, b) => vec![a, b],
-        Conditional(a, b, c) => vec![a, b, c],
-        Index(base, subscripts) => [&**base].into_iter().chain(subscripts.iter().flat_map(subscript_parts)).collect(),
-        Substring(base, first, last) => {
-            [Some(&**base), first.as_deref(), last.as_deref()].into_iter().flatten().collect()
-        }
-        Let(values, body) => values.iter().map(|(_, value)| value).chain([&**body]).collect(),
-        Array(_, items) => items.iter().flat_map(item_parts).collect(),
-        Structure(lengths, values) => lengths.iter().chain(values.iter().flatten()).collect(),
-        Native(_, args) => args.iter().collect(),
-        Intrinsic(_, args) => args.iter().flatten().collect(),
-        Call(call) => {
-            let callee = if let Callee::Indirect(callee) = &call.callee { Some(callee) } else { None };
-            let args = call.args.iter().filter_map(|arg| if let Argument::Value(arg) = arg { Some(arg) } else { None });
-            args.chain(callee).chain(&call.object).collect()
-        }
-    }
-}
-
-fn subscript_parts(subscript: &Subscript) -> impl Iterator<Item = &Expr> {
-    let parts = match subscript {
-        Subscript::At(at) => [Some(at), None, None],
-        Subscript::Range { first, last, step } => [first.as_deref(), last.as_deref(), step.as_deref()],
-    };
-    parts.into_iter().flatten()
-}
-
-fn item_parts(item: &ArrayItem) -> Vec<&Expr> {
-    match item {
-        ArrayItem::Value(value) => vec![value],
-        ArrayItem::Loop(range, items) => [&range.first, &range.last]
-            .into_iter()
-            .chain(&range.step)
-            .chain(items.iter().flat_map(item_parts))
-            .collect(),
-    }
+    let mut children = Vec::new();
+    expr.kind.each_child(&mut |child| children.push(child));
+    children
 }
 
 /// Whether `wanted` accepts the expression or any part of it.
@@ -58,7 +70,7 @@ pub fn contains(expr: &Expr, mut wanted: impl FnMut(&Expr) -> bool) -> bool {
         if wanted(expr) {
             return true;
         }
-        pending.extend(children(expr));
+        expr.kind.each_child(&mut |child| pending.push(child));
     }
     false
 }

@@ -134,9 +134,9 @@ pub fn check(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u
             let options = options.anchored();
             let package = Package::enter(&root)?;
             let build = package.build(&package.targets(Kind::Any, &names, &options)?, &options, reporter)?;
-            options.compiler().check(build.library, build.programs)?
+            options.compiler().check_whole(build.library, build.programs)?
         }
-        None => options.compiler().check([], [inputs::read(paths, options)?])?,
+        None => options.compiler().check_whole([], [inputs::read(paths, options)?])?,
     };
     reporter.show(&warnings);
     Ok(0)

@@ -5,7 +5,7 @@
 //! change a declaration: they read the model, and ask the resolver when a name has yet to be resolved.
 //!
 //! A body is made whatever errors it has. A condition that failed is an `ExprKind::Error`, and any other statement
-//! that failed is a `StmtKind::Error`, which keeps the statements inside it.
+//! that failed is a `StmtKind::Error`, which keeps the statements of a loop or an ASSOCIATE.
 
 pub mod expression;
 pub mod intrinsic;
@@ -22,7 +22,8 @@ pub fn check_body(resolver: &mut Resolver, scope: ScopeId) {
     let outer = std::mem::take(resolver.site_mut());
     resolver.within(scope, |resolver| {
         resolver.finish_specification();
-        let executable = Statements::new(resolver).executable_part(unit);
+        let mut executable = Statements::new(resolver).executable_part(unit);
+        executable.statements.splice(..0, resolver.initialize_locals(scope));
         resolver.declare_subprograms().into_iter().for_each(|inner| check_body(resolver, inner));
         resolver.define_body(unit, executable.statements, &executable.entries);
     });

@@ -86,7 +86,7 @@ impl Evaluator<'_, '_> {
             }
             Ok(value) => {
                 self.budget.charge(bytes_of(&value));
-                Expr { kind: ExprKind::Constant(value), ..expr }
+                Expr { kind: ExprKind::Constant(value), size: 1, ..expr }
             }
         }
     }

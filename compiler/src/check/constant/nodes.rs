@@ -3,6 +3,7 @@
 use super::Evaluator;
 use crate::check::build::{LOGICAL, common_type, integer, kind_of, node, root_of};
 use crate::source::Span;
+use crate::typed::{ArrayItem, StmtKind};
 use crate::typed::{Declaration, Expr, ExprKind, Indirection, Intrinsic, Operator, Type, TypeId};
 
 impl Evaluator<'_, '_> {
@@ -66,11 +67,11 @@ impl Evaluator<'_, '_> {
 
     /// LEN parameter `index` of an object, or the length of a character.
     pub fn length_inquiry(&self, base: Expr, index: usize, span: Span) -> Expr {
-        let kind = base
-            .ty
-            .derived()
-            .and_then(|id| self.definition_of(id).parameters.iter().filter(|parameter| !parameter.is_kind).nth(index));
-        let ty = Type::Integer(kind.map_or(4, |parameter| parameter.integer_kind));
+        let kind = base.ty.derived().and_then(|id| {
+            let parameters = self.definition_of(id).parameters.iter().zip(&self[id].parameter_kinds);
+            parameters.filter(|(parameter, _)| !parameter.is_kind).nth(index).map(|(_, &kind)| kind)
+        });
+        let ty = Type::Integer(kind.unwrap_or(self.options.dialect.default_integer));
         self.folded(node(ExprKind::Length(Box::new(base), index), ty, 0, span))
     }
 
@@ -127,5 +128,39 @@ impl Evaluator<'_, '_> {
 
     pub fn coarray_address(&self, coarray: &Expr) -> Expr {
         self.intrinsic_node(Intrinsic::Loc, [coarray.clone()], Type::Integer(8), 0, coarray.span)
+    }
+
+    /// A result that was computed in the usual default kind, in the dialect's.
+    pub fn with_default_kind(&self, value: Expr) -> Expr {
+        let ty = self.default_type(value.ty);
+        self.convert(value, ty)
+    }
+
+    /// The statement that makes `pointer` point at an integer address, with these bounds.
+    pub fn aim(&self, pointer: Expr, address: Expr, bounds: &[(Expr, Expr)]) -> StmtKind {
+        let (span, wide) = (pointer.span, Type::Integer(8));
+        let address = self.convert(address, wide);
+        if let Type::Procedure(_) = pointer.ty {
+            return StmtKind::Intrinsic(Intrinsic::CFProcpointer, vec![Some(address), Some(pointer)]);
+        }
+        let vector = |item: &dyn Fn(Expr, Expr) -> Expr| {
+            let items = bounds
+                .iter()
+                .map(|(lower, upper)| item(self.convert(lower.clone(), wide), self.convert(upper.clone(), wide)));
+            (!bounds.is_empty())
+                .then(|| self.folded(node(ExprKind::Array(None, items.map(ArrayItem::Value).collect()), wide, 1, span)))
+        };
+        let extent = |lower, upper| {
+            self.operation(
+                Operator::Add,
+                self.operation(Operator::Subtract, upper, lower, span),
+                self.number(1, wide, span),
+                span,
+            )
+        };
+        StmtKind::Intrinsic(
+            Intrinsic::CFPointer,
+            vec![Some(address), Some(pointer), vector(&extent), vector(&|lower, _| lower)],
+        )
     }
 }

@@ -12,6 +12,7 @@ use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::Storage;
 
 fn has_common(statements: ast::Block, name: &str) -> bool {
     let is_named = |block: &ast::CommonBlock| block.name.is_some_and(|it| it.text == name);
@@ -34,7 +35,7 @@ impl<'a> Resolver<'a> {
                 S::Use(_) | S::Import(_) if declared => {
                     self.error(stmt.span, "USE and IMPORT must come before all other statements".to_owned());
                 }
-                S::Use(_) | S::Import(_) => {}
+                S::Use(_) | S::Import(_) | S::Invalid(_) => {}
                 _ => declared = true,
             }
             match stmt.kind {
@@ -51,6 +52,7 @@ impl<'a> Resolver<'a> {
                 _ => _ = self.collect_statement(stmt, statements),
             }
         }
+        statements.iter().for_each(|stmt| self.silence_lost_names(stmt));
         for attribute in shared_attributes {
             self.collect_shared_attribute(attribute);
         }
@@ -59,12 +61,38 @@ impl<'a> Resolver<'a> {
         unit.first_executable = first_executable;
     }
 
+    /// Nothing is said about a name that a statement with a syntax error may have declared.
+    fn silence_lost_names(&mut self, stmt: &ast::Stmt<'a>) {
+        let S::Invalid(names) = stmt.kind else { return };
+        for &name in names {
+            let symbol = match self.local(name.text) {
+                Some(symbol) if matches!(self[symbol].source, Source::Object(_)) => symbol,
+                None if self.names.search(self.scope, Key::Name(name.text)).is_empty() => {
+                    let symbol = self.new_symbol(name.text, name.span, Source::Given);
+                    *self.local_entry(Key::Name(name.text)).entity.insert(symbol)
+                }
+                _ => continue,
+            };
+            self.settle(symbol, Err(Reported));
+        }
+    }
+
     /// VOLATILE and ASYNCHRONOUS may be given to a variable of a host or module.
     fn collect_shared_attribute(&mut self, statement: &'a ast::AttributeStmt<'a>) {
         for entity in statement.entities {
             let outer = self.lookup_key(Key::Name(entity.name.text)).entity;
-            if outer.is_none_or(|symbol| self[symbol].scope == self.scope) {
-                _ = self.declare_object(entity.name, Object::with(flag(&statement.attribute.kind)));
+            let attrs = flag(&statement.attribute.kind);
+            match outer.filter(|&symbol| self[symbol].scope != self.scope) {
+                None => _ = self.declare_object(entity.name, Object::with(attrs)),
+                // The variable has it everywhere then, which can only cost time.
+                Some(symbol) => {
+                    if let Ok(Entity::Variable(id)) = self.resolve(symbol) {
+                        let variable = &mut self.model.program[id];
+                        variable.volatile |= attrs.has(Attrs::VOLATILE);
+                        variable.asynchronous |= attrs.has(Attrs::ASYNCHRONOUS);
+                        variable.target |= variable.storage != Storage::Dummy;
+                    }
+                }
             }
         }
     }
@@ -160,13 +188,14 @@ impl<'a> Resolver<'a> {
             }
             S::Namelist(groups) => groups.iter().try_for_each(|group| self.collect_namelist(group))?,
             S::CrayPointer(pointers) => {
-                for pointer in pointers {
-                    for name in [pointer.pointer, pointer.pointee.name] {
-                        let symbol = self.declare_object(name, Object::default())?;
-                        self.model[symbol].state = State::Failed;
-                    }
+                self.extension(span, "a Cray pointer");
+                for ast::CrayPointer { pointer, pointee } in pointers {
+                    self.declare_object(*pointer, Object::with(Attrs::CRAY_POINTER))?;
+                    self.declare_object(
+                        pointee.name,
+                        Object { cray_pointer: Some(*pointer), ..Object::of(&[], pointee) },
+                    )?;
                 }
-                fail!(self, span, "Cray pointers are not supported; use `type(c_ptr)` with `c_f_pointer`");
             }
             S::TypeDefinition(definition) => {
                 self.define(definition.name, Source::Type(definition))?;
@@ -364,6 +393,7 @@ impl<'a> Resolver<'a> {
                     bind: new.bind.or(old.bind),
                     interface: new.interface.or(old.interface),
                     statement_function: new.statement_function,
+                    cray_pointer: new.cray_pointer.or(old.cray_pointer),
                     latest: Some(name.span),
                 };
                 if typed(&new) {

@@ -3,15 +3,20 @@
 use std::collections::VecDeque;
 
 use super::Resolver;
+use crate::check::build::{assignment, statement};
 use crate::check::build::{base_of, constant, integer, is_character, kind_of, node, parts_of, root_of};
+use crate::check::constant::string;
 use crate::check::constant::{Indices, steps};
 use crate::check::model::{Form, form_of};
 use crate::check::names::{ScopeId, ScopeKind};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
+use crate::dialect::Dialect;
+use crate::intrinsics::RealModel;
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{ArrayItem, Declaration, Expr, ExprKind, Indirection, Shape, Storage, Subscript, VarId, walk};
+use crate::typed::{Intrinsic, Length, Stmt, Type, Value, Variable, layout};
 
 /// How many parts one DATA statement may initialize separately.
 const MAX_PARTS: usize = 1 << 20;
@@ -260,6 +265,8 @@ impl<'a> Resolver<'a> {
             } else {
                 last = Some(converted.clone());
             }
+            self.budget.charge(size_of::<Expr>() * (element.size + converted.size) as usize);
+            self.check_budget(element.span)?;
             self.model.program[id].data.push((element, converted));
         }
         match self.program[id].storage {
@@ -339,5 +346,62 @@ impl<'a> Resolver<'a> {
             node(ExprKind::Index(Box::new(base.clone()), list.clone()), object.ty, 0, span)
         };
         Ok(bases.iter().flat_map(|base| lists.iter().map(|list| element(base, list))).collect())
+    }
+
+    /// Saves and initializes the variables of `scope` as the dialect asks, and gives the assignments that start it.
+    pub fn initialize_locals(&mut self, scope: ScopeId) -> Vec<Stmt> {
+        let mut assignments = Vec::new();
+        if self.options.dialect == Dialect::default() || self[scope].tentative {
+            return assignments;
+        }
+        let largest = self.options.dialect.largest_automatic.filter(|_| self.may_keep_locals(scope));
+        for id in self[scope].variables.clone() {
+            let variable = &self.program[id];
+            if self[id].discarded
+                || variable.constant
+                || !matches!(variable.storage, Storage::Local | Storage::Static | Storage::Result)
+            {
+                continue;
+            }
+            let (span, value) = (variable.span, self.starting_value(variable));
+            let is_large =
+                |largest| layout::size(&self.program, &variable.declaration).is_some_and(|size| size > largest);
+            if variable.storage == Storage::Local
+                && largest.is_some_and(|it| is_large(it) && (it == 0 || value.is_some()))
+            {
+                self.model.program[id].storage = Storage::Static;
+            }
+            match value {
+                Some(value) if self.program[id].storage == Storage::Static => {
+                    self.model.program[id].declaration.initial = Some(value)
+                }
+                Some(value) => assignments.push(statement(assignment(self.variable(id, span), value), span)),
+                None => {}
+            }
+        }
+        assignments
+    }
+
+    fn starting_value(&self, variable: &Variable) -> Option<Expr> {
+        let (Variable { declaration, span, .. }, dialect) = (variable, &self.options.dialect);
+        if declaration.indirection != Indirection::None || declaration.initial.is_some() || !variable.data.is_empty() {
+            return None;
+        }
+        let real = |kind: u8| Some(RealModel::of(kind).special(dialect.init_real?));
+        let ty = declaration.spec.ty;
+        Some(match ty {
+            Type::Integer(_) => self.constants().convert(integer(dialect.init_integer?, *span), ty),
+            Type::Real(kind) => constant(Value::Real(real(kind)?), ty, *span),
+            Type::Complex(kind) => constant(Value::Complex(real(kind)?, real(kind)?), ty, *span),
+            Type::Logical(_) => constant(Value::Logical(dialect.init_logical?), ty, *span),
+            Type::Character(_) => {
+                let code = dialect.init_character?;
+                let Length::Explicit(length) = declaration.spec.lengths.first()? else { return None };
+                let arguments = [constant(string([code.into()], ty), ty, *span), length.clone()];
+                let text = self.constants().intrinsic_node(Intrinsic::Repeat, arguments, ty, 0, *span);
+                self.constants().fully_folded(text)
+            }
+            _ => return None,
+        })
     }
 }

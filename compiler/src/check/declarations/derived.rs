@@ -128,8 +128,10 @@ impl<'a> Resolver<'a> {
         if generation > MAX_GENERATIONS {
             fail!(self, span, "type `{name}` leads to more than {MAX_GENERATIONS} nested lists of KIND values");
         }
+        let parameter_kinds = self.parameter_kinds(definition, &kinds)?.into_iter().flatten().collect();
+        let name = format!("{name}{}", self.instance_arguments(scope).unwrap_or_default());
         let values: Vec<String> = kinds.iter().map(i64::to_string).collect();
-        let name = if kinds.is_empty() { name.to_owned() } else { format!("{name}({})", values.join(",")) };
+        let name = if kinds.is_empty() { name } else { format!("{name}({})", values.join(",")) };
         let mut ty = empty_type(name, self[definition].span);
         if let Some(parent) = parent {
             let count = self[parent].parameters.iter().filter(|parameter| parameter.is_kind).count();
@@ -145,6 +147,7 @@ impl<'a> Resolver<'a> {
         self.model.types.push(TypeInfo {
             definition,
             kinds,
+            parameter_kinds,
             progress: Progress::Pending,
             components: Vec::new(),
             tentative,
@@ -175,6 +178,7 @@ impl<'a> Resolver<'a> {
         self.model.types.push(TypeInfo {
             definition,
             kinds,
+            parameter_kinds: Vec::new(),
             progress: Progress::Done,
             components: vec![component],
             parts: 1,
@@ -224,7 +228,8 @@ impl<'a> Resolver<'a> {
             self.model.program[id].components = self.program[parent].components.clone();
             self.model[id].components = self[parent].components.clone();
         }
-        let scope = self.parameter_scope(definition, &self[id].kinds.clone());
+        let own_kinds: Vec<_> = self[id].parameter_kinds.iter().copied().map(Some).collect();
+        let scope = self.parameter_scope(definition, &self[id].kinds.clone(), &own_kinds);
         self.model[scope].tentative |= self[id].tentative;
         let mut members = Vec::new();
         for stmt in syntax.components {

@@ -135,7 +135,7 @@ impl<'a> Resolver<'a> {
         let used = self.names.search_used(self.scope, Key::Name(name.text), Found::default());
         let symbol = self.new_symbol(name.text, name.span, source);
         self.local_entry(Key::Name(name.text)).entity = Some(symbol);
-        if let Some(other) = used.entity {
+        if let Some(other) = used.entity.filter(|&other| !matches!(self[other].state, State::Failed)) {
             let message = format!("`{}` comes from a module and cannot be declared again", name.text);
             self.conflict(name.span, message, self[other].span);
         }

@@ -4,12 +4,16 @@
 use std::sync::Arc;
 
 use super::Resolver;
+use crate::check::build::node;
 use crate::check::build::{
-    FIRST_SYMBOLIC, INTEGER, OPEN_RANK, assignment, declaration, integer, is_procedure, node, plain_spec, root_of,
-    scalar, statement,
+    FIRST_SYMBOLIC, INTEGER, OPEN_RANK, assignment, declaration, integer, is_procedure, plain_spec, root_of, scalar,
+    statement,
 };
+use crate::check::build::{UNBOUNDED, declared};
 use crate::check::declarations::template::symbolic_parameter;
 use crate::check::link::ImplicitCall;
+use crate::check::model::Actual;
+use crate::check::model::Pointee;
 use crate::check::model::{ImplicitRule, describe};
 use crate::check::names::{Attrs, Entity, Key, Object, ScopeId, ScopeKind, Source, State, SymId};
 use crate::check::stage::{Reading, Resolving};
@@ -20,6 +24,7 @@ use crate::typed::{
     ASSUMED_RANK, Body, Declaration, Definition, Expr, ExprKind, Indirection, Intent, Intrinsic, Length, ProcId, Shape,
     Stmt, Storage, Type, TypeSpec, VarId, Variable,
 };
+use crate::typed::{Argument, Call, Callee, Procedure, walk};
 
 impl<'a> Resolver<'a> {
     /// A scope for the dummies of a statement function, which live in the frame of the procedure that refers to it.
@@ -160,8 +165,9 @@ impl<'a> Resolver<'a> {
             && !self.program.suggestions.contains_key(name.text)
             && self.program.suggestions.len() < describe::MAX_SUGGESTIONS
         {
-            let similar = self.similar_procedure(name.text);
-            self.model.program.suggestions.insert(name.text.to_owned(), similar);
+            let similar = || self.similar_procedure(name.text).map(|name| format!("did you mean `{name}`?"));
+            let hint = self.missing_use(name.text).or_else(similar);
+            self.model.program.suggestions.insert(name.text.to_owned(), hint);
         }
         let symbol = self.implicit_symbol(name, Attrs::EXTERNAL)?;
         if is_unknown {
@@ -210,6 +216,9 @@ impl<'a> Resolver<'a> {
                 _ => self.model[id].used = true,
             }
         }
+        if let Some(pointee) = self[id].pointee.clone().filter(|_| !self.site.pointees.contains(&id)) {
+            self.use_pointee(id, &pointee, span);
+        }
         self.rules().check_default_none(id, span);
         self.rules().check_simple_access(id, span);
         let scope = &self[self.scope];
@@ -224,6 +233,18 @@ impl<'a> Resolver<'a> {
         let expr = self.variable(id, span);
         self.reporter.mute_if(expr.rank == OPEN_RANK);
         expr
+    }
+
+    fn use_pointee(&mut self, id: VarId, Pointee { pointer, bounds }: &Pointee, span: Span) {
+        self.site_mut().pointees.push(id);
+        self.use_variable(*pointer, span);
+        let mut parts: Vec<&Expr> = bounds.iter().flat_map(|(lower, upper)| [lower, upper]).collect();
+        while let Some(part) = parts.pop() {
+            if let ExprKind::Variable(id) = part.kind {
+                self.use_variable(id, span);
+            }
+            parts.extend(walk::children(part));
+        }
     }
 
     /// A variable that stands for `selector` seen as type `ty`.
@@ -287,5 +308,59 @@ impl<'a> Resolver<'a> {
             Definition::Body(Arc::new(Body { variables, statements, end: span, ..Body::default() }), None);
         self.model.program[id].pure = true;
         self.model[id].is_intrinsic = true;
+    }
+
+    /// `callee` is `None` for a call through a pointer, a dummy or a binding.
+    pub fn note_call(&mut self, callee: Option<ProcId>) {
+        self.links.graph.add(self[self.scope].procedure, callee);
+    }
+
+    /// A procedure is passed or pointed to, so any indirect call may reach it.
+    pub fn note_procedure_value(&mut self, id: ProcId) {
+        self.links.graph.add(None, Some(id));
+    }
+
+    /// An interface for one call of an external procedure, which gives its `%VAL` arguments the VALUE attribute.
+    pub fn interface_by_value(&mut self, implicit: ProcId, actuals: &[Actual]) -> ProcId {
+        let Procedure { name, span, .. } = self.program[implicit].clone();
+        let id = self.procedure_like(implicit, &name, span);
+        self.model.program[id].implicit = false;
+        for Actual { expr, by_value, .. } in actuals {
+            let dummy = self.own_dummy(id, "argument", declared(expr.ty), Intent::Unspecified);
+            let dummy = &mut self.model.program[dummy];
+            dummy.value = *by_value;
+            if expr.rank != 0 {
+                dummy.declaration.shape = Shape::AssumedSize(Vec::new(), Box::new(integer(1, span)));
+            }
+        }
+        self.links.views.push(id);
+        id
+    }
+
+    /// The bytes at an address, as a variable that can be passed on.
+    pub fn bytes_at(&mut self, address: Expr) -> Expr {
+        let (span, byte) = (address.span, Type::Integer(1));
+        let id = self.within(ScopeId::default(), |this| {
+            let id = this.new_procedure("%val", span);
+            let given = this.own_dummy(id, "address", address.ty, Intent::In);
+            this.give_result(id, plain_spec(byte));
+            let result = this.program[id].result.expect("it has just been given one");
+            let declaration = &mut this.model.program[result].declaration;
+            (declaration.shape, declaration.indirection, declaration.contiguous) =
+                (Shape::Deferred(1), Indirection::Pointer, true);
+            let bounds = [(integer(1, span), integer(UNBOUNDED, span))];
+            let aim = this.constants().aim(this.variable(result, span), this.variable(given, span), &bounds);
+            let body = Body {
+                variables: vec![given, result],
+                statements: vec![statement(aim, span)],
+                end: span,
+                ..Body::default()
+            };
+            this.model.program[id].definition = Definition::Body(Arc::new(body), None);
+            id
+        });
+        self.note_punned_target();
+        let call = Call { callee: Callee::Direct, interface: id, args: vec![Argument::Value(address)], object: None };
+        node(ExprKind::Call(Box::new(call)), byte, 1, span)
     }
 }

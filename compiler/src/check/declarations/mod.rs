@@ -29,7 +29,6 @@ use std::ops::Deref;
 use hashbrown::HashMap;
 
 use self::builtin::Builtin;
-pub use self::builtin::{IOSTAT_END, IOSTAT_EOR};
 pub use self::overloads::Overload;
 use self::overloads::Overloads;
 pub use self::parameters::ParameterValue;

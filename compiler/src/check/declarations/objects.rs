@@ -2,8 +2,10 @@
 
 use super::Resolver;
 use super::procedures::Placement;
+use crate::check::build::UNBOUNDED;
 use crate::check::build::{INTEGER, constant, declaration, integer, is_null, parts_of, plain_spec, root_of, scalar};
 use crate::check::constant::{extents, lengths};
+use crate::check::model::Pointee;
 use crate::check::model::{Nature, describe};
 use crate::check::names::{Attrs, Entity, Object, ScopeKind, Source, State, SymId, indirection};
 use crate::check::outline::{each_statement, is_implied_shape};
@@ -12,6 +14,7 @@ use crate::check::{Checked, Reported};
 use crate::intrinsics::Named;
 use crate::syntax::ast;
 use crate::typed::{Declaration, Expr, ExprKind, Indirection, Length, Operator, Shape, Storage, Type, VarId, Variable};
+use std::sync::Arc;
 
 impl<'a> Resolver<'a> {
     pub fn resolve(&mut self, symbol: SymId) -> Checked<Entity<'a>> {
@@ -97,12 +100,13 @@ impl<'a> Resolver<'a> {
                 None => fail!(self, name.span, "`{}` is not an intrinsic procedure", name.text),
             };
         }
-        if attrs.has(Attrs::EXTERNAL) && !attrs.has(Attrs::DUMMY | Attrs::POINTER) {
+        if attrs.has(Attrs::EXTERNAL) && !attrs.has(Attrs::DUMMY | Attrs::POINTER) && object.cray_pointer.is_none() {
             return self.external_procedure(symbol, name, object).map(Entity::Procedure);
         }
         let is_reference = attrs.has(Attrs::POINTER | Attrs::ALLOCATABLE);
         let spec = match object.type_spec {
             _ if attrs.has(Attrs::EXTERNAL) => plain_spec(Type::Procedure(self.interface_of(name, object)?)),
+            None if attrs.has(Attrs::CRAY_POINTER) => plain_spec(Type::Integer(8)),
             // Such a dummy may yet be called as a subroutine, which needs no type.
             None if attrs.has(Attrs::DUMMY) && self.implicit_rule(name.text).is_none() && self.is_called(name.text) => {
                 plain_spec(Type::Procedure(self.interface_of(name, object)?))
@@ -113,6 +117,9 @@ impl<'a> Resolver<'a> {
         // The bounds and the initial value may inquire about the entity itself.
         self.model[symbol].state = State::Done(Entity::Variable(id));
         self.describe_variable(id, object)?;
+        if let Some(pointer) = object.cray_pointer {
+            self.make_pointee(id, pointer, object)?;
+        }
         self.rules().check_variable(id, object)?;
         let scope = self.scope;
         self.model[scope].variables.push(id);
@@ -178,6 +185,47 @@ impl<'a> Resolver<'a> {
         }
     }
 
+    fn make_pointee(&mut self, id: VarId, pointer: ast::Name<'a>, object: &Object<'a>) -> Checked<()> {
+        let Variable { name, span, declaration, .. } = self.program[id].clone();
+        let own_storage = Attrs::DUMMY | Attrs::RESULT | Attrs::COMMON | Attrs::EQUIVALENCE | Attrs::PARAMETER;
+        if object.attrs.has(own_storage | Attrs::POINTER | Attrs::ALLOCATABLE) || object.initializer.is_some() {
+            fail!(
+                self,
+                span,
+                "`{name}` is the pointee of a Cray pointer, so it can have no storage or value of its own"
+            );
+        }
+        let address = self.expressions().name_reference(pointer)?;
+        let (ExprKind::Variable(pointer), Type::Integer(8), 0) = (&address.kind, address.ty, address.rank) else {
+            fail!(
+                self,
+                pointer.span,
+                "the Cray pointer `{}` must be a scalar of integer(8), to hold an address",
+                pointer.text
+            );
+        };
+        let mut bounds = match declaration.shape {
+            Shape::Scalar => Vec::new(),
+            Shape::Explicit(bounds) => bounds,
+            Shape::AssumedSize(leading, lower) => [leading, vec![(*lower, integer(1, span))]].concat(),
+            _ => fail!(
+                self,
+                span,
+                "`{name}` is the pointee of a Cray pointer, so it needs an explicit shape or an assumed size"
+            ),
+        };
+        // As for a dummy, a last upper bound of 1 says nothing.
+        if let Some((_, upper)) = bounds.last_mut().filter(|(_, upper)| upper.as_integer() == Some(1)) {
+            *upper = integer(UNBOUNDED, span);
+        }
+        let declaration = &mut self.model.program[id].declaration;
+        (declaration.indirection, declaration.contiguous) = (Indirection::Pointer, !bounds.is_empty());
+        declaration.shape = if bounds.is_empty() { Shape::Scalar } else { Shape::Deferred(bounds.len() as u8) };
+        self.model[id].pointee = Some(Arc::new(Pointee { pointer: *pointer, bounds }));
+        self.note_punned_target();
+        Ok(())
+    }
+
     fn define_constant(&mut self, id: VarId, value: &'a ast::Expr<'a>, object: &Object<'a>) -> Checked<()> {
         let Variable { name, mut declaration, .. } = self.program[id].clone();
         // Until it has a value, a reference to the constant is not a constant expression.
@@ -241,7 +289,7 @@ impl<'a> Resolver<'a> {
                 Ok(found.map(|found| constant(found, ty, value.span)))
             }
             (ast::Initializer::Pointer(target), Indirection::Pointer) => {
-                let target = self.expressions().any_expression(target)?;
+                let target = self.expressions().target_expression(target, ty)?;
                 let target = self.expressions().pointer_target(&format!("`{name}`"), ty, Some(rank), target)?;
                 self.check_initial_target(&target)?;
                 Ok(Some(target))

@@ -35,7 +35,7 @@ impl Overloads {
             let dummies = model.program[overload.specific.interface].dummies.iter().flatten();
             let mut required = dummies.map(|&id| &model.program[id]).filter(|dummy| !dummy.optional);
             match required.find_map(|dummy| dummy.declaration.spec.ty.derived()) {
-                Some(ty) => by_type.entry(model.program[ty].name.clone()).or_default().push(place),
+                Some(ty) => by_type.entry(model.definition_of(ty).name.to_owned()).or_default().push(place),
                 None => unfiled.push(place),
             }
         }
@@ -48,7 +48,7 @@ impl Overloads {
             return self.all.clone();
         }
         let types = actuals.iter().filter_map(|actual| actual.expr.ty.derived()).flat_map(|ty| model.ancestry(ty));
-        let filed = types.filter_map(|ty| self.by_type.get(&model.program[ty].name)).flatten();
+        let filed = types.filter_map(|ty| self.by_type.get(model.definition_of(ty).name)).flatten();
         let mut places: Vec<usize> = filed.chain(&self.unfiled).copied().collect();
         places.sort_unstable();
         places.dedup();

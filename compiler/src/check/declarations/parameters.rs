@@ -6,10 +6,13 @@ use ast::{AttributeKind, StmtKind as S, TypeSpecKind as T};
 
 use super::Resolver;
 use crate::check::Checked;
+use crate::check::build::INTEGER;
 use crate::check::build::{is_integer, kind_of, node};
 use crate::check::declarations::template::symbolic_parameter;
+use crate::check::model::IntegerKind;
 use crate::check::model::{DefId, TypeParameter, describe};
 use crate::check::names::{Entity, Key, ScopeId, ScopeKind};
+use crate::check::outline::mentions;
 use crate::check::outline::uses;
 use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
@@ -40,8 +43,13 @@ impl<'a> Resolver<'a> {
                     earlier,
                 ));
             }
-            let mut parameter =
-                TypeParameter { name, is_kind: false, integer_kind: 4, default: None, scope: self.scope };
+            let mut parameter = TypeParameter {
+                name,
+                is_kind: false,
+                integer_kind: IntegerKind::Fixed(self.options.dialect.default_integer),
+                default: None,
+                scope: self.scope,
+            };
             let mut stated = None;
             let mut found = declarations().flat_map(|declaration| {
                 let entities = declaration.entities.iter().filter(|entity| entity.name.text == name.text);
@@ -64,10 +72,13 @@ impl<'a> Resolver<'a> {
                         name.text
                     );
                 }
-                // A kind that depends on another parameter gets the widest that every value fits.
+                let mut all =
+                    syntax.parameters.iter().chain(self[id].parameters.iter().map(|inherited| &inherited.name));
                 parameter.integer_kind = match kind {
-                    ast::Kind::Expr(kind) if syntax.parameters.iter().any(|other| uses(kind, other.text)) => 8,
-                    _ => kind_of(self.type_spec(&declaration.type_spec, true)?.ty).unwrap_or(4),
+                    ast::Kind::Expr(kind) if all.any(|other| mentions(kind, other.text)) => {
+                        IntegerKind::Dependent(kind)
+                    }
+                    _ => IntegerKind::Fixed(kind_of(self.type_spec(&declaration.type_spec, true)?.ty).unwrap_or(4)),
                 };
                 if let Some(ast::Initializer::Value(value)) = entity.initializer {
                     parameter.default = Some(value);
@@ -176,7 +187,9 @@ impl<'a> Resolver<'a> {
             let value = match (value, parameter.default) {
                 (Some(value), _) => value,
                 (None, Some(default)) => {
-                    let scope = self.within(parameter.scope, |this| this.parameter_scope(definition, &kinds));
+                    let own_kinds = self.parameter_kinds(definition, &kinds)?;
+                    let scope =
+                        self.within(parameter.scope, |this| this.parameter_scope(definition, &kinds, &own_kinds));
                     ParameterValue::Given(self.within(scope, |this| this.specification(default, "a type parameter"))?)
                 }
                 (None, None) => fail!(self, span, "the parameter `{name}` of type `{type_name}` needs a value"),
@@ -205,12 +218,37 @@ impl<'a> Resolver<'a> {
         Ok(TypeSpec { ty: Type::Derived(self.type_instance(definition, kinds, span)?), lengths })
     }
 
+    /// The integer kind of each parameter, given the values of the first KIND parameters. It is `None` where it
+    /// depends on one that has no value yet.
+    pub(super) fn parameter_kinds(&mut self, definition: DefId, kinds: &[i64]) -> Checked<Vec<Option<u8>>> {
+        let parameters = self[definition].parameters.clone();
+        let fixed = |it: &TypeParameter| if let IntegerKind::Fixed(kind) = it.integer_kind { Some(kind) } else { None };
+        let mut known: Vec<_> = parameters.iter().map(fixed).collect();
+        let without_value: Vec<_> = parameters.iter().filter(|it| it.is_kind).skip(kinds.len()).collect();
+        // Each round settles at least one, in whatever order they are listed.
+        while let Some((index, kind)) = parameters.iter().enumerate().find_map(|(index, parameter)| {
+            let (IntegerKind::Dependent(kind), None) = (parameter.integer_kind, known[index]) else { return None };
+            let unsettled = parameters.iter().zip(&known).filter(|(_, kind)| kind.is_none()).map(|(it, _)| it);
+            let mut missing = unsettled.chain(without_value.iter().copied());
+            (!missing.any(|other| mentions(kind, other.name.text))).then_some((index, kind))
+        }) {
+            let scope = self.within(parameters[index].scope, |this| this.parameter_scope(definition, kinds, &known));
+            known[index] = kind_of(self.within(scope, |this| this.optional_kind(INTEGER, Some(kind)))?);
+        }
+        match parameters.iter().zip(&known).find(|(_, kind)| kind.is_none() && without_value.is_empty()) {
+            Some((TypeParameter { name, .. }, _)) => {
+                fail!(self, name.span, "the kind of the type parameter `{}` depends on itself", name.text)
+            }
+            None => Ok(known),
+        }
+    }
+
     /// A scope in which the LEN parameters, and the KIND parameters that have values, are names.
-    pub(super) fn parameter_scope(&mut self, definition: DefId, kinds: &[i64]) -> ScopeId {
+    pub(super) fn parameter_scope(&mut self, definition: DefId, kinds: &[i64], own_kinds: &[Option<u8>]) -> ScopeId {
         let scope = self.new_scope(ScopeKind::Construct);
         let (mut kinds, mut lengths) = (kinds.iter(), 0..);
-        for parameter in self[definition].parameters.clone() {
-            let (ty, span) = (Type::Integer(parameter.integer_kind), parameter.name.span);
+        for (parameter, own_kind) in self[definition].parameters.clone().into_iter().zip(own_kinds) {
+            let (ty, span) = (Type::Integer(own_kind.unwrap_or(8)), parameter.name.span);
             let value = match parameter.is_kind {
                 true => kinds.next().map(|&kind| self.templates().kind_parameter_value(kind, ty, span)),
                 false => lengths.next().map(|index| node(ExprKind::OwnLength(index), ty, 0, span)),

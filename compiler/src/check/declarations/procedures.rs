@@ -6,15 +6,18 @@ use ast::UnitKind;
 
 use super::Resolver;
 use crate::check::build::declaration;
+use crate::check::build::{integer, plain_spec};
 use crate::check::model::Match;
 use crate::check::names::{
     Attrs, Entity, EntryPoint, Interface, Key, Object, ScopeId, ScopeKind, Source, State, SymId,
 };
+use crate::check::outline::unchecked_dummies;
 use crate::check::outline::{entry_points, header, is_separate};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::intrinsics::Named;
 use crate::syntax::ast;
+use crate::typed::Directive;
 use crate::typed::{Body, Definition, Label, ProcId, Shape, Stmt, Storage, Type, TypeSpec, Value, VarId};
 
 /// Where a subprogram or interface body stands.
@@ -64,6 +67,7 @@ impl<'a> Resolver<'a> {
             for ((name, header), &entry) in entry_points(unit).zip(&ids) {
                 this.model[entry].failed = this.resolve_characteristics(entry, name, header, unit).is_err();
             }
+            this.waive_argument_checks(unit);
             if !is_body {
                 this.finish_specification();
                 this.refuse_executable();
@@ -90,6 +94,7 @@ impl<'a> Resolver<'a> {
         procedure.host = host;
         self.model[id].scope = Some(scope);
         self.model[id].simple = prefixes.simple;
+        self.model[id].recursive = prefixes.recursive;
         self.model[id].non_recursive = prefixes.non_recursive;
         self.unit_mut(scope).entries.push(EntryPoint { name: name.text, procedure: id });
         id
@@ -237,15 +242,12 @@ impl<'a> Resolver<'a> {
         captures.retain(|&id| !matches!(self.program[id].storage, Storage::Static | Storage::Block(..)));
         captures.retain(|&id| !self[id].discarded);
         captures.iter().for_each(|&id| self.model.program[id].captured = true);
+        let directive =
+            |it: &ast::Directive| Directive { span: it.span, sentinel: it.sentinel.into(), text: it.text.into() };
+        let directives = unit.directives.iter().map(directive).collect();
         let variables = self.frame_variables(scope);
-        let body = Arc::new(Body {
-            variables,
-            captures,
-            statements,
-            directives: Vec::new(),
-            uses_float_status,
-            end: unit.end.span,
-        });
+        let body =
+            Arc::new(Body { variables, captures, statements, directives, uses_float_status, end: unit.end.span });
         self.model.program[id].definition = Definition::Body(body.clone(), None);
         for (entry, &label) in self.specification_of(scope).entries.clone().iter().skip(1).zip(entries) {
             self.model.program[entry.procedure].definition = Definition::Body(body.clone(), Some(label));
@@ -367,5 +369,25 @@ impl<'a> Resolver<'a> {
         self.model[symbol].global_name = Some(name.clone());
         self.model[id].global_name = Some(name);
         self.links.views.push(id);
+    }
+
+    /// A dummy with NO_ARG_CHECK takes the address of anything, as one declared `TYPE(*), DIMENSION(*)` does.
+    fn waive_argument_checks(&mut self, unit: &ast::Unit) {
+        let (names, Some(procedure)) = (unchecked_dummies(unit), self[self.scope].procedure) else { return };
+        for name in names {
+            let mut dummies = self.program[procedure].dummies.iter().flatten().copied();
+            match dummies.find(|&id| self.program[id].name == name) {
+                Some(id) => {
+                    let shape = Shape::AssumedSize(Vec::new(), Box::new(integer(1, unit.span)));
+                    self.model.program[id].declaration = declaration(plain_spec(Type::Assumed), shape);
+                    self.model[id].is_unchecked = true;
+                }
+                None if self[procedure].failed => {}
+                None => {
+                    _ = self
+                        .error(unit.span, format!("`{name}` is not a dummy argument, so it cannot have NO_ARG_CHECK"))
+                }
+            }
+        }
     }
 }

@@ -69,7 +69,7 @@ impl<'a> Resolver<'a> {
 
     fn checked_kind(&mut self, ty: Type, kind: i64, span: Span) -> Checked<Type> {
         if let Some(&kind) = valid_kinds(ty).iter().find(|&&valid| i64::from(valid) == kind) {
-            return Ok(with_kind(ty, kind));
+            return Ok(self.promoted(with_kind(ty, kind)));
         }
         let name = self.type_name(with_kind(ty, if is_character(ty) { 1 } else { 4 }));
         if kind == 10 && matches!(ty, Type::Real(_) | Type::Complex(_)) {
@@ -89,14 +89,14 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn optional_kind(&mut self, ty: Type, kind: Option<&'a ast::Expr<'a>>) -> Checked<Type> {
-        let Some(kind) = kind else { return Ok(ty) };
+        let Some(kind) = kind else { return Ok(self.default_type(ty)) };
         let kind = self.expressions().expression(kind)?;
         self.kind_from(ty, &kind)
     }
 
     fn intrinsic_type(&mut self, ty: Type, kind: ast::Kind<'a>, span: Span) -> Checked<TypeSpec> {
         Ok(plain_spec(match kind {
-            ast::Kind::Default => ty,
+            ast::Kind::Default => self.default_type(ty),
             ast::Kind::Expr(kind) => self.optional_kind(ty, Some(kind))?,
             ast::Kind::Bytes(bytes) => self.sized(ty, bytes.into(), span)?,
         }))
@@ -136,8 +136,8 @@ impl<'a> Resolver<'a> {
             T::Real(kind) => self.intrinsic_type(REAL, kind, span),
             T::Complex(kind) => self.intrinsic_type(Type::Complex(4), kind, span),
             T::Logical(kind) => self.intrinsic_type(LOGICAL, kind, span),
-            T::DoublePrecision => Ok(plain_spec(Type::Real(8))),
-            T::DoubleComplex => Ok(plain_spec(Type::Complex(8))),
+            T::DoublePrecision => Ok(plain_spec(self.default_type(Type::Real(8)))),
+            T::DoubleComplex => Ok(plain_spec(self.default_type(Type::Complex(8)))),
             T::Character { length, kind } => {
                 let length = length.map_or(Ok(Length::Explicit(integer(1, span))), |n| self.character_length(n))?;
                 Ok(TypeSpec { ty: self.optional_kind(CHARACTER, kind)?, lengths: vec![length] })

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use ast::UnitKind;
 
 use super::Resolver;
-use super::builtin::MODULE_NAMES;
 use super::procedures::Placement;
+use crate::check::model::External;
 use crate::check::model::describe;
 use crate::check::names::{Entity, EntryPoint, Key, ScopeId, ScopeKind, Source, State};
 use crate::check::outline::{entry_points, header};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::diagnostic::closest;
+use crate::intrinsics::modules::MODULE_NAMES;
 use crate::source::Span;
 use crate::syntax::ast;
 
@@ -51,7 +52,7 @@ impl<'a> Resolver<'a> {
             }
         }
         let module = module_key(unit).filter(|key| key.1.is_none());
-        if let Some(&other) = module.and_then(|key| self.externals.get(key.0)) {
+        if let Some(&External { span: other, .. }) = module.and_then(|key| self.externals.get(key.0)) {
             self.conflict(unit.span, "this module has the name of an external procedure".to_owned(), other);
         }
         for (name, header) in entry_points(unit) {
@@ -60,8 +61,10 @@ impl<'a> Resolver<'a> {
             {
                 self.conflict(name.span, format!("`{}` is already the name of a module", name.text), module.span);
             }
-            if let Some(earlier) = Arc::make_mut(&mut self.model.externals).insert(name.text, name.span) {
-                self.conflict(name.span, format!("procedure `{}` is defined twice", name.text), earlier);
+            if let Some(earlier) =
+                Arc::make_mut(&mut self.model.externals).insert(name.text, External { span: name.span, unit, header })
+            {
+                self.conflict(name.span, format!("procedure `{}` is defined twice", name.text), earlier.span);
             }
         }
     }

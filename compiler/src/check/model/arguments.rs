@@ -14,6 +14,8 @@ pub struct Actual<'a> {
     pub keyword: Option<ast::Name<'a>>,
     pub expr: Expr,
     pub form: Form,
+    /// Written `%VAL(...)`.
+    pub by_value: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,12 +23,14 @@ pub enum Form {
     Plain,
     Boz,
     Hollerith,
+    /// Bytes that the callee may see as any type.
+    Untyped,
     Label(Label),
 }
 
 impl Actual<'_> {
     pub fn of(expr: Expr) -> Self {
-        Actual { keyword: None, expr, form: Form::Plain }
+        Actual { keyword: None, expr, form: Form::Plain, by_value: false }
     }
 }
 

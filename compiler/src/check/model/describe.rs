@@ -2,10 +2,12 @@
 
 use super::{Instantiating, Model};
 use crate::check::Reported;
+use crate::check::build::is_logical;
 use crate::check::build::{FIRST_SYMBOLIC, base_of, root_of};
 use crate::check::names::{Key, ScopeId, ScopeKind};
 use crate::diagnostic::{Diagnostic, closest};
 use crate::intrinsics::Named;
+use crate::intrinsics::intrinsic_module_of;
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{ASSUMED_RANK, Expr, ExprKind, ProcId, Type, VarId};
@@ -144,7 +146,10 @@ impl<'a> Model<'a> {
             Some(template) => {
                 format!("{message} yet, and the instance of `{template}` that is being made cannot depend on itself")
             }
-            None => message,
+            None => match truth_hint(name.text).or_else(|| self.missing_use(name.text)).filter(|_| !hidden) {
+                Some(hint) => return self.error(name.span, format!("{message}; {hint}")),
+                None => message,
+            },
         };
         let mut diagnostic = self.report(name.span, message);
         if hidden {
@@ -179,4 +184,31 @@ impl<'a> Model<'a> {
         (self[self.scope].kind == ScopeKind::Construct && self[self.scope].host == Some(site))
             .then(|| self[template].name)
     }
+
+    /// The arguments of the instance that `scope` is in, as in `{real(8), 3}`.
+    pub fn instance_arguments(&self, scope: ScopeId) -> Option<&str> {
+        self[scope].instance?;
+        self.names.hosts_from(scope).find_map(|scope| self[scope].arguments.as_deref())
+    }
+
+    /// The module that a forgotten USE statement would take `name` from.
+    pub fn missing_use(&self, name: &'a str) -> Option<String> {
+        let own = self.names.first_exporter(Key::Name(name)).filter(|&module| self.enclosing().all(|it| it != module));
+        let module = own.map(|module| self[module].name).or_else(|| intrinsic_module_of(name))?;
+        Some(format!("module `{module}` has it: add `use {module}, only: {name}`"))
+    }
+
+    /// What to add to a message about a value that is not logical, if it is a variable named `true` or `false`.
+    pub fn truth_hint(&self, value: &Expr) -> String {
+        match value.kind {
+            ExprKind::Variable(id) if !is_logical(value.ty) => {
+                truth_hint(&self.program[id].name).map(|it| format!("; {it}")).unwrap_or_default()
+            }
+            _ => String::new(),
+        }
+    }
+}
+
+fn truth_hint(name: &str) -> Option<String> {
+    matches!(name, "true" | "false").then(|| format!("the logical constant is written `.{name}.`"))
 }

@@ -26,6 +26,9 @@ pub struct VarInfo {
     pub is_index: bool,
     /// Its declaration had an error, or it turned out to name a function.
     pub discarded: bool,
+    /// A dummy with NO_ARG_CHECK.
+    pub is_unchecked: bool,
+    pub pointee: Option<Arc<Pointee>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -37,6 +40,7 @@ pub struct ProcInfo<'a> {
     /// It is simple, but as an interface it asks only for purity, as it did before Fortran 2023.
     pub is_intrinsic: bool,
     pub is_abstract: bool,
+    pub recursive: bool,
     pub non_recursive: bool,
     /// An implicit interface that has been called as a subroutine.
     pub called: bool,
@@ -68,6 +72,8 @@ pub struct TypeInfo<'a> {
     pub definition: DefId,
     /// The values of the KIND parameters, in parameter order.
     pub kinds: Vec<i64>,
+    /// The integer kind of each parameter, KIND or LEN.
+    pub parameter_kinds: Vec<u8>,
     pub progress: Progress,
     pub components: Vec<ComponentInfo<'a>>,
     pub tentative: bool,
@@ -123,7 +129,7 @@ pub enum Nature {
 pub struct TypeParameter<'a> {
     pub name: ast::Name<'a>,
     pub is_kind: bool,
-    pub integer_kind: u8,
+    pub integer_kind: IntegerKind<'a>,
     pub default: Option<&'a ast::Expr<'a>>,
     /// Where the default is evaluated.
     pub scope: ScopeId,
@@ -173,4 +179,21 @@ pub enum Forward<'a> {
     /// An intrinsic operation or assignment.
     Operation(Key<'a>),
     Intrinsic(Named, &'a str),
+}
+
+/// The kind of a type parameter.
+#[derive(Clone, Copy, Debug)]
+pub enum IntegerKind<'a> {
+    Fixed(u8),
+    /// It depends on KIND parameters, so each instance of the type has its own.
+    Dependent(&'a ast::Expr<'a>),
+}
+
+/// What a Cray pointer points to. The variable is an ordinary pointer, which is aimed anew before each statement that
+/// uses it.
+#[derive(Debug)]
+pub struct Pointee {
+    /// The integer that holds its address.
+    pub pointer: VarId,
+    pub bounds: Vec<(Expr, Expr)>,
 }

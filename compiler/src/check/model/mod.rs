@@ -22,8 +22,8 @@ use hashbrown::{HashMap, HashSet};
 pub use self::arguments::{Actual, Fit, Form, Unpaired, form_of, pair};
 pub use self::characteristics::Match;
 pub use self::info::{
-    Bindings, ComponentInfo, DefId, Forward, GenericBinding, Nature, ProcInfo, Progress, Slot, TypeDefinition,
-    TypeInfo, TypeParameter, VarInfo,
+    Bindings, ComponentInfo, DefId, Forward, GenericBinding, IntegerKind, Nature, Pointee, ProcInfo, Progress, Slot,
+    TypeDefinition, TypeInfo, TypeParameter, VarInfo,
 };
 pub use self::report::Reporter;
 pub use self::scopes::ImplicitRule;
@@ -33,6 +33,7 @@ use crate::check::names::{NameChanges, Names, Scope, ScopeId, SymId, Symbol};
 use crate::check::tracked::Touched;
 use crate::diagnostic::Diagnostics;
 use crate::source::Span;
+use crate::syntax::ast;
 use crate::typed::{Changes, DerivedType, ProcId, Procedure, Program, StorageBlock, Table, TypeId, VarId, Variable};
 
 #[derive(Default)]
@@ -45,7 +46,7 @@ pub struct Model<'a> {
     pub types: Table<TypeId, TypeInfo<'a>>,
     pub definitions: Table<DefId, TypeDefinition<'a>>,
     /// The names of external subprograms and their entry points.
-    pub externals: Arc<HashMap<&'a str, Span>>,
+    pub externals: Arc<HashMap<&'a str, External<'a>>>,
     pub options: Options,
     pub reporter: Reporter,
     pub budget: Budget,
@@ -63,6 +64,13 @@ pub struct Model<'a> {
     pub used_in_modules: HashSet<VarId>,
     /// An answer depended on a body that another fork may have been given.
     pub needs_other_bodies: Cell<bool>,
+}
+
+#[derive(Clone, Copy)]
+pub struct External<'a> {
+    pub span: Span,
+    pub unit: &'a ast::Unit<'a>,
+    pub header: &'a ast::ProcedureHeader<'a>,
 }
 
 #[derive(Clone, Copy)]
@@ -88,6 +96,10 @@ pub struct Site {
     /// How many statement functions the outermost of those has led to.
     pub expansions: usize,
     pub uses_float_status: bool,
+    /// The nodes of expressions that have been charged to the budget.
+    pub charged_nodes: usize,
+    /// The pointees of Cray pointers that this statement uses.
+    pub pointees: Vec<VarId>,
 }
 
 /// A DO CONCURRENT with DEFAULT (NONE).

@@ -6,6 +6,7 @@ use hashbrown::HashSet;
 use super::Model;
 use super::info::{ComponentInfo, DefId, Nature, TypeDefinition};
 use crate::check::Checked;
+use crate::check::build::with_kind;
 use crate::check::build::{declared, declared_extents, is_character};
 use crate::source::Span;
 use crate::syntax::ast;
@@ -39,8 +40,7 @@ impl<'a> Model<'a> {
         if a == b || !x.sequence || !y.sequence {
             return a == b;
         }
-        let parameters =
-            |id: TypeId| self.definition_of(id).parameters.iter().map(|p| (p.name.text, p.is_kind, p.integer_kind));
+        let parameters = |id: TypeId| self.definition_of(id).parameters.iter().map(|p| (p.name.text, p.is_kind));
         let lengths = |spec: &TypeSpec| -> Vec<Option<i64>> {
             spec.lengths
                 .iter()
@@ -62,7 +62,8 @@ impl<'a> Model<'a> {
                 && lengths(&c.spec) == lengths(&d.spec)
                 && types_agree
         };
-        x.name == y.name
+        self.definition_of(a).name == self.definition_of(b).name
+            && (&self[a].kinds, &self[a].parameter_kinds) == (&self[b].kinds, &self[b].parameter_kinds)
             && parameters(a).eq(parameters(b))
             && x.components.len() == y.components.len()
             && x.components.iter().zip(&y.components).all(agree)
@@ -173,5 +174,27 @@ impl<'a> Model<'a> {
             self.definition_of(id).syntax.and_then(|syntax| syntax.extends).is_some_and(|parent| parent.text == name)
         };
         self.program[self.ancestry(id).find(extends_it)?].parent
+    }
+
+    /// The type that stands where the source gives no kind, for one that has the usual default kind.
+    pub fn default_type(&self, ty: Type) -> Type {
+        let dialect = &self.options.dialect;
+        self.promoted(match ty {
+            Type::Integer(4) | Type::Logical(4) => with_kind(ty, dialect.default_integer),
+            Type::Real(4) | Type::Complex(4) => with_kind(ty, dialect.default_real),
+            Type::Real(8) | Type::Complex(8) => with_kind(ty, dialect.default_double),
+            _ => ty,
+        })
+    }
+
+    /// The type that stands where the source says `ty`.
+    pub fn promoted(&self, ty: Type) -> Type {
+        let dialect = &self.options.dialect;
+        match ty {
+            Type::Integer(4) => with_kind(ty, dialect.integer4_as),
+            Type::Real(4) | Type::Complex(4) => with_kind(ty, dialect.real4_as),
+            Type::Real(8) | Type::Complex(8) => with_kind(ty, dialect.real8_as),
+            _ => ty,
+        }
     }
 }

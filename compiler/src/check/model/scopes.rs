@@ -2,6 +2,8 @@
 
 use super::Model;
 use crate::check::build::{INTEGER, REAL};
+use crate::check::names::Scope;
+use crate::check::names::State;
 use crate::check::names::{Found, Key, ScopeId, ScopeKind, SymId, UnitScope};
 use crate::check::{Checked, Reported};
 use crate::intrinsics::{Class, Named, Origin};
@@ -44,6 +46,9 @@ impl<'a> Model<'a> {
         if let (Some(first), Some(second)) = (found.entity, found.rival)
             && found.generics.is_empty()
         {
+            if [first, second].iter().any(|&symbol| matches!(self[symbol].state, State::Failed)) {
+                return Err(Reported);
+            }
             let (first, second) = (self[first].span, self[second].span);
             self.report(name.span, format!("`{}` is ambiguous: two modules give it different meanings", name.text))
                 .related(first, "one is declared here")
@@ -76,7 +81,8 @@ impl<'a> Model<'a> {
                 break;
             }
         }
-        Some(ImplicitRule::Default(if (b'i'..=b'n').contains(&letter) { INTEGER } else { REAL }))
+        let ty = if (b'i'..=b'n').contains(&letter) { INTEGER } else { REAL };
+        (!self.options.dialect.implicit_none).then(|| ImplicitRule::Default(self.default_type(ty)))
     }
 
     /// What a name that is not declared a procedure means before an argument list. The program's own external
@@ -90,5 +96,13 @@ impl<'a> Model<'a> {
             (named.intrinsic.is_subroutine() == is_call || named.intrinsic.class() == Class::Either)
                 && ((named.origin == Origin::Standard && !is_recent) || !self.externals.contains_key(name))
         })
+    }
+
+    /// Whether gfortran would give static storage to large locals of this scope.
+    pub fn may_keep_locals(&self, scope: ScopeId) -> bool {
+        let Scope { kind, procedure, instance, .. } = self[scope];
+        kind == ScopeKind::Subprogram
+            && instance.is_none()
+            && procedure.is_some_and(|id| !self.program[id].pure && !self[id].recursive)
     }
 }

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::Names;
 use super::lookup::Found;
-use super::scope::{Key, ScopeId};
+use super::scope::{Key, Scope, ScopeId, ScopeKind};
 use super::symbol::Source;
 
 /// Up to this many USE statements are simply tried in turn.
@@ -58,6 +58,12 @@ impl<'a> Names<'a> {
                 modules.push(module);
             }
         }
+    }
+
+    /// The first module that declares `key` and makes it public.
+    pub fn first_exporter(&self, key: Key<'a>) -> Option<ScopeId> {
+        let declares = |scope: &Scope<'a>| scope.kind == ScopeKind::Module && scope.names.contains_key(&key);
+        self.exporters.mentions.get(&key)?.iter().copied().find(|&module| declares(&self.scopes[module]))
     }
 
     pub fn exported(&self, module: ScopeId, key: Key<'a>) -> Found {

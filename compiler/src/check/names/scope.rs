@@ -48,6 +48,8 @@ pub struct Scope<'a> {
     /// A statement was lost to a syntax error, or a module could not be found.
     pub damaged: bool,
     pub instance: Option<Instance<'a>>,
+    /// For the scope of an instance itself, its arguments as messages show them.
+    pub arguments: Option<String>,
     pub names: HashMap<Key<'a>, Local>,
     /// In order of first mention.
     pub symbols: Vec<SymId>,

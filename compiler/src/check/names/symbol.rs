@@ -58,6 +58,8 @@ pub struct Object<'a> {
     pub latest: Option<Span>,
     pub bind: Option<&'a ast::Bind<'a>>,
     pub interface: Option<Interface<'a>>,
+    /// The Cray pointer whose pointee it is.
+    pub cray_pointer: Option<ast::Name<'a>>,
     /// The dummy arguments and the expression of a statement function.
     pub statement_function: Option<(&'a [ast::Argument<'a>], &'a ast::Expr<'a>)>,
 }

@@ -2,6 +2,7 @@
 
 use super::Rules;
 use crate::check::Checked;
+use crate::check::build::root_of;
 use crate::check::build::{declared_extents, is_bare_null, is_character, is_null, parts_of};
 use crate::check::model::{Match, describe};
 use crate::check::stage::Reading;
@@ -10,6 +11,7 @@ use crate::typed::{
     ASSUMED_RANK, Argument, Call, Callee, Declaration, Expr, ExprKind, Indirection, Intent, Length, ProcId, Shape,
     Type, VarId, walk,
 };
+use crate::typed::{Subscript, Variable};
 
 impl Rules<'_, '_> {
     pub fn check_actual(&self, callee: ProcId, id: VarId, actual: &Expr) -> Checked<()> {
@@ -28,6 +30,9 @@ impl Rules<'_, '_> {
         let problem = match () {
             _ if is_defined && self.has_vector_subscript(actual) && !self.program[callee].elemental => {
                 "may be changed, so it cannot be given a section with a vector subscript"
+            }
+            _ if self.would_copy_shared(dummy, actual) => {
+                "is VOLATILE or ASYNCHRONOUS like its actual argument, so it cannot be one for which that may have to be copied"
             }
             _ if is_sequence && spec.ty != Type::Assumed && array.is_some_and(may_have_gaps) => {
                 "is an array, so it cannot be given one element of a pointer or assumed-shape array"
@@ -117,6 +122,9 @@ impl Rules<'_, '_> {
         let dummy = &self.program[id];
         let Declaration { spec, shape, indirection, .. } = &dummy.declaration;
         let given = self.indirection_of(actual);
+        // gfortran lets a function's allocatable result go to a dummy that cannot change it.
+        let is_result = matches!(actual.kind, ExprKind::Call(_)) && dummy.intent == Intent::In && !self.options.strict;
+        let given = self.declaration_of(actual).filter(|_| is_result).map_or(given, |it| it.indirection);
         let is_reference = *indirection != Indirection::None && (given == *indirection || is_null(actual));
         let rank_fits = match shape {
             Shape::AssumedRank => true,
@@ -140,10 +148,11 @@ impl Rules<'_, '_> {
             _ if !self.is_compatible(spec.ty, actual.ty) => {
                 let named = self.name_of(actual).map(|name| format!("`{name}`, which is ")).unwrap_or_default();
                 format!(
-                    "must be {}, but is given {named}{}{}",
+                    "must be {}, but is given {named}{}{}{}",
                     wanted_name(),
                     given_name(),
-                    self.kind_difference(spec.ty, actual.ty)
+                    self.kind_difference(spec.ty, actual.ty),
+                    self.truth_hint(actual)
                 )
             }
             _ if !rank_fits => format!(
@@ -261,6 +270,41 @@ impl Rules<'_, '_> {
                 ))
             }
             _ => Ok(()),
+        }
+    }
+
+    /// A copy would hide what happens to the original during the call, or after it.
+    fn would_copy_shared(&self, dummy: &Variable, actual: &Expr) -> bool {
+        let is_shared = |it: &Variable| it.volatile || it.asynchronous;
+        let Declaration { shape, indirection, contiguous, .. } = &dummy.declaration;
+        let is_packed = *contiguous || matches!(shape, Shape::Explicit(_) | Shape::AssumedSize(..));
+        is_shared(dummy)
+            && !dummy.value
+            && is_packed
+            && *indirection == Indirection::None
+            && root_of(actual).is_some_and(|id| is_shared(&self.program[id]))
+            && !self.is_simply_contiguous(actual)
+    }
+
+    fn is_simply_contiguous(&self, expr: &Expr) -> bool {
+        let is_whole = |it: &Subscript| matches!(it, Subscript::Range { first: None, last: None, step: None });
+        let is_scalar = |it: &Subscript| matches!(it, Subscript::At(at) if at.rank == 0);
+        let is_run = |it: &Subscript| matches!(it, Subscript::Range { step, .. } if step.as_ref().is_none_or(|step| step.as_integer() == Some(1)));
+        match &expr.kind {
+            _ if expr.rank == 0 => true,
+            ExprKind::Index(array, subscripts) => {
+                let mut rest = subscripts.iter().skip_while(|it| is_whole(it));
+                self.is_simply_contiguous(array)
+                    && rest.next().is_none_or(|it| is_run(it) || is_scalar(it))
+                    && rest.all(is_scalar)
+            }
+            ExprKind::Component(parent, _) if parent.rank != 0 => false,
+            _ => self.declaration_of(expr).is_some_and(|it| {
+                let is_assumed = matches!(it.shape, Shape::AssumedShape(_) | Shape::AssumedRank);
+                it.contiguous
+                    || it.indirection == Indirection::Allocatable
+                    || (it.indirection == Indirection::None && !is_assumed)
+            }),
         }
     }
 }

@@ -55,7 +55,7 @@ impl Rules<'_, '_> {
                 "is a procedure pointer, so its interface cannot be elemental"
             }
             Type::Procedure(_) => return None,
-            Type::Assumed if variable.intent == Intent::Out || variable.value => {
+            Type::Assumed if (variable.intent == Intent::Out || variable.value) && !info.is_unchecked => {
                 "is of assumed type, so it cannot be INTENT(OUT) or VALUE"
             }
             _ if is_loose && info.attrs.has(Attrs::COMMON | Attrs::EQUIVALENCE) => {

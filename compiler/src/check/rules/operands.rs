@@ -48,8 +48,9 @@ impl Rules<'_, '_> {
             fail!(
                 self,
                 expr.span,
-                "{what} must be {article} {ty} scalar, not {}",
-                self.type_and_rank(expr.ty, expr.rank)
+                "{what} must be {article} {ty} scalar, not {}{}",
+                self.type_and_rank(expr.ty, expr.rank),
+                self.truth_hint(expr)
             );
         }
         Ok(())

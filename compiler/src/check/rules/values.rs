@@ -150,4 +150,32 @@ impl Rules<'_, '_> {
             }
         }
     }
+
+    /// Warns of a division of whole numbers, such as `5/9`, that loses a fraction on its way to a real.
+    pub fn check_integer_division(&self, mut syntax: &ast::Expr, value: &Expr, wanted: Type) {
+        use ast::ExprKind as E;
+        if !matches!((value.ty, wanted), (Type::Integer(_), Type::Real(_) | Type::Complex(_))) {
+            return;
+        }
+        let literal = |mut expr: &ast::Expr| {
+            while let E::Parenthesized(inner) | E::Unary(_, inner) = expr.kind {
+                expr = inner;
+            }
+            if let E::Integer { digits, .. } = expr.kind { digits.parse::<u64>().ok() } else { None }
+        };
+        loop {
+            syntax = match syntax.kind {
+                E::Binary(ast::BinaryOp::Divide, a, b)
+                    if let (Some(a), Some(b @ 1..)) = (literal(a), literal(b))
+                        && a % b != 0 =>
+                {
+                    let message =
+                        format!("`{a}/{b}` divides integers, and gives {}; for the fraction write `{a}.0/{b}`", a / b);
+                    return self.warn(syntax.span, message);
+                }
+                E::Parenthesized(inner) | E::Unary(_, inner) | E::Binary(ast::BinaryOp::Multiply, inner, _) => inner,
+                _ => return,
+            };
+        }
+    }
 }

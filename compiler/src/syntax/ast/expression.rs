@@ -10,6 +10,8 @@ pub struct Expr<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub enum ExprKind<'a> {
+    /// Stands for the condition or selector of a construct whose first statement has a syntax error.
+    Invalid,
     /// Decimal digits; a sign is a [`ExprKind::Unary`] around the literal.
     Integer {
         digits: &'a str,

@@ -35,6 +35,8 @@ pub struct Label {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct File<'a> {
     pub units: &'a [Unit<'a>],
+    /// Its units yield to those of the same name in other files.
+    pub is_library: bool,
 }
 
 /// A program unit, subprogram, interface body, template or requirement.
@@ -52,7 +54,9 @@ pub struct Unit<'a> {
     pub end: End,
     /// The bytes of its statements, and of those of the units inside it.
     pub size: usize,
-    /// A statement of this unit, or of one inside it, was dropped after a syntax error.
+    /// Its own, in source order.
+    pub directives: &'a [Directive<'a>],
+    /// A syntax error in this unit, or in one inside it, may have hidden any declaration or label.
     pub has_errors: bool,
 }
 
@@ -119,4 +123,13 @@ pub enum Dummy<'a> {
 pub struct Bind<'a> {
     pub span: Span,
     pub name: Option<&'a Expr<'a>>,
+}
+
+/// A comment that is addressed to a compiler, such as `!$omp parallel do`, with its continuation lines.
+#[derive(Clone, Copy, Debug)]
+pub struct Directive<'a> {
+    pub span: Span,
+    /// In lower case, as in `$omp` or `gcc$`.
+    pub sentinel: &'a str,
+    pub text: &'a str,
 }

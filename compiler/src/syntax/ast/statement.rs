@@ -14,6 +14,8 @@ pub struct Stmt<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub enum StmtKind<'a> {
+    /// A statement with a syntax error, and the names that it may have been meant to declare.
+    Invalid(&'a [Name<'a>]),
     Use(&'a Use<'a>),
     Import(Import<'a>),
     /// A bare IMPLICIT NONE sets `types` alone.
@@ -109,7 +111,7 @@ pub enum StmtKind<'a> {
 }
 
 impl StmtKind<'_> {
-    /// Whether this belongs in a specification part only. DATA, FORMAT and ENTRY stand anywhere.
+    /// Whether this belongs in a specification part only. DATA, FORMAT, ENTRY and an invalid statement stand anywhere.
     pub fn is_specification(&self) -> bool {
         matches!(
             self,
@@ -139,7 +141,8 @@ impl StmtKind<'_> {
     }
 
     pub fn is_executable(&self) -> bool {
-        !self.is_specification() && !matches!(self, Self::Data(_) | Self::Format(_) | Self::Entry(..))
+        !self.is_specification()
+            && !matches!(self, Self::Data(_) | Self::Format(_) | Self::Entry(..) | Self::Invalid(_))
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 
 use super::Expressions;
+use crate::check::build::node;
 use crate::check::build::{
     constant, has_symbolic_kind, is_bare_null, is_character, is_logical, is_null, is_numeric, kind_of, root_of,
     same_category,
@@ -13,6 +14,7 @@ use crate::check::constant::intrinsic_from_bytes;
 use crate::check::model::{Form, Match, Nature, describe, form_of};
 use crate::check::names::Key;
 use crate::check::stage::Reading;
+use crate::check::stage::Resolving;
 use crate::check::{Checked, NestedAssignment};
 use crate::source::Span;
 use crate::syntax::ast;
@@ -143,6 +145,7 @@ impl<'a> Expressions<'_, 'a> {
     /// An expression converted as by assignment to `what`, which has the type `ty`.
     pub fn value_for(&mut self, syntax: &'a ast::Expr<'a>, ty: Type, what: &str) -> Checked<Expr> {
         let value = self.expression(syntax)?;
+        self.rules().check_integer_division(syntax, &value, ty);
         match form_of(syntax) {
             form @ (Form::Boz | Form::Hollerith) if kind_of(ty).is_some() && !is_character(ty) => {
                 self.typeless_as(value, form, ty)
@@ -168,10 +171,11 @@ impl<'a> Expressions<'_, 'a> {
             fail!(
                 self,
                 value.span,
-                "{what} is {}, so it cannot be given {}{}",
+                "{what} is {}, so it cannot be given {}{}{}",
                 self.type_name(ty),
                 self.type_name(value.ty),
-                self.kind_difference(ty, value.ty)
+                self.kind_difference(ty, value.ty),
+                self.truth_hint(&value)
             );
         }
         self.rules().check_conversion(&value, ty)?;
@@ -191,5 +195,17 @@ impl<'a> Expressions<'_, 'a> {
             Some(value) if !has_symbolic_kind(ty) => Ok(constant(value, ty, expr.span)),
             _ => Ok(self.resolver.deferred_value(ty, expr.span)),
         }
+    }
+
+    /// What stands after `=>`. For a procedure pointer that may be an intrinsic that nothing declares.
+    pub fn target_expression(&mut self, syntax: &'a ast::Expr<'a>, pointer: Type) -> Checked<Expr> {
+        if let (Type::Procedure(_), Some(name)) = (pointer, syntax.as_name())
+            && self.lookup_key(Key::Name(name.text)).is_empty()
+            && let Some(named) = self.implied_intrinsic(name.text, false)
+        {
+            let id = self.intrinsics().intrinsic_as_procedure(named, name)?;
+            return Ok(node(ExprKind::Procedure(id), Type::Procedure(id), 0, name.span));
+        }
+        self.any_expression(syntax)
     }
 }

@@ -5,6 +5,7 @@ use crate::check::build::{declaration, is_bare_null, is_character, is_null, kind
 use crate::check::link::{ImplicitCall, Passed};
 use crate::check::model::{Actual, DefId, Form, describe, form_of};
 use crate::check::names::{Entity, Found, Key, Object, Source, SymId};
+use crate::check::outline::takes_by_value;
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::intrinsics::Named;
@@ -174,6 +175,10 @@ impl<'a> Expressions<'_, 'a> {
             return Err(Reported);
         }
         self.rules().check_call_allowed(id, &callee, span)?;
+        self.resolver.note_call(matches!(callee, Callee::Direct).then_some(id));
+        if actuals.iter().any(|actual| actual.by_value) {
+            return self.call_by_value(Target { interface: id, callee, object, pass }, actuals, span);
+        }
         if self.program[id].implicit {
             let args = self.implicit_arguments(id, actuals, matches!(callee, Callee::Direct), span)?;
             return Ok((Call { callee, interface: id, args, object: None }, 0));
@@ -236,6 +241,47 @@ impl<'a> Expressions<'_, 'a> {
         Ok((call, rank))
     }
 
+    /// A call with `%VAL`. Where the callee takes the argument by reference, the value is the address of its data.
+    fn call_by_value(&mut self, mut target: Target, mut actuals: Vec<Actual<'a>>, span: Span) -> Checked<(Call, u8)> {
+        let procedure = &self.program[target.interface];
+        let external = self.externals.get(procedure.name.as_str()).copied();
+        match external {
+            _ if !procedure.implicit => {
+                let places = self.pair_with(target.interface, target.pass, &actuals).unwrap_or_default();
+                let takes_value = |dummy: &Option<VarId>| dummy.is_some_and(|id| self.program[id].value);
+                let mut by_reference = procedure.dummies.iter().zip(places).filter(|(dummy, _)| !takes_value(dummy));
+                if let Some(wrong) = by_reference.find_map(|(_, place)| Some(&actuals[place?]).filter(|it| it.by_value))
+                {
+                    fail!(
+                        self,
+                        wrong.expr.span,
+                        "the interface of `{}` does not take this argument by value",
+                        procedure.name
+                    );
+                }
+            }
+            _ if !matches!(target.callee, Callee::Direct) => {
+                fail!(self, span, "`%val` in an indirect call needs an explicit interface")
+            }
+            None => target.interface = self.resolver.interface_by_value(target.interface, &actuals),
+            Some(external) => {
+                for (position, actual) in actuals.iter_mut().enumerate().filter(|(_, actual)| actual.by_value) {
+                    if !takes_by_value(external.unit, external.header, position) {
+                        self.rules().require_scalar(
+                            &actual.expr,
+                            |ty| ty == Type::Integer(8),
+                            "an address in `%val`",
+                            "integer(8)",
+                        )?;
+                        (actual.expr, actual.form) = (self.resolver.bytes_at(actual.expr.clone()), Form::Untyped);
+                    }
+                }
+            }
+        }
+        actuals.iter_mut().for_each(|actual| actual.by_value = false);
+        self.build_call(target, actuals, span)
+    }
+
     fn implicit_arguments(
         &mut self,
         id: ProcId,
@@ -244,7 +290,7 @@ impl<'a> Expressions<'_, 'a> {
         span: Span,
     ) -> Checked<Vec<Argument>> {
         let mut summary = Vec::with_capacity(actuals.len());
-        let args = self.each(actuals, |this, Actual { keyword, expr, form }| {
+        let args = self.each(actuals, |this, Actual { keyword, expr, form, .. }| {
             let name = &this.program[id].name;
             if let Some(keyword) = keyword {
                 fail!(this, keyword.span, "`{name}` needs an explicit interface to be called with keywords");
@@ -252,6 +298,14 @@ impl<'a> Expressions<'_, 'a> {
             if expr.rank == ASSUMED_RANK || is_bare_null(&expr) {
                 fail!(this, expr.span, "`{name}` needs an explicit interface to take this argument");
             }
+            // The callee knows only the declared type.
+            let expr = match expr.ty {
+                Type::Class(id) if expr.rank != 0 && this.is_variable(&expr) => {
+                    let (rank, span) = (expr.rank, expr.span);
+                    node(ExprKind::View(Box::new(expr)), Type::Derived(id), rank, span)
+                }
+                _ => expr,
+            };
             let is_element = parts_of(&expr).any(|part| matches!(part.kind, ExprKind::Index(..)));
             let passed = Passed { ty: expr.ty, rank: expr.rank, is_element, is_variable: this.is_variable(&expr) };
             summary.push((form == Form::Plain).then_some(passed));
@@ -330,7 +384,11 @@ impl<'a> Expressions<'_, 'a> {
             ast::ArgumentValue::Label(_) => fail!(self, argument.span, "only a CALL can have an alternate return"),
             _ => fail!(self, argument.span, "an argument must be an expression"),
         };
-        Ok(Actual { keyword: argument.keyword, expr, form })
+        let by_value = matches!(argument.value, ast::ArgumentValue::ByValue(_));
+        if by_value && expr.rank != 0 {
+            fail!(self, expr.span, "`%val` takes a scalar");
+        }
+        Ok(Actual { keyword: argument.keyword, expr, form, by_value })
     }
 
     /// Checks one argument of a call to `callee`, and gives it the form that lowering wants.

@@ -124,6 +124,14 @@ impl<'a> Expressions<'_, 'a> {
         let chosen = eligible.chunk_by(|a, b| a.level == b.level).find_map(|group| {
             [Fit::Exact, Fit::Elemental].into_iter().find_map(|fit| group.iter().find(|candidate| fits(candidate, fit)))
         });
+        if let Some(&&chosen) = chosen {
+            let fit = if self.program[chosen.interface].elemental { Fit::Elemental } else { Fit::Exact };
+            let rivals = eligible.iter().filter(|other| self.are_bound_apart(&chosen, other, actuals));
+            rivals
+                .filter(|other| self.program[other.interface].elemental == (fit == Fit::Elemental) && fits(other, fit))
+                .take(1)
+                .for_each(|other| self.report_rivals(&chosen, other, span));
+        }
         let chosen = chosen.map(|candidate| **candidate).or_else(|| {
             let is_named = |candidate: &Candidate| !matches!(candidate.route, Route::Operand { .. });
             let mut loose = eligible.iter().filter(|candidate| is_named(candidate) && fits(candidate, Fit::Object));
@@ -131,6 +139,25 @@ impl<'a> Expressions<'_, 'a> {
         });
         self.templates().record_choice(span, chosen.map(|candidate| candidate.span));
         chosen
+    }
+
+    /// Whether two candidates are bindings of unrelated operands, so that no type's definition has compared them.
+    fn are_bound_apart(&self, a: &Candidate, b: &Candidate, operands: &[Actual]) -> bool {
+        let base = |candidate: &Candidate| match candidate.route {
+            Route::Operand { operand, .. } => self.ancestry(operands[operand].expr.ty.derived()?).last(),
+            _ => None,
+        };
+        a.interface != b.interface && base(a).zip(base(b)).is_some_and(|(a, b)| a != b)
+    }
+
+    fn report_rivals(&self, a: &Candidate, b: &Candidate, span: Span) {
+        let [first, second] = [a, b].map(|candidate| &self.program[candidate.interface]);
+        let what = if first.result.is_some() { "operation" } else { "assignment" };
+        let message =
+            format!("this {what} is ambiguous: one type binds `{}` to it, and the other `{}`", first.name, second.name);
+        self.report(span, message)
+            .related(first.span, "one is declared here")
+            .related(second.span, "the other is declared here");
     }
 
     /// How to call a candidate. An operand that is the passed object leaves `actuals`.

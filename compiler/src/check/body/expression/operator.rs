@@ -4,6 +4,8 @@ use ast::BinaryOp as B;
 
 use super::Expressions;
 use crate::check::Checked;
+use crate::check::build::LOGICAL;
+use crate::check::build::typed_operator;
 use crate::check::build::{is_integer, is_intrinsic, is_logical, is_numeric, is_ordering, node};
 use crate::check::model::{Actual, Form, Nature, describe, form_of};
 use crate::check::names::Key;
@@ -12,27 +14,6 @@ use crate::intrinsics::Named;
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator};
-
-fn typed_operator(operator: B) -> Operator {
-    match operator {
-        B::Power => Operator::Power,
-        B::Multiply => Operator::Multiply,
-        B::Divide => Operator::Divide,
-        B::Add => Operator::Add,
-        B::Subtract => Operator::Subtract,
-        B::Concatenate => Operator::Concatenate,
-        B::Equal => Operator::Equal,
-        B::NotEqual => Operator::NotEqual,
-        B::Less => Operator::Less,
-        B::LessEqual => Operator::LessEqual,
-        B::Greater => Operator::Greater,
-        B::GreaterEqual => Operator::GreaterEqual,
-        B::And => Operator::And,
-        B::Or => Operator::Or,
-        B::Equivalent => Operator::Equivalent,
-        B::NotEquivalent => Operator::NotEquivalent,
-    }
-}
 
 impl<'a> Expressions<'_, 'a> {
     pub(super) fn operator_expression(
@@ -47,7 +28,16 @@ impl<'a> Expressions<'_, 'a> {
         [Some(left), right].into_iter().flatten().for_each(|operand| self.rules().check_not_typeless(operand));
         let types = [(first.ty, first.rank), second.as_ref().map_or((first.ty, 0), |second| (second.ty, second.rank))];
         if is_intrinsic(key, &types[..1 + usize::from(second.is_some())]) && !self.templates().chose_a_specific(span) {
-            return self.intrinsic_operation(key, first, second, span);
+            if let (Some(right), Some(second)) = (right, &second) {
+                self.rules().check_integer_division(left, &first, second.ty);
+                self.rules().check_integer_division(right, second, first.ty);
+            }
+            let (result, is_relation) = (self.intrinsic_operation(key, first, second, span)?, !is_logical(types[0].0));
+            return Ok(if is_relation && result.ty == LOGICAL {
+                self.constants().with_default_kind(result)
+            } else {
+                result
+            });
         }
         let mut operands = vec![Actual { form: form_of(left), ..Actual::of(first) }];
         operands.extend(second.zip(right).map(|(second, right)| Actual { form: form_of(right), ..Actual::of(second) }));
@@ -70,7 +60,8 @@ impl<'a> Expressions<'_, 'a> {
             Key::Operator(B::NotEqual) if types.iter().all(|(ty, _)| is_logical(*ty)) => "; use `.neqv.`",
             _ => "",
         };
-        let message = format!("`{}` is not defined for {}{hint}", describe::key(key), names.join(" and "));
+        let truth = operands.iter().map(|operand| self.truth_hint(&operand.expr)).max().unwrap_or_default();
+        let message = format!("`{}` is not defined for {}{hint}{truth}", describe::key(key), names.join(" and "));
         Err(self.no_specific(message, &candidates, &generics, span))
     }
 

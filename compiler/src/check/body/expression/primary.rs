@@ -4,6 +4,7 @@ use ast::ExprKind as E;
 
 use super::Expressions;
 use crate::check::Checked;
+use crate::check::Reported;
 use crate::check::build::{
     CHARACTER, INTEGER, LOGICAL, REAL, constant, declared, is_bare_null, is_character, is_integer, is_logical, kind_of,
     node, text,
@@ -30,7 +31,15 @@ impl<'a> Expressions<'_, 'a> {
             E::Name(text) => self.name_reference(ast::Name { text, span }),
             E::Integer { digits, kind } => self.integer_literal(digits, kind, false, span),
             E::Real(literal) => self.real_literal(literal, span),
-            _ => self.nested(span, |this| this.compound_expression(syntax)),
+            _ => {
+                // A part may have been copied, so this is charged for all of its nodes that its parts were not.
+                let before = self.site.charged_nodes;
+                let expr = self.nested(span, |this| this.compound_expression(syntax))?;
+                let (charged, whole) = (self.site.charged_nodes, before + expr.size as usize);
+                self.budget.charge(whole.saturating_sub(charged) * size_of::<Expr>());
+                self.resolver.site_mut().charged_nodes = whole;
+                self.check_budget(span).map(|()| expr)
+            }
         }
     }
 
@@ -44,6 +53,7 @@ impl<'a> Expressions<'_, 'a> {
             }
             E::Character { value, kind } => {
                 let ty = self.resolver.optional_kind(CHARACTER, kind)?;
+                let value = if self.options.dialect.backslash { &unescaped(value) } else { value };
                 Ok(self.constants().convert(text(value, span), ty))
             }
             E::Hollerith(bytes) => Ok(text(bytes, span)),
@@ -91,6 +101,7 @@ impl<'a> Expressions<'_, 'a> {
             }
             E::ArrayConstructor { type_spec, items } => self.array_constructor(type_spec, items, span),
             E::Conditional { condition, then, otherwise } => self.conditional(condition, then, otherwise, span),
+            E::Invalid => Err(Reported),
             E::Nil => Ok(constant(Value::Null, Type::Assumed, span)),
             E::ImpliedDo(_) => fail!(self, span, "an implied DO cannot stand here"),
         }
@@ -123,7 +134,7 @@ impl<'a> Expressions<'_, 'a> {
     fn real_literal(&mut self, literal: &'a ast::RealLiteral<'a>, span: Span) -> Checked<Expr> {
         let ty = match (literal.exponent, literal.kind) {
             (ast::ExponentLetter::E, kind) => self.resolver.optional_kind(REAL, kind)?,
-            (ast::ExponentLetter::D, None) => Type::Real(8),
+            (ast::ExponentLetter::D, None) => self.default_type(Type::Real(8)),
             (ast::ExponentLetter::Q, None) => Type::Real(16),
             (_, Some(_)) => fail!(self, span, "a literal with a kind must have `e` as its exponent letter"),
         };
@@ -149,6 +160,7 @@ impl<'a> Expressions<'_, 'a> {
             .iter()
             .filter_map(|part| if let Type::Real(kind) = part.ty { Some(kind) } else { None })
             .max()
+            .or(kind_of(self.default_type(REAL)))
             .unwrap_or(4);
         let parts = parts.into_iter().map(|part| Some(self.constants().convert(part, Type::Real(kind)))).chain([None]);
         Ok(self.constants().folded(node(
@@ -322,4 +334,22 @@ impl<'a> Expressions<'_, 'a> {
         let expr = self.integer_scalar(syntax, what)?;
         Ok(self.constants().constant_value(&expr, what)?.and_then(|value| as_integer(&value).ok()).unwrap_or(1))
     }
+}
+
+/// A string with C's escapes replaced. A backslash that starts none stands for itself.
+fn unescaped(mut rest: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(rest.len());
+    let hexadecimal = |digits: &[u8]| u8::from_str_radix(std::str::from_utf8(digits.get(..2)?).ok()?, 16).ok();
+    while let Some(&first) = rest.first() {
+        let (byte, length) = match rest {
+            [b'\\', b'x', digits @ ..] if let Some(code) = hexadecimal(digits) => (code, 4),
+            [b'\\', letter, ..] if let Some(at) = b"0abtnvfr\\".iter().position(|it| it == letter) => {
+                (b"\0\x07\x08\t\n\x0b\x0c\r\\"[at], 2)
+            }
+            _ => (first, 1),
+        };
+        bytes.push(byte);
+        rest = &rest[length..];
+    }
+    bytes
 }

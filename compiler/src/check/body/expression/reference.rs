@@ -6,7 +6,7 @@ use super::Expressions;
 use super::call::{Callable, Target};
 use crate::check::build::{is_character, is_procedure, kind_of, node, root_of};
 use crate::check::declarations::ParameterValue;
-use crate::check::model::{DefId, Nature, Progress, TypeParameter, describe};
+use crate::check::model::{DefId, Nature, Progress, describe};
 use crate::check::names::{Entity, Found, Key};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
@@ -81,6 +81,11 @@ impl<'a> Expressions<'_, 'a> {
             {
                 id
             }
+            Callable::Generic(_, Found { entity: Some(symbol), .. })
+                if let Ok(Entity::Variable(id)) = self.resolver.resolve(symbol) =>
+            {
+                return Ok(self.resolver.use_variable(id, span));
+            }
             Callable::Generic(..) => fail!(self, span, "`{}` is generic, so it needs an argument list", name.text),
             Callable::Type(..) | Callable::Constructor(_) => {
                 fail!(self, span, "`{}` is a type, not a value", name.text)
@@ -90,6 +95,7 @@ impl<'a> Expressions<'_, 'a> {
         if self[id].is_abstract {
             fail!(self, span, "`{}` is an abstract interface, not a procedure", name.text);
         }
+        self.resolver.note_procedure_value(id);
         Ok(node(ExprKind::Procedure(id), Type::Procedure(id), 0, span))
     }
 
@@ -260,7 +266,7 @@ impl<'a> Expressions<'_, 'a> {
         }
         let parameters = &self.definition_of(id).parameters;
         if let Some(position) = parameters.iter().position(|parameter| parameter.name.text == text) {
-            let TypeParameter { is_kind, integer_kind, .. } = parameters[position];
+            let (is_kind, integer_kind) = (parameters[position].is_kind, self[id].parameter_kinds[position]);
             let index = parameters[..position].iter().filter(|other| other.is_kind == is_kind).count();
             return Ok(Partial::Data(match is_kind {
                 true => {

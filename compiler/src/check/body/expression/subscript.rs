@@ -7,10 +7,12 @@ use crate::check::Checked;
 use crate::check::build::{
     FIRST_SYMBOLIC, INTEGER, LOGICAL, MAX_RANK, array_value, constant, integer, is_integer, node,
 };
+use crate::check::model::Actual;
 use crate::check::model::describe;
 use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::ImageSelector;
 use crate::typed::{ASSUMED_RANK, ArrayItem, Expr, ExprKind, Intrinsic, Subscript, Type, Value};
 
 impl<'a> Expressions<'_, 'a> {
@@ -116,15 +118,30 @@ impl<'a> Expressions<'_, 'a> {
         Ok(())
     }
 
-    /// There is one image, so every cosubscript selects this one.
     pub(super) fn image_selector(&mut self, base: Expr, arguments: &'a [ast::Argument<'a>]) -> Checked<Expr> {
-        let cosubscripts = self.actuals(arguments)?.iter().filter(|actual| actual.keyword.is_none()).count();
+        let mut image = ImageSelector { cosubscripts: Vec::new(), specifiers: Vec::new() };
+        for Actual { keyword, expr, .. } in self.actuals(arguments)? {
+            let Some(keyword) = keyword else {
+                image.cosubscripts.push(expr);
+                continue;
+            };
+            match ["stat", "team", "team_number", "notify"].into_iter().find(|known| *known == keyword.text) {
+                Some(keyword) => image.specifiers.push((keyword, expr)),
+                None => fail!(self, keyword.span, "an image selector cannot have `{}=`", keyword.text),
+            }
+        }
         match self.corank_of(&base) {
+            0 if base.rank != 0 => fail!(
+                self,
+                base.span,
+                "{} is not a coarray; subscripts are written in parentheses",
+                self.subject(&base)
+            ),
             0 => fail!(self, base.span, "{} is not a coarray", self.subject(&base)),
-            corank if corank != cosubscripts => {
+            corank if corank != image.cosubscripts.len() => {
                 fail!(self, base.span, "{} needs {}", self.subject(&base), describe::count(corank, "cosubscript"))
             }
-            _ => Ok(base),
+            _ => Ok(Expr { image: Some(Box::new(image)), ..base }),
         }
     }
 

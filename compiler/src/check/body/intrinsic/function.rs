@@ -10,6 +10,7 @@ use crate::check::build::{
 use crate::check::model::{Actual, pair};
 use crate::check::stage::Reading;
 use crate::check::{Checked, Reported};
+use crate::intrinsics::Origin;
 use crate::intrinsics::{Class, Named};
 use crate::intrinsics::{Rank as Ranking, Yields};
 use crate::source::Span;
@@ -44,18 +45,35 @@ impl<'a> Intrinsics<'_, 'a> {
         self.adapt_arguments(&mut call)?;
         let (ty, rank) = (self.result_type(&call)?, self.result_rank(&call)?);
         self.rules().check_intrinsic_values(call.which, name, &call.arguments, ty)?;
+        // Lowering computes these in the usual kind, having no KIND argument to go by.
+        let widens = matches!(call.which.entry().yields, Yields::Integer | Yields::Real | Yields::Logical)
+            && call.which.position("kind").is_none()
+            && !matches!(call.which, Intrinsic::Irand | Intrinsic::Rand);
+        if rank != 0 && self.repeats_much(&call) {
+            let result = self.as_elemental_call(call, ty, rank)?;
+            return Ok(if widens { self.constants().with_default_kind(result) } else { result });
+        }
         let shared = if rank == 0 { self.share_arguments(&mut call) } else { Vec::new() };
         let result = match self.rewritten(&call, ty, rank)? {
             Some(result) if !shared.is_empty() => node(ExprKind::Let(shared, Box::new(result)), ty, rank, span),
             Some(result) => result,
             None => self.constants().folded(node(ExprKind::Intrinsic(call.which, call.arguments), ty, rank, span)),
         };
-        let result =
-            Expr { span, ..named.gives.into_iter().fold(result, |result, ty| self.constants().convert(result, ty)) };
+        let result = named.gives.into_iter().fold(result, |result, ty| self.constants().convert(result, ty));
+        let is_standard = named.origin == Origin::Standard;
+        let result = Expr {
+            span,
+            ..if widens || (is_standard && named.gives.is_some()) {
+                self.constants().with_default_kind(result)
+            } else {
+                result
+            }
+        };
         Ok(match result.kind {
             // Unlike the conversion that assignment implies, this one has lower bounds of 1.
             ExprKind::Convert(_) if result.rank > 0 => {
-                Expr { kind: ExprKind::Parenthesized(Box::new(result.clone())), ..result }
+                let (ty, rank) = (result.ty, result.rank);
+                node(ExprKind::Parenthesized(Box::new(result)), ty, rank, span)
             }
             _ => result,
         })
@@ -82,6 +100,12 @@ impl<'a> Intrinsics<'_, 'a> {
             },
             _ => first,
         };
+        let has_default = match call.which.entry().yields {
+            Yields::Integer | Yields::Real | Yields::Logical => call.which.position("kind").is_some(),
+            Yields::Double => true,
+            _ => matches!(call.which, Cmplx | Dcmplx) || (call.which == Real && !matches!(first, Type::Complex(_))),
+        };
+        let ty = if has_default { self.default_type(ty) } else { ty };
         call.kind.as_ref().map_or(Ok(ty), |kind| self.resolver.kind_from(ty, kind))
     }
 

@@ -47,6 +47,8 @@ impl Intrinsics<'_, '_> {
         if corank == 0 {
             fail!(self, coarray.span, "the argument of `{}` must be a coarray", call.name);
         }
+        let coarray =
+            std::iter::successors(Some(coarray), |it| self[root_of(it)?].selector.as_deref()).last().unwrap_or(coarray);
         let cobounds = match parts_of(coarray).find(|part| self.indirection_of(part) == Indirection::Allocatable) {
             Some(whole) => {
                 let bound = |place: usize| {

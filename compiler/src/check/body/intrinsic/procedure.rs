@@ -3,6 +3,8 @@
 use super::Intrinsics;
 use super::signature::Reference;
 use crate::check::Checked;
+use crate::check::Reported;
+use crate::check::build::logical;
 use crate::check::build::{CHARACTER, INTEGER, REAL, assignment, integer, node, statement, text};
 use crate::check::model::{Actual, Nature};
 use crate::check::names::ScopeId;
@@ -42,6 +44,7 @@ impl<'a> Intrinsics<'_, 'a> {
         else {
             fail!(self, span, "the intrinsic `{}` has no specific form, so it can only be called", name.text);
         };
+        let ty = self.default_type(ty);
         let id = self.within(ScopeId::default(), |this| {
             let id = this.resolver.new_procedure(name.text, span);
             let required = which.parameters().filter(|parameter| !parameter.has(b'?'));
@@ -101,5 +104,31 @@ impl<'a> Intrinsics<'_, 'a> {
         let args = [ordinal].into_iter().chain(stat.cloned()).map(Argument::Value).collect();
         let call = Call { callee: Callee::Direct, interface: id, args, object: None };
         Ok(self.constants().wrap_handle(node(ExprKind::Call(Box::new(call)), INTEGER, rank, span), ty))
+    }
+
+    /// A rewritten elemental intrinsic of arrays, as a call of a function that does it for one element.
+    pub(super) fn as_elemental_call(&mut self, mut call: Reference, ty: Type, rank: u8) -> Checked<Expr> {
+        let (span, mut args) = (call.span, Vec::new());
+        let id = self.within(ScopeId::default(), |this| {
+            let id = this.resolver.new_procedure(call.name, span);
+            for (position, parameter) in call.which.parameters().enumerate() {
+                let argument = this.constants().or_default(call.optional(position), logical(false, span));
+                if call.optional(position).is_some() && parameter.keyword != "mold" {
+                    let dummy = this.resolver.own_dummy(id, parameter.keyword, argument.ty, Intent::In);
+                    call.arguments[position] = Some(this.variable(dummy, span));
+                    args.push(Argument::Value(argument));
+                }
+            }
+            let value = this.rewritten(&call, ty, 0)?.ok_or(Reported)?;
+            this.resolver.finish_function(id, value, Vec::new());
+            Ok(id)
+        })?;
+        self.resolver.make_elemental(id, true);
+        Ok(node(
+            ExprKind::Call(Box::new(Call { callee: Callee::Direct, interface: id, args, object: None })),
+            ty,
+            rank,
+            span,
+        ))
     }
 }

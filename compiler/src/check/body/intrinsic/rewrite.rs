@@ -6,10 +6,11 @@ use crate::check::Checked;
 use crate::check::build::{
     LOGICAL, base_of, constant, has_symbolic_kind, is_logical, is_null, kind_of, logical, node, scalar, text,
 };
+use crate::check::constant::Unknown;
 use crate::check::constant::string;
-use crate::check::declarations::{IOSTAT_END, IOSTAT_EOR};
 use crate::check::model::Form;
 use crate::check::stage::{Reading, Resolving};
+use crate::intrinsics::modules::{IOSTAT_END, IOSTAT_EOR};
 use crate::intrinsics::{Class, RealModel, largest_integer};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type, Value, VarId};
 
@@ -44,25 +45,31 @@ fn calls_a_function(expr: &Expr) -> bool {
 }
 
 impl Intrinsics<'_, '_> {
-    /// Puts in variables the arguments that call a function and that the rewriting would repeat.
+    /// Whether an argument must not be evaluated twice, or is too large to copy: nested copies would multiply.
+    fn is_worth_sharing(&self, argument: &Expr) -> bool {
+        const SMALL: u32 = 24;
+        calls_a_function(argument)
+            || (argument.size > SMALL && matches!(self.constants().evaluate(argument), Err(Unknown::Variable(_))))
+    }
+
+    pub(super) fn repeats_much(&self, call: &Reference) -> bool {
+        let mut pairs = call.which.parameters().zip(&call.arguments);
+        call.which.is_elemental()
+            && pairs.any(|(parameter, argument)| {
+                parameter.has(b'~') && argument.as_ref().is_some_and(|it| self.is_worth_sharing(it))
+            })
+    }
+
+    /// Puts in variables the scalar arguments that the rewriting would repeat.
     pub(super) fn share_arguments(&mut self, call: &mut Reference) -> Vec<(VarId, Expr)> {
-        use Intrinsic::*;
-        let repeated = match call.which {
-            OutOfRange | CAssociated | SelectedIntKind | SelectedLogicalKind | IeeeSupportRounding => 1,
-            SelectedRealKind | IeeeSelectedRealKind => 2,
-            _ => 0,
-        };
-        let share = |argument: &mut Expr| {
-            let id = self.resolver.temporary("argument", scalar(argument.ty), argument.span);
-            (id, std::mem::replace(argument, self.variable(id, argument.span)))
-        };
-        call.arguments
-            .iter_mut()
-            .take(repeated)
-            .flatten()
-            .filter(|argument| calls_a_function(argument))
-            .map(share)
-            .collect()
+        let mut shared = Vec::new();
+        for (parameter, argument) in call.which.parameters().zip(&mut call.arguments) {
+            if let Some(argument) = argument.as_mut().filter(|it| parameter.has(b'~') && self.is_worth_sharing(it)) {
+                let id = self.resolver.temporary("argument", scalar(argument.ty), argument.span);
+                shared.push((id, std::mem::replace(argument, self.variable(id, argument.span))));
+            }
+        }
+        shared
     }
 
     /// `None` if lowering takes the reference as it is. `ty` and `rank` are the result's.

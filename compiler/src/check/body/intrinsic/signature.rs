@@ -154,7 +154,8 @@ impl<'a> Intrinsics<'_, 'a> {
             let problem = match (self.argument_problem(which, parameter, actual), named.takes, first) {
                 (Some(problem), ..) => problem,
                 (_, Some(takes), _)
-                    if position == 0 && (!same_category(takes, ty) || (self.options.strict && takes != ty)) =>
+                    if position == 0
+                        && (!same_category(takes, ty) || (self.options.strict && self.default_type(takes) != ty)) =>
                 {
                     format!("must be {}, not {}", self.type_name(takes), self.type_name(ty))
                 }

@@ -8,6 +8,7 @@ use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::Type;
 use crate::typed::{Expr, ExprKind, Indirection, StmtKind, Value};
 
 impl<'a> Statements<'_, 'a> {
@@ -36,6 +37,7 @@ impl<'a> Statements<'_, 'a> {
         if is_intrinsic(Key::Assignment, &[(target.ty, target.rank), (value.ty, value.rank)])
             && !self.templates().chose_a_specific(span)
         {
+            self.rules().check_integer_division(right, &value, target.ty);
             return self.expressions().intrinsic_assignment(target, value, form, span);
         }
         let mut operands = vec![Actual::of(target), Actual { form, ..Actual::of(value) }];
@@ -108,7 +110,9 @@ impl<'a> Statements<'_, 'a> {
         left: &'a ast::Expr<'a>,
         right: &'a ast::Expr<'a>,
     ) -> Checked<StmtKind> {
-        let (pointer, target) = (self.split_bounds(left), self.expressions().any_expression(right));
+        let pointer = self.split_bounds(left);
+        let ty = pointer.as_ref().map_or(Type::Assumed, |(pointer, _)| pointer.ty);
+        let target = self.expressions().target_expression(right, ty);
         let ((pointer, ranges), target) = (pointer?, target?);
         let pointer = self.pointer_object(pointer, "be given a target")?;
         let mut bounds = Vec::new();

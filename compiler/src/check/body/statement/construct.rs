@@ -2,17 +2,22 @@
 
 use ast::{DoControl, StmtKind as S};
 
+use crate::check::build::{LOGICAL, node, typed_operator};
+use crate::check::model::describe;
+
 use super::Statements;
 use super::labels::key_of;
 use super::simple::OpenConstruct;
 use crate::check::build::{assignment, is_integer, is_logical, statement};
-use crate::check::model::{DefaultNone, describe};
+use crate::check::model::DefaultNone;
+use crate::check::names::Key;
 use crate::check::names::{Entity, ScopeKind};
 use crate::check::outline::shared_terminal;
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::syntax::ast;
 use crate::typed::{Argument, Concurrent, Expr, ExprKind, Indirection, Range, Stmt, StmtKind, Type};
+use crate::typed::{Intrinsic, Locality, Operator, Reduction, VarId};
 
 fn construct_name<'a>(stmt: &ast::Stmt<'a>) -> Option<ast::Name<'a>> {
     match stmt.kind {
@@ -48,7 +53,7 @@ impl<'a> Statements<'_, 'a> {
         construct_name(stmt).into_iter().for_each(|name| self.check_construct_name(name));
         self.constructs.push(open);
         let kind = match stmt.kind {
-            S::If(construct) => self.if_construct(construct),
+            S::If(construct) => Ok(self.if_construct(construct)),
             S::Do(construct) => self.do_construct(construct),
             S::SelectCase(construct) => self.select_case(construct),
             S::SelectRank(construct) => self.select_rank(construct),
@@ -65,43 +70,47 @@ impl<'a> Statements<'_, 'a> {
             _ => Err(self.error(stmt.span, "CHANGE TEAM is not supported".to_owned())),
         };
         let exit = self.constructs.pop().and_then(|open| open.exit);
-        output.push(statement(kind?, stmt.span));
+        output.push(statement(kind.unwrap_or(StmtKind::Error(Vec::new())), stmt.span));
         output.extend(exit.map(|label| statement(StmtKind::Label(label), end.span)));
         self.place_label(end.label, output);
         Ok(())
     }
 
-    fn if_construct(&mut self, construct: &'a ast::If<'a>) -> Checked<StmtKind> {
-        let mut otherwise = Vec::new();
-        let arms = self.each(construct.arms, |this, arm| {
-            let condition = arm.guard.as_ref().map(|condition| this.expressions().condition(condition)).transpose();
-            let body = this.block(arm.body);
-            Ok(match condition? {
-                Some(condition) => Some((condition, body)),
-                None => {
-                    otherwise = body;
-                    None
-                }
-            })
-        })?;
-        Ok(StmtKind::If(arms.into_iter().flatten().collect(), otherwise))
+    /// A condition whose error does not take the construct with it.
+    fn guard(&mut self, syntax: &'a ast::Expr<'a>) -> Expr {
+        self.expressions().condition(syntax).unwrap_or_else(|Reported| node(ExprKind::Error, LOGICAL, 0, syntax.span))
+    }
+
+    fn if_construct(&mut self, construct: &'a ast::If<'a>) -> StmtKind {
+        let (mut arms, mut otherwise) = (Vec::with_capacity(construct.arms.len()), Vec::new());
+        for arm in construct.arms {
+            match &arm.guard {
+                Some(condition) => arms.push((self.guard(condition), self.block(arm.body))),
+                None => otherwise = self.block(arm.body),
+            }
+        }
+        StmtKind::If(arms, otherwise)
     }
 
     fn do_construct(&mut self, construct: &'a ast::Do<'a>) -> Checked<StmtKind> {
         match &construct.head {
             DoControl::Forever => Ok(StmtKind::While(None, self.loop_body(construct))),
             DoControl::While(condition) => {
-                let (condition, body) = (self.expressions().condition(condition), self.loop_body(construct));
-                Ok(StmtKind::While(Some(Box::new(condition?)), body))
+                Ok(StmtKind::While(Some(Box::new(self.guard(condition))), self.loop_body(construct)))
             }
             DoControl::Counted(control) => {
                 let range = self.counted_range(control);
                 let body = self.inside_loop(range.as_ref().ok(), |this| this.loop_body(construct));
-                Ok(StmtKind::Do(Box::new(range?), body))
+                Ok(match range {
+                    Ok(range) => StmtKind::Do(Box::new(range), body),
+                    Err(Reported) => StmtKind::Error(body),
+                })
             }
             DoControl::Concurrent(header, locality) => {
-                let body = |this: &mut Self| this.with_locality(locality, construct);
-                self.concurrent(header, "a DO CONCURRENT", body).map(StmtKind::DoConcurrent)
+                let mut stated = Vec::new();
+                let body = |this: &mut Self| this.with_locality(locality, construct, &mut stated);
+                let concurrent = self.concurrent(header, "a DO CONCURRENT", body)?;
+                Ok(StmtKind::DoConcurrent(Box::new(Concurrent { locality: stated, ..*concurrent })))
             }
         }
     }
@@ -155,9 +164,14 @@ impl<'a> Statements<'_, 'a> {
     }
 
     /// The body of a DO CONCURRENT, in a block that holds its local variables.
-    fn with_locality(&mut self, locality: &'a [ast::Locality<'a>], construct: &'a ast::Do<'a>) -> Checked<Vec<Stmt>> {
+    fn with_locality(
+        &mut self,
+        locality: &'a [ast::Locality<'a>],
+        construct: &'a ast::Do<'a>,
+        stated: &mut Vec<(VarId, Locality)>,
+    ) -> Checked<Vec<Stmt>> {
         let scope = self.resolver.new_scope(ScopeKind::Construct);
-        let (mut variables, mut body, mut listed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut variables, mut body) = (Vec::new(), Vec::new());
         let first_inner = self.variables.next_id();
         self.each(locality, |this, item| {
             let (ast::Locality::Local(names)
@@ -173,14 +187,21 @@ impl<'a> Statements<'_, 'a> {
                     fail!(this, name.span, "`{}` is not a variable", name.text)
                 };
                 this.rules().check_locality(item, &outer)?;
-                listed.push(id);
-                if matches!(item, ast::Locality::Shared(_) | ast::Locality::Reduce(..)) {
+                let shared = match item {
+                    ast::Locality::Reduce(operation, _) => Some(Locality::Reduce(this.reduction(*operation)?)),
+                    ast::Locality::Shared(_) => Some(Locality::Shared),
+                    _ => None,
+                };
+                if let Some(locality) = shared {
+                    stated.push((id, locality));
                     continue;
                 }
                 let local = this.resolver.local_copy(id, &outer)?;
                 this.within(scope, |this| this.resolver.define_entity(name, Entity::Variable(local)))?;
                 variables.push(local);
-                if let ast::Locality::LocalInit(_) = item {
+                let copies = matches!(item, ast::Locality::LocalInit(_));
+                stated.push((id, if copies { Locality::LocalInit(local) } else { Locality::Local(local) }));
+                if copies {
                     let (target, value) = (this.variable(local, name.span), outer);
                     let kind = match this.indirection_of(&value) {
                         Indirection::Pointer => StmtKind::PointerAssign {
@@ -197,7 +218,8 @@ impl<'a> Statements<'_, 'a> {
         })?;
         let outer = self.site.default_none.clone();
         if locality.iter().any(|item| matches!(item, ast::Locality::DefaultNone)) {
-            self.resolver.site_mut().default_none = Some(DefaultNone { first_inner, with_locality: listed });
+            self.resolver.site_mut().default_none =
+                Some(DefaultNone { first_inner, with_locality: stated.iter().map(|(id, _)| *id).collect() });
         }
         body.extend(self.within(scope, |this| this.loop_body(construct)));
         self.resolver.site_mut().default_none = outer;
@@ -208,10 +230,26 @@ impl<'a> Statements<'_, 'a> {
         })
     }
 
+    fn reduction(&self, operation: ast::GenericSpec) -> Checked<Reduction> {
+        use Intrinsic::{Iand, Ieor, Ior, Max, Min};
+        use Operator::{Add, And, Equivalent, Multiply, NotEquivalent, Or};
+        match operation.kind {
+            Key::Operator(it)
+                if let it @ (Add | Multiply | And | Or | Equivalent | NotEquivalent) = typed_operator(it) =>
+            {
+                Ok(Reduction::Operator(it))
+            }
+            Key::Name(name) if let Some(it) = [Max, Min, Iand, Ior, Ieor].into_iter().find(|it| it.name() == name) => {
+                Ok(Reduction::Intrinsic(it))
+            }
+            other => fail!(self, operation.span, "`{}` is not an operation that REDUCE can have", describe::key(other)),
+        }
+    }
+
     fn block_construct(&mut self, body: ast::Block<'a>) -> StmtKind {
         let scope = self.resolver.new_scope(ScopeKind::Block);
         self.blocks.push(key_of(body));
-        let statements = self.within(scope, |this| {
+        let mut statements = self.within(scope, |this| {
             this.resolver.collect(body, &[]);
             this.templates().instantiate_all();
             this.resolver.finish_specification();
@@ -219,6 +257,7 @@ impl<'a> Statements<'_, 'a> {
             this.statements_of_scope()
         });
         self.blocks.pop();
+        statements.splice(..0, self.resolver.initialize_locals(scope));
         StmtKind::Block(self.frame_variables(scope), statements)
     }
 

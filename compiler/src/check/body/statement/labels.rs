@@ -5,6 +5,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::Statements;
 use crate::check::Checked;
+use crate::check::Reported;
 use crate::check::build::{statement, text};
 use crate::check::outline::blocks_of;
 use crate::source::Span;
@@ -29,6 +30,8 @@ struct Defined<'a> {
 enum Role<'a> {
     Target,
     Format(&'a [u8]),
+    /// The statement has a syntax error.
+    Unknown,
     Other,
 }
 
@@ -58,6 +61,10 @@ impl<'a> Statements<'_, 'a> {
             for stmt in block {
                 let role = match stmt.kind {
                     S::Format(text) => Role::Format(text),
+                    S::Invalid(_) => {
+                        self.has_invalid = true;
+                        Role::Unknown
+                    }
                     kind if kind.is_executable() => Role::Target,
                     _ => Role::Other,
                 };
@@ -141,7 +148,7 @@ impl<'a> Statements<'_, 'a> {
 
     pub(super) fn branch_target(&mut self, label: ast::Label) -> Checked<Label> {
         let (Defined { span, role, inside }, value) = (self.defined_label(label)?, label.value);
-        if !matches!(role, Role::Target) {
+        if !matches!(role, Role::Target | Role::Unknown) {
             return Err(self.conflict(label.span, format!("the statement labelled {value} is not executable"), span));
         }
         let concurrent = self.constructs.iter().rfind(|open| open.is_concurrent);
@@ -167,6 +174,7 @@ impl<'a> Statements<'_, 'a> {
     pub(super) fn format_labelled(&mut self, label: ast::Label) -> Checked<Expr> {
         match self.defined_label(label)? {
             Defined { role: Role::Format(format), span, .. } => Ok(text(format, span)),
+            Defined { role: Role::Unknown, .. } => Err(Reported),
             other => {
                 Err(self.conflict(label.span, format!("label {} is not that of a FORMAT", label.value), other.span))
             }

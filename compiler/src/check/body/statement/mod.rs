@@ -31,6 +31,8 @@ pub struct Statements<'r, 'a> {
     constructs: Vec<OpenConstruct<'a>>,
     construct_names: HashMap<(ScopeId, &'a str), Span>,
     entries: Vec<Label>,
+    /// A statement has a syntax error, and may have been meant to open a construct.
+    has_invalid: bool,
 }
 
 resolving_stage!(Statements);
@@ -44,7 +46,15 @@ pub struct ExecutablePart {
 impl<'r, 'a> Statements<'r, 'a> {
     pub fn new(resolver: &'r mut Resolver<'a>) -> Self {
         let (blocks, constructs, entries) = Default::default();
-        Self { resolver, labels: Labels::default(), blocks, constructs, construct_names: HashMap::new(), entries }
+        Self {
+            resolver,
+            labels: Labels::default(),
+            blocks,
+            constructs,
+            construct_names: HashMap::new(),
+            entries,
+            has_invalid: false,
+        }
     }
 
     pub fn executable_part(mut self, unit: &'a ast::Unit<'a>) -> ExecutablePart {

@@ -116,7 +116,10 @@ impl<'a> Statements<'_, 'a> {
             named
         });
         let body = self.within(scope, |this| this.block(construct.body));
-        Ok(StmtKind::Associate(associations?, body))
+        Ok(match associations {
+            Ok(associations) => StmtKind::Associate(associations, body),
+            Err(Reported) => StmtKind::Error(body),
+        })
     }
 
     /// Checks a block in which `variable` has the name `name`, if there is one, and with `inspected`,

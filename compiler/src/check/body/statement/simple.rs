@@ -6,6 +6,7 @@ use super::Statements;
 use super::io::bare_statement;
 use super::labels::key_of;
 use crate::check::Checked;
+use crate::check::Reported;
 use crate::check::build::{CHARACTER, assignment, integer, is_integer, is_logical, statement, text};
 use crate::check::model::{Actual, Form};
 use crate::check::names::ScopeKind;
@@ -13,6 +14,7 @@ use crate::check::outline::blocks_of;
 use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::VarId;
 use crate::typed::{Expr, Format, Io, IoItem, IoKind, Label, Stmt, StmtKind, Type};
 
 /// A construct that EXIT or CYCLE could name.
@@ -56,10 +58,18 @@ impl<'a> Statements<'_, 'a> {
         if stmt.kind.is_executable() {
             self.place_label(stmt.label, output);
         }
-        _ = self.nested(stmt.span, |this| match blocks_of(stmt).1 {
+        self.budget.charge(size_of::<Stmt>());
+        let outer = std::mem::take(&mut self.resolver.site_mut().pointees);
+        let start = output.len();
+        let checked = self.nested(stmt.span, |this| match blocks_of(stmt).1 {
             Some(end) => this.construct_statement(stmt, end, output),
             None => this.simple_statement(stmt, output),
         });
+        let pointees = std::mem::replace(&mut self.resolver.site_mut().pointees, outer);
+        self.aim_pointees(&pointees, start, output);
+        if checked.is_err() {
+            output.push(statement(StmtKind::Error(Vec::new()), stmt.span));
+        }
         self.reporter.muted.set(false);
     }
 
@@ -124,6 +134,7 @@ impl<'a> Statements<'_, 'a> {
             S::Data(sets) => return self.resolver.data_statement(sets, span),
             S::Format(text) => return self.rules().check_format(text, span),
             S::Continue => return Ok(()),
+            S::Invalid(_) => return Err(Reported),
             S::Instantiate(_) if self.unit_holds(stmt) => return Ok(()),
             _ => fail!(self, span, "a declaration cannot follow an executable statement"),
         };
@@ -162,6 +173,7 @@ impl<'a> Statements<'_, 'a> {
             },
             None => match constructs.iter().rposition(|open| open.is_loop) {
                 Some(index) => index,
+                None if self.has_invalid => return Err(Reported),
                 None => fail!(self, span, "this {word} is not inside a DO loop"),
             },
         };
@@ -189,9 +201,25 @@ impl<'a> Statements<'_, 'a> {
         let Some(alternate) = alternate else { return Ok(StmtKind::Return(None)) };
         let is_function = self[unit].procedure.is_some_and(|id| self.program[id].result.is_some());
         if is_function || self[unit].kind == ScopeKind::Program {
-            fail!(self, span, "only a subroutine can take an alternate return");
+            let hint = match self[unit].procedure.and_then(|id| self.program[id].result) {
+                Some(result) => {
+                    format!("to return a value, assign it to the result, as in `{} = ...`", self.program[result].name)
+                }
+                None => "to end the program with a status, write `stop` and the number".to_owned(),
+            };
+            fail!(self, span, "only a subroutine can take an alternate return; {hint}");
         }
-        Ok(StmtKind::Return(Some(Box::new(self.expressions().integer_scalar(alternate, "an alternate return")?))))
+        let number = self.expressions().expression(alternate)?;
+        let has_alternates = self[unit].procedure.is_some_and(|id| self.program[id].dummies.contains(&None));
+        if !has_alternates && (!is_integer(number.ty) || number.rank != 0) {
+            fail!(
+                self,
+                span,
+                "a subroutine has no result to return; assign it to an argument, or make this a function"
+            );
+        }
+        self.rules().require_scalar(&number, is_integer, "an alternate return", "integer")?;
+        Ok(StmtKind::Return(Some(Box::new(number))))
     }
 
     fn stop_code(&mut self, code: Option<&'a ast::Expr<'a>>) -> Checked<Option<Expr>> {
@@ -261,10 +289,27 @@ impl<'a> Statements<'_, 'a> {
         let actuals = self.each(arguments, |this, argument| match argument.value {
             ast::ArgumentValue::Label(label) => {
                 let form = Form::Label(this.branch_target(label)?);
-                Ok(Actual { keyword: argument.keyword, expr: integer(0, label.span), form })
+                Ok(Actual { keyword: argument.keyword, form, ..Actual::of(integer(0, label.span)) })
             }
             _ => this.expressions().actual(argument),
         })?;
         self.expressions().subroutine_reference(callable?, actuals, procedure.span, span)
+    }
+
+    /// Aims the pointees that the statement at `output[start]` uses, before it and before each test of a DO WHILE.
+    fn aim_pointees(&self, pointees: &[VarId], start: usize, output: &mut Vec<Stmt>) {
+        let Some(Stmt { kind, span }) = output.get_mut(start).filter(|_| !pointees.is_empty()) else { return };
+        let aim = |&id: &VarId| {
+            let pointee = self[id].pointee.as_ref()?;
+            let aim =
+                self.constants().aim(self.variable(id, *span), self.variable(pointee.pointer, *span), &pointee.bounds);
+            Some(statement(aim, *span))
+        };
+        // A pointer may itself be a pointee, which was met later.
+        let aims: Vec<Stmt> = pointees.iter().rev().filter_map(aim).collect();
+        if let StmtKind::While(_, body) = kind {
+            body.extend(aims.iter().cloned());
+        }
+        output.splice(start..start, aims);
     }
 }

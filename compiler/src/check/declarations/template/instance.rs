@@ -13,6 +13,7 @@ use crate::check::stage::Resolving;
 use crate::check::{Checked, Reported};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::{ExprKind, Type, Value};
 use crate::typed::{Length, ProcId};
 
 /// How many instantiations may lead to one another.
@@ -313,6 +314,8 @@ impl<'a> Instantiator<'_, 'a> {
                 return Ok(None);
             }
             this.resolver.instances.scopes.insert((symbol, key), scope);
+            let shown: Vec<_> = entities.iter().map(|entity| this.shown_argument(entity)).collect();
+            this.resolver.model[scope].arguments = Some(format!("{{{}}}", shown.join(", ")));
             this.move_into_host_of(&entities);
             if !is_early {
                 this.instantiate_all();
@@ -361,5 +364,43 @@ impl<'a> Instantiator<'_, 'a> {
             },
             _ => (String::new(), true),
         }
+    }
+
+    /// An argument as it stands in the name of an instance.
+    fn shown_argument(&self, argument: &Entity<'a>) -> String {
+        let shown = match argument {
+            Entity::TypeAlias(spec) => Some(match (spec.ty, spec.lengths.first()) {
+                (Type::Derived(id), _) => self.program[id].name.clone(),
+                (Type::Character(1), Some(Length::Explicit(length))) if let Some(length) = length.as_integer() => {
+                    format!("character({length})")
+                }
+                (ty, _) => self.type_name(ty),
+            }),
+            Entity::Variable(id) => match self.program[*id].declaration.initial.as_ref().map(|value| &value.kind) {
+                Some(ExprKind::Constant(value)) => Some(shown_value(value)),
+                _ => None,
+            },
+            Entity::Procedure(id) => match self[*id].forward {
+                Some(Forward::Specific(target)) => Some(self.program[target].name.clone()),
+                Some(Forward::Operation(key)) => Some(describe::key(key)),
+                Some(Forward::Intrinsic(_, name)) => Some(name.to_owned()),
+                _ => Some(self.program[*id].name.clone()),
+            },
+            _ => None,
+        };
+        shown.unwrap_or_else(|| "?".to_owned())
+    }
+}
+
+fn shown_value(value: &Value) -> String {
+    const LONGEST: usize = 16;
+    match value {
+        Value::Integer(number) => number.to_string(),
+        Value::Logical(truth) => format!(".{truth}."),
+        Value::Character(text) if text.len() <= 4 * LONGEST => format!("'{}'", String::from_utf8_lossy(text)),
+        Value::Array(array) if array.elements.len() <= LONGEST => {
+            format!("[{}]", array.elements.iter().map(shown_value).collect::<Vec<_>>().join(", "))
+        }
+        _ => "...".to_owned(),
     }
 }
