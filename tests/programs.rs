@@ -9,13 +9,25 @@
 //! | `! compile-error: TEXT`, `! runtime-error: TEXT`, `! warning: TEXT` | A message with that text is reported on this line, or on line N if the text starts with the number N. |
 //!
 //! A program with no expectations checks itself, and must exit with 0. A `.stderr` file beside a program holds
-//! its whole message in the human format; set `FVM_BLESS=1` to rewrite those.
+//! its whole message in the human format; set `FVM_BLESS=1` to rewrite those. Each run has a time limit.
+
+mod support;
 
 use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::Output;
 
 use libtest_mimic::{Arguments, Failed, Trial};
+
+/// The name and options of each tier. In `warm`, code is compiled after a few iterations, from a profile that is still
+/// incomplete, so that loops are entered while they run and guards fail.
+const TIERS: [(&str, &str); 4] = [
+    ("off", "--jit=off"),
+    ("auto", "--jit=auto"),
+    ("warm", "--jit=auto --jit-threshold=20 --disable=background"),
+    ("eager", "--jit=eager"),
+];
 
 /// Each comment that starts with `! key:`, with its line number.
 fn directives<'t>(text: &'t str, key: &str) -> Vec<(usize, &'t str)> {
@@ -24,22 +36,20 @@ fn directives<'t>(text: &'t str, key: &str) -> Vec<(usize, &'t str)> {
     values.map(|(number, value)| (number, value.strip_prefix(' ').unwrap_or(value))).collect()
 }
 
-fn run(path: &Path, text: &str, options: &[&str]) -> Result<Output, Failed> {
+fn run(path: &Path, text: &str, options: &str) -> Result<Output, Failed> {
     let scratch = tempfile::tempdir()?;
-    let mut child = Command::new(env!("CARGO_BIN_EXE_fvm"))
-        .arg("run")
-        .args(options)
+    let mut child = support::command(&scratch, &format!("run {options}"))
         .arg(path)
         .args(directives(text, "flags").iter().flat_map(|(_, flags)| flags.split_whitespace()))
-        .current_dir(scratch.path())
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
         .spawn()?;
     let input: String = directives(text, "in").iter().map(|(_, line)| format!("{line}\n")).collect();
     // The program need not read its input.
     _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
-    Ok(child.wait_with_output()?)
+    let output = child.wait_with_output()?;
+    if output.status.signal() == Some(libc::SIGALRM) {
+        return Err(format!("still running after {} seconds", support::TIME_LIMIT).into());
+    }
+    Ok(output)
 }
 
 fn check_messages(path: &Path, text: &str, stderr: &str) -> Result<(), Failed> {
@@ -73,7 +83,7 @@ fn check_snapshot(path: &Path, text: &str, tier: &str) -> Result<(), Failed> {
     let snapshot = path.with_extension("stderr");
     let Ok(expected) = std::fs::read_to_string(&snapshot) else { return Ok(()) };
     let folder = format!("{}/", path.parent().unwrap_or(path).display());
-    let actual = String::from_utf8_lossy(&run(path, text, &[tier])?.stderr).replace(&folder, "");
+    let actual = String::from_utf8_lossy(&run(path, text, tier)?.stderr).replace(&folder, "");
     if std::env::var_os("FVM_BLESS").is_some() {
         return Ok(std::fs::write(snapshot, actual)?);
     }
@@ -81,7 +91,7 @@ fn check_snapshot(path: &Path, text: &str, tier: &str) -> Result<(), Failed> {
 }
 
 fn check(path: &Path, text: &str, tier: &str) -> Result<(), Failed> {
-    let output = run(path, text, &[tier, "--message-format=short"])?;
+    let output = run(path, text, &format!("{tier} --message-format=short"))?;
     let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     let has = |key| !directives(text, key).is_empty();
     let status = match directives(text, "status").first() {
@@ -135,12 +145,11 @@ fn main() {
     let mut trials = Vec::new();
     for path in paths {
         let text = String::from_utf8_lossy(&std::fs::read(&path).unwrap_or_default()).into_owned();
-        let tiers =
-            if directives(&text, "compile-error").is_empty() { &["off", "auto", "eager"][..] } else { &["off"] };
-        for tier in tiers {
+        let tiers = if directives(&text, "compile-error").is_empty() { &TIERS[..] } else { &TIERS[..1] };
+        for (tier, options) in tiers {
             let name = format!("{}::{tier}", path.strip_prefix(root).unwrap_or(&path).display());
             let (path, text) = (path.clone(), text.clone());
-            trials.push(Trial::test(name, move || check(&path, &text, &format!("--jit={tier}"))));
+            trials.push(Trial::test(name, move || check(&path, &text, options)));
         }
     }
     libtest_mimic::run(&Arguments::from_args(), trials).exit();

@@ -2,10 +2,14 @@
 #![allow(dead_code, reason = "each test uses a part")]
 
 use std::io::Write;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
 use tempfile::TempDir;
+
+/// The seconds after which SIGALRM ends a command, so that a hang fails one test and not the whole run.
+pub const TIME_LIMIT: u32 = 120;
 
 pub struct Outcome {
     pub status: i32,
@@ -35,6 +39,13 @@ pub fn command(folder: impl AsRef<Path>, words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_fvm"));
     command.args(words.split(' ')).current_dir(folder);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let set_alarm = || {
+        // SAFETY: `alarm` has no preconditions.
+        unsafe { libc::alarm(TIME_LIMIT) };
+        Ok(())
+    };
+    // SAFETY: `alarm` may be called between `fork` and `exec`.
+    unsafe { command.pre_exec(set_alarm) };
     command
 }
 
