@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::ffi::OsString;
 use std::io::{IsTerminal, Read, Write};
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use fvm_stdlib::{Permissions, Surroundings};
@@ -32,11 +33,14 @@ impl Environment {
         environment
     }
 
-    /// Connects the three standard units to this process's streams.
+    /// Connects the three standard units to this process's streams. Output appears while the program runs, and input
+    /// that comes from a file can be rewound.
     pub fn inherit_streams(self) -> Self {
         let (input, output, error) = (std::io::stdin(), std::io::stdout(), std::io::stderr());
         let terminals = [input.is_terminal(), output.is_terminal(), error.is_terminal()];
+        let input_file = input.as_fd().try_clone_to_owned().ok().map(std::fs::File::from);
         let mut environment = self.stdin(input).stdout(output).stderr(error);
+        (environment.surroundings.input_file, environment.surroundings.output_is_watched) = (input_file, true);
         environment.surroundings.terminals = terminals;
         environment
     }
@@ -44,14 +48,14 @@ impl Environment {
     /// Where standard input comes from. A read that blocks cannot be interrupted.
     pub fn stdin(mut self, reader: impl Read + Send + 'static) -> Self {
         self.surroundings.input = Some(Box::new(reader));
-        self.surroundings.terminals[0] = false;
+        (self.surroundings.terminals[0], self.surroundings.input_file) = (false, None);
         self
     }
 
     /// Where standard output goes. It is flushed when a call into the instance returns.
     pub fn stdout(mut self, writer: impl Write + Send + 'static) -> Self {
         self.surroundings.output = Some(Box::new(writer));
-        self.surroundings.terminals[1] = false;
+        (self.surroundings.terminals[1], self.surroundings.output_is_watched) = (false, false);
         self
     }
 
@@ -84,6 +88,18 @@ impl Environment {
     /// Lets the program run shell commands, which can do whatever this process can.
     pub fn allow_commands(mut self) -> Self {
         self.surroundings.permissions.commands = true;
+        self
+    }
+
+    /// Whether unformatted files have the opposite of this machine's byte order, unless their OPEN has CONVERT=.
+    pub fn swap_bytes(mut self, swap: bool) -> Self {
+        self.surroundings.swaps_bytes = swap;
+        self
+    }
+
+    /// Whether a sequential file may be read or extended after a READ has met its end, as old compilers allowed.
+    pub fn pass_end_of_file(mut self, allowed: bool) -> Self {
+        self.surroundings.may_pass_end_of_file = allowed;
         self
     }
 

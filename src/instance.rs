@@ -7,7 +7,7 @@ use fvm_stdlib::State;
 
 use crate::embed::{Catalog, Parts, View};
 use crate::watchdog::Deadline;
-use crate::{Caller, Context, Environment, Error, Input, Program, Result, Value};
+use crate::{Caller, Context, Environment, Error, ErrorKind, Input, Program, Result, Value};
 
 /// One copy of a program's variables, heap and open files. Dropping it frees them all, and runs no final subroutine.
 pub struct Instance {
@@ -36,8 +36,9 @@ impl Instance {
     /// A fresh instance with what `environment` grants.
     pub fn with_environment(program: &Program, environment: Environment) -> Result<Self> {
         let Environment { surroundings, time_limit, data } = environment;
-        let limit = surroundings.memory_limit;
-        let mut machine = fvm_vm::Instance::new(program.linked.clone(), limit, Box::new(State::new(surroundings)))
+        // A program that may use files can reach the process's memory anyway.
+        let allowance = fvm_vm::Allowance { limit: surroundings.memory_limit, trusted: surroundings.permissions.files };
+        let mut machine = fvm_vm::Instance::new(program.linked.clone(), allowance, Box::new(State::new(surroundings)))
             .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
         machine.host_data = data;
         let deadline = time_limit.map(|limit| Deadline {
@@ -56,7 +57,11 @@ impl Instance {
         if self.machine.program().main.is_none() {
             return Err(Error::usage("there is no main program to run"));
         }
-        let outcome = self.caller().enter(fvm_vm::Instance::run_main);
+        let mut outcome = self.caller().enter(fvm_vm::Instance::run_main);
+        let has_ended = outcome.as_ref().err().is_none_or(|error| matches!(error.kind(), ErrorKind::Stop { .. }));
+        while let Some(handler) = self.machine.state::<State>().0.exit_handlers().pop().filter(|_| has_ended) {
+            outcome = self.caller().enter(|machine| machine.call_value(&[handler], &mut [])).and(outcome);
+        }
         outcome.and(self.machine.state::<State>().0.finish().map_err(|error| Error::output(&error)))
     }
 

@@ -39,12 +39,19 @@ pub struct Surroundings {
     /// The command's name, then its arguments.
     pub arguments: Vec<Vec<u8>>,
     pub input: Option<Box<dyn Read + Send>>,
+    /// What `input` reads from. If that is a regular file, it can be rewound.
+    pub input_file: Option<std::fs::File>,
     pub output: Option<Box<dyn Write + Send>>,
+    /// Output is to appear while the program runs, for which a thread may write to `output`.
+    pub output_is_watched: bool,
     pub error: Option<Box<dyn Write + Send>>,
     /// Which of the three streams are terminals. Output to a terminal is not held back.
     pub terminals: [bool; 3],
     /// Bounds the records that input/output holds outside the instance's memory.
     pub memory_limit: Option<u64>,
+    /// Unformatted files have the other byte order, unless OPEN says which.
+    pub swaps_bytes: bool,
+    pub may_pass_end_of_file: bool,
 }
 
 /// What the natives keep for one instance.
@@ -83,6 +90,16 @@ impl State {
     /// Ends the records that are still open and closes the files, as at the end of a program.
     pub fn finish(&mut self) -> std::io::Result<()> {
         self.io.close_all()
+    }
+
+    /// The procedure values to call when the program ends, the last first.
+    pub fn exit_handlers(&mut self) -> &mut Vec<u64> {
+        &mut self.system.exit_handlers
+    }
+
+    /// Sets what IERRNO gives.
+    pub fn set_last_error(&mut self, number: i32) {
+        self.system.last_error = number;
     }
 
     /// Whether the program stopped because nobody reads its output any more.

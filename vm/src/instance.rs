@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use crate::bytecode::{ForeignId, ProcId, Program, layout};
 use crate::types::LenInstances;
-use crate::{Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
+use crate::{Allowance, Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
 
 pub struct Instance {
     pub memory: Memory,
@@ -31,9 +31,9 @@ pub struct Instance {
 
 impl Instance {
     /// The program's initializer runs before the first call.
-    pub fn new(linked: Arc<Linked>, memory_limit: Option<u64>, state: Box<dyn Any + Send>) -> Result<Self> {
+    pub fn new(linked: Arc<Linked>, allowance: Allowance, state: Box<dyn Any + Send>) -> Result<Self> {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
-        let memory = Memory::new(linked.program.static_size, memory_limit, linked.options.confined)?;
+        let memory = Memory::new(linked.program.static_size, allowance, linked.options.confined)?;
         let (register_top, serial) = (memory.region.register_stack().start, SERIALS.fetch_add(1, Relaxed));
         let (len_instances, host_data, running, initialized) = Default::default();
         let state_type = (*state).type_id();
@@ -164,12 +164,25 @@ impl Instance {
         interpreter::run(self, procedure, args, results)
     }
 
-    /// Fails if an interrupt is waiting, or the machine stack is nearly full.
+    /// Fails if an interrupt is waiting, and calls the program's handlers of the signals that have arrived.
     #[inline]
-    pub fn check_stack(&self) -> Result<()> {
+    pub fn poll(&mut self) -> Result<()> {
+        if self.memory.machine_limit() == u64::MAX { self.attend() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn attend(&mut self) -> Result<()> {
+        self.memory.poll()?;
+        let signals = self.memory.region.take_signals();
+        signals.into_iter().try_for_each(|(number, handler)| self.call_value(&[handler, number], &mut []))
+    }
+
+    /// The same, and fails also if the machine stack is nearly full.
+    #[inline]
+    pub fn check_stack(&mut self) -> Result<()> {
         let limit = self.memory.machine_limit();
         match limit {
-            u64::MAX => self.memory.poll(),
+            u64::MAX => self.poll(),
             _ if (psm::stack_pointer() as u64) < limit => Err(Fault::stack_overflow()),
             _ => Ok(()),
         }

@@ -19,7 +19,7 @@ pub use disassemble::disassemble;
 pub use error::{Fault, FaultKind, Result, StackFrame};
 pub use instance::Instance;
 pub use link::{LinkError, Linked};
-pub use memory::{Interrupter, Memory};
+pub use memory::{Allowance, Interrupter, Memory};
 pub use native::{Foreign, Implementation, Native};
 pub use options::Options;
 pub use verify::verify;

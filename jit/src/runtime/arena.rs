@@ -16,7 +16,10 @@ pub struct Arena {
 
 impl Arena {
     pub fn new() -> Option<Self> {
-        Some(Self { memory: MmapOptions::new().len(SIZE).no_reserve_swap().map_anon().ok()?, used: 0, pieces: 0 })
+        let map = |size| MmapOptions::new().len(size).no_reserve_swap().map_anon().ok();
+        // Under `ulimit -v`, as much again must be left for compiling.
+        let size = (0..8).map(|halvings| SIZE >> halvings).find(|&size| map(2 * size).is_some())?;
+        Some(Self { memory: map(size)?, used: 0, pieces: 0 })
     }
 
     /// The code's address, or `None` if the arena is full or the system forbids executable memory.
@@ -24,7 +27,7 @@ impl Arena {
         let length = code.bytes.len().next_multiple_of(PAGE);
         // Pieces start at different places in their pages, or they would all compete for the same cache sets.
         let skip = self.pieces * 7 % ((length - code.bytes.len()) / 64 + 1) * 64;
-        if length > SIZE - self.used {
+        if length > self.memory.len() - self.used {
             return None;
         }
         let pages = self.memory.as_ptr().wrapping_add(self.used).cast_mut();

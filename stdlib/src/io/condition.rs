@@ -10,10 +10,10 @@ pub mod code {
     pub const CONFLICT: i32 = 5001;
     pub const BAD_OPTION: i32 = 5002;
     pub const MISSING_OPTION: i32 = 5003;
-    pub const ALREADY_OPEN: i32 = 5004;
     pub const BAD_UNIT: i32 = 5005;
     pub const FORMAT: i32 = 5006;
     pub const BAD_ACTION: i32 = 5007;
+    pub const BAD_MARKER: i32 = 5009;
     pub const BAD_VALUE: i32 = 5010;
     pub const OVERFLOW: i32 = 5011;
     pub const LONG_RECORD: i32 = 5015;

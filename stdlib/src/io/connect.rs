@@ -3,6 +3,7 @@
 use std::fs::{File, Metadata, OpenOptions};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind, IsTerminal};
+use std::os::fd::AsFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
 use fvm_vm::Memory;
@@ -65,7 +66,7 @@ struct Request {
     record_length: Option<i64>,
     asynchronous: bool,
     utf8: bool,
-    swap_bytes: bool,
+    swap_bytes: Option<bool>,
 }
 
 impl Request {
@@ -84,7 +85,7 @@ impl Request {
             record_length: given.integer(memory, S::Recl),
             asynchronous: given.choice(memory, S::Asynchronous, YES_OR_NO, "OPEN")? == Some(true),
             utf8: given.choice(memory, S::Encoding, &[("DEFAULT", false), ("UTF-8", true)], "OPEN")? == Some(true),
-            swap_bytes: given.choice(memory, S::Convert, CONVERSIONS, "OPEN")? == Some(true),
+            swap_bytes: given.choice(memory, S::Convert, CONVERSIONS, "OPEN")?,
         })
     }
 
@@ -100,7 +101,6 @@ impl Request {
             (Some(Access::Direct), _) if self.position.is_some() => {
                 fail(code::BAD_OPTION, "Cannot use POSITION with direct access files")
             }
-            (Some(Access::Stream), Some(_)) => fail(code::CONFLICT, "RECL parameter not allowed with STREAM access"),
             (_, Some(..=0)) => fail(code::BAD_OPTION, "RECL parameter is non-positive in OPEN statement"),
             _ if self.status == Some(Status::Scratch) && self.file.is_some() => {
                 fail(code::BAD_OPTION, "FILE parameter must not be present in OPEN statement")
@@ -127,10 +127,22 @@ fn open_file(name: &[u8], status: Status, (read, write): (bool, bool)) -> io::Re
 }
 
 /// A file that disappears when it is closed.
-fn scratch_file() -> io::Result<File> {
-    let path = std::env::temp_dir().join(format!("fvm-{:016x}", RandomState::new().hash_one(std::process::id())));
+fn scratch_file(folder: Option<std::path::PathBuf>) -> io::Result<File> {
+    let path = folder
+        .unwrap_or_else(std::env::temp_dir)
+        .join(format!("fvm-{:016x}", RandomState::new().hash_one(std::process::id())));
     let file = open_file(path.as_os_str().as_encoded_bytes(), Status::Scratch, (true, true))?;
     std::fs::remove_file(path).map(|()| file)
+}
+
+/// The process's own output, if that is what is named. Opening it anew would write over a file that it leads to.
+fn standard_stream(name: &[u8]) -> Option<io::Result<File>> {
+    let descriptor = match name {
+        b"/dev/stdout" => io::stdout().as_fd().try_clone_to_owned(),
+        b"/dev/stderr" => io::stderr().as_fd().try_clone_to_owned(),
+        _ => return None,
+    };
+    Some(descriptor.map(File::from))
 }
 
 fn reposition(unit: &mut Unit, position: Option<Position>) -> io::Result<()> {
@@ -183,7 +195,7 @@ impl Io {
         if request.access == Some(Access::Direct) && request.record_length.is_none() {
             return fail(code::MISSING_OPTION, "Missing RECL parameter in OPEN statement");
         }
-        let modes = Modes::default().with(memory, given, "OPEN")?;
+        let modes = self.settings.modes.with(memory, given, "OPEN")?;
         self.disconnect(number)?;
         let unit = self.connect(number, request)?;
         (unit.formatted, unit.modes) = (Some(formatted), modes);
@@ -198,9 +210,13 @@ impl Io {
                 let message = "Unit number is negative and unit was not already opened with OPEN(NEWUNIT=...)";
                 return fail(code::BAD_OPTION, message);
             }
+            // So is a standard unit that was closed, unless there can be no such file.
             match self.displaced.remove(&number) {
-                Some(standard) => _ = self.units.insert(number, standard),
-                None => self.connect(number, Request::default())?.formatted = None,
+                Some(standard) if !self.may_use_files => _ = self.units.insert(number, standard),
+                standard => {
+                    self.displaced.extend(standard.map(|standard| (number, standard)));
+                    self.connect(number, Request::default())?.formatted = None;
+                }
             }
         }
         self.units.get_mut(&number).map_or_else(|| fail(code::BAD_UNIT, "Bad unit number"), |unit| Ok(&mut **unit))
@@ -217,14 +233,16 @@ impl Io {
             );
         }
         let mut action = request.action.unwrap_or((true, true));
-        if let Some(other) =
-            self.unit_of_file(&name).filter(|_| status != Status::Scratch).map(|other| &self.units[&other])
-            && other.stream.is_regular()
-            && (other.can_write || action.1)
-        {
-            return fail(code::ALREADY_OPEN, "File already opened in another unit");
+        let existed = self.file_metadata(&name).is_some();
+        if let Some(other) = self.unit_of_file(&name).and_then(|other| self.units.get_mut(&other)) {
+            other.stream.flush()?;
         }
-        let mut file = if status == Status::Scratch { scratch_file() } else { open_file(&name, status, action) };
+        let standard = standard_stream(&name);
+        let is_standard_stream = standard.is_some();
+        let mut file = standard.unwrap_or_else(|| match status {
+            Status::Scratch => scratch_file(self.settings.scratch_folder.clone()),
+            _ => open_file(&name, status, action),
+        });
         for fallback in [(true, false), (false, true)] {
             let refused =
                 |error: &io::Error| matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem);
@@ -242,15 +260,18 @@ impl Io {
             )
         })?;
         let is_terminal = file.is_terminal();
-        let device = if file.metadata()?.is_file() { Device::File(file) } else { Device::Special(file) };
+        let is_regular = !is_standard_stream && file.metadata()?.is_file();
+        let device = if is_regular { Device::File(file) } else { Device::Special(file) };
         let mut unit = Unit::new(Stream::new(device), self.record_limit);
         unit.name = (status != Status::Scratch).then_some(name);
         unit.access = request.access.unwrap_or(Access::Sequential);
-        unit.record_length = request.record_length.map_or(unit.record_length, |length| length as u64);
-
+        unit.record_length = request.record_length.map_or(self.settings.record_length, |length| length as u64);
+        // A special file is written at once, so that a failure is the statement's own.
+        unit.is_unbuffered = !is_regular || self.settings.files_are_unbuffered;
+        (unit.was_created, unit.modes) = (!existed && status == Status::Unknown, self.settings.modes);
         (unit.can_read, unit.can_write) = action;
         (unit.is_terminal, unit.asynchronous) = (is_terminal, request.asynchronous);
-        (unit.utf8, unit.swap_bytes) = (request.utf8, request.swap_bytes);
+        (unit.utf8, unit.swap_bytes) = (request.utf8, self.settings.swaps_bytes(number, request.swap_bytes));
         reposition(&mut unit, request.position)?;
         Ok(self.units.entry(number).insert(unit).into_mut())
     }
@@ -268,7 +289,7 @@ impl Io {
         let delete = given.choice(memory, Specifier::Status, &[("KEEP", false), ("DELETE", true)], "CLOSE")?;
         let number = given.unit(memory)?.unwrap_or(-1);
         let Some(unit) = self.units.get(&number).filter(|unit| unit.internal.is_none()) else { return Ok(()) };
-        let name = unit.name.clone().filter(|_| unit.stream.is_regular());
+        let name = unit.name.clone().filter(|_| unit.stream.is_regular() && !unit.is_standard);
         let keeps_scratch = delete == Some(false) && unit.name.is_none();
         self.disconnect(number)?;
         match name {

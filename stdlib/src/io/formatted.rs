@@ -132,8 +132,10 @@ impl Active<'_> {
                 Step::BlankIsZero(zero) => modes.blank_is_zero = zero,
                 Step::DecimalComma(comma) => modes.decimal_comma = comma,
                 Step::Round(round) => modes.round = round,
-                Step::NoAdvance => self.transfer.advancing &= self.transfer.reading,
-                Step::Colon => {}
+                Step::NoAdvance if !self.transfer.reading => {
+                    (self.transfer.advancing, unit.ends_with_dollar) = (false, true)
+                }
+                Step::NoAdvance | Step::Colon => {}
             }
         }
     }
@@ -142,6 +144,7 @@ impl Active<'_> {
         self.run_format(false)?;
         if self.transfer.reading && !self.transfer.advancing && self.unit.at > 0 {
             self.unit.load(self.memory)?;
+            self.unit.load_up_to(self.memory, self.unit.at)?;
         }
         Ok(())
     }
@@ -229,19 +232,26 @@ impl Active<'_> {
     fn take_field(&mut self, width: usize, ends_at_comma: bool) -> Attempt<(std::ops::Range<usize>, bool)> {
         let unit = &mut *self.unit;
         unit.load(self.memory)?;
+        let end = unit.at.saturating_add(width);
+        unit.load_up_to(self.memory, end)?;
+        if unit.has_return {
+            unit.end_record_at_return(end)?;
+        }
         let start = unit.at.min(unit.text.len());
-        let mut field = start..unit.at.saturating_add(width).min(unit.text.len());
+        let mut field = start..end.min(unit.text.len());
         let separator = u32::from(self.transfer.modes.separator());
         let comma = ends_at_comma.then(|| unit.text[field.clone()].iter().position(|&it| it == separator)).flatten();
         field.end = comma.map_or(field.end, |length| start + length);
         unit.at = unit.at.saturating_add(comma.map_or(width, |length| length + 1));
-        self.transfer.size += field.len() as u64;
         let is_short = comma.is_none() && field.len() < width;
         let is_last = matches!(unit.progress, Progress::Reading { terminated: false, .. });
         match () {
             _ if is_short && is_last && field.is_empty() && !self.transfer.advancing => unit.meet_end(),
             _ if is_short && self.transfer.modes.no_padding => end_of_record(),
-            _ => Ok((field, is_short)),
+            _ => {
+                self.transfer.size += field.len() as u64;
+                Ok((field, is_short))
+            }
         }
     }
 

@@ -104,7 +104,9 @@ fn about_connection(specifier: S, unit: &mut Unit) -> Attempt<Answer> {
         }
         S::Nextrec => Answer::Number(0),
         S::Pos => Answer::Number(unit.offset() as i64 + 1),
-        S::Size => Answer::Number(if unit.is_standard { -1 } else { unit.stream.size()? as i64 }),
+        S::Size => {
+            Answer::Number(if unit.is_standard && !unit.stream.has_size() { -1 } else { unit.stream.size()? as i64 })
+        }
         S::Position => Answer::Word(match unit.positioned {
             _ if unit.access == Access::Direct => "UNDEFINED",
             "" if unit.offset() == 0 && unit.end != End::After => "REWIND",

@@ -4,6 +4,7 @@
 //! looks at a record that it does not need.
 
 use super::modes::Modes;
+use super::record_input::reserve;
 use super::transfer::{Active, Style};
 use super::unit::Progress;
 use super::{Attempt, code, fail, number_input as input};
@@ -22,6 +23,15 @@ enum Form {
     Quoted,
     /// In parentheses, with the second part from this index on.
     Pair(usize),
+    /// A defined procedure has read it, so `value` does not have it.
+    Unread,
+}
+
+/// A position in a record.
+#[derive(Clone, Copy, Default)]
+struct Mark {
+    record: u64,
+    at: usize,
 }
 
 #[derive(Default)]
@@ -32,6 +42,8 @@ pub struct ListInput {
     ended: bool,
     /// How many more items get the last value.
     pub repeats: u64,
+    /// Where that value starts, after its repeat count.
+    start: Mark,
     form: Form,
     value: Vec<u32>,
 }
@@ -43,19 +55,25 @@ impl Active<'_> {
         self.unit.text.get(self.unit.at).map_or(END_OF_RECORD, |&character| narrow(character))
     }
 
-    /// Skips blanks and the ends of records, and in a namelist comments. Gives the next character.
+    /// Skips blanks and the ends of records, and in a namelist comments. Gives the next character. The record is loaded
+    /// up to the next blank or separator, and for a namelist wholly.
     pub(super) fn skip_space(&mut self) -> Attempt<u8> {
+        let in_namelist = self.transfer.style == Style::Namelist;
         loop {
             self.unit.load(self.memory)?;
-            while self.unit.at < self.unit.text.len() && self.peek().is_ascii_whitespace() {
-                self.unit.at += 1;
+            self.unit.at = self.unit.find(self.memory, |character| !narrow(character).is_ascii_whitespace())?;
+            if self.unit.has_more() && in_namelist {
+                self.unit.load_up_to(self.memory, usize::MAX)?;
+            } else if self.unit.has_more() {
+                let separator = self.transfer.modes.separator();
+                self.unit.find(self.memory, |it| narrow(it).is_ascii_whitespace() || narrow(it) == separator)?;
             }
             match self.peek() {
-                END_OF_RECORD => {}
-                b'!' if self.transfer.style == Style::Namelist => {}
+                END_OF_RECORD => self.unit.skip_record(self.memory)?,
+                // The lines of an internal file may be separated by line feeds.
+                b'!' if in_namelist => self.unit.at = self.unit.find(self.memory, |it| it == b'\n'.into())?,
                 next => return Ok(next),
             }
-            self.unit.skip_record(self.memory)?;
         }
     }
 
@@ -85,13 +103,47 @@ impl Active<'_> {
     }
 
     /// At the end of a child statement, whose parent cannot know that a value was just read.
-    pub(super) fn take_separator(&mut self) {
+    pub(super) fn take_separator(&mut self) -> Attempt<()> {
         if self.transfer.input.after_value && self.unit.progress != Progress::BetweenRecords {
-            let blanks = self.unit.text.iter().skip(self.unit.at).take_while(|&&character| character == 32).count();
-            let next = self.unit.text.get(self.unit.at + blanks);
-            self.unit.separator_taken = next.is_some_and(|&next| self.is_separator(narrow(next)));
-            self.unit.at += if self.unit.separator_taken { blanks + 1 } else { 0 };
+            let next = self.unit.find(self.memory, |character| character != b' '.into())?;
+            self.unit.separator_taken = self.unit.text.get(next).is_some_and(|&next| self.is_separator(narrow(next)));
+            self.unit.at = if self.unit.separator_taken { next + 1 } else { self.unit.at };
         }
+        Ok(())
+    }
+
+    /// Goes to the value that a defined procedure is to read. Returns false if it is null or the input has ended.
+    pub(super) fn find_defined_value(&mut self) -> Attempt<bool> {
+        if self.transfer.input.repeats == 0 {
+            if !self.pass_separator()? {
+                return Ok(false);
+            }
+            self.begin_value()?;
+        } else if self.transfer.input.form != Form::Null {
+            self.return_to_value()?;
+        }
+        let is_null = self.ends_value(self.peek());
+        self.transfer.input.repeats -= 1;
+        self.transfer.input.form = if is_null { Form::Null } else { Form::Unread };
+        Ok(!is_null)
+    }
+
+    /// Takes the repeat count of a value.
+    fn begin_value(&mut self) -> Attempt<()> {
+        self.transfer.input.repeats = self.repeat_count()?;
+        self.transfer.input.start = Mark { record: self.unit.records_left, at: self.unit.at };
+        self.transfer.input.after_value = true;
+        Ok(())
+    }
+
+    /// Goes back to read a repeated value again.
+    fn return_to_value(&mut self) -> Attempt<()> {
+        let Mark { record, at } = self.transfer.input.start;
+        if record != self.unit.records_left {
+            return self.bad("A repeated value spans records in");
+        }
+        (self.unit.at, self.transfer.input.after_value) = (at, true);
+        Ok(())
     }
 
     fn bad<T>(&self, what: &str) -> Attempt<T> {
@@ -114,17 +166,21 @@ impl Active<'_> {
         }
     }
 
-    fn take_until(&mut self, stops: impl Fn(&Self, u8) -> bool) {
+    fn take_until(&mut self, stops: impl Fn(&Self, u8) -> bool) -> Attempt<()> {
         while !stops(self, self.peek()) {
+            reserve(&mut self.transfer.input.value, 1)?;
             self.transfer.input.value.push(self.unit.text[self.unit.at]);
             self.unit.at += 1;
         }
+        Ok(())
     }
 
     fn quoted(&mut self, quote: u8) -> Attempt<()> {
         self.unit.at += 1;
         loop {
-            self.take_until(|active, byte| byte == quote || active.unit.at >= active.unit.text.len());
+            let end = self.unit.find(self.memory, |character| character == quote.into())?;
+            self.unit.load_up_to(self.memory, end + 2)?;
+            self.take_until(|active, _| active.unit.at >= end)?;
             if self.transfer.input.value.len() as u64 > self.unit.record_limit {
                 return self.bad("Too long a string in");
             }
@@ -149,7 +205,7 @@ impl Active<'_> {
             middle = self.transfer.input.value.len();
             self.unit.at += 1;
             self.skip_space()?;
-            self.take_until(|active, byte| active.ends_value(byte) || byte == b')' && !active.in_parentheses(middle));
+            self.take_until(|active, byte| active.ends_value(byte) || byte == b')' && !active.in_parentheses(middle))?;
             if self.skip_space()? != closer {
                 return self.bad("Bad complex value in");
             }
@@ -163,10 +219,8 @@ impl Active<'_> {
         self.transfer.input.value[start..].iter().rfind(|&&it| it == 40 || it == 41) == Some(&40)
     }
 
-    fn next_value(&mut self, category: Category) -> Attempt<()> {
+    fn take_value(&mut self, category: Category) -> Attempt<()> {
         self.transfer.input.value.clear();
-        self.transfer.input.repeats = self.repeat_count()?;
-        self.transfer.input.after_value = true;
         let is_string = category == Category::Character;
         self.transfer.input.form = match self.peek() {
             next if self.ends_value(next) => Form::Null,
@@ -174,7 +228,7 @@ impl Active<'_> {
             b'(' if !is_string => self.pair()?,
             _ => {
                 let in_namelist = self.transfer.style == Style::Namelist;
-                self.take_until(|active, byte| active.ends_value(byte) || in_namelist && matches!(byte, b'&' | b'$'));
+                self.take_until(|active, byte| active.ends_value(byte) || in_namelist && matches!(byte, b'&' | b'$'))?;
                 Form::Bare
             }
         };
@@ -186,12 +240,17 @@ impl Active<'_> {
             if !self.pass_separator()? {
                 return Ok(());
             }
-            self.next_value(item.category)?;
+            self.begin_value()?;
+            self.take_value(item.category)?;
+        } else if self.transfer.input.form == Form::Unread {
+            self.return_to_value()?;
+            self.take_value(item.category)?;
         }
         self.transfer.input.repeats -= 1;
         let (ListInput { form, value, .. }, field) = (&self.transfer.input, &mut self.transfer.field);
         let modes = Modes { blank_is_zero: false, scale: 0, ..self.transfer.modes };
         field.clear();
+        reserve(field, value.len())?;
         field.extend(value.iter().map(|&character| narrow(character)));
         let real = |text: &[u8]| {
             let unsigned = text.strip_prefix(b"+").or(text.strip_prefix(b"-")).unwrap_or(text);

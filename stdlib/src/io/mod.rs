@@ -1,7 +1,7 @@
 //! Input/output. Where the standard leaves a choice, it is gfortran's.
 //!
 //! A statement is a [`Frame`] that collects specifiers. Data moves between items and a unit's current
-//! record, which is held whole, so that tabs and list-directed lookahead never touch the file.
+//! formatted record, which is held from its start, so that tabs and lookahead never touch the file.
 
 mod condition;
 mod connect;
@@ -17,6 +17,9 @@ mod number_input;
 mod number_output;
 mod object;
 mod position;
+mod record_input;
+mod relay;
+mod settings;
 mod stream;
 mod transfer;
 mod unformatted;
@@ -29,6 +32,8 @@ use condition::{Attempt, Condition, Trouble, code, fail};
 use fvm_vm::native::{self, Implementation};
 use fvm_vm::{Fault, Instance, Memory, Result};
 use hashbrown::HashMap;
+use relay::Relay;
+use settings::Settings;
 use stream::{Device, Stream};
 use transfer::Transfer;
 use unit::Unit;
@@ -41,11 +46,13 @@ const ERROR_UNIT: i32 = 0;
 const INPUT_UNIT: i32 = 5;
 const OUTPUT_UNIT: i32 = 6;
 /// gfortran's record length when none is given.
-const DEFAULT_RECORD_LENGTH: u64 = 1 << 30;
+const DEFAULT_RECORD_LENGTH: u64 = i32::MAX as u64;
+/// The most characters of a formatted record that are held.
+const MAX_HELD: u64 = 1 << 30;
 
 pub struct Io {
     units: HashMap<i32, Box<Unit>>,
-    /// The standard units that a program has closed or reconnected. `*` and messages still reach them.
+    /// The standard units that a program has closed or reconnected. Messages still reach them.
     displaced: HashMap<i32, Box<Unit>>,
     /// The statements in progress are the first `depth`. The rest keep their buffers for later ones.
     frames: Vec<Frame>,
@@ -53,6 +60,7 @@ pub struct Io {
     /// An internal unit that is not in use, kept for its buffers.
     spare_unit: Option<Box<Unit>>,
     formats: HashMap<Vec<u8>, Arc<format::Format>>,
+    settings: Settings,
     may_use_files: bool,
     /// The most characters or bytes in a record that is held in memory.
     record_limit: u64,
@@ -130,18 +138,24 @@ impl Specifiers {
 impl Io {
     pub fn new(surroundings: Surroundings) -> Self {
         let record_limit = surroundings.memory_limit.map_or(u64::MAX, |limit| limit / 8);
-        let output = |writer: Option<Box<dyn std::io::Write + Send>>| {
-            Device::Writer(writer.unwrap_or_else(|| Box::new(std::io::sink())))
-        };
-        let input = Device::Reader(surroundings.input.unwrap_or_else(|| Box::new(std::io::empty())));
+        let settings = Settings::new(&surroundings);
+        let writer =
+            |writer: Option<Box<dyn std::io::Write + Send>>| writer.unwrap_or_else(|| Box::new(std::io::sink()));
+        let output = writer(surroundings.output);
+        let output =
+            if surroundings.output_is_watched { Device::Relay(Relay::new(output)) } else { Device::Writer(output) };
+        let input = surroundings.input.unwrap_or_else(|| Box::new(std::io::empty()));
         let standard = [
-            (INPUT_UNIT, "stdin", input),
-            (OUTPUT_UNIT, "stdout", output(surroundings.output)),
-            (ERROR_UNIT, "stderr", output(surroundings.error)),
+            (INPUT_UNIT, "stdin", Stream::redirected(input, surroundings.input_file)),
+            (OUTPUT_UNIT, "stdout", Stream::new(output)),
+            (ERROR_UNIT, "stderr", Stream::new(Device::Writer(writer(surroundings.error)))),
         ];
-        let units = standard.into_iter().zip(surroundings.terminals).map(|((number, name, device), is_terminal)| {
-            let mut unit = Unit::new(Stream::new(device), record_limit);
+        let units = standard.into_iter().zip(surroundings.terminals).map(|((number, name, stream), is_terminal)| {
+            let mut unit = Unit::new(stream, record_limit);
             (unit.name, unit.is_terminal, unit.is_standard) = (Some(name.into()), is_terminal, true);
+            unit.is_unbuffered =
+                number == ERROR_UNIT || number == OUTPUT_UNIT && (is_terminal || settings.output_is_unbuffered);
+            (unit.record_length, unit.modes) = (settings.record_length, settings.modes);
             (unit.can_read, unit.can_write) = (number == INPUT_UNIT, number != INPUT_UNIT);
             (number, unit)
         });
@@ -152,6 +166,7 @@ impl Io {
             depth: 0,
             spare_unit: None,
             formats: HashMap::new(),
+            settings,
             may_use_files: surroundings.permissions.files,
             record_limit,
             has_output: false,
@@ -309,7 +324,20 @@ impl Io {
             },
             None => String::new(),
         };
-        Err(Fault::error(format!("{}{place}", condition.message.lines().next().unwrap_or_default())))
+        let unit = number.and_then(|number| self.units.get_mut(&number));
+        let hint = unit.map_or("", |unit| hint(condition.code, unit));
+        Err(Fault::error(format!("{}{place}{hint}", condition.message.lines().next().unwrap_or_default())))
+    }
+}
+
+/// What may have led to a condition that ends the program.
+fn hint(code: i32, unit: &mut Unit) -> &'static str {
+    match code {
+        code::END if unit.was_created && unit.stream.size().is_ok_and(|size| size == 0) => {
+            "; there was no such file, so it has just been created, empty"
+        }
+        code::CONFLICT if unit.end == unit::End::After => "; `-std=legacy` allows this",
+        _ => "",
     }
 }
 

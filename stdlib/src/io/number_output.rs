@@ -243,7 +243,9 @@ impl<'a> RealWriter<'a> {
         let (exponent, before) =
             if decimal.digits.is_empty() { (0, before.min(1)) } else { (decimal.exponent - before, before) };
         match self.exponent_text(if letter == Letter::D { b'D' } else { b'E' }, exponent) {
-            _ if self.width == 0 && exponent == 0 => self.number(&decimal, before, after, b"", true),
+            _ if self.width == 0 && exponent == 0 && self.exponent_digits.is_none() => {
+                self.number(&decimal, before, after, b"", true)
+            }
             Some(suffix) => self.number(&decimal, before, after, &suffix, true),
             None => overflow(self.field, self.width),
         }

@@ -33,7 +33,7 @@ impl Io {
                 unit.end_open_record()?;
                 (unit.end, unit.positioned) = (End::Unknown, "REWIND");
                 unit.stream.synchronize()?;
-                Ok(unit.stream.seek(0)?)
+                Ok(if unit.is_terminal { Ok(()) } else { unit.stream.seek(0) }?)
             }
         }
     }

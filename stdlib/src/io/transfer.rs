@@ -9,7 +9,7 @@ use super::list_output::Previous;
 use super::modes::{Modes, YES_OR_NO};
 use super::object::{Defined, Leaf, Object, schema_of};
 use super::unit::{Access, End, Progress, Unit};
-use super::{Attempt, ERROR_UNIT, INPUT_UNIT, Io, OUTPUT_UNIT, Specifiers, code, fail, namelist, parts};
+use super::{Attempt, INPUT_UNIT, Io, OUTPUT_UNIT, Specifiers, code, fail, namelist, parts};
 use crate::item::{Item, Shape};
 use crate::protocol::{Category, Specifier, Statement, flags};
 
@@ -98,9 +98,11 @@ impl Io {
         let (outer_left, is_child) = (unit.left, parent_modes.is_some());
         let modes = Modes { scale: 0, ..parent_modes.unwrap_or(unit.modes) };
         let waits = reading && unit.stream.is_drained() && !unit.stream.is_regular() && unit.internal.is_none();
-        if waits || number == ERROR_UNIT {
+        // Standard error, and a device that the program has opened, may lead to where standard output does.
+        if waits || number != OUTPUT_UNIT && unit.is_unbuffered && !unit.stream.is_regular() {
             self.flush_output();
         }
+        let may_pass_end = self.settings.may_pass_end;
         let transfer = self.frames[..self.depth].last_mut().map(|frame| {
             frame.transfer.insert(Transfer {
                 number,
@@ -120,6 +122,9 @@ impl Io {
             })
         });
         let Some((transfer, unit)) = transfer.zip(self.units.get_mut(&number)) else { return Ok(()) };
+        if may_pass_end && unit.end == End::After {
+            unit.end = End::Unknown;
+        }
         if given.has_any(Modes::SPECIFIERS) {
             transfer.modes = modes.with(memory, given, "data transfer")?;
         }
@@ -194,6 +199,8 @@ impl Active<'_> {
                 unit.end = End::Unknown;
                 unit.stream.seek(offset)?;
             }
+            // A fault may have left an unformatted record open.
+            (Progress::BetweenRecords, None) => unit.end_unformatted_output()?,
             (Progress::Reading { .. }, None) if !reading => unit.settle()?,
             (Progress::Writing { .. }, None) if reading => unit.end_open_record()?,
             _ => {}
@@ -202,7 +209,7 @@ impl Active<'_> {
             unit.stream.truncate()?;
             unit.end = End::At;
         }
-        (unit.left, unit.positioned) = (unit.at, "");
+        (unit.left, unit.positioned, unit.ends_with_dollar) = (unit.at, "", false);
         if self.transfer.style == Style::Unformatted { self.begin_unformatted() } else { Ok(()) }
     }
 
@@ -239,8 +246,8 @@ impl Active<'_> {
         let iotype = match style {
             Style::Unformatted => "",
             Style::Explicit => return self.defined_descriptor().map(Some),
+            Style::List | Style::Namelist if self.transfer.reading && !self.find_defined_value()? => return Ok(None),
             Style::Namelist => "NAMELIST",
-            Style::List if self.transfer.reading && !self.pass_separator()? => return Ok(None),
             Style::List if self.transfer.reading => "LISTDIRECTED",
             Style::List => self.separate(Previous::Other).map(|()| "LISTDIRECTED")?,
         };
@@ -248,14 +255,14 @@ impl Active<'_> {
     }
 
     fn finish(&mut self) -> Attempt<()> {
-        let Transfer { style, reading, is_child, number, .. } = *self.transfer;
+        let Transfer { style, reading, is_child, .. } = *self.transfer;
         if style == Style::Explicit {
             self.finish_format()?;
         }
         match style {
-            Style::List if is_child && reading => self.take_separator(),
+            Style::List if is_child && reading => self.take_separator()?,
             _ if is_child => {}
-            Style::Unformatted => self.end_unformatted()?,
+            Style::Unformatted => self.unit.end_unformatted(self.memory)?,
             _ if !self.transfer.advancing && reading => {}
             _ if !self.transfer.advancing && self.unit.internal.is_none() => self.unit.pause_output()?,
             _ if reading && self.unit.internal.is_some() => {}
@@ -269,11 +276,7 @@ impl Active<'_> {
                 }
             }
         }
-        // A special file is written at once, so that a failure is the statement's own.
-        if self.unit.is_terminal || number == ERROR_UNIT || !self.unit.is_standard && !self.unit.stream.is_regular() {
-            self.unit.stream.flush()?;
-        }
-        Ok(())
+        Ok(if self.unit.is_unbuffered { self.unit.stream.flush() } else { self.unit.stream.publish() }?)
     }
 }
 

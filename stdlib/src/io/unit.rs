@@ -4,8 +4,10 @@ use fvm_vm::Memory;
 
 use super::condition::{end_of_file, end_of_record};
 use super::modes::Modes;
+use super::record_input::{Rest, reserve};
 use super::stream::{Device, Stream};
-use super::{Attempt, DEFAULT_RECORD_LENGTH, code, fail};
+use super::unformatted::Record;
+use super::{Attempt, DEFAULT_RECORD_LENGTH, MAX_HELD};
 use crate::item::{Addresses, Item, narrow};
 
 const BLANK: u32 = b' ' as u32;
@@ -32,7 +34,7 @@ pub enum End {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     BetweenRecords,
-    /// The stream is already past the record, which began at `start`.
+    /// The record began at `start`, and the stream is past what has been loaded of it.
     Reading {
         start: u64,
         terminated: bool,
@@ -46,17 +48,17 @@ pub enum Progress {
 /// The elements of a character variable, as records.
 pub struct Internal {
     pub item: Item,
-    records: Records,
+    pub records: Records,
 }
 
 /// The addresses of the records that are left. Most internal files are scalars, which need no shape.
-enum Records {
+pub enum Records {
     One(Option<u64>),
     Many(Box<Addresses>),
 }
 
 impl Records {
-    fn next(&mut self) -> Option<u64> {
+    pub fn next(&mut self) -> Option<u64> {
         match self {
             Self::One(address) => address.take(),
             Self::Many(addresses) => addresses.next(),
@@ -71,6 +73,10 @@ pub struct Unit {
     pub name: Option<Vec<u8>>,
     pub is_standard: bool,
     pub is_terminal: bool,
+    /// Each statement's output is sent when the statement ends.
+    pub is_unbuffered: bool,
+    /// The file did not exist before it was connected.
+    pub was_created: bool,
     pub access: Access,
     /// `None` until the first transfer on a unit that was never opened.
     pub formatted: Option<bool>,
@@ -88,11 +94,19 @@ pub struct Unit {
 
     pub progress: Progress,
     pub text: Vec<u32>,
-    /// The position in `text`, or for unformatted transfer in `bytes`. It may lie beyond their end.
+    pub rest: Rest,
+    /// `text` has a carriage return that a file supplied.
+    pub has_return: bool,
+    /// How many records have been left, which tells a position in this one from one in an earlier one.
+    pub records_left: u64,
+    /// The open record was last written with `$`, so nothing is to end it.
+    pub ends_with_dollar: bool,
+    /// The position in `text`. It may lie beyond the end.
     pub at: usize,
     /// The left tab limit.
     pub left: usize,
-    /// An unformatted record; otherwise scratch space.
+    pub record: Record,
+    /// Unformatted output that is held; otherwise scratch space.
     pub bytes: Vec<u8>,
     /// A child's list-directed input took the separator after its last value.
     pub separator_taken: bool,
@@ -106,6 +120,8 @@ impl Unit {
             name: None,
             is_standard: false,
             is_terminal: false,
+            is_unbuffered: false,
+            was_created: false,
             access: Access::Sequential,
             formatted: Some(true),
             can_read: true,
@@ -120,6 +136,11 @@ impl Unit {
             positioned: "ASIS",
             progress: Progress::BetweenRecords,
             text: Vec::new(),
+            rest: Rest::Nothing,
+            has_return: false,
+            records_left: 0,
+            ends_with_dollar: false,
+            record: Record::None,
             at: 0,
             left: 0,
             bytes: Vec::new(),
@@ -131,7 +152,7 @@ impl Unit {
     pub fn internal(spare: Option<Box<Self>>, memory: &Memory, item: Item, record_limit: u64) -> Box<Self> {
         let mut unit = spare.unwrap_or_else(|| Self::new(Stream::new(Device::None), 0));
         unit.leave_record();
-        unit.record_limit = record_limit.max(item.length.min(DEFAULT_RECORD_LENGTH));
+        unit.record_limit = record_limit.max(item.length.min(MAX_HELD));
         unit.record_length = if item.can_grow() { DEFAULT_RECORD_LENGTH } else { item.length };
         let records = if item.rank == 0 {
             Records::One(Some(item.address))
@@ -145,25 +166,30 @@ impl Unit {
     /// The position in the file, in bytes.
     pub fn offset(&self) -> u64 {
         match self.progress {
-            Progress::Reading { start, .. } => {
-                let passed = &self.text[..self.at.min(self.text.len())];
-                let size = |&it: &u32| char::from_u32(it).filter(|_| self.utf8).map_or(1, char::len_utf8) as u64;
-                start + passed.iter().map(size).sum::<u64>()
-            }
+            Progress::Reading { start, .. } => start + self.bytes_before(self.at),
             Progress::Writing { .. } => self.stream.position() + self.at as u64,
             Progress::BetweenRecords => self.stream.position(),
         }
     }
 
-    fn leave_record(&mut self) {
+    /// The bytes that the first `count` characters of the record take in the file.
+    pub fn bytes_before(&self, count: usize) -> u64 {
+        let passed = &self.text[..count.min(self.text.len())];
+        let size = |&character: &u32| char::from_u32(character).map_or(1, char::len_utf8) as u64;
+        if self.utf8 { passed.iter().map(size).sum() } else { passed.len() as u64 }
+    }
+
+    pub fn leave_record(&mut self) {
         self.text.clear();
         (self.progress, self.at, self.left) = (Progress::BetweenRecords, 0, 0);
+        (self.rest, self.has_return) = (Rest::Nothing, false);
+        self.records_left += 1;
     }
 
     /// Makes the stream's position that of the unit, without ending a record.
     pub fn settle(&mut self) -> std::io::Result<()> {
         match self.progress {
-            Progress::BetweenRecords => return Ok(()),
+            Progress::BetweenRecords => return self.end_unformatted_output(),
             Progress::Reading { .. } => {
                 self.stream.seek(self.offset())?;
                 self.end = End::Unknown;
@@ -175,7 +201,8 @@ impl Unit {
     }
 
     fn has_open_record(&self) -> bool {
-        matches!(self.progress, Progress::Writing { sent } if sent > 0 || !self.text.is_empty())
+        !self.ends_with_dollar
+            && matches!(self.progress, Progress::Writing { sent } if sent > 0 || !self.text.is_empty())
     }
 
     /// Ends a record that non-advancing output left open.
@@ -201,6 +228,8 @@ impl Unit {
                 }
             }
             (Progress::Writing { .. }, None) if self.access != Access::Direct => _ = self.pause_output(),
+            (Progress::Reading { .. }, None) => _ = self.skip_record(memory),
+            (Progress::BetweenRecords, None) => self.abandon_unformatted(memory),
             _ => self.leave_record(),
         }
     }
@@ -213,58 +242,6 @@ impl Unit {
         end_of_file()
     }
 
-    /// Makes sure that there is a current record to read.
-    #[inline]
-    pub fn load(&mut self, memory: &Memory) -> Attempt<()> {
-        if self.progress == Progress::BetweenRecords { self.load_next(memory) } else { Ok(()) }
-    }
-
-    fn load_next(&mut self, memory: &Memory) -> Attempt<()> {
-        memory.poll()?;
-        let (mut start, mut terminated) = (self.stream.position(), true);
-        if let Some(Internal { item, records }) = &mut self.internal {
-            let Some(address) = records.next().filter(|_| item.length > 0) else { return self.meet_end() };
-            match item.kind {
-                1 => self.text.extend(item.at(address).bytes(memory)?.iter().map(|&byte| u32::from(byte))),
-                _ => self.text.extend(item.at(address).characters(memory)?),
-            }
-            self.progress = Progress::Reading { start, terminated };
-            return Ok(());
-        }
-        self.bytes.clear();
-        if self.access == Access::Direct {
-            self.stream.read(memory, &mut self.bytes, self.record_length)?;
-        } else {
-            self.stream.read_line(memory, &mut self.bytes, self.record_limit.min(DEFAULT_RECORD_LENGTH))?;
-        }
-        if self.bytes.is_empty() {
-            return self.meet_end();
-        }
-        let mut line = &self.bytes[..];
-        if self.access != Access::Direct {
-            terminated = line.ends_with(b"\n");
-            line = &line[..line.len() - usize::from(terminated)];
-            line = line.strip_suffix(b"\r").unwrap_or(line);
-            if start == 0 && self.access == Access::Sequential && line.starts_with(b"\xef\xbb\xbf") {
-                (line, start) = (&line[3..], 3);
-            }
-        }
-        if self.utf8 {
-            let Ok(text) = std::str::from_utf8(line) else { return fail(code::BAD_VALUE, "Invalid UTF-8 encoding") };
-            self.text.extend(text.chars().map(u32::from));
-        } else {
-            self.text.extend(line.iter().map(|&byte| u32::from(byte)));
-        }
-        (self.progress, self.end) = (Progress::Reading { start, terminated }, End::Unknown);
-        Ok(())
-    }
-
-    pub fn skip_record(&mut self, memory: &Memory) -> Attempt<()> {
-        self.load(memory)?;
-        self.leave_record();
-        Ok(())
-    }
-
     /// Fails unless `count` more characters fit in the record.
     #[inline]
     pub fn check_room(&self, count: usize) -> Attempt<()> {
@@ -273,7 +250,7 @@ impl Unit {
         if self.access != Access::Stream && !self.is_standard && sent + end > self.record_length {
             return if self.record_length == 0 { end_of_file() } else { end_of_record() };
         }
-        if end > self.record_limit.min(DEFAULT_RECORD_LENGTH) { end_of_record() } else { Ok(()) }
+        if end > self.record_limit.min(MAX_HELD) { end_of_record() } else { Ok(()) }
     }
 
     /// The next `count` characters of the record, to be overwritten.
@@ -285,6 +262,8 @@ impl Unit {
         }
         self.at += count;
         if self.text.len() < self.at {
+            let more = self.at - self.text.len();
+            reserve(&mut self.text, more)?;
             self.text.resize(self.at, BLANK);
         }
         Ok(&mut self.text[self.at - count..self.at])

@@ -58,6 +58,7 @@ fn put_character(call: &mut Call<'_>, number: Option<i64>, index: usize) -> Resu
     on_unit(call, number, |unit, _| {
         unit.settle()?;
         unit.stream.write(byte.as_slice())?;
+        unit.stream.publish()?;
         Ok(0)
     })
 }

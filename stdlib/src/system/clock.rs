@@ -141,7 +141,7 @@ pub fn itime(call: &mut Call<'_>) -> Result<i64> {
 pub fn sleep(call: &mut Call<'_>) -> Result<i64> {
     let (start, length) = (Instant::now(), Duration::from_secs(call.integer(0).unwrap_or(0).max(0) as u64));
     _ = call.state.flush();
-    while let Some(left) = length.checked_sub(start.elapsed()) {
+    while let Some(left) = length.checked_sub(start.elapsed()).filter(|_| !call.memory.has_signal()) {
         std::thread::sleep(left.min(Duration::from_millis(10)));
         call.memory.poll()?;
     }

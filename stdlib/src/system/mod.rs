@@ -24,7 +24,8 @@ pub struct System {
     legacy_seed: u64,
     /// The user and system time at the last DTIME.
     last_times: [f64; 2],
-    last_error: i32,
+    pub last_error: i32,
+    pub exit_handlers: Vec<u64>,
     /// The flags for which halting was asked, a bit each.
     halting: u8,
     cobounds: std::collections::HashMap<i64, Vec<i64>>,
@@ -40,6 +41,7 @@ impl System {
             legacy_seed: 1,
             last_times: [0.0; 2],
             last_error: 0,
+            exit_handlers: Vec::new(),
             halting: 0,
             cobounds: Default::default(),
             host_environment: None,

@@ -6,8 +6,9 @@ use std::ffi::{CString, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+/// A name ends at a null, which programs that also call C often append.
 pub fn path_of(name: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(name))
+    Path::new(OsStr::from_bytes(&name[..memchr::memchr(0, name).unwrap_or(name.len())]))
 }
 
 /// The system's words for an error.
@@ -56,7 +57,7 @@ pub fn host_name() -> Vec<u8> {
 }
 
 pub fn access(name: &[u8], mode: i32) -> std::io::Result<()> {
-    let name = CString::new(name)?;
+    let name = CString::new(path_of(name).as_os_str().as_bytes())?;
     // SAFETY: the name ends with a null.
     if unsafe { libc::access(name.as_ptr(), mode) } == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
 }

@@ -1,7 +1,8 @@
 //! The command line, the environment, other programs, and the ways to stop.
 
 use std::os::unix::ffi::OsStringExt;
-use std::process::Command;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, ExitStatus};
 use std::time::Duration;
 
 use fvm_vm::{Fault, FaultKind, Instance, Memory, Result};
@@ -39,7 +40,7 @@ pub fn get_command_argument(call: &mut Call<'_>) -> Result<i64> {
 }
 
 fn variable(call: &Call<'_>, name: &[u8]) -> Option<Vec<u8>> {
-    let valid = call.state.system.permissions.environment && !name.is_empty() && !name.contains(&0);
+    let valid = call.state.system.permissions.environment && name.first().is_some_and(|&first| first != 0);
     valid.then(|| std::env::var_os(path_of(name))).flatten().map(OsStringExt::into_vec)
 }
 
@@ -49,7 +50,7 @@ pub fn get_environment_variable(call: &mut Call<'_>) -> Result<i64> {
 }
 
 /// The exit status, or `None` when not waiting. The inner error says why the command did not run.
-fn run_command(call: &mut Call<'_>, wait: bool) -> Result<std::result::Result<Option<i32>, String>> {
+fn run_command(call: &mut Call<'_>, wait: bool) -> Result<std::result::Result<Option<ExitStatus>, String>> {
     if !call.state.system.permissions.commands {
         return Ok(Err("Running commands is not permitted".into()));
     }
@@ -66,7 +67,7 @@ fn run_command(call: &mut Call<'_>, wait: bool) -> Result<std::result::Result<Op
     let mut pause = Duration::from_micros(100);
     loop {
         match child.try_wait() {
-            Ok(Some(status)) => return Ok(Ok(Some(status.code().unwrap_or(1)))),
+            Ok(Some(status)) => return Ok(Ok(Some(status))),
             Ok(None) => std::thread::sleep(pause),
             Err(error) => return Ok(Err(error_text(&error))),
         }
@@ -77,6 +78,7 @@ fn run_command(call: &mut Call<'_>, wait: bool) -> Result<std::result::Result<Op
 
 pub fn execute_command_line(call: &mut Call<'_>) -> Result<i64> {
     let outcome = run_command(call, call.integer(1) != Some(0))?;
+    let outcome = outcome.map(|status| status.map(|status| status.code().unwrap_or(status.into_raw())));
     if let Ok(Some(status)) = outcome {
         call.set_integer(2, status.into());
     }
@@ -96,7 +98,7 @@ pub fn execute_command_line(call: &mut Call<'_>) -> Result<i64> {
 }
 
 pub fn system(call: &mut Call<'_>) -> Result<i64> {
-    Ok(run_command(call, true)?.ok().flatten().map_or(-1, |status| i64::from(status) << 8))
+    Ok(run_command(call, true)?.ok().flatten().map_or(-1, |status| status.into_raw().into()))
 }
 
 fn stopped(status: i32, error: bool, message: impl Into<String>) -> Fault {

@@ -37,7 +37,7 @@ pub(super) unsafe fn paused_loop(
     force: u64,
 ) -> *const Op {
     let cursor = Cursor::new(op, registers, machine, keep, force);
-    if let Err(fault) = cursor.instance().memory.poll() {
+    if let Err(fault) = cursor.lend_instance().poll() {
         return cursor.fail(fault, 0);
     }
     let start = Cursor { op: op.byte_offset(cursor.word(DISTANCE) as i32 as isize), ..cursor };
@@ -115,7 +115,7 @@ impl Cursor {
 
     unsafe fn call_procedure(&mut self, callee: ProcId, args: ListId, results: ListId) -> Result<()> {
         let (linked, instance) = (self.linked(), self.instance());
-        instance.memory.poll()?;
+        self.lend_instance().poll()?;
         let state = &linked.procedures[callee.index()];
         if let Some(compiler) = linked.compiler() {
             let fuel = state.fuel.load(Relaxed) - state.decoded.get().map_or(1, |decoded| decoded.cost);
@@ -200,7 +200,7 @@ impl Cursor {
             ),
             Instr::Binary { .. } => return Err(Fault::division_by_zero()),
             // These come here only to take an interrupt. If it was withdrawn, they run again.
-            Instr::Switch { .. } | Instr::SelectType { .. } => return instance.memory.poll(),
+            Instr::Switch { .. } | Instr::SelectType { .. } => return self.lend_instance().poll(),
             Instr::Return { values } => {
                 self.leave(values);
                 return Ok(());

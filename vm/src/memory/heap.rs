@@ -3,13 +3,18 @@
 //! A small object follows a one-word header: its size class in the low byte, and [`LIVE`] or not in the
 //! high half. Small blocks are bump-allocated in batches and recycled through one list for each class, linked
 //! through their second word, which is all that compiled code needs to know. Large objects and the
-//! batches come from a best-fit allocator whose records are outside the region.
+//! [chunks](super::chunks) for the batches come from a best-fit allocator whose records are outside the region.
+//!
+//! Before the heap grows larger than it has ever been, a *sweep* empties the lists into their chunks, where the blocks
+//! can serve any class, and an empty chunk any object. A sweep visits only freed blocks, each once, and a program in a
+//! steady state has none.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
 use super::Memory;
+use super::chunks::{CHUNK, Chunks};
 use crate::bytecode::layout::FREED;
 use crate::{Fault, Result};
 
@@ -20,7 +25,8 @@ pub const MAX_LINEAR: u64 = 1024 - HEADER;
 const LINEAR_CLASSES: u64 = 64;
 const MAX_SMALL: u64 = 4096 - HEADER;
 const BATCH: u64 = 4096;
-const CHUNK: u64 = 1 << 16;
+/// The fewest bytes handed out between two sweeps, which pay for cutting each class's batch again.
+const SWEEP_INTERVAL: u64 = 1 << 20;
 /// Large objects are aligned to a cache line.
 const LINE: u64 = 64;
 /// Free memory that stays committed for reuse, besides a share of what is in use.
@@ -48,7 +54,10 @@ pub(super) struct Heap {
     end: u64,
     /// The highest `end` since memory was last given back.
     high_water: u64,
-    bump: std::ops::Range<u64>,
+    /// The highest `end` ever.
+    peak: u64,
+    chunks: Chunks,
+    taken_since_sweep: u64,
     large: HashMap<u64, u64>,
     gaps: BTreeMap<u64, u64>,
     gaps_by_size: BTreeSet<(u64, u64)>,
@@ -78,6 +87,12 @@ impl Heap {
         self.gaps_by_size.remove(&(size, start));
     }
 
+    fn wants_sweep_before(&self, size: u64) -> bool {
+        self.taken_since_sweep.saturating_add(size) >= SWEEP_INTERVAL
+            && self.end.saturating_add(size) > self.peak
+            && self.gaps_by_size.range((size, 0)..).next().is_none()
+    }
+
     fn take(&mut self, size: u64, floor: u64) -> Option<u64> {
         let start = if let Some(&(found, start)) = self.gaps_by_size.range((size, 0)..).next() {
             self.remove_gap(start, found);
@@ -90,6 +105,7 @@ impl Heap {
             self.dirty = self.dirty.saturating_sub(size.min(self.high_water.saturating_sub(self.end)));
             self.end += size;
             self.high_water = self.high_water.max(self.end);
+            self.peak = self.peak.max(self.end);
             self.end - size
         } else {
             return None;
@@ -214,28 +230,71 @@ impl Memory {
         self.write(block + HEADER, next);
     }
 
+    /// Puts a batch of blocks on an empty list.
     #[cold]
     fn refill(&mut self, class: u8) -> Option<()> {
-        let size = block_size(class.into());
-        if self.heap.bump.end - self.heap.bump.start < size {
-            let start = self.take_extent(CHUNK)?;
-            self.heap.bump = start + HEADER..start + CHUNK;
+        if self.cut_batch(class) {
+            return Some(());
         }
-        let first = self.heap.bump.start;
-        let count = (self.heap.bump.end - first).min(BATCH) / size;
-        self.heap.bump.start += count * size;
+        if self.heap.wants_sweep_before(CHUNK) {
+            self.sweep();
+            if self.cut_batch(class) {
+                return Some(());
+            }
+        }
+        // Even a failure has swept, which may have made room within a chunk.
+        if let Some(start) = self.take_extent(CHUNK) {
+            self.heap.chunks.add(start);
+        }
+        self.cut_batch(class).then_some(())
+    }
+
+    fn cut_batch(&mut self, class: u8) -> bool {
+        let size = block_size(class.into());
+        let mut chunks = std::mem::take(&mut self.heap.chunks);
+        while *self.free_list(class) == 0
+            && chunks.cut(size, BATCH / size, |first, count| self.list_blocks(class, first, count))
+        {}
+        self.heap.chunks = chunks;
+        *self.free_list(class) != 0
+    }
+
+    fn list_blocks(&mut self, class: u8, first: u64, count: u64) {
+        let size = block_size(class.into());
         let mut next = *self.free_list(class);
         for block in (0..count).rev().map(|index| first + index * size) {
             self.write(self.base + block, [class.into(), next]);
             next = block;
         }
         *self.free_list(class) = next;
-        Some(())
+        self.heap.taken_since_sweep += count * size;
+    }
+
+    fn sweep(&mut self) {
+        let mut chunks = std::mem::take(&mut self.heap.chunks);
+        for class in 1..=size_class(MAX_SMALL) {
+            let first = std::mem::take(self.free_list(class as u8));
+            let next = |block: &u64| Some(self.read::<u64>(self.base + block + HEADER) & self.offset_mask());
+            // A list ends at 0. A write through a dangling pointer can make it lead anywhere else.
+            let is_free = |block: &u64| *block != 0 && self.read::<u64>(self.base + block) == class;
+            let blocks = std::iter::successors(Some(first).filter(is_free), |block| next(block).filter(is_free));
+            chunks.vacate(block_size(class), blocks);
+        }
+        chunks.remove_empty().into_iter().for_each(|start| self.give_extent(start, CHUNK));
+        (self.heap.chunks, self.heap.taken_since_sweep) = (chunks, 0);
     }
 
     fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
         let size = bytes.checked_add(2 * LINE - 1)? / LINE * LINE;
+        // The system would promise more than it has, and kill the process when that is touched.
+        if size > self.largest_object {
+            return None;
+        }
+        if self.heap.wants_sweep_before(size) {
+            self.sweep();
+        }
         let address = self.base + self.take_extent(size)? + LINE;
+        self.heap.taken_since_sweep += size;
         self.region.prefer_huge_pages(address - self.base, size);
         self.write(address - HEADER, 0u64);
         self.heap.large.insert(address, size);
@@ -260,6 +319,7 @@ impl Memory {
             if !last_attempt {
                 self.shrink_arena();
                 while self.leave_quarantine() {}
+                self.sweep();
             }
         }
         None

@@ -4,7 +4,9 @@
 //! range is checked. Nothing here trusts what the region holds, so a wrong program spoils only its own data.
 
 mod arena;
+mod chunks;
 pub mod heap;
+mod mapping;
 mod region;
 
 use std::sync::Arc;
@@ -16,8 +18,16 @@ pub use region::{CONTROL_OFFSET, Control, Interrupter, OVERFLOW_WORDS, SLACK, ST
 use crate::{Fault, Result};
 use region::Region;
 
-/// The size of a region when the host sets no limit.
+/// The size of a region when the host sets no limit, unless the machine has more memory.
 const DEFAULT_SIZE: u64 = 32 << 30;
+
+/// How much memory an instance may have.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Allowance {
+    pub limit: Option<u64>,
+    /// A wild address may crash the process, if that leaves the program more of a limited address space.
+    pub trusted: bool,
+}
 
 pub struct Memory {
     /// A confined address is `address & keep | force`. Without confinement that changes nothing.
@@ -28,30 +38,33 @@ pub struct Memory {
     heap: heap::Heap,
     /// Bytes that may still be committed.
     budget: u64,
+    largest_object: u64,
     /// How much of the arena was taken in small steps, as recursion takes it.
     gradual_arena: u64,
 }
 
 impl Memory {
     /// Unconfined memory follows any address, as a program that calls C needs.
-    pub fn new(static_size: u64, limit: Option<u64>, confined: bool) -> Result<Self> {
+    pub fn new(static_size: u64, Allowance { limit, trusted }: Allowance, confined: bool) -> Result<Self> {
         let fixed = static_size.saturating_add(STATIC_OFFSET + 63) / 64 * 64;
-        let wanted = limit.map_or(DEFAULT_SIZE, |limit| limit.min(1 << 44) + STATIC_OFFSET);
-        let region = Region::reserve(wanted, fixed).filter(|_| static_size <= limit.unwrap_or(u64::MAX));
+        let physical = mapping::physical_memory();
+        let wanted = limit.map_or(DEFAULT_SIZE.max(physical.unwrap_or(0)), |limit| limit.min(1 << 44) + STATIC_OFFSET);
+        let region = Region::reserve(wanted, fixed, trusted).filter(|_| static_size <= limit.unwrap_or(u64::MAX));
         let region = region.ok_or_else(|| Fault::out_of_memory(static_size))?;
-        let (base, size) = (region.base, region.size);
+        let (base, size, usable) = (region.base, region.size, region.usable);
         let mut memory = Self {
             keep: if confined { size - 1 } else { u64::MAX },
             force: if confined { base } else { 0 },
             base,
             region: Arc::new(region),
             heap: heap::Heap::starting_at(fixed),
-            budget: limit.unwrap_or(size) - static_size,
+            budget: limit.unwrap_or(usable) - static_size,
+            largest_object: physical.unwrap_or(u64::MAX),
             gradual_arena: 0,
         };
         *memory.field(|control| control.mask()) = size - 1;
-        *memory.field(|control| control.arena_top()) = base + size;
-        *memory.field(|control| control.arena_limit()) = base + size;
+        *memory.field(|control| control.arena_top()) = base + usable;
+        *memory.field(|control| control.arena_limit()) = base + usable;
         Ok(memory)
     }
 
@@ -125,11 +138,16 @@ impl Memory {
     /// Fails if an interrupt is waiting. Long natives call this now and then.
     #[inline]
     pub fn poll(&self) -> Result<()> {
-        if self.machine_limit() != u64::MAX {
-            return Ok(());
+        if self.machine_limit() == u64::MAX && self.region.take_interrupt() {
+            Err(Fault::interrupted())
+        } else {
+            Ok(())
         }
-        self.region.clear_interrupt();
-        Err(Fault::interrupted())
+    }
+
+    /// Whether a signal waits for [`crate::Instance::poll`] to call its handler.
+    pub fn has_signal(&self) -> bool {
+        self.region.has_signal()
     }
 
     /// Counts memory held outside the region, such as a buffer that the program can grow, towards the limit.
