@@ -28,5 +28,7 @@ fn main() -> ExitCode {
         Command::Bench(bench) => bench::run(bench, reporter),
         Command::Test(test) => commands::test(test, reporter),
     };
-    ExitCode::from(outcome.unwrap_or_else(|error| reporter.failure(&error)))
+    let status = outcome.unwrap_or_else(|error| reporter.failure(&error));
+    interrupt::pass_on();
+    ExitCode::from(status)
 }

@@ -182,6 +182,7 @@ pub fn run(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u8>
                 Err(error) if error.kind() == fvm::ErrorKind::BrokenPipe => return Err(error),
                 Err(error) => _ = reporter.failure(&error),
             }
+            more &= !interrupt::forgive_ctrl_c();
         }
     }
     // History is a convenience, so a home that cannot be written is no error.
