@@ -198,21 +198,29 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 /// The statement that starts at a position, as far as the end of its line.
+/// The file and line of a position, as line markers give them.
+fn presumed(program: &Program, position: Position) -> Option<(String, u32)> {
+    let file = program.files.get(usize::from(position.file))?;
+    let above = file.text.split_inclusive('\n').take((position.line as usize).checked_sub(1)?);
+    let before = &file.text.as_bytes()[..above.map(str::len).sum()];
+    Some(fvm_compiler::source::presumed_place(&file.name, position.line, before))
+}
+
 fn place_of(program: &Program, position: Position) -> Option<Place> {
+    let (name, number) = presumed(program, position)?;
     let file = program.files.get(usize::from(position.file))?;
     let line = file.text.lines().nth((position.line as usize).checked_sub(1)?)?;
     let rest = line.get(usize::from(position.column).saturating_sub(1)..).unwrap_or("");
     let has_text = rest.split('!').next().is_some_and(|code| code.contains(['\'', '"']));
     let code = if has_text { rest } else { rest.split('!').next().unwrap_or(rest) };
-    Some(Place::new(&file.name, position.line, line.as_bytes(), position.column.into(), code.trim_end().len()))
+    Some(Place::new(&name, number, line.as_bytes(), position.column.into(), code.trim_end().len()))
 }
 
 /// A note for each call, with a run of equal ones as one.
 fn call_stack(program: &Program, fault: &Fault) -> Vec<String> {
     let describe = |run: &[fvm_vm::StackFrame]| {
         let (name, position) = (&program.procedures[run[0].procedure.index()].name, run[0].position);
-        let file = program.files.get(usize::from(position.file)).filter(|_| position.line > 0);
-        let at = file.map(|file| format!(" at {}:{}", file.name, position.line)).unwrap_or_default();
+        let at = presumed(program, position).map(|(file, line)| format!(" at {file}:{line}")).unwrap_or_default();
         let times = if run.len() > 1 { format!(" ({} times)", run.len()) } else { String::new() };
         format!("in `{name}`{at}{times}")
     };

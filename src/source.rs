@@ -78,7 +78,25 @@ impl Source {
 
     /// Defines a macro of the preprocessor.
     pub fn define(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.options.defines.push((name.into(), value.into()));
+        self.options.defines.push((name.into(), Some(value.into())));
+        self
+    }
+
+    /// Takes back an earlier definition, or a predefined one.
+    pub fn undefine(mut self, name: impl Into<String>) -> Self {
+        self.options.defines.push((name.into(), None));
+        self
+    }
+
+    /// Sets the last column of fixed form that counts, which is 72 by default. With `None` all of them do.
+    pub fn fixed_line_length(mut self, columns: Option<usize>) -> Self {
+        self.options.fixed_width = columns;
+        self
+    }
+
+    /// Whether a fixed-form line with `D` in column 1 is code. By default it is a comment.
+    pub fn debug_lines(mut self, are_code: bool) -> Self {
+        self.options.debug_lines = are_code;
         self
     }
 

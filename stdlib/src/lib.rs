@@ -21,7 +21,7 @@ use fvm_vm::native::{Implementation, Native};
 
 pub use number::parse_real16;
 pub use string::character_kind;
-pub use system::FloatEnvironment;
+pub use system::{FloatEnvironment, date_text};
 
 /// What a program may do besides computing and using its standard streams.
 #[derive(Clone, Copy, Debug, Default)]

@@ -53,13 +53,8 @@ impl Place {
 
     fn of(span: Span, map: &SourceMap) -> Option<Self> {
         let at = map.locate(span)?;
-        Some(Self::new(
-            at.file.name(),
-            at.line,
-            at.line_text(),
-            at.column,
-            span.end.saturating_sub(span.start) as usize,
-        ))
+        let (file, line) = at.presumed();
+        Some(Self::new(&file, line, at.line_text(), at.column, span.end.saturating_sub(span.start) as usize))
     }
 
     fn snippet(&self) -> Snippet<'_, annotate_snippets::Annotation<'_>> {

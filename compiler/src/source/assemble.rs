@@ -1,6 +1,6 @@
 //! Joins lines into statements, in both source forms.
 
-use super::lines::{FIXED_WIDTH, Line, Lines};
+use super::lines::{Line, Lines};
 use super::{Form, Options, SourceMap, Span, is_blank, skip_blanks};
 use crate::diagnostic::Diagnostics;
 
@@ -295,7 +295,8 @@ impl<'c> Reader<'c> {
         }
         let mut from = resume.unwrap_or(columns.start);
         loop {
-            let last_column = columns.start + FIXED_WIDTH - 6;
+            let width = self.lines.options.fixed_width;
+            let last_column = width.map_or(self.line.text.len(), |width| columns.start + width.saturating_sub(6));
             let end = if self.line.is_rewritten() { usize::MAX } else { last_column }.min(self.line.text.len());
             if !self.fixed_line(statement, from, end) {
                 return;

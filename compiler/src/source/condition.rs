@@ -1,6 +1,7 @@
 //! The conditions of `#if` and `#elif`.
 
-use super::macros::{Here, Macros, Trouble};
+use super::macros::{Macros, Subject, Trouble};
+use super::predefined::Here;
 use super::{skip_blanks, word_end};
 
 const MAX_DEPTH: usize = 200;
@@ -32,7 +33,7 @@ const OPERATORS: &[(&str, u8, Operation)] = &[
 ];
 
 pub fn evaluate(text: &[u8], macros: &mut Macros, here: Here<'_>) -> Result<bool, String> {
-    let text = match macros.expand(&resolve_defined(text, macros), here, false) {
+    let text = match macros.expand(text, here, Subject::Condition) {
         Ok(expansion) => resolve_defined(&expansion.text, macros),
         Err(Trouble::Error(message)) => return Err(message),
         Err(Trouble::Unfinished) => return Err("the arguments of a macro lack their `)`".into()),
@@ -144,6 +145,10 @@ impl Condition<'_> {
         }
         if let Some(value) = [".false.", ".true."].iter().position(|word| self.eat(word)) {
             return Ok(Some(value as i64));
+        }
+        if let [b'\'', character, b'\'', ..] = self.text[self.at..] {
+            self.at += 3;
+            return Ok(Some(character.into()));
         }
         let end = word_end(self.text, self.at);
         let word = String::from_utf8_lossy(&self.text[self.at..end]).to_ascii_lowercase();

@@ -71,6 +71,12 @@ impl<'a> Location<'a> {
     pub fn line_text(&self) -> &'a [u8] {
         self.file.line(self.line)
     }
+
+    /// The file and line as line markers give them.
+    pub fn presumed(&self) -> (String, u32) {
+        let start = self.file.line_starts[self.line as usize - 1] as usize;
+        super::presumed_place(&self.file.name, self.line, &self.file.text[..start])
+    }
 }
 
 /// Every file of a compilation.

@@ -6,11 +6,14 @@ mod encoding;
 mod lines;
 mod macros;
 mod map;
+mod marker;
+mod predefined;
 
 use std::path::{Path, PathBuf};
 
 pub use assemble::{HOLLERITH_MARK, Reader, Statement};
 pub use map::{Location, SourceFile, SourceMap, Span};
+pub use marker::presumed_place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -26,8 +29,12 @@ pub struct Options {
     /// Expands macros from the first line on, whatever the suffix. Any file may use directives.
     pub preprocess: bool,
     pub include_paths: Vec<PathBuf>,
-    /// Macros and their replacements.
-    pub defines: Vec<(String, String)>,
+    /// Macros and their replacements, in order. `None` takes a definition back.
+    pub defines: Vec<(String, Option<String>)>,
+    /// The last column of fixed form that counts. With `None` all do, and short lines are not padded.
+    pub fixed_width: Option<usize>,
+    /// A fixed-form line with `D` in column 1 is code, and not a comment.
+    pub debug_lines: bool,
     /// Refuses what is not Fortran 2023.
     pub strict: bool,
     /// Whether INCLUDE and `#include` may open files.
@@ -43,6 +50,8 @@ impl Default for Options {
             preprocess: false,
             include_paths: Vec::new(),
             defines: Vec::new(),
+            fixed_width: Some(72),
+            debug_lines: false,
             strict: false,
             read_files: true,
             bare_expressions: false,

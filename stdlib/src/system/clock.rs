@@ -78,15 +78,22 @@ pub fn time8(_: &mut Call<'_>) -> Result<i64> {
     Ok(now().as_secs() as i64)
 }
 
-/// Also FDATE, which has no argument.
-pub fn ctime(call: &mut Call<'_>) -> Result<i64> {
-    let time = call.integer(0).map_or_else(today, |seconds| os::calendar(seconds, true));
+/// The date and time now, as FDATE gives them.
+pub fn date_text() -> String {
+    spell(today())
+}
+
+fn spell(time: libc::tm) -> String {
     let name = |names: &'static str, index: i32| &names[3 * index as usize..][..3];
     let (day, month) =
         (name("SunMonTueWedThuFriSat", time.tm_wday), name("JanFebMarAprMayJunJulAugSepOctNovDec", time.tm_mon));
     let libc::tm { tm_mday, tm_hour, tm_min, tm_sec, tm_year, .. } = time;
-    let text =
-        format!("{day} {month} {tm_mday:2} {tm_hour:02}:{tm_min:02}:{tm_sec:02} {:4}", i64::from(tm_year) + 1900);
+    format!("{day} {month} {tm_mday:2} {tm_hour:02}:{tm_min:02}:{tm_sec:02} {:4}", i64::from(tm_year) + 1900)
+}
+
+/// Also FDATE, which has no argument.
+pub fn ctime(call: &mut Call<'_>) -> Result<i64> {
+    let text = spell(call.integer(0).map_or_else(today, |seconds| os::calendar(seconds, true)));
     let address = call.memory.arena_allocate(24)?;
     call.memory.write_bytes(address, &text.as_bytes()[..24]).map(|()| address as i64)
 }

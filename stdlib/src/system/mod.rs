@@ -8,6 +8,7 @@ mod os;
 mod process;
 mod random;
 
+pub use clock::date_text;
 use fvm_vm::native::{self, Implementation, Support};
 use fvm_vm::{Fault, Instance, Memory, Result};
 pub use ieee::{FloatEnvironment, raise_flag, rounding_mode};

@@ -27,7 +27,7 @@ program defined_list_values
   call take('2*1 3 2*4')                                                ! out: 10 10 3 40 40
   call take('3*2, 2*')                                                  ! out: 20 20 2 -1 -1
   call take('1 3*7 /')                                                  ! out: 10 70 7 70 -1
-  call take('4*, 9')                                                    ! out: -1 -1 -1 -1 -1
+  call take('4*, 9')                                                    ! out: -1 -1 -1 -1 90
 contains
   subroutine take(text)
     character(*), intent(in) :: text

@@ -1,0 +1,2 @@
+#pragma once
+integer :: visits = 1
