@@ -242,7 +242,13 @@ pub fn arithmetic<T: Real>(function: Arithmetic) -> Implementation {
         Arithmetic::Neg => pure!(|a: T| -a),
         Arithmetic::Pow => T::POWER,
         Arithmetic::Powi => pure!(|a: T, n: i64| {
-            power(if n < 0 { T::of(1.0) / a } else { a }, n.unsigned_abs().into(), T::of(1.0), T::mul)
+            let raised = |base| power(base, n.unsigned_abs().into(), T::of(1.0), T::mul);
+            match raised(a) {
+                product if n >= 0 => product,
+                // The result may still be subnormal.
+                product if product.abs() == T::of(f64::INFINITY) => raised(T::of(1.0) / a),
+                product => T::of(1.0) / product,
+            }
         }),
         Arithmetic::Abs => pure!(|a: T| a.abs()),
         Arithmetic::Eq => pure!(|a: T, b: T| a == b),
