@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fvm_vm::bytecode::Position;
+use fvm_vm::statistics::Tier;
 use serde_json::json;
 
 use crate::Program;
@@ -20,6 +21,10 @@ pub struct Statistics {
     pub sites: Vec<Site>,
     /// In the order that they were made.
     pub compilations: Vec<Compilation>,
+    /// The hot code that a compiler did not take, each as `file:line: text`. The wording may change.
+    pub refusals: Vec<String>,
+    /// The sampled time of the program's thread in `interpreter`, `quick` and `optimized` code, and `compiling`.
+    pub tiers: Vec<(&'static str, Duration)>,
     /// How often machine code met a receiver other than those that it tests for.
     pub guard_failures: u64,
     /// The heap objects that the program asked for, including those that the JIT did without.
@@ -70,6 +75,8 @@ pub struct Compilation {
     pub line: u32,
     /// Whether it is of one running loop rather than the whole procedure.
     pub is_loop: bool,
+    /// `quick` or `optimized`.
+    pub tier: &'static str,
     /// How often the same code had been compiled before, and discarded.
     pub generation: u32,
     /// The size of the code.
@@ -78,6 +85,15 @@ pub struct Compilation {
     pub time: Duration,
     /// What became of its hot loops and calls, and why, each as `file:line: text`. The wording may change.
     pub remarks: Vec<String>,
+}
+
+fn tier_name(tier: Tier) -> &'static str {
+    match tier {
+        Tier::Interpreter => "interpreter",
+        Tier::Quick => "quick",
+        Tier::Optimized => "optimized",
+        Tier::Compiler => "compiling",
+    }
 }
 
 impl Program {
@@ -105,10 +121,21 @@ impl Program {
             file: name(made.position),
             line: made.position.line,
             is_loop: made.is_loop,
+            tier: tier_name(made.tier),
             generation: made.generation,
             bytes: made.code_bytes,
             time: made.time,
             remarks: made.remarks.iter().map(|(at, text)| format!("{}:{}: {text}", name(*at), at.line)).collect(),
+        };
+        let refusal = |it: &fvm_vm::statistics::Refusal| {
+            let (what, verb) = (
+                if it.is_loop { "loop in " } else { "" },
+                if it.tier == Tier::Quick { "compiled" } else { "optimized" },
+            );
+            format!("{}:{}: {what}`{}` not {verb}: {}", name(it.position), it.position.line, it.procedure, it.reason)
+        };
+        let time = |tier: Tier| {
+            (tier_name(tier), self.linked.clock.as_ref().map(|clock| clock.time_in(tier)).unwrap_or_default())
         };
         let has_site = |number: usize| counted.sites.iter().any(|site| usize::from(site.position.file) == number);
         let sources = self.linked.program.files.iter().enumerate().filter(|&(number, _)| has_site(number));
@@ -116,6 +143,8 @@ impl Program {
             sources: sources.map(|(_, file)| (file.name.clone(), file.text.clone())).collect(),
             sites: counted.sites.into_iter().map(site).collect(),
             compilations: counted.compilations.into_iter().map(compilation).collect(),
+            refusals: counted.refusals.iter().map(refusal).collect(),
+            tiers: [Tier::Interpreter, Tier::Quick, Tier::Optimized, Tier::Compiler].map(time).into(),
             guard_failures: counted.guard_failures,
             allocations: counted.allocations,
             allocated_bytes: counted.allocated_bytes,
@@ -137,6 +166,7 @@ impl Statistics {
             json!({
                 "procedure": made.procedure, "file": made.file, "line": made.line,
                 "kind": if made.is_loop { "loop" } else { "procedure" }, "generation": made.generation,
+                "tier": made.tier,
                 "bytes": made.bytes, "seconds": made.time.as_secs_f64(), "remarks": made.remarks,
             })
         };
@@ -144,6 +174,8 @@ impl Statistics {
             "version": 1,
             "sites": self.sites.iter().map(site).collect::<Vec<_>>(),
             "compilations": self.compilations.iter().map(compilation).collect::<Vec<_>>(),
+            "refusals": self.refusals,
+            "seconds": self.tiers.iter().map(|(tier, time)| (tier.to_string(), json!(time.as_secs_f64()))).collect::<serde_json::Map<_, _>>(),
             "guard_failures": self.guard_failures,
             "allocations": self.allocations,
             "allocated_bytes": self.allocated_bytes,
@@ -167,15 +199,23 @@ impl fmt::Display for Statistics {
         if self.sites.len() > LISTED_SITES {
             writeln!(f, "  and {} more", self.sites.len() - LISTED_SITES)?;
         }
+        let tiers: Vec<String> = self.tiers.iter().map(|(tier, time)| format!("{tier} {time:.1?}")).collect();
+        writeln!(f, "time: {}", tiers.join(", "))?;
         let time: Duration = self.compilations.iter().map(|made| made.time).sum();
         writeln!(f, "compilations: {} in {time:.1?}", self.compilations.len())?;
-        for made in &self.compilations {
+        let (quick, optimized): (Vec<_>, Vec<_>) = self.compilations.iter().partition(|made| made.tier == "quick");
+        let (bytes, time) =
+            (quick.iter().map(|made| made.bytes).sum::<usize>(), quick.iter().map(|made| made.time).sum::<Duration>());
+        writeln!(f, "  quick code for {} procedures: {bytes} bytes in {time:.1?}", quick.len())?;
+        for made in optimized {
             let Compilation { file, line, procedure, bytes, time, .. } = made;
             let (what, again) =
                 (if made.is_loop { "loop in " } else { "" }, if made.generation > 0 { " again" } else { "" });
             writeln!(f, "  {file}:{line}: {what}`{procedure}`{again}: {bytes} bytes in {time:.1?}")?;
             made.remarks.iter().try_for_each(|remark| writeln!(f, "      {remark}"))?;
         }
+        writeln!(f, "refusals: {}", self.refusals.len())?;
+        self.refusals.iter().try_for_each(|refusal| writeln!(f, "  {refusal}"))?;
         writeln!(f, "guard failures: {}", self.guard_failures)?;
         writeln!(f, "allocations: {} of {} bytes in all", self.allocations, self.allocated_bytes)
     }

@@ -10,7 +10,7 @@ pub struct Tuning {
     pub cache_order: CacheOrder,
     /// What the JIT is not to do.
     pub disabled: Vec<Optimization>,
-    /// How many interpreted instructions make code hot. `None` estimates it from the size of the code.
+    /// How many instructions make code hot enough for the next tier. `None` estimates it from the size of the code.
     pub threshold: Option<u64>,
     /// Keeps the exact counts of [`crate::Program::statistics`], which slows dispatch and allocation.
     pub statistics: bool,
@@ -72,8 +72,12 @@ pub enum Optimization {
     Vectorize,
     /// Instructions beyond SSE2.
     Avx2,
-    /// Compiling on another thread while the interpreter goes on.
+    /// Optimizing on another thread while the program goes on.
     Background,
+    /// Giving simple loops in quick code a twin without their checks and invariants.
+    Twins,
+    /// The whole optimizer, so that code stays in the quick tier.
+    Optimize,
 }
 
 /// The form in which compiled code is shown. The text is for people, and may change.
@@ -114,7 +118,9 @@ impl Tuning {
                 Optimization::Unroll => options.disabled.push(Pass::Unroll),
                 Optimization::Version => options.disabled.push(Pass::Version),
                 Optimization::Vectorize => options.disabled.push(Pass::Vectorize),
-                Optimization::Avx2 => options.baseline = true,
+                Optimization::Twins => options.disabled.push(Pass::Twins),
+                Optimization::Optimize => options.disabled.push(Pass::Optimize),
+                Optimization::Avx2 => options.only_sse2 = true,
                 Optimization::Background => options.background = false,
             }
         }

@@ -25,8 +25,11 @@ fn compiles_to(body: &str, wanted: &[&str]) -> String {
     let folder = tree(&[("p.f90", &text)]);
     let expected = fvm(&folder, "run --jit=off p.f90");
     assert_eq!(expected.status, 0, "{}", expected.stderr);
-    assert!(fvm(&folder, "run --disable=background,avx2 p.f90").stdout == expected.stdout, "SSE2 code differs");
-    let found = fvm(&folder, "run --disable=background --dump=ir --stats p.f90");
+    assert!(
+        fvm(&folder, "run --jit-threshold=100000 --disable=background,avx2 p.f90").stdout == expected.stdout,
+        "SSE2 code differs"
+    );
+    let found = fvm(&folder, "run --jit-threshold=100000 --disable=background --dump=ir --stats p.f90");
     assert!(found.stdout == expected.stdout, "the tiers differ");
     for wanted in wanted.iter().filter(|_| is_x86_feature_detected!("avx2")) {
         assert!(found.stderr.contains(wanted), "no `{wanted}` in\n{}", found.stderr);
@@ -113,4 +116,11 @@ fn a_variable_that_many_arms_update_takes_one_register() {
 fn a_path_that_was_never_taken_is_left_to_the_scalar_loop() {
     let body = "hits = hits + 1\nif (hits == 2900) x(77) = 1d9\ndo i = 1, n\nif (x(i) > 1d8) call random_seed()\ny(i) = y(i)/2 + x(i)\nend do";
     compiles_to(body, &["loop vectorized"]);
+}
+
+#[test]
+fn a_volatile_variable_is_loaded_in_every_iteration() {
+    let code = compiles_to("block\nvolatile :: m\ndo i = 1, n\nhits = ieor(hits, i*m)\nend do\nend block", &[]);
+    let is_loop = |block: &str| block.contains("MulI32") && block.contains("Load.I32") && block.contains("Barrier");
+    assert!(code.split("\nb").any(is_loop), "{code}");
 }

@@ -24,8 +24,8 @@ use libtest_mimic::{Arguments, Failed, Trial};
 /// incomplete, so that loops are entered while they run and guards fail.
 const TIERS: [(&str, &str); 4] = [
     ("off", "--jit=off"),
-    ("auto", "--jit=auto"),
-    ("warm", "--jit=auto --jit-threshold=20 --disable=background"),
+    ("quick", "--jit-threshold=0 --disable=optimize"),
+    ("warm", "--jit-threshold=20 --disable=background"),
     ("eager", "--jit=eager"),
 ];
 

@@ -1,19 +1,33 @@
 //! Internal to `fvm`, with no stable interface: bytecode to x86-64.
 //!
-//! `engine` decides what to compile. `build` translates it to the SSA form of `ir`, `passes` optimizes that,
-//! `x64` makes machine code, and `runtime` installs and enters it. On other processors and systems
-//! [`attach`] does nothing, and everything is interpreted.
+//! | Module | Job | Uses |
+//! |---|---|---|
+//! | `ir` | The SSA form | |
+//! | `analysis` | Facts about bytecode and SSA | `ir` |
+//! | `profile` | What the program has done | `analysis` |
+//! | `build`, `passes` | Bytecode to SSA, and its optimization | `profile` |
+//! | `x64` | Encoding, the calling convention, and the optimizer's back end | `analysis` |
+//! | `quick` | Bytecode straight to machine code | `profile`, `x64` |
+//! | `runtime` | Installs and enters code, and serves its requests | `profile`, `x64` |
+//! | `engine` | Decides what to compile, and when | all |
+//!
+//! On other processors and systems [`attach`] does nothing, and everything is interpreted.
 
+#[cfg(all(target_arch = "x86_64", unix))]
+mod analysis;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod build;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod engine;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod ir;
+mod options;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod passes;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod profile;
+#[cfg(all(target_arch = "x86_64", unix))]
+mod quick;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod runtime;
 #[cfg(all(target_arch = "x86_64", unix))]
@@ -21,65 +35,12 @@ mod x64;
 
 use fvm_vm::Linked;
 
-/// An optimization that can be switched off, to see what it is worth.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pass {
-    Simplify,
-    Inline,
-    Guards,
-    Promote,
-    Forward,
-    Branches,
-    Hoist,
-    Unroll,
-    Version,
-    Vectorize,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dump {
-    Ir,
-    Asm,
-}
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    /// Compiles each procedure at its first call, with no profile.
-    pub eager: bool,
-    /// Allows fused multiply-adds and reordered sums.
-    pub fast_math: bool,
-    /// Uses only SSE2, whatever the processor has.
-    pub baseline: bool,
-    /// Compiles on another thread while the program goes on in the interpreter.
-    pub background: bool,
-    /// How many interpreted instructions make code hot, in place of an estimate from its size.
-    pub threshold: Option<u64>,
-    pub disabled: Vec<Pass>,
-    /// Writes each compilation to standard error.
-    pub dump: Option<Dump>,
-    /// Writes the file from which `perf` learns the names of compiled procedures.
-    pub perf_map: bool,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            eager: false,
-            fast_math: false,
-            baseline: false,
-            background: true,
-            threshold: None,
-            disabled: Vec::new(),
-            dump: None,
-            perf_map: false,
-        }
-    }
-}
+pub use options::{Dump, Options, Pass};
 
 /// Makes the program's hot code run compiled.
 pub fn attach(linked: &mut Linked, options: Options) {
     #[cfg(all(target_arch = "x86_64", unix))]
-    linked.set_compiler(Box::new(engine::Jit::new(options)));
+    linked.set_compiler(Box::new(engine::Jit::new(options, linked.procedures.len())));
     #[cfg(not(all(target_arch = "x86_64", unix)))]
     let _ = (linked, options);
 }

@@ -14,10 +14,12 @@ use std::sync::{Arc, Mutex};
 use fastrand::Rng;
 use fvm::{Checks, Compiler, Dispatch, Environment, ErrorKind, Instance, Jit, Optimization, Source, Tuning};
 
-const QUICK_SLICE: u64 = 60;
+const QUICK_SLICE: u64 = 80;
+const THRESHOLDS: [u64; 4] = [0, 0, 50, 500];
 
 const STRATEGIES: [Dispatch; 4] = [Dispatch::Vtable, Dispatch::Mono, Dispatch::Poly, Dispatch::Hash];
-const PASSES: [Optimization; 9] = [
+const PASSES: [Optimization; 10] = [
+    Optimization::Twins,
     Optimization::Simplify,
     Optimization::Inline,
     Optimization::Guards,
@@ -55,21 +57,24 @@ struct Setting {
     dispatch: Dispatch,
     checks: Checks,
     disabled: Vec<Optimization>,
+    threshold: u64,
 }
 
 impl Setting {
     fn random(rng: &mut Rng, checks: Checks) -> Self {
-        let mut disabled = vec![Optimization::Background];
+        let mut disabled = Vec::from_iter((rng.u8(..5) != 0).then_some(Optimization::Background));
+        disabled.extend((rng.u8(..5) == 0).then_some(Optimization::Optimize));
+        let threshold = THRESHOLDS[rng.usize(..THRESHOLDS.len())];
         disabled.extend((rng.u8(..6) == 0).then_some(Optimization::Avx2));
         disabled.extend(rng.choice(PASSES).filter(|_| rng.u8(..6) == 0));
         let dispatch = rng.choice(STRATEGIES).filter(|_| rng.u8(..5) == 0).unwrap_or_default();
-        Self { jit: if rng.u8(..3) == 0 { Jit::Eager } else { Jit::Auto }, dispatch, checks, disabled }
+        Self { jit: if rng.u8(..3) == 0 { Jit::Eager } else { Jit::Auto }, dispatch, checks, disabled, threshold }
     }
 
     /// What the program prints, with the error that ends it, and the JIT's remarks.
     fn run(&self, text: &str) -> Result<(String, Vec<String>), String> {
         let mut tuning = Tuning::default();
-        (tuning.disabled, tuning.threshold) = (self.disabled.clone(), Some(0));
+        (tuning.disabled, tuning.threshold) = (self.disabled.clone(), Some(self.threshold));
         let mut compiler = Compiler::new();
         compiler.jit(self.jit).dispatch(self.dispatch).checks(self.checks).tuning(tuning);
         let program = compiler.compile([Source::new("random.f90", text)]).map_err(|error| error.to_string())?;
@@ -87,7 +92,8 @@ impl Setting {
 
 /// Gives whether a loop was vectorized.
 fn compare(text: &str, setting: &Setting) -> Result<bool, String> {
-    let oracle = Setting { jit: Jit::Off, dispatch: Dispatch::Auto, checks: setting.checks, disabled: Vec::new() };
+    let oracle =
+        Setting { jit: Jit::Off, dispatch: Dispatch::Auto, checks: setting.checks, disabled: Vec::new(), threshold: 0 };
     let ((expected, _), (found, remarks)) = (oracle.run(text)?, setting.run(text)?);
     if expected != found {
         let lines = expected.lines().zip(found.lines()).find(|(expected, found)| expected != found);

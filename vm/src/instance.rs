@@ -204,7 +204,7 @@ impl Instance {
         let (compiler, state) = (linked.compiler()?, &linked.procedures[procedure.index()]);
         if state.code() == 0 {
             let fuel = state.fuel.load(Relaxed) - ENTRY_COST;
-            state.fuel.store(if fuel < 0 { tier::REFILL } else { fuel }, Relaxed);
+            state.fuel.store(if fuel < 0 { linked.refill as i32 } else { fuel }, Relaxed);
             if fuel < 0 {
                 compiler.procedure_is_warm(&self.linked, procedure);
             }

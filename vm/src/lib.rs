@@ -3,6 +3,7 @@
 pub mod bytecode;
 mod disassemble;
 pub mod dispatch;
+mod element;
 mod error;
 mod instance;
 mod interpreter;

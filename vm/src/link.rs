@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use crate::bytecode::{Instr, NativeId, Program, SiteId, SiteKind};
 use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
 use crate::native::Effects;
-use crate::statistics::Counters;
+use crate::statistics::{Clock, Counters};
 use crate::tier::{Compiler, ProcedureState};
 use crate::types::Headers;
 use crate::{Foreign, Implementation, Native, Options, verify};
@@ -27,6 +27,10 @@ pub struct Linked {
     pub procedures: Box<[ProcedureState]>,
     pub counters: Counters,
     pub(crate) compiler: Option<Box<dyn Compiler>>,
+    /// The fuel that the compiler gives at a time.
+    pub(crate) refill: u32,
+    /// Kept only with the statistics.
+    pub clock: Option<Arc<Clock>>,
     pub(crate) counts_sites: bool,
     selectors: Box<[u32]>,
     hash_table: OnceLock<hash::Table>,
@@ -69,6 +73,8 @@ impl Linked {
             procedures: procedures.into(),
             counters: Counters::default(),
             compiler: None,
+            refill: 0,
+            clock: options.statistics.then(Arc::default),
             counts_sites: options.statistics || by_frequency,
             hash_table: OnceLock::new(),
             program,
@@ -80,6 +86,7 @@ impl Linked {
 
     /// Makes the interpreter keep a profile, and hand hot code to `compiler`.
     pub fn set_compiler(&mut self, compiler: Box<dyn Compiler>) {
+        self.refill = compiler.refill();
         self.compiler = Some(compiler);
         self.counts_sites = true;
     }

@@ -10,14 +10,14 @@ use std::sync::{Arc, OnceLock};
 
 use crate::bytecode::ProcId;
 use crate::interpreter::Decoded;
-use crate::statistics::Compilation;
+use crate::statistics::{Compilation, Refusal};
 use crate::{Instance, Linked, Result};
 
-/// How much fuel is given at a time.
-pub const REFILL: i32 = 20_000;
-
 pub trait Compiler: Any + Send + Sync {
-    /// The procedure is about to be called for the first time, or has burnt another [`REFILL`].
+    /// How much fuel is given at a time.
+    fn refill(&self) -> u32;
+
+    /// The procedure is about to be called for the first time, or has burnt its fuel.
     /// The compiler may answer with [`ProcedureState::set_code`].
     fn procedure_is_warm(&self, linked: &Arc<Linked>, procedure: ProcId);
 
@@ -31,19 +31,18 @@ pub trait Compiler: Any + Send + Sync {
         results: &mut [u64],
     ) -> Result<()>;
 
-    /// A loop has burnt its fuel and is about to start an iteration. The compiler may run it on, and then
-    /// says where the interpreter resumes. A fault has the frame of the loop's procedure in it already.
-    fn loop_is_warm(&self, instance: &mut Instance, running: RunningLoop<'_>) -> Result<Option<usize>>;
+    /// A loop has burnt its fuel and is about to start an iteration. The compiler may finish the call, and then fills
+    /// in its results and returns true. A fault has the frame of the loop's procedure in it already.
+    fn loop_is_warm(&self, instance: &mut Instance, running: RunningLoop<'_>, results: &mut [u64]) -> Result<bool>;
 
-    fn compilations(&self) -> Vec<Compilation>;
+    fn compilations(&self) -> (Vec<Compilation>, Vec<Refusal>);
 }
 
 pub struct RunningLoop<'a> {
     pub procedure: ProcId,
-    /// The loop's first instruction, and the jump back to it.
+    /// The loop's first instruction.
     pub header: usize,
-    pub latch: usize,
-    pub registers: &'a mut [u64],
+    pub registers: &'a [u64],
     /// The address of the call's locals.
     pub frame: u64,
 }
@@ -66,20 +65,8 @@ impl ProcedureState {
         self.code.load(Acquire)
     }
 
-    /// With 0, the procedure goes back to the interpreter.
     pub fn set_code(&self, code: usize) {
         self.code.store(code, Release);
-        self.drain_fuel();
-    }
-
-    /// Makes the next call report to the compiler.
-    pub fn drain_fuel(&self) {
-        self.fuel.store(0, Relaxed);
-    }
-
-    /// Makes the loop report the next time that it takes the jump back at `latch`.
-    pub fn drain_loop(&self, latch: usize) {
-        self.decoded.get().inspect(|decoded| decoded.drain_loop(latch));
     }
 
     /// Whether the interpreter has run the procedure, so that its counts mean something.
@@ -92,9 +79,9 @@ impl ProcedureState {
         self.decoded.get().map_or((0, 0), |decoded| decoded.branch_counts(pc))
     }
 
-    /// How many iterations the counted loop that ends at `pc` has had, if it has run often and always had as many.
-    pub fn constant_trips(&self, pc: usize) -> Option<u32> {
-        self.decoded.get()?.constant_trips(pc)
+    /// How often the counted loop that ends at `pc` has finished, and with how many iterations, unless those differed.
+    pub fn regular_runs(&self, pc: usize) -> Option<(u32, u32)> {
+        self.decoded.get().map_or(Some((0, 0)), |decoded| decoded.regular_runs(pc))
     }
 
     /// How often the interpreter reached `pc` through a jump table.

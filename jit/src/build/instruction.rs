@@ -4,7 +4,7 @@ use fvm_vm::bytecode::BinaryOp::*;
 
 use super::*;
 
-impl Builder<'_> {
+impl Builder<'_, '_> {
     fn define(&mut self, dst: Reg, op: Op, operands: &[Reg]) {
         let args: Args = operands.iter().map(|&reg| self.get(reg)).collect();
         let value = self.f.push(self.block, op, self.ty(dst), &args);
@@ -46,19 +46,19 @@ impl Builder<'_> {
     }
 
     fn branch(&mut self, pc: usize, op: CompareOp, operands: [Value; 2], target: Target) {
-        let (taken, not_taken) = self.profile.branch_counts(pc);
+        let BranchCounts { taken, not_taken } = self.profile.branch_counts(pc);
         let edges = self.edges(pc, &[(target.index(), taken), (pc + 1, not_taken)]);
         self.f.finish(self.block, Op::Branch(op), &operands, edges);
     }
 
     fn switch(&mut self, pc: usize, value: Value, table: TableId) {
-        let mut choices: Vec<(usize, u32)> = Vec::new();
-        let mut numbers = HashMap::new();
-        let entries = self.procedure.tables[table.index()].iter().map(|target| {
-            *numbers.entry(target.index()).or_insert_with(|| {
-                choices.push((target.index(), self.profile.table_count(target.index())));
-                choices.len() as u32 - 1
-            })
+        let (mut choices, mut numbers) = (Vec::<(usize, u64)>::new(), HashMap::new());
+        let entries = self.procedure.tables[table.index()].iter().zip(self.profile.table_counts(pc, table));
+        let entries = entries.map(|(target, count)| {
+            let number = *numbers.entry(target.index()).or_insert(choices.len());
+            choices.resize(choices.len().max(number + 1), (target.index(), 0));
+            choices[number].1 += count;
+            number as u32
         });
         self.f.tables.push(entries.collect());
         let edges = self.edges(pc, &choices);
@@ -94,6 +94,17 @@ impl Builder<'_> {
     /// Returns whether the block goes on with the next instruction.
     pub(super) fn instruction(&mut self, pc: usize, instr: Instr) -> bool {
         self.poll_if_backward(pc, instr);
+        if let Some(addresses) = flow::volatile_addresses(self.procedure, instr) {
+            let addresses = addresses.map(|reg| self.get(reg));
+            self.f.effect(self.block, Op::Barrier, &addresses);
+            self.translate(pc, instr);
+            self.f.effect(self.block, Op::Barrier, &addresses);
+            return true;
+        }
+        self.translate(pc, instr)
+    }
+
+    fn translate(&mut self, pc: usize, instr: Instr) -> bool {
         match instr {
             Instr::Move { dst, src } => {
                 let value = self.get(src);
@@ -238,16 +249,4 @@ impl Builder<'_> {
         }
         instr.falls_through()
     }
-}
-
-/// The classes of the results of the call at `origin`.
-pub fn result_classes(program: &Program, f: &Function, origin: Origin) -> Vec<Class> {
-    let procedure = &program.procedures[f.frames[origin.frame.index()].procedure.index()];
-    let mut classes = Vec::new();
-    { procedure.code[origin.pc as usize] }.for_each_operand(|operand| {
-        if let Operand::Defs(list) = operand {
-            classes = procedure.classes(*list);
-        }
-    });
-    classes
 }

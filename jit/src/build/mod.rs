@@ -1,6 +1,5 @@
 //! Translates bytecode to SSA: a whole procedure, a running loop, or a callee into its caller.
 
-mod flow;
 mod instruction;
 
 use std::ops::RangeInclusive;
@@ -8,21 +7,22 @@ use std::ops::RangeInclusive;
 use fvm_vm::Linked;
 use fvm_vm::bytecode::*;
 use fvm_vm::memory::STATIC_OFFSET;
-use fvm_vm::tier::ProcedureState;
+
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
+use crate::analysis::flow::{self, Flow};
 use crate::ir::cfg::Cfg;
 use crate::ir::ssa::Variables;
 use crate::ir::*;
-use flow::{Flow, Liveness};
-pub use instruction::result_classes;
+use crate::profile::{BranchCounts, Profile, Profiles};
 
 type Roots = SmallVec<[(FrameId, Root); 2]>;
 
 /// Translation's memory of the calls it has inlined.
-#[derive(Default)]
-pub struct Translator {
+pub struct Translator<'a> {
+    linked: &'a Linked,
+    profiles: &'a Profiles,
     /// What each dummy of each frame is to the frames outside it.
     dummies: HashMap<(FrameId, u32), Roots>,
     /// Whether paths that the profile never saw get an [`Op::Unexpected`].
@@ -33,38 +33,39 @@ pub struct Translator {
     pending: Vec<(Variables, Block)>,
 }
 
-impl Translator {
-    pub fn procedure(&mut self, linked: &Linked, id: ProcId) -> Function {
+impl<'a> Translator<'a> {
+    pub fn new(
+        linked: &'a Linked,
+        profiles: &'a Profiles,
+        watches_profile: bool,
+        surprises: HashSet<(ProcId, u32)>,
+    ) -> Self {
+        Self { linked, profiles, dummies: HashMap::new(), watches_profile, surprises, pending: Vec::new() }
+    }
+
+    pub fn procedure(&mut self, id: ProcId) -> Function {
         let mut f = Function::new(id, false);
-        let classes = linked.program.procedures[id.index()].parameter_classes();
+        let classes = self.linked.program.procedures[id.index()].parameter_classes();
         let args: Vec<_> = classes.iter().map(|&class| f.param(ENTRY, class.into())).collect();
-        Builder::new(self, linked, &mut f, FrameId(0), ENTRY).call(&args, None);
+        Builder::new(self, &mut f, FrameId(0), ENTRY).call(&args, None);
         self.connect(&mut f);
         f
     }
 
-    pub fn running_loop(&mut self, linked: &Linked, id: ProcId, range: RangeInclusive<usize>) -> Function {
+    pub fn running_loop(&mut self, id: ProcId, range: RangeInclusive<usize>) -> Function {
         let mut f = Function::new(id, true);
         f.first_pc = *range.start() as u32;
-        Builder::new(self, linked, &mut f, FrameId(0), ENTRY).running_loop(range);
+        Builder::new(self, &mut f, FrameId(0), ENTRY).running_loop(range);
         self.connect(&mut f);
         f
     }
 
     /// Ends `block` with the body of `callee`, which returns to `after`. Needs [`Translator::connect`] afterwards.
-    pub fn inline(
-        &mut self,
-        linked: &Linked,
-        f: &mut Function,
-        callee: ProcId,
-        call: Value,
-        block: Block,
-        after: Block,
-    ) {
+    pub fn inline(&mut self, f: &mut Function, callee: ProcId, call: Value, block: Block, after: Block) {
         let (origin, args) = (f[call].origin, f[call].args.clone());
         let frame = FrameId(f.frames.len() as u32);
         f.frames.push(Frame { procedure: callee, call: Some(origin) });
-        let caller = &linked.program.procedures[f.frames[origin.frame.index()].procedure.index()];
+        let caller = &self.linked.program.procedures[f.frames[origin.frame.index()].procedure.index()];
         if let Instr::Call { args, .. } | Instr::CallBound { args, .. } | Instr::CallIndirect { args, .. } =
             caller.code[origin.pc as usize]
         {
@@ -78,7 +79,7 @@ impl Translator {
         // Inlining an earlier call will split `block` again, so the callee's registers start in a block of their own.
         let start = f.block();
         f.jump(block, start, Vec::new());
-        Builder::new(self, linked, f, frame, start).call(&args, Some(after));
+        Builder::new(self, f, frame, start).call(&args, Some(after));
     }
 
     /// Joins the registers' reads to their writes, in all the code translated since the last time.
@@ -100,12 +101,12 @@ impl Translator {
     }
 }
 
-struct Builder<'a> {
-    translator: &'a mut Translator,
+struct Builder<'a, 'p> {
+    translator: &'a mut Translator<'p>,
     linked: &'a Linked,
     procedure: &'a Procedure,
-    profile: &'a ProcedureState,
-    flow: Flow,
+    profile: Profile<'a>,
+    flow: &'a Flow,
     f: &'a mut Function,
     frame: FrameId,
     /// The block that holds what is the same throughout the call, and the one being filled.
@@ -123,22 +124,17 @@ struct Builder<'a> {
     running: Option<Running>,
 }
 
-/// The extent of a running loop, and what it must hand back to the interpreter.
+/// The extent of a running loop, and what it must hand back to the quick code.
 struct Running {
     range: RangeInclusive<usize>,
-    written: Liveness,
+    written: Vec<Reg>,
 }
 
-impl<'a> Builder<'a> {
-    fn new(
-        translator: &'a mut Translator,
-        linked: &'a Linked,
-        f: &'a mut Function,
-        frame: FrameId,
-        start: Block,
-    ) -> Self {
+impl<'a, 'p> Builder<'a, 'p> {
+    fn new(translator: &'a mut Translator<'p>, f: &'a mut Function, frame: FrameId, start: Block) -> Self {
         let id = f.frames[frame.index()].procedure;
-        let procedure = &linked.program.procedures[id.index()];
+        let (linked, profile) = (translator.linked, translator.profiles.of(translator.linked, id));
+        let procedure = profile.procedure;
         let first_access = f.accesses.len() as u32;
         f.accesses.extend(procedure.aliases.iter().map(|class| Access {
             roots: translator.roots(frame, class.root),
@@ -149,8 +145,8 @@ impl<'a> Builder<'a> {
             translator,
             linked,
             procedure,
-            profile: &linked.procedures[id.index()],
-            flow: Flow::new(procedure),
+            profile,
+            flow: profile.flow,
             f,
             frame,
             start,
@@ -213,7 +209,7 @@ impl<'a> Builder<'a> {
             }
         }
         let header = *range.start();
-        self.running = Some(Running { range, written: Liveness::new(procedure, written) });
+        self.running = Some(Running { range, written });
         self.translate_from(header);
     }
 
@@ -227,13 +223,13 @@ impl<'a> Builder<'a> {
                 let instr = self.procedure.code[pc];
                 let stays = |running: &Running| running.range.contains(&pc) && !matches!(instr, Instr::Return { .. });
                 if !self.running.as_ref().is_none_or(stays) {
-                    break self.resume_interpreter(pc);
+                    break self.resume_quick_code(pc);
                 }
                 if pc == first {
                     self.leave_if_stale(pc);
                 } else if self.starts_unseen_loop(pc) {
                     self.f.effect(self.block, Op::Unexpected, &[]);
-                    break self.resume_interpreter(pc);
+                    break self.resume_quick_code(pc);
                 }
                 if !self.instruction(pc, instr) {
                     break;
@@ -248,13 +244,13 @@ impl<'a> Builder<'a> {
         self.translator.pending.push((self.variables, self.start));
     }
 
-    /// A loop within a running one is left to the interpreter if it has never run. It could run long, and would do so
+    /// A loop within a running one is left to the quick code if it has never run. It could run long, and would do so
     /// without having been optimized.
     fn starts_unseen_loop(&self, header: usize) -> bool {
         let Some(running) = self.running.as_ref().filter(|_| self.translator.watches_profile) else { return false };
         let is_unseen = |latch: usize| {
             matches!(self.procedure.code[latch], Instr::LoopNext { body, .. } if body.index() == header)
-                && self.profile.branch_counts(latch) == (0, 0)
+                && self.profile.branch_counts(latch) == BranchCounts::default()
         };
         let is_new = !self.translator.surprises.contains(&(self.f.frames[0].procedure, header as u32));
         self.flow.is_target[header] && is_new && (header..=*running.range.end()).any(is_unseen)
@@ -267,13 +263,19 @@ impl<'a> Builder<'a> {
                 (self.f.push(self.block, Op::IsStale, Ty::Int, &[]), self.f.int(0), self.f.block());
             let next = self.f.guard(self.block, CompareOp::EqInt, stale, zero, Edge::new(leave, Vec::new(), UNLIKELY));
             self.block = leave;
-            self.resume_interpreter(header);
+            self.resume_quick_code(header);
             self.block = next;
         }
     }
 
-    fn resume_interpreter(&mut self, pc: usize) {
-        let live: Vec<Reg> = self.running.iter().flat_map(|running| running.written.at(pc)).collect();
+    fn resume_quick_code(&mut self, pc: usize) {
+        let live: Vec<Reg> = self
+            .running
+            .iter()
+            .flat_map(|running| &running.written)
+            .copied()
+            .filter(|&reg| self.flow.is_live(pc, reg))
+            .collect();
         for reg in live {
             let args = [self.f[ENTRY].params[0], self.get(reg)];
             self.f.effect(self.block, Op::WriteRegister(8 * i32::from(reg.0)), &args);
@@ -289,8 +291,8 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// Edges to the instructions in `choices`, which the interpreter took as often as each says.
-    fn edges(&mut self, from: usize, choices: &[(usize, u32)]) -> SmallVec<[Edge; 2]> {
+    /// Edges to the instructions in `choices`, which were taken as often as each says.
+    fn edges(&mut self, from: usize, choices: &[(usize, u64)]) -> SmallVec<[Edge; 2]> {
         let total: f32 = choices.iter().map(|&(_, count)| count as f32).sum();
         let is_latch = choices.iter().any(|&(pc, _)| pc <= from);
         let mut edges = SmallVec::new();

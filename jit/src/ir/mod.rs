@@ -1,6 +1,5 @@
 //! The SSA form: blocks with parameters, holding nodes that are their own values.
 
-pub mod alias;
 pub mod cfg;
 mod op;
 mod print;
@@ -9,11 +8,10 @@ pub mod verify;
 
 use std::ops::{Index, IndexMut};
 
-use fvm_vm::bytecode::{BinaryOp, CompareOp, Position, ProcId, Program, UnaryOp, Width};
+use fvm_vm::bytecode::{BinaryOp, Class, CompareOp, Content, Operand, Position, ProcId, Program, Root, UnaryOp, Width};
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-pub use alias::Access;
 pub use op::{Event, Failure, Mem, Op, Ty};
 
 macro_rules! ids {
@@ -84,6 +82,15 @@ impl Edge {
     pub fn new(target: Block, args: Vec<Value>, weight: f32) -> Self {
         Self { target, args, weight }
     }
+}
+
+/// An alias class, seen from each of the inlined calls that it is known in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Access {
+    /// Innermost call first.
+    pub roots: SmallVec<[(FrameId, Root); 2]>,
+    pub component: u32,
+    pub content: Content,
 }
 
 /// Memory that lives as long as the call.
@@ -326,6 +333,29 @@ impl Function {
 
     pub fn call_chain(&self, origin: Origin) -> impl Iterator<Item = (ProcId, u32)> + '_ {
         call_chain(&self.frames, origin)
+    }
+
+    /// The access as it is known before the calls that `left` accepts have started.
+    pub fn access_outside(&mut self, id: AccessId, left: impl Fn(FrameId) -> bool) -> AccessId {
+        let mut access = self.accesses[id.index()].clone();
+        access.roots.retain(|(frame, root)| !left(*frame) || matches!(root, Root::Global(_)));
+        if access == self.accesses[id.index()] {
+            return id;
+        }
+        self.accesses.push(access);
+        AccessId(self.accesses.len() as u32 - 1)
+    }
+
+    /// The classes of the results of the call at `origin`.
+    pub fn result_classes(&self, program: &Program, origin: Origin) -> Vec<Class> {
+        let procedure = &program.procedures[self.frames[origin.frame.index()].procedure.index()];
+        let mut classes = Vec::new();
+        { procedure.code[origin.pc as usize] }.for_each_operand(|operand| {
+            if let Operand::Defs(list) = operand {
+                classes = procedure.classes(*list);
+            }
+        });
+        classes
     }
 
     pub fn position(&self, program: &Program, origin: Origin) -> Position {

@@ -156,6 +156,8 @@ pub enum Op {
     Poll,
     /// Where an inlined call starts. Its alias classes say nothing about what comes before.
     Enter(FrameId),
+    /// Stands on either side of a VOLATILE access, with its address. It costs nothing, but no access moves past it.
+    Barrier,
     /// A path that the profile never saw. Taking it often discards the code.
     Unexpected,
     /// Whether the code has been discarded.
@@ -267,6 +269,7 @@ impl Op {
                 | CallCode
                 | CallValue(_)
                 | Interpret
+                | Barrier
                 | CallForeign(_)
                 | CallNative { writes: true, .. }
         )

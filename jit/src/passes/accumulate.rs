@@ -8,9 +8,9 @@ use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp};
 
 use super::Context;
-use super::affine::{Affine, Forms};
 use super::reshape::{Counted, closed_loops};
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::affine::{Affine, Forms};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::{Loop, normalize_loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;

@@ -8,7 +8,7 @@ use fvm_vm::bytecode::UnaryOp::{self, *};
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::*;
 

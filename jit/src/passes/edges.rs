@@ -6,9 +6,9 @@
 use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp};
 
-use super::affine::{Affine, Forms};
 use super::reshape::{Counted, closed_loops};
 use super::simplify::negated;
+use crate::analysis::affine::{Affine, Forms};
 use crate::ir::cfg::{Loop, normalize_loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;

@@ -8,7 +8,7 @@ use fvm_vm::bytecode::Root;
 use hashbrown::HashMap;
 
 use super::promote::reinterpret;
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
 
 use crate::ir::*;

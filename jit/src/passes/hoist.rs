@@ -2,7 +2,7 @@
 
 use fvm_vm::bytecode::BinaryOp::AddI64;
 
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::{Loops, normalize_loops};
 use crate::ir::*;
 

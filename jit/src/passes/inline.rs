@@ -7,7 +7,7 @@ use fvm_vm::dispatch::Strategy;
 
 use super::Context;
 use super::simplify::matches_call;
-use crate::build::result_classes;
+use crate::analysis::obstacles;
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;
@@ -23,7 +23,7 @@ const MAX_TESTS: usize = 4;
 const MAX_CASES: usize = 16;
 const MAX_TINY_CASES: usize = 64;
 /// Next to a loop that runs this long, a call costs nothing.
-const LONG_LOOP: u32 = 100;
+const LONG_LOOP: u64 = 100;
 const MAX_FRAME: u64 = 4096;
 
 /// Takes a call out of its block. Gives the block that holds what followed it, whose parameters are the results.
@@ -32,7 +32,7 @@ pub fn cut_call(f: &mut Function, context: &Context, block: Block, call: Value) 
     let after = f.split_block(block, place + 1);
     f[block].body.pop();
     f.origin = f[call].origin;
-    for class in result_classes(&context.linked.program, f, f.origin) {
+    for class in f.result_classes(&context.linked.program, f.origin) {
         f.param(after, class.into());
     }
     for node in f[after].body.clone() {
@@ -90,7 +90,7 @@ pub fn direct_calls(f: &mut Function, context: &mut Context) -> bool {
             context.linked.sites[site.index()].inlined.store(true, Relaxed);
         }
         let after = cut_call(f, context, block, call);
-        context.translator.inline(context.linked, f, callee, call, block, after);
+        context.translator.inline(f, callee, call, block, after);
     }
     context.translator.connect(f);
     chosen.contains(&true)
@@ -117,7 +117,7 @@ fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share:
         Some("its locals are too large")
     } else if has_long_loop(context, callee, procedure) {
         Some("its loops outweigh the call")
-    } else if !context.may_compile(callee) {
+    } else if obstacles::to_optimizing(context.linked, procedure, 0..=size - 1).is_some() {
         Some("it cannot be compiled")
     } else {
         None
@@ -127,8 +127,8 @@ fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share:
 fn has_long_loop(context: &Context, id: ProcId, procedure: &Procedure) -> bool {
     let loops = (0..procedure.code.len()).filter(|&pc| matches!(procedure.code[pc], Instr::LoopNext { .. }));
     loops
-        .map(|pc| context.linked.procedures[id.index()].branch_counts(pc))
-        .any(|(taken, left)| taken / left.max(1) >= LONG_LOOP)
+        .map(|pc| context.profile(id).branch_counts(pc))
+        .any(|counts| counts.taken / counts.not_taken.max(1) >= LONG_LOOP)
 }
 
 /// A receiver that a site has seen: its key, its share of the calls and its procedure.

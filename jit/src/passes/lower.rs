@@ -279,7 +279,15 @@ fn frame(f: &mut Function, cfg: &Cfg) {
     f[ENTRY].body.extend(body);
     for &block in &cfg.order {
         if taken.is_some() && f[f[block].exit].op == Op::Return {
+            let mark = if f.is_loop { unless_in_use(f, block, own, mark) } else { mark };
             f.effect(block, Op::ArenaRelease, &[mark]);
         }
     }
+}
+
+/// A loop can be left in the middle of a statement whose temporaries lie beyond its frame, which must then stay.
+fn unless_in_use(f: &mut Function, block: Block, frame: Value, mark: Value) -> Value {
+    let top = f.push(block, Op::ArenaMark, Ty::Int, &[]);
+    let is_last = f.push(block, Op::Compare(CompareOp::EqInt), Ty::Int, &[top, frame]);
+    f.push(block, Op::Select, Ty::Int, &[is_last, mark, top])
 }

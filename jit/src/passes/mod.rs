@@ -1,7 +1,7 @@
 //! The optimizer. [`optimize`] shows the whole pipeline.
 
 mod accumulate;
-mod affine;
+
 mod branches;
 mod bundle;
 mod clamp;
@@ -18,7 +18,7 @@ mod promote;
 mod recur;
 mod reshape;
 mod simplify;
-pub mod sink;
+
 mod vectorize;
 mod version;
 
@@ -28,9 +28,9 @@ use fvm_vm::bytecode::{Position, ProcId};
 use crate::build::Translator;
 use crate::ir::ssa::merge_equal_params;
 use crate::ir::{Block, Event, Function, Op, Origin, verify::verify};
-use crate::profile::Strides;
-use crate::x64::Features;
-use crate::{Options, Pass};
+use crate::profile::{Profile, Profiles};
+
+use crate::options::{Options, Pass};
 use hoist::Loads;
 
 /// The most rounds of inlining, settling and guarding.
@@ -40,10 +40,10 @@ const ROUNDS: usize = 20;
 pub struct Context<'a> {
     pub linked: &'a Linked,
     pub options: &'a Options,
-    pub features: Features,
-    pub strides: &'a Strides,
+    pub has_avx2: bool,
+    pub profiles: &'a Profiles,
 
-    pub translator: Translator,
+    pub translator: Translator<'a>,
     pub is_profiled: bool,
     pub inline_budget: usize,
     pub remarks: Vec<(Position, String)>,
@@ -53,16 +53,16 @@ impl<'a> Context<'a> {
     pub fn new(
         linked: &'a Linked,
         options: &'a Options,
-        features: Features,
-        strides: &'a Strides,
-        translator: Translator,
+        has_avx2: bool,
+        profiles: &'a Profiles,
+        translator: Translator<'a>,
     ) -> Self {
         let is_profiled = !options.eager;
         Self {
             linked,
             options,
-            features,
-            strides,
+            has_avx2,
+            profiles,
             translator,
             is_profiled,
             inline_budget: inline::BUDGET,
@@ -71,7 +71,7 @@ impl<'a> Context<'a> {
     }
 
     fn runs(&self, pass: Pass) -> bool {
-        !self.options.disabled.contains(&pass)
+        self.options.runs(pass)
     }
 
     /// Whether code may bet on what the profile says of this instruction: it can be recompiled, and has not lost that bet before.
@@ -80,8 +80,8 @@ impl<'a> Context<'a> {
             && !f.call_chain(origin).next().is_some_and(|at| self.translator.surprises.contains(&at))
     }
 
-    fn may_compile(&self, procedure: ProcId) -> bool {
-        crate::engine::is_compilable(self.linked, procedure)
+    fn profile(&self, procedure: ProcId) -> Profile<'a> {
+        self.profiles.of(self.linked, procedure)
     }
 
     fn remark(&mut self, f: &Function, origin: Origin, text: String) {
@@ -205,14 +205,14 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
     context.hoist(f, Loads::None);
     context.apply(f, Pass::Version, version::nests);
     context.apply(f, Pass::Forward, |f, _| recur::run(f));
-    if context.features.avx2 {
+    if context.has_avx2 {
         context.apply(f, Pass::Vectorize, |f, _| bundle::run(f));
     }
     if loads == Loads::All {
         context.apply(f, Pass::Version, |f, _| clamp::run(f));
     }
     context.apply(f, Pass::Unroll, |f, _| reshape::repeat_bodies(f));
-    if context.options.fast_math && context.features.avx2 {
+    if context.options.fast_math && context.has_avx2 {
         fuse::run(f);
     }
     lower::run(f, context);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use fvm_vm::bytecode::{BinaryOp, Class, UnaryOp, Width};
 use hashbrown::HashMap;
 
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::Cfg;
 use crate::ir::ssa::Variables;
 use crate::ir::*;

@@ -1,9 +1,9 @@
 //! Passes an element that one iteration stores and the next one loads in a register, as in `x(i) = x(i - 1) + ...`.
 //! Such a loop is as slow as its chain of dependences, and the way through memory is often most of that.
 
-use super::affine::{Affine, Forms};
 use super::promote::reinterpret;
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::affine::{Affine, Forms};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::normalize_loops;
 use crate::ir::*;
 

@@ -87,7 +87,7 @@ pub fn fix_counts(f: &mut Function, context: &mut Context) -> bool {
         let usual = counted.and_then(|counted| {
             let origin = f[f[counted.latch].exit].origin;
             let (procedure, pc) = f.call_chain(origin).next().filter(|_| context.may_guess(f, origin))?;
-            context.linked.procedures[procedure.index()].constant_trips(pc as usize).map(i64::from)
+            context.profile(procedure).constant_trips(pc as usize).map(i64::from)
         });
         let trips = counted
             .and_then(|counted| f.as_int(counted.trips))

@@ -6,7 +6,6 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::cleanup;
-use crate::build::result_classes;
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
@@ -269,6 +268,6 @@ pub fn matches_call(linked: &Linked, f: &Function, callee: ProcId, call: Value) 
     linked.program.procedures.get(callee.index()).is_some_and(|callee| {
         let parameters = callee.parameter_classes().iter().map(|&class| Ty::from(class));
         parameters.eq(f[call].args.iter().map(|&arg| f[arg].ty))
-            && callee.results == result_classes(&linked.program, f, f[call].origin)
+            && callee.results == f.result_classes(&linked.program, f[call].origin)
     })
 }

@@ -12,14 +12,14 @@ use fvm_vm::bytecode::{CompareOp, UnaryOp};
 use hashbrown::{HashMap, HashSet};
 
 use super::Context;
-use super::affine::{Affine, Forms, Linear};
 use super::reshape::{Counted, closed_loops};
 use super::simplify::negated;
-use crate::Pass;
-use crate::ir::alias::Aliases;
+use crate::analysis::affine::{Affine, Forms, Linear};
+use crate::analysis::alias::Aliases;
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
 use crate::ir::ssa::{Copied, copy_region, size};
 use crate::ir::*;
+use crate::options::Pass;
 use crate::profile::Stride;
 
 const MAX_NODES: usize = 1500;
@@ -318,7 +318,11 @@ impl Versioner<'_> {
                     .flat_map(|(a, b)| [a, b])
                     .find(|&factor| !(self.is_inside)(factor) && f.bits(factor).is_none());
                 let Some(stride) = stride else { continue };
-                match f.call_chain(f[value].origin).next().and_then(|instruction| context.strides.at(instruction)) {
+                match f
+                    .call_chain(f[value].origin)
+                    .next()
+                    .and_then(|instruction| context.profiles.strides.at(instruction))
+                {
                     Some(Stride::Always(bytes @ 1..=MAX_ASSUMED_STRIDE)) => _ = assumed.insert(stride, bytes),
                     Some(Stride::Always(_)) => {}
                     Some(Stride::Varying) | None => {

@@ -1,33 +1,52 @@
 //! Installs machine code, enters it, and finds the way back through its frames.
 
 mod arena;
-mod linkage;
+
 mod requests;
 mod stubs;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicI32;
-use std::sync::{Mutex, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
-use fvm_vm::bytecode::{Class, ProcId, Program};
-use fvm_vm::{Fault, Instance, Result};
+use fvm_vm::bytecode::{Class, ProcId, Program, SiteId};
+use fvm_vm::{Fault, Instance, Linked, Result};
 
-pub use requests::{Action, Location, NativeCall, Request, copy, fill};
-
-use crate::engine::Subject;
 use crate::ir::{Frame, Origin, call_chain};
-use crate::x64::{Compiled, Convention, Features, Passed};
+use crate::profile::counters::Words;
+use crate::x64::linkage::Linkage;
+use crate::x64::{Compiled, Convention, Features, Links, Passed};
 use arena::Arena;
-use linkage::Linkage;
 use stubs::{Enter, Passing, Stubs};
 
 /// An instruction, then the calls that it is inlined in.
 type CallChain = Vec<(ProcId, u32)>;
 
+/// What a piece of code was compiled from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Subject {
+    pub procedure: ProcId,
+    /// The number of one of its loops, if not the whole.
+    pub region: Option<usize>,
+}
+
+/// Whoever decides what is compiled, as running code sees it.
+pub trait Engine {
+    fn of(linked: &Linked) -> &Self;
+    fn runtime(&self) -> &Runtime;
+    /// Quick code has burnt a subject's fuel. Its registers are up to date if the subject is a loop.
+    fn pause(&self, instance: &Instance, subject: Subject, registers: &[u64]);
+    /// The quick code of an instruction at which an optimized loop can stop.
+    fn resume(&self, procedure: ProcId, pc: usize) -> usize;
+    /// Quick code has used a site, and may be given its tables.
+    fn open_site(&self, linked: &Linked, site: SiteId, procedure: ProcId, pc: u32);
+    /// The optimized code with this return address in it keeps leaving its profile.
+    fn discard(&self, linked: &Linked, return_address: usize);
+}
+
 pub struct Runtime {
-    pub features: Features,
-    pub stubs: Stubs,
-    pub linkage: Linkage,
+    pub links: Links,
+    enter_stub: usize,
     arena: Mutex<Arena>,
     /// By address. Code is never removed, since a call of it may still be running.
     units: RwLock<BTreeMap<usize, Unit>>,
@@ -38,7 +57,7 @@ pub struct Unit {
     pub subject: Subject,
     pub frames: Vec<Frame>,
     pub compiled: Compiled,
-    pub _patience: Box<AtomicI32>,
+    pub _patience: Option<Box<AtomicI32>>,
 }
 
 impl Unit {
@@ -49,16 +68,22 @@ impl Unit {
 }
 
 impl Runtime {
-    pub fn new(features: Features, procedures: usize) -> Option<Self> {
+    pub fn new<E: Engine>(features: Features, procedures: usize) -> Option<Self> {
         let mut arena = Arena::new()?;
-        let stubs = Stubs::new(&mut arena, features.avx2, procedures)?;
-        Some(Self {
+        let stubs = Stubs::new::<E>(&mut arena, features.avx2, procedures)?;
+        let links = Links {
             features,
+            slow_stub: stubs.slow,
+            native_stub: stubs.native,
+            copy: requests::copy as *const () as usize,
+            fill: requests::fill as *const () as usize,
             linkage: Linkage::new(stubs.bridges, procedures),
-            stubs,
-            arena: Mutex::new(arena),
-            units: RwLock::default(),
-        })
+        };
+        Some(Self { links, enter_stub: stubs.enter, arena: Mutex::new(arena), units: RwLock::default() })
+    }
+
+    pub fn allocate_words(&self, count: usize) -> Option<(Arc<dyn Words>, usize)> {
+        self.arena.lock().unwrap_or_else(PoisonError::into_inner).allocate_words(count)
     }
 
     /// Gives the code's address. `inspect` sees it as it will run.
@@ -91,7 +116,8 @@ impl Runtime {
             let Some((start, unit)) = units.range(..address).next_back() else { return };
             let Some(origin) = unit.origin(address - start) else { return };
             call_chain(&unit.frames, origin)
-                .skip(std::mem::take(&mut skips).into())
+                // An optimized loop has recorded the call that the quick code under it is running.
+                .skip(std::mem::replace(&mut skips, unit.subject.region.is_some()).into())
                 .for_each(|(procedure, pc)| fault.push_frame(program, procedure, pc as usize));
             return_address = return_address.wrapping_byte_add(8 + unit.compiled.frame_size);
         }
@@ -109,11 +135,11 @@ impl Runtime {
         args: (&[Class], &[u64]),
         results: (&[Class], &mut [u64]),
     ) -> Result<()> {
-        let mut passing = Passing::default();
+        let (mut passing, _clock) = (Passing::default(), instance.linked().keep_tier());
         put(instance, &mut passing, args.0, args.1);
         // SAFETY: the stub has that type, and gives null or a box that nothing else owns.
         unsafe {
-            let fault = std::mem::transmute::<usize, Enter>(self.stubs.enter)(&mut passing, code, instance.publish());
+            let fault = std::mem::transmute::<usize, Enter>(self.enter_stub)(&mut passing, code, instance.publish());
             if !fault.is_null() {
                 return Err(*Box::from_raw(fault));
             }

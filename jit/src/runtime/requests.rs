@@ -1,108 +1,17 @@
-//! What compiled code asks of Rust.
-//!
-//! Natives that are called often have their own way in. All else goes through one stub, which saves all registers and passes a [`Request`] that says
-//! where the operands are. So a rare path costs its function no register and no spill.
+//! Serves what compiled code asks of Rust.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
-use fvm_vm::bytecode::{CheckId, Class, ForeignId, NativeId, ProcId, SiteId, SiteKind, UnaryOp, layout};
+use fvm_vm::bytecode::{CheckId, Class, ForeignId, ProcId, SiteId, SiteKind, layout};
 use fvm_vm::{Fault, FaultKind, Implementation, Instance, Linked, Result};
 use smallvec::SmallVec;
 
 use super::stubs::Passing;
-use crate::engine::Jit;
-use crate::ir::{Event, Failure, Ty};
-
-#[derive(Clone, Copy, Debug)]
-pub enum Action {
-    Check(Failure),
-    InvalidRange,
-    Poll,
-    /// The code has run out of patience.
-    Discard,
-    Interpret,
-    Count(Event),
-    /// A cache has missed.
-    Dispatch(SiteId),
-    /// A table has no entry: an error at a call, and the default at a SELECT TYPE.
-    Resolve(SiteId),
-    Call(ProcId),
-    /// The tag, then the arguments.
-    CallBound(SiteId),
-    CallValue(SiteId),
-    Copy,
-    Fill,
-    Native(NativeId),
-    Foreign(ForeignId),
-    /// An operation that the processor lacks.
-    Unary(UnaryOp),
-    Allocate(Option<CheckId>),
-    Free(CheckId),
-    IsAllocation,
-    ArenaAllocate,
-    TypeInstance,
-    TypeField(u32),
-    Extends,
-}
-
-impl Action {
-    pub fn always_fails(self) -> bool {
-        matches!(self, Self::Check(_) | Self::InvalidRange)
-    }
-}
-
-pub struct Request {
-    pub action: Action,
-    /// Whose checks the action names.
-    pub procedure: ProcId,
-    pub args: Box<[Location]>,
-    pub results: Box<[Location]>,
-}
-
-/// The layout of the registers that the stub saved. The return address and the function's frame follow.
-pub struct Saved;
-
-impl Saved {
-    pub const SIZE: i32 = Self::float(16);
-
-    pub const fn integer(number: u8) -> i32 {
-        8 * number as i32
-    }
-
-    pub const fn float(number: u8) -> i32 {
-        Self::integer(16) + 32 * number as i32
-    }
-}
-
-/// Where a value is, by its offset from the saved registers.
-#[derive(Clone, Copy, Debug)]
-pub enum Location {
-    /// As a result, one that nothing wants.
-    Constant(u64),
-    Word(i32),
-    /// Only the low half counts: that of a signed integer, or a REAL(4).
-    Signed(i32),
-    Single(i32),
-}
-
-impl Location {
-    pub fn register(number: u8, ty: Ty, is_narrow: bool) -> Self {
-        Self::at(if ty == Ty::Int { Saved::integer(number) } else { Saved::float(number) }, ty, is_narrow)
-    }
-
-    pub fn spilled(offset: i32, ty: Ty, is_narrow: bool) -> Self {
-        Self::at(Saved::SIZE + 8 + offset, ty, is_narrow)
-    }
-
-    fn at(offset: i32, ty: Ty, is_narrow: bool) -> Self {
-        match ty {
-            Ty::F32 => Self::Single(offset),
-            _ if is_narrow => Self::Signed(offset),
-            _ => Self::Word(offset),
-        }
-    }
-}
+use super::{Engine, Subject};
+use crate::ir::{Event, Failure};
+use crate::x64::linkage::has_signature;
+use crate::x64::requests::{Action, Location, NativeCall, Request, Saved};
 
 type Values = SmallVec<[u64; 16]>;
 
@@ -112,7 +21,7 @@ type Values = SmallVec<[u64; 16]>;
 /// # Safety
 /// `return_address` points at the return address of a call made by compiled code.
 #[inline]
-unsafe fn conclude(
+unsafe fn conclude<E: Engine>(
     instance: &mut Instance,
     return_address: *const usize,
     skips_innermost: bool,
@@ -124,13 +33,17 @@ unsafe fn conclude(
     };
     let linked = instance.linked();
     // SAFETY: as the caller promised.
-    unsafe { Jit::of(linked).runtime_in_use().trace(&linked.program, return_address, skips_innermost, &mut fault) };
+    unsafe { E::of(linked).runtime().trace(&linked.program, return_address, skips_innermost, &mut fault) };
     Box::into_raw(Box::new(fault))
 }
 
 /// # Safety
 /// Only the slow stub calls this, with the registers that it saved.
-pub unsafe extern "sysv64" fn serve(instance: &mut Instance, request: &Request, saved: *mut u64) -> *mut Fault {
+pub unsafe extern "sysv64" fn serve<E: Engine>(
+    instance: &mut Instance,
+    request: &Request,
+    saved: *mut u64,
+) -> *mut Fault {
     // SAFETY: the emitter made every location from a register or a slot of the calling frame, which
     // follows the saved registers and the return address.
     unsafe {
@@ -139,14 +52,21 @@ pub unsafe extern "sysv64" fn serve(instance: &mut Instance, request: &Request, 
         values.extend(request.args.iter().map(|&location| match location {
             Location::Constant(bits) => bits,
             Location::Word(offset) => *word(offset),
+            Location::Sum(offset, added) => (*word(offset)).wrapping_add(added),
             Location::Signed(offset) => *word(offset) as i32 as u64,
             Location::Single(offset) => *word(offset) as u32 as u64,
         }));
         request.results.iter().for_each(|_| values.push(0));
         let (args, results) = values.split_at_mut(request.args.len());
         let (linked, return_address) = (instance.linked_unbound(), word(Saved::SIZE).cast::<usize>());
-        let fault = conclude(instance, return_address, matches!(request.action, Action::Interpret), |instance| {
-            perform(instance, linked, request, args, results, *return_address)
+        let fault = conclude::<E>(instance, return_address, matches!(request.action, Action::Interpret), |instance| {
+            if let Action::Pause(region) = request.action {
+                // Quick code keeps the procedure's registers at the start of its frame.
+                let count = linked.program.procedures[request.procedure.index()].registers.len();
+                let subject = Subject { procedure: request.procedure, region: region.map(|id| id as usize) };
+                E::of(linked).pause(instance, subject, std::slice::from_raw_parts(word(Saved::frame(0)), count));
+            }
+            perform::<E>(instance, linked, request, args, results, *return_address)
         });
         for (&location, &value) in request.results.iter().zip(&*results) {
             if let Location::Word(offset) | Location::Signed(offset) | Location::Single(offset) = location {
@@ -165,7 +85,7 @@ fn key(linked: &Linked, site: SiteId, value: u64) -> u32 {
 }
 
 #[inline]
-fn perform(
+fn perform<E: Engine>(
     instance: &mut Instance,
     linked: &Linked,
     request: &Request,
@@ -200,13 +120,29 @@ fn perform(
         }
         Action::Check(Failure::DivisionByZero) => return Err(Fault::division_by_zero()),
         Action::InvalidRange => return Err(Fault::invalid_address()),
-        Action::Poll => return instance.check_stack(),
+        Action::Poll | Action::Pause(_) => return instance.check_stack(),
+        Action::Resume => E::of(linked).resume(request.procedure, args[0] as usize) as u64,
+        Action::Element(id) => {
+            let procedure = &linked.program.procedures[request.procedure.index()];
+            instance.memory.element(procedure, id, args[0], args[1..].iter().copied())?
+        }
+        Action::LookUp { site, pc } => {
+            let (engine, key) = (E::of(linked), key(linked, site, args[0]));
+            let target = linked.dispatch(site, key, args[0]).ok_or_else(|| linked.dispatch_fault(site, key))?;
+            let linkage = &engine.runtime().links.linkage;
+            engine.open_site(linked, site, request.procedure, pc);
+            match linked.program.sites[site.index()].kind {
+                SiteKind::SelectType { .. } => target.into(),
+                SiteKind::ProcedurePointer if !has_signature(linked, ProcId(target), (request.procedure, pc)) => 0,
+                _ => linkage.code(ProcId(target)) as u64,
+            }
+        }
         Action::Discard => {
-            Jit::of(linked).discard(linked, return_address);
+            E::of(linked).discard(linked, return_address);
             return Ok(());
         }
         Action::Interpret => {
-            Jit::of(linked).discard(linked, return_address);
+            E::of(linked).discard(linked, return_address);
             return instance.interpret(request.procedure, args, results);
         }
         Action::Count(event) => {
@@ -242,29 +178,9 @@ fn perform(
     Ok(())
 }
 
-/// A call of a native whose arguments, and then its results, are in the control block.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub struct NativeCall {
-    pub native: u32,
-    pub args: u16,
-    pub results: u16,
-}
-
-impl NativeCall {
-    pub const MAX_VALUES: usize = 16;
-    /// Added to the number of a foreign function, to tell it from a native's.
-    pub const FOREIGN: u32 = 1 << 31;
-
-    /// The register that holds it.
-    pub fn bits(self) -> u64 {
-        u64::from(self.native) | u64::from(self.args) << 32 | u64::from(self.results) << 48
-    }
-}
-
 /// # Safety
 /// Only the native stub calls this, with its own return address.
-pub unsafe extern "sysv64" fn call_native(
+pub unsafe extern "sysv64" fn call_native<E: Engine>(
     instance: &mut Instance,
     call: NativeCall,
     return_address: *const usize,
@@ -303,14 +219,14 @@ pub unsafe extern "sysv64" fn call_native(
         Ok(())
     };
     // SAFETY: as the caller promised.
-    unsafe { conclude(instance, return_address, false, work) }
+    unsafe { conclude::<E>(instance, return_address, false, work) }
 }
 
 /// Calls a procedure that has no machine code.
 ///
 /// # Safety
 /// Only the bridge calls this, for a call that has the procedure's signature.
-pub unsafe extern "sysv64" fn interpret(
+pub unsafe extern "sysv64" fn interpret<E: Engine>(
     instance: &mut Instance,
     id: u32,
     passing: &mut Passing,
@@ -319,7 +235,7 @@ pub unsafe extern "sysv64" fn interpret(
     // SAFETY: the reference is used only during this call, and the bridge passes its own return address.
     unsafe {
         let procedure = &instance.linked_unbound().program.procedures[id as usize];
-        conclude(instance, return_address, false, |instance| {
+        conclude::<E>(instance, return_address, false, |instance| {
             let mut args = Values::from_elem(0, procedure.parameters.into());
             let mut results = Values::from_elem(0, procedure.results.len());
             super::take(instance, passing, procedure.parameter_classes(), &mut args);

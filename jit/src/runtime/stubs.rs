@@ -6,9 +6,11 @@
 use dynasmrt::{DynasmApi, DynasmLabelApi, dynasm};
 
 use super::arena::Arena;
-use super::requests::{self, Saved};
+use super::{Engine, requests};
 use crate::x64::asm::{Asm, Rm};
 use crate::x64::forms::{MOV, STORE};
+use crate::x64::linkage::BRIDGE_SIZE;
+use crate::x64::requests::Saved;
 use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, INT_ARGS, RSP, SCRATCH, control};
 
 /// The registers that carry arguments and results.
@@ -24,15 +26,12 @@ pub type Enter = unsafe extern "sysv64" fn(passing: *mut Passing, code: usize, b
 
 pub struct Stubs {
     pub enter: usize,
-    /// Serves the request whose address is in `r11`, and keeps every other register.
+    /// As [`crate::x64::Links`] describes them.
     pub slow: usize,
-    /// Makes the [`requests::NativeCall`] in `r11`, and keeps the registers that C does.
     pub native: usize,
     /// Entries that call each procedure through the interpreter, [`BRIDGE_SIZE`] bytes apart.
     pub bridges: usize,
 }
-
-pub const BRIDGE_SIZE: usize = 16;
 
 fn move_passing(asm: &mut Asm, base: u8, is_store: bool) {
     for (index, &number) in (0..).zip(&INT_ARGS) {
@@ -53,7 +52,7 @@ fn move_all(asm: &mut Asm, is_store: bool) {
 }
 
 impl Stubs {
-    pub fn new(arena: &mut Arena, avx: bool, procedures: usize) -> Option<Self> {
+    pub fn new<E: Engine>(arena: &mut Arena, avx: bool, procedures: usize) -> Option<Self> {
         let mut asm = Asm::new(avx);
         dynasm!(asm.ops; .arch x64
             ; push rbx; push rbp; push r12; push r13; push r14; push r15
@@ -93,7 +92,7 @@ impl Stubs {
             ; mov rdi, [r15 + control::INSTANCE]
             ; mov rsi, r11
             ; mov rdx, rbx
-            ; mov rax, QWORD requests::serve as *const () as i64
+            ; mov rax, QWORD requests::serve::<E> as *const () as i64
             ; call rax
             ; test rax, rax
             ; jnz ->unwind
@@ -109,7 +108,7 @@ impl Stubs {
             ; mov rsi, r11
             ; mov rdx, rsp
             ; push rax
-            ; mov rax, QWORD requests::call_native as *const () as i64
+            ; mov rax, QWORD requests::call_native::<E> as *const () as i64
             ; call rax
             ; test rax, rax
             ; jnz ->unwind
@@ -125,7 +124,7 @@ impl Stubs {
             ; mov esi, r11d
             ; mov rdx, rsp
             ; lea rcx, [rsp + room]
-            ; mov rax, QWORD requests::interpret as *const () as i64
+            ; mov rax, QWORD requests::interpret::<E> as *const () as i64
             ; call rax
             ; test rax, rax
             ; jnz ->unwind

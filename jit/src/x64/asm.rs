@@ -21,11 +21,23 @@ pub enum Rm {
     },
     /// Thirty-two bytes of this pattern, in the constant pool.
     Pool(u64),
+    /// An address within reach of a 32-bit displacement from the code.
+    Near(usize),
 }
 
 impl Rm {
     pub fn at(base: u8, disp: i32) -> Self {
         Self::Mem { base, index: None, disp }
+    }
+
+    pub fn near<T>(data: &T) -> Self {
+        Self::Near(std::ptr::from_ref(data) as usize)
+    }
+
+    /// Further on in memory.
+    pub fn displaced(self, by: i32) -> Self {
+        let Self::Mem { base, index, disp } = self else { unreachable!("{self:?} has no displacement") };
+        Self::Mem { base, index, disp: disp + by }
     }
 
     pub fn indexed(base: u8, index: u8, scale: u8, disp: i32) -> Self {
@@ -56,6 +68,14 @@ impl Cc {
     }
 }
 
+/// A displacement to something outside the code.
+struct External {
+    at: usize,
+    /// Where its instruction ends.
+    end: usize,
+    target: usize,
+}
+
 pub struct Asm {
     pub ops: VecAssembler<X64Relocation>,
     pub avx: bool,
@@ -63,7 +83,7 @@ pub struct Asm {
     /// Where a displacement is, where its instruction ends, and which pattern it is to reach.
     pool_uses: Vec<(usize, usize, usize)>,
     tables: Vec<(Label, Vec<Label>)>,
-    external_calls: Vec<(usize, usize)>,
+    externals: Vec<External>,
 }
 
 pub struct Code {
@@ -72,7 +92,7 @@ pub struct Code {
     pub instructions: usize,
     /// Where the entries of jump tables start. They are last.
     tables: usize,
-    external_calls: Vec<(usize, usize)>,
+    externals: Vec<External>,
 }
 
 impl Code {
@@ -81,8 +101,8 @@ impl Code {
         for entry in self.bytes[self.tables..].as_chunks_mut().0 {
             *entry = (usize::from_le_bytes(*entry) + address).to_le_bytes();
         }
-        for &(end, target) in &self.external_calls {
-            self.bytes[end - 4..end].copy_from_slice(&(target.wrapping_sub(address + end) as u32).to_le_bytes());
+        for &External { at, end, target } in &self.externals {
+            self.bytes[at..at + 4].copy_from_slice(&(target.wrapping_sub(address + end) as u32).to_le_bytes());
         }
     }
 }
@@ -95,12 +115,16 @@ impl Asm {
             pool: Vec::new(),
             pool_uses: Vec::new(),
             tables: Vec::new(),
-            external_calls: Vec::new(),
+            externals: Vec::new(),
         }
     }
 
     pub fn offset(&self) -> usize {
         self.ops.offset().0
+    }
+
+    pub fn offset_of(&mut self, label: Label) -> usize {
+        self.ops.labels().resolve_dynamic(label).expect("the label is bound").0
     }
 
     pub fn finish(mut self) -> Code {
@@ -114,7 +138,7 @@ impl Asm {
         for (label, entries) in std::mem::take(&mut self.tables) {
             self.bind(label);
             for entry in entries {
-                let target = self.ops.labels().resolve_dynamic(entry).expect("a table's entries are bound").0;
+                let target = self.offset_of(entry);
                 self.ops.push_u64(target as u64);
             }
         }
@@ -122,7 +146,7 @@ impl Asm {
         for (at, end, number) in self.pool_uses {
             bytes[at..at + 4].copy_from_slice(&((pool + 32 * number - end) as u32).to_le_bytes());
         }
-        Code { bytes, instructions, tables, external_calls: self.external_calls }
+        Code { bytes, instructions, tables, externals: self.externals }
     }
 
     pub fn label(&mut self) -> Label {
@@ -167,7 +191,7 @@ impl Asm {
     /// Calls other code in the same arena.
     pub fn call_near(&mut self, target: usize) {
         self.ops.extend([0xe8u8, 0, 0, 0, 0]);
-        self.external_calls.push((self.offset(), target));
+        self.externals.push(External { at: self.offset() - 4, end: self.offset(), target });
     }
 
     /// Pads with as few instructions as possible.
@@ -201,6 +225,11 @@ impl Asm {
                 self.pool_uses.push((self.offset(), self.offset() + 4 + trailing, number));
                 self.ops.push_u32(0);
             }
+            Rm::Near(target) => {
+                self.ops.push(reg | 5);
+                self.externals.push(External { at: self.offset(), end: self.offset() + 4 + trailing, target });
+                self.ops.push_u32(0);
+            }
             Rm::Mem { base, index, disp } => {
                 let mode = match i8::try_from(disp) {
                     Ok(0) if base & 7 != 5 => 0,
@@ -228,7 +257,7 @@ impl Asm {
         let (index, base) = match rm {
             Rm::Reg(other) => (0, other),
             Rm::Mem { base, index, .. } => (index.map_or(0, |(index, _)| index), base),
-            Rm::Pool(_) => (0, 0),
+            Rm::Pool(_) | Rm::Near(_) => (0, 0),
         };
         (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3
     }

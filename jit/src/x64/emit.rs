@@ -4,29 +4,21 @@ use std::sync::atomic::AtomicI32;
 
 use dynasmrt::dynasm;
 use fvm_vm::Linked;
+use fvm_vm::statistics::Tier;
 use regalloc2::{
     Allocation, Edit, InstOrEdit, InstRange, MachineEnv, Operand, PReg, PRegSet, RegClass, RegallocOptions, VReg,
 };
 
-use super::asm::{Asm, Cc, Code, Label, Rm};
+use super::asm::{Asm, Label, Rm};
 use super::forms::*;
-use super::select::{Arg, Inst, Place, Selector, Test, pattern};
-use super::{BASE, FLOAT_SCRATCH, RSP, SCRATCH, layout, spills};
+use super::requests::{Action, Compiled, Location, Request, Requests, SlowPath};
+use super::select::{Arg, Inst, Place, Selector, Test};
+use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, layout, pattern, sequences, sink, spills};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
-use crate::runtime::{Action, Location, Request, Runtime};
 
 /// A frame must fit in the stack that is kept free below the limit.
 const MAX_FRAME: usize = 1 << 18;
-
-pub struct Compiled {
-    pub code: Code,
-    pub frame_size: usize,
-    /// The instruction that each return address belongs to, by its offset.
-    pub returns: Vec<(u32, Origin)>,
-    #[expect(clippy::vec_box, reason = "the code holds their addresses")]
-    _requests: Vec<Box<Request>>,
-}
 
 fn registers(class: RegClass, numbers: impl IntoIterator<Item = u8>) -> PRegSet {
     numbers.into_iter().map(|number| PReg::new(number.into(), class)).collect()
@@ -100,14 +92,14 @@ fn select(f: &Function, cfg: &Cfg, loops: &Loops, order: &[Block], selector: &mu
 }
 
 /// `None` if the function is too large.
-pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &AtomicI32) -> Option<Compiled> {
+pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &AtomicI32) -> Option<Compiled> {
     layout::isolate_loops(f);
     layout::split_edges(f);
     let cfg = Cfg::new(f);
     let loops = Loops::new(f, &cfg);
-    crate::passes::sink::run(f, &cfg, &loops);
+    sink::run(f, &cfg, &loops);
     let order = layout::order(f, &cfg, &loops);
-    let mut selector = Selector::new(f, &cfg, &loops, linked, runtime, patience);
+    let mut selector = Selector::new(f, &cfg, &loops, linked, links, patience);
     let selected = select(f, &cfg, &loops, &order, &mut selector);
 
     let all = allocatable();
@@ -134,22 +126,20 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
         return None;
     }
 
-    let mut asm = Asm::new(runtime.features.avx2);
+    let mut asm = Asm::new(links.features.avx2);
     let labels: Vec<Label> = order.iter().map(|_| asm.label()).collect();
     let mut e = Emitter {
         f,
         start: asm.label(),
         asm,
-        slow_stub: runtime.stubs.slow,
+        linked,
         frame_size,
         float_bytes: selected.float_bytes,
         allocations: &[],
         origin: Origin::default(),
         successors: Vec::new(),
         next: None,
-        slow_paths: Vec::new(),
-        returns: Vec::new(),
-        requests: Vec::new(),
+        requests: Requests::new(links),
     };
     // A block that is only a jump is skipped, and so is never emitted.
     let contents = spills::contents(&selected, &output);
@@ -167,6 +157,7 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
     if frame_size != 0 {
         e.asm.arithmetic_immediate(SUB, true, Rm::Reg(RSP), frame_size as i32);
     }
+    e.mark_tier();
     for (place, &index) in emitted.iter().enumerate() {
         let heads = loops.of[order[index].index()].map(|id| &loops.all[id]).filter(|this| this.header == order[index]);
         if heads.is_some_and(|this| this.is_innermost && this.trips >= 12.0) {
@@ -186,16 +177,7 @@ pub fn compile(f: &mut Function, linked: &Linked, runtime: &Runtime, patience: &
             }
         }
     }
-    for (path, origin, request) in std::mem::take(&mut e.slow_paths) {
-        e.origin = origin;
-        e.asm.bind(path.start);
-        let comes_back = !request.action.always_fails();
-        e.request(request);
-        if comes_back {
-            e.asm.jump(path.resume);
-        }
-    }
-    Some(Compiled { code: e.asm.finish(), frame_size, returns: e.returns, _requests: e.requests })
+    Some(e.requests.finish(e.asm, frame_size))
 }
 
 /// A value that the runtime reads or writes in place.
@@ -207,30 +189,19 @@ pub struct Reported {
     pub is_narrow: bool,
 }
 
-/// Code after the function's end that asks the runtime for something. Unless that always fails, the
-/// instruction binds `resume`.
-#[derive(Clone, Copy)]
-pub struct SlowPath {
-    pub start: Label,
-    pub resume: Label,
-}
-
 pub struct Emitter<'a> {
     pub asm: Asm,
     pub start: Label,
     pub successors: Vec<Label>,
     f: &'a Function,
-    slow_stub: usize,
+    pub linked: &'a Linked,
     frame_size: usize,
     float_bytes: u32,
     allocations: &'a [Allocation],
     origin: Origin,
     /// The block that follows in the code.
     next: Option<Label>,
-    slow_paths: Vec<(SlowPath, Origin, Request)>,
-    returns: Vec<(u32, Origin)>,
-    #[expect(clippy::vec_box, reason = "the code holds their addresses")]
-    requests: Vec<Box<Request>>,
+    requests: Requests,
 }
 
 fn place_of(allocation: Allocation) -> Rm {
@@ -306,14 +277,7 @@ impl Emitter<'_> {
     /// Jumps if the test comes out as `outcome`.
     pub fn jump_on(&mut self, test: Test, outcome: bool, label: Label) {
         self.set_flags(test);
-        let cc = if outcome { test.cc } else { test.cc.negated() };
-        if !test.by_parity {
-            return self.asm.jump_if(cc, label);
-        }
-        let after = self.asm.label();
-        self.asm.jump_if(Cc::PARITY, if cc == Cc::EQUAL { after } else { label });
-        self.asm.jump_if(cc, label);
-        self.asm.bind(after);
+        test.condition.jump(&mut self.asm, outcome, label);
     }
 
     pub fn go_to(&mut self, edge: usize) {
@@ -345,12 +309,17 @@ impl Emitter<'_> {
 
     pub fn call_c(&mut self, function: usize) {
         self.clear_upper_halves();
-        self.asm.load_immediate(SCRATCH, function as u64);
-        self.asm.single(CALL, false, Rm::Reg(SCRATCH));
+        sequences::call_c(&mut self.asm, function);
     }
 
+    pub fn mark_tier(&mut self) {
+        sequences::mark_tier(&mut self.asm, self.linked, Tier::Optimized);
+    }
+
+    /// Ends a call, which may have run another tier.
     pub fn record_return(&mut self) {
-        self.returns.push((self.asm.offset() as u32, self.origin));
+        self.requests.record_return(&self.asm, self.origin);
+        self.mark_tier();
     }
 
     fn describe(&self, action: Action, args: &[Reported], results: &[Reported]) -> Request {
@@ -359,6 +328,7 @@ impl Emitter<'_> {
             (_, Rm::Reg(number)) => Location::register(number, value.ty, value.is_narrow),
             (_, Rm::Mem { disp, .. }) => Location::spilled(disp, value.ty, value.is_narrow),
             (_, Rm::Pool(bits)) => Location::Constant(bits),
+            (_, Rm::Near(_)) => unreachable!("no value is kept near the code"),
         };
         let procedure = self.f.frames[self.origin.frame.index()].procedure;
         Request {
@@ -369,27 +339,14 @@ impl Emitter<'_> {
         }
     }
 
-    fn request(&mut self, request: Request) {
-        let request = Box::new(request);
-        self.asm.load_immediate(SCRATCH, std::ptr::from_ref(&*request) as u64);
-        self.asm.call_near(self.slow_stub);
-        self.record_return();
-        self.requests.push(request);
-    }
-
     pub fn call_runtime(&mut self, action: Action, args: &[Reported], results: &[Reported]) {
-        self.request(self.describe(action, args, results));
+        let request = self.describe(action, args, results);
+        self.requests.make(&mut self.asm, self.origin, request);
+        self.mark_tier();
     }
 
     pub fn slow_path(&mut self, action: Action, args: &[Reported], results: &[Reported]) -> SlowPath {
-        let path = SlowPath { start: self.asm.label(), resume: self.asm.label() };
-        self.slow_paths.push((path, self.origin, self.describe(action, args, results)));
-        path
-    }
-
-    pub fn slow_path_if(&mut self, cc: Cc, action: Action) {
-        let path = self.slow_path(action, &[], &[]);
-        self.asm.jump_if(cc, path.start);
-        self.asm.bind(path.resume);
+        let request = self.describe(action, args, results);
+        self.requests.defer(&mut self.asm, self.origin, request)
     }
 }

@@ -30,6 +30,10 @@ macro_rules! forms {
     )*};
 }
 
+/// Immediates of the rounding instructions, which raise no flag for an inexact result.
+pub const ROUND_DOWN: u8 = 9;
+pub const ROUND_TO_ZERO: u8 = 11;
+
 forms! {
     /// Register, then register or memory. Each also has a form with an immediate, numbered by its digit.
     ARITHMETIC {
@@ -43,10 +47,11 @@ forms! {
     IRREGULAR {
         LEA = 0 0 0x8d; TEST = 0 0 0x85; MOVSXD = 0 0 0x63; MOVSX_16 as movsx = 0 1 0xbf; MOVSX_8 as movsx = 0 1 0xbe;
         MOVZX_8 as movzx = 0 1 0xb6; STORE as mov = 0 0 0x89; STORE_16 as mov = 0x66 0 0x89; STORE_8 as mov = 0 0 0x88;
+        ADD_TO_MEMORY as add = 0 0 0x01; OR_TO_MEMORY as or = 0 0 0x09; SUB_FROM_MEMORY as sub = 0 0 0x29;
     }
     /// One operand.
     SINGLE {
-        NEG = 0 0 0xf7 / 3; IMUL_WIDE as imul = 0 0 0xf7 / 5; IDIV = 0 0 0xf7 / 7; CALL = 0 0 0xff / 2; JMP = 0 0 0xff / 4;
+        NOT = 0 0 0xf7 / 2; NEG = 0 0 0xf7 / 3; IMUL_WIDE as imul = 0 0 0xf7 / 5; IDIV = 0 0 0xf7 / 7; CALL = 0 0 0xff / 2; JMP = 0 0 0xff / 4;
     }
     /// By `cl`, or with another opcode by an immediate.
     SHIFTS {

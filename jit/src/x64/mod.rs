@@ -5,13 +5,18 @@
 //! survives a call except [`BASE`]. There is no frame pointer: each return address has a record of its frame.
 
 pub mod asm;
+pub mod conditions;
 mod emit;
 pub mod forms;
 mod layout;
+pub mod linkage;
+pub mod requests;
 mod select;
 mod select_float;
 mod select_integer;
 mod select_runtime;
+pub mod sequences;
+mod sink;
 mod spills;
 #[cfg(test)]
 mod tests;
@@ -19,9 +24,14 @@ mod widths;
 
 use std::mem::offset_of;
 
+use fvm_vm::bytecode::Width;
 use fvm_vm::memory::{CONTROL_OFFSET, Control};
 
-pub use emit::{Compiled, compile};
+pub use emit::compile;
+pub use requests::Compiled;
+
+use crate::ir::Ty;
+use asm::Rm;
 
 pub const RAX: u8 = 0;
 pub const RCX: u8 = 1;
@@ -64,6 +74,16 @@ pub enum Passed {
     Overflow(usize),
 }
 
+impl Passed {
+    pub fn register(self) -> Option<u8> {
+        match self {
+            Self::Int(index) => Some(INT_ARGS[index]),
+            Self::Float(index) => Some(index as u8),
+            Self::Overflow(_) => None,
+        }
+    }
+}
+
 /// Assigns places to arguments or results, in order.
 #[derive(Default)]
 pub struct Convention {
@@ -95,4 +115,37 @@ impl Features {
         use std::arch::is_x86_feature_detected as has;
         Self { avx2: has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") }
     }
+}
+
+/// A constant's bits, repeated to fill a word.
+pub fn pattern(ty: Ty, bits: u64) -> u64 {
+    match ty {
+        Ty::F32 | Ty::Vector(Width::F32 | Width::I32, _) => (bits & 0xffff_ffff) * 0x1_0000_0001,
+        Ty::Vector(Width::I16, _) => (bits & 0xffff) * 0x1_0001_0001_0001,
+        Ty::Vector(Width::I8, _) => (bits & 0xff) * 0x0101_0101_0101_0101,
+        _ => bits,
+    }
+}
+
+/// A field of the control block.
+pub fn field(displacement: i32) -> Rm {
+    Rm::at(BASE, displacement)
+}
+
+/// A word of the control block that carries an argument or a result.
+pub fn overflow(index: usize) -> Rm {
+    field(control::OVERFLOW + 8 * index as i32)
+}
+
+/// The addresses by which code reaches the runtime and other code.
+pub struct Links {
+    pub features: Features,
+    /// Serves the request whose address is in `r11`, and keeps every other register.
+    pub slow_stub: usize,
+    /// Makes the [`requests::NativeCall`] in `r11`, and keeps the registers that C does.
+    pub native_stub: usize,
+    /// Functions of the instance and three operands, which give 0 for a bad range.
+    pub copy: usize,
+    pub fill: usize,
+    pub linkage: linkage::Linkage,
 }

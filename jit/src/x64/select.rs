@@ -10,13 +10,14 @@ use hashbrown::HashMap;
 use regalloc2::{Operand, PReg, PRegSet, RegClass, VReg};
 
 use super::asm::{Cc, Rm};
+use super::conditions::Condition;
 use super::emit::Emitter;
 use super::forms::*;
+use super::requests::Action;
 use super::widths::Widths;
-use super::{BASE, Features};
+use super::{BASE, Features, Links, pattern, sequences};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::*;
-use crate::runtime::{Action, Runtime};
 
 pub type Emit = Box<dyn Fn(&mut Emitter)>;
 
@@ -55,15 +56,13 @@ pub struct Test {
     pub wide: bool,
     pub a: Arg,
     pub b: Arg,
-    pub cc: Cc,
-    /// For the equality of reals, which the parity flag also takes part in.
-    pub by_parity: bool,
+    pub condition: Condition,
 }
 
 pub struct Selector<'a> {
     pub f: &'a Function,
     pub linked: &'a Linked,
-    pub runtime: &'a Runtime,
+    pub links: &'a Links,
     pub features: Features,
     /// How many more unexpected paths the code may take.
     pub patience: *const AtomicI32,
@@ -95,23 +94,13 @@ pub fn preg(ty: Ty, number: u8) -> PReg {
     PReg::new(number.into(), class(ty))
 }
 
-/// A constant's bits, repeated to fill a word.
-pub fn pattern(ty: Ty, bits: u64) -> u64 {
-    match ty {
-        Ty::F32 | Ty::Vector(Width::F32 | Width::I32, _) => (bits & 0xffff_ffff) * 0x1_0000_0001,
-        Ty::Vector(Width::I16, _) => (bits & 0xffff) * 0x1_0001_0001_0001,
-        Ty::Vector(Width::I8, _) => (bits & 0xff) * 0x0101_0101_0101_0101,
-        _ => bits,
-    }
-}
-
 impl<'a> Selector<'a> {
     pub fn new(
         f: &'a Function,
         cfg: &Cfg,
         loops: &'a Loops,
         linked: &'a Linked,
-        runtime: &'a Runtime,
+        links: &'a Links,
         patience: *const AtomicI32,
     ) -> Self {
         let (mut epochs, mut epoch, mut float_bytes) = (vec![0; f.nodes.len()], 0, 8);
@@ -130,8 +119,8 @@ impl<'a> Selector<'a> {
         Self {
             f,
             linked,
-            runtime,
-            features: runtime.features,
+            links,
+            features: links.features,
             patience,
             widths: Widths::new(f, cfg),
             results,
@@ -213,7 +202,7 @@ impl<'a> Selector<'a> {
                     e.jump_on(test, false, fail.start);
                 });
             }
-            Op::Result(_) => {}
+            Op::Result(_) | Op::Barrier => {}
             _ => self.runtime_operation(node),
         }
     }
@@ -249,15 +238,11 @@ impl<'a> Selector<'a> {
 
     fn load(&mut self, node: Value, width: Width, address: Value, offset: i32) {
         let (ty, from, to) = (self.f[node].ty, self.address(address, offset), self.def(node));
-        let form = match width {
-            Width::U8 => MOVZX_8,
-            Width::I8 => MOVSX_8,
-            Width::I16 => MOVSX_16,
-            Width::I32 => MOVSXD,
-            _ => MOV,
-        };
         self.emit(move |e| match ty {
-            Ty::Int => e.asm.int(form, true, e.reg(to), e.rm(from)),
+            Ty::Int => {
+                let (to, from) = (e.reg(to), e.rm(from));
+                sequences::load(&mut e.asm, width, to, from)
+            }
             _ => e.asm.vector_move(ty.bytes(), false, e.reg(to), e.rm(from)),
         });
     }
@@ -270,7 +255,8 @@ impl<'a> Selector<'a> {
         let from = self.reg(value);
         self.emit(move |e| match ty {
             Ty::Int => {
-                e.asm.int([STORE_8, STORE_16, STORE, STORE][bytes.ilog2() as usize], bytes == 8, e.reg(from), e.rm(to))
+                let (from, to) = (e.reg(from), e.rm(to));
+                sequences::store(&mut e.asm, width, from, to)
             }
             _ => e.asm.vector_move(ty.bytes(), true, e.reg(from), e.rm(to)),
         });
@@ -443,39 +429,21 @@ impl<'a> Selector<'a> {
     }
 
     pub fn test(&mut self, op: CompareOp, a: Value, b: Value) -> Test {
-        use CompareOp::*;
         let ty = self.f[a].ty;
         if ty != Ty::Int {
-            // With the operands swapped, a NaN makes "less" false.
-            let cc = match op {
-                EqF32 | EqF64 => Cc::EQUAL,
-                NeF32 | NeF64 => Cc::NOT_EQUAL,
-                LtF32 | LtF64 => Cc::ABOVE,
-                LeF32 | LeF64 => Cc::ABOVE_EQUAL,
-                NotLtF32 | NotLtF64 => Cc::BELOW_EQUAL,
-                _ => Cc::BELOW,
-            };
-            let (form, by_parity) =
-                (if ty == Ty::F32 { UCOMISS } else { UCOMISD }, matches!(cc, Cc::EQUAL | Cc::NOT_EQUAL));
-            if by_parity && a == b {
-                let (cc, value) = (if cc == Cc::EQUAL { Cc::PARITY.negated() } else { Cc::PARITY }, self.reg(a));
-                return Test { form, wide: false, a: value, b: value, cc, by_parity: false };
+            let (form, condition) = (if ty == Ty::F32 { UCOMISS } else { UCOMISD }, Condition::of_reals(op));
+            if condition.by_parity && a == b {
+                let (cc, value) =
+                    (if condition.cc == Cc::EQUAL { Cc::PARITY.negated() } else { Cc::PARITY }, self.reg(a));
+                return Test { form, wide: false, a: value, b: value, condition: cc.into() };
             }
-            return Test { form, wide: false, a: self.reg(b), b: self.source(a, ty.bytes()), cc, by_parity };
+            return Test { form, wide: false, a: self.reg(b), b: self.source(a, ty.bytes()), condition };
         }
         let wide = !self.widths.are_narrow(a, b);
         let bytes = if wide { 8 } else { 4 };
         let swapped =
             self.immediate(a).is_some() || (self.foldable_load(a, bytes).is_some() && self.immediate(b).is_none());
         let (a, b) = if swapped { (b, a) } else { (a, b) };
-        let cc = match op {
-            EqInt => [Cc::EQUAL; 2],
-            NeInt => [Cc::NOT_EQUAL; 2],
-            LtInt => [Cc::LESS, Cc::GREATER],
-            LeInt => [Cc::LESS_EQUAL, Cc::GREATER_EQUAL],
-            LtUnsigned => [Cc::BELOW, Cc::ABOVE],
-            _ => [Cc::BELOW_EQUAL, Cc::ABOVE_EQUAL],
-        };
         let (a, b) = match self.immediate(b) {
             Some(value) if self.foldable_load(a, bytes).is_some() => {
                 (self.source(a, bytes), Arg::Immediate(value.into()))
@@ -483,7 +451,7 @@ impl<'a> Selector<'a> {
             Some(value) => (self.reg(a), Arg::Immediate(value.into())),
             None => (self.reg(a), self.source(b, bytes)),
         };
-        Test { form: CMP, wide, a, b, cc: cc[usize::from(swapped)], by_parity: false }
+        Test { form: CMP, wide, a, b, condition: Condition::of_integers(op, swapped) }
     }
 
     /// A test of whether a value is not 0, which repeats a nearby comparison rather than keep its result.
@@ -504,8 +472,7 @@ impl<'a> Selector<'a> {
                 wide: true,
                 a: self.reg(value),
                 b: Arg::Immediate(0),
-                cc: Cc::NOT_EQUAL,
-                by_parity: false,
+                condition: Cc::NOT_EQUAL.into(),
             },
         }
     }

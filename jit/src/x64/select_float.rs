@@ -4,12 +4,12 @@ use fvm_vm::bytecode::BinaryOp::{self, *};
 use fvm_vm::bytecode::CompareOp;
 use fvm_vm::bytecode::UnaryOp::{self, *};
 
-use super::FLOAT_SCRATCH;
 use super::asm::Rm;
 use super::forms::*;
-use super::select::{Arg, Selector, pattern};
+use super::requests::Action;
+use super::select::{Arg, Selector};
+use super::{FLOAT_SCRATCH, pattern};
 use crate::ir::*;
-use crate::runtime::Action;
 
 const SCRATCH: Rm = Rm::Reg(FLOAT_SCRATCH);
 /// Puts the quarters of a vector in the order 0, 2, 1, 3.
@@ -84,7 +84,7 @@ impl Selector<'_> {
 
     pub fn float_unary(&mut self, node: Value, op: UnaryOp, a: Value) {
         let ty = self.f[node].ty;
-        let rounding: &[u8] = if matches!(op, TruncF32 | TruncF64) { &[11] } else { &[9] };
+        let rounding: &[u8] = if matches!(op, TruncF32 | TruncF64) { &[ROUND_TO_ZERO] } else { &[ROUND_DOWN] };
         match (op, ty.is_vector()) {
             (NegF32 | NegF64, _) => self.with_pattern(node, XORPS, a, sign_bit(ty)),
             (AbsF32 | AbsF64, _) => self.with_pattern(node, ANDPS, a, !sign_bit(ty)),

@@ -1,6 +1,5 @@
 //! Integer arithmetic.
 
-use dynasmrt::dynasm;
 use fvm_vm::bytecode::BinaryOp::{self, *};
 use fvm_vm::bytecode::CompareOp;
 use fvm_vm::bytecode::UnaryOp::{self, *};
@@ -9,10 +8,10 @@ use regalloc2::{Operand, PRegSet};
 use super::asm::{Cc, Rm};
 use super::emit::Emitter;
 use super::forms::*;
+use super::requests::Action;
 use super::select::{Arg, Selector, preg};
-use super::{BASE, RAX, RCX, RDX, SCRATCH, control};
+use super::{BASE, RAX, RCX, RDX, SCRATCH, control, sequences};
 use crate::ir::*;
-use crate::runtime::Action;
 
 impl Selector<'_> {
     /// Emits an operation on `to`, and then sign-extends a 32-bit result if anything looks at its upper half.
@@ -59,13 +58,10 @@ impl Selector<'_> {
     }
 
     pub fn integer_binary(&mut self, node: Value, op: BinaryOp, a: Value, b: Value) {
-        let wide =
-            !matches!(op, AddI32 | SubI32 | MulI32 | DivI32 | RemI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32);
+        let wide = !op.is_narrow();
         let bytes = if wide { 8 } else { 4 };
-        let commutes =
-            matches!(op, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64);
         let is_better_source = |value: Value| self.foldable_load(value, bytes).is_some() || !self.is_nearby(value);
-        let (a, b) = if commutes && is_better_source(a) && !is_better_source(b) && self.f.bits(b).is_none() {
+        let (a, b) = if op.commutes() && is_better_source(a) && !is_better_source(b) && self.f.bits(b).is_none() {
             (b, a)
         } else {
             (a, b)
@@ -172,22 +168,8 @@ impl Selector<'_> {
     fn divide(&mut self, node: Value, wide: bool, is_remainder: bool, a: Value, b: Value) {
         let (divisor, clobbers) = self.double_result(node, a, b, is_remainder);
         self.emit_clobbering(clobbers, move |e| {
-            let (general, done) = (e.asm.label(), e.asm.label());
             e.asm.int(MOV, true, SCRATCH, e.rm(divisor));
-            // Dividing the most negative number by -1 would trap.
-            e.asm.arithmetic_immediate(CMP, wide, Rm::Reg(SCRATCH), -1);
-            e.asm.jump_if(Cc::NOT_EQUAL, general);
-            e.asm.single(NEG, wide, Rm::Reg(RAX));
-            e.asm.load_immediate(RDX, 0);
-            e.asm.jump(done);
-            e.asm.bind(general);
-            if wide {
-                dynasm!(e.asm.ops; .arch x64; cqo)
-            } else {
-                dynasm!(e.asm.ops; .arch x64; cdq)
-            }
-            e.asm.single(IDIV, wide, Rm::Reg(SCRATCH));
-            e.asm.bind(done);
+            sequences::divide(&mut e.asm, wide);
             if !wide {
                 let result = if is_remainder { RDX } else { RAX };
                 e.asm.int(MOVSXD, true, result, Rm::Reg(result));
@@ -200,13 +182,7 @@ impl Selector<'_> {
         self.emit(move |e| {
             let to = e.reg(to);
             e.set_flags(test);
-            e.asm.set_if(test.cc, to);
-            if test.by_parity {
-                let (cc, form) = if test.cc == Cc::EQUAL { (Cc::PARITY.negated(), AND) } else { (Cc::PARITY, OR) };
-                e.asm.set_if(cc, SCRATCH);
-                e.asm.int(form, false, to, Rm::Reg(SCRATCH));
-            }
-            e.asm.int(MOVZX_8, false, to, Rm::Reg(to));
+            test.condition.set(&mut e.asm, to);
         });
     }
 
@@ -214,7 +190,7 @@ impl Selector<'_> {
         let (test, chosen, to) = (self.condition(condition), self.any(a), self.def_from(node, b));
         self.emit(move |e| {
             e.set_flags(test);
-            e.asm.move_if(test.cc, e.reg(to), e.rm(chosen));
+            e.asm.move_if(test.condition.cc, e.reg(to), e.rm(chosen));
         });
     }
 

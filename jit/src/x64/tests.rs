@@ -121,6 +121,7 @@ fn irregular_integer_forms() {
         (LEA, "qm", "R,M"), (LEA, "dm", "R,M"), (TEST, "qq", "M,R"), (TEST, "dd", "M,R"), (MOVSXD, "qd", "R,M"),
         (MOVSX_16, "qw", "R,M"), (MOVSX_8, "qb", "R,M"), (MOVZX_8, "qb", "R,M"), (MOVZX_8, "db", "R,M"),
         (STORE, "qm", "M,R"), (STORE, "dm", "M,R"), (STORE_16, "wm", "M,R"), (STORE_8, "bm", "M,R"),
+        (ADD_TO_MEMORY, "qm", "M,R"), (OR_TO_MEMORY, "qm", "M,R"), (SUB_FROM_MEMORY, "qm", "M,R"),
     ];
     for (form, kinds, order) in cases {
         let kinds = [0, 1].map(|index| char::from(kinds.as_bytes()[index]));

@@ -24,6 +24,8 @@ const OPTIMIZATION: &[(&str, Optimization)] = &[
     ("vectorize", Optimization::Vectorize),
     ("avx2", Optimization::Avx2),
     ("background", Optimization::Background),
+    ("twins", Optimization::Twins),
+    ("optimize", Optimization::Optimize),
 ];
 
 #[derive(Args, Clone)]
@@ -44,7 +46,7 @@ pub struct TuningOptions {
     /// Turn parts of the JIT off
     #[arg(long, value_delimiter = ',', value_parser = one_of(OPTIMIZATION), value_name = "PASS,...")]
     pub disable: Vec<Optimization>,
-    /// How many interpreted instructions make code hot [default: by its size]
+    /// How many instructions make code hot enough for the next tier [default: by its size]
     #[arg(long, value_name = "N")]
     pub jit_threshold: Option<u64>,
     /// Show each compilation on standard error

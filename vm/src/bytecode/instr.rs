@@ -41,7 +41,7 @@ macro_rules! field {
 macro_rules! opcodes {
     ($($(#[$doc:meta])* $name:ident { $($field:ident: $role:ident),* },)*) => {
         /// An instruction reads all its operands before it writes any.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Instr {
             $($(#[$doc])* $name { $($field: field!($role)),* },)*
         }

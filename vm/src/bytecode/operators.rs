@@ -192,6 +192,21 @@ operators! {
     NotLeF64(f64) -> u64 = u64::from(a <= b) ^ 1;
 }
 
+impl BinaryOp {
+    /// Whether its operands can change places. The sign and payload of a NaN are no part of a result.
+    pub fn commutes(self) -> bool {
+        use BinaryOp::*;
+        matches!(self, AddI32 | AddI64 | MulI32 | MulI64 | And | Or | Xor | MinI32 | MinI64 | MaxI32 | MaxI64)
+            || matches!(self, AddF32 | AddF64 | MulF32 | MulF64)
+    }
+
+    /// Whether it works on the low halves of integers.
+    pub fn is_narrow(self) -> bool {
+        use BinaryOp::*;
+        matches!(self, AddI32 | SubI32 | MulI32 | DivI32 | RemI32 | MinI32 | MaxI32 | ShlI32 | ShrI32 | SarI32)
+    }
+}
+
 impl CompareOp {
     /// The opposite comparison, and whether it takes the operands in the other order.
     pub fn negated(self) -> (Self, bool) {

@@ -119,6 +119,11 @@ impl SiteState {
         seen
     }
 
+    /// For machine code to set.
+    pub fn wide_flag(&self) -> &AtomicBool {
+        &self.wide
+    }
+
     pub fn saw_wide_values(&self) -> bool {
         self.wide.load(Relaxed)
     }
@@ -178,17 +183,20 @@ impl Linked {
         Some(target)
     }
 
+    /// How often the site has seen each key.
+    pub fn site_counts(&self, site: SiteId) -> &[AtomicU64] {
+        self.sites[site.index()].counts.get_or_init(|| (0..self.key_limit(site)).map(|_| AtomicU64::new(0)).collect())
+    }
+
     fn count(&self, site: SiteId, key: u32, value: u64) {
-        let state = &self.sites[site.index()];
-        let counts = state.counts.get_or_init(|| (0..self.key_limit(site)).map(|_| AtomicU64::new(0)).collect());
-        let Some(count) = counts.get(key as usize) else { return };
+        let Some(count) = self.site_counts(site).get(key as usize) else { return };
         if self.options.statistics {
             count.fetch_add(1, Relaxed);
         } else {
             count.store(count.load(Relaxed) + 1, Relaxed);
         }
         if value != u64::from(key) {
-            state.wide.store(true, Relaxed);
+            self.sites[site.index()].wide.store(true, Relaxed);
         }
     }
 

@@ -3,7 +3,6 @@
 use super::steps::{self, *};
 use super::*;
 use crate::bytecode::{BinaryOp as B, CompareOp as C, Constant, ListId, Reg, Target, UnaryOp, Width};
-use crate::tier::REFILL;
 
 pub(crate) struct Decoded {
     pub(super) procedure: ProcId,
@@ -45,7 +44,7 @@ impl Decoded {
         let procedure = &linked.program.procedures[id.index()];
         let (locals, frame_size) = procedure.frame_layout();
         let profile = linked.compiler.is_some();
-        let decoder = Decoder { procedure, locals, profile, counts_sites: linked.counts_sites };
+        let decoder = Decoder { procedure, locals, profile, refill: linked.refill, counts_sites: linked.counts_sites };
         let mut ops: Box<[Op]> = (0..procedure.code.len()).map(|pc| decoder.op(pc)).collect();
         let kinds: Vec<_> = (0..ops.len()).map(|pc| decoder.kind(pc)).collect();
         for (pc, op) in ops.iter_mut().enumerate() {
@@ -66,7 +65,7 @@ impl Decoded {
             parameters: procedure.parameters.into(),
             registers: procedure.registers.len(),
             frame_size,
-            cost: 15 + ops.len().min(400) as i32 / 2,
+            cost: 15 + ops.len() as i32 / 2,
             preloaded: (0..procedure.preloaded).map(preload).collect(),
             lists: procedure.lists.as_slice().into(),
             tables: procedure.tables.as_slice().into(),
@@ -76,8 +75,8 @@ impl Decoded {
     }
 
     /// How many iterations of a loop of this many instructions burn one refill.
-    pub(super) fn loop_fuel(length: usize) -> u32 {
-        REFILL as u32 / (length.min(400) as u32 + 1)
+    pub(super) fn loop_fuel(refill: u32, length: usize) -> u32 {
+        refill / (length.min(400) as u32 + 1)
     }
 
     pub fn branch_counts(&self, pc: usize) -> (u32, u32) {
@@ -85,14 +84,9 @@ impl Decoded {
         (words[TAKEN].load(Relaxed), words[NOT_TAKEN].load(Relaxed) & !IRREGULAR)
     }
 
-    pub fn drain_loop(&self, latch: usize) {
-        self.ops[latch].words[FUEL].store(0, Relaxed);
-    }
-
-    pub fn constant_trips(&self, pc: usize) -> Option<u32> {
-        const ENOUGH_RUNS: u32 = 24;
+    pub fn regular_runs(&self, pc: usize) -> Option<(u32, u32)> {
         let [taken, exits] = [TAKEN, NOT_TAKEN].map(|word| self.ops[pc].words[word].load(Relaxed));
-        (ENOUGH_RUNS..IRREGULAR).contains(&exits).then(|| taken.saturating_add(exits / 2) / exits + 1)
+        (exits < IRREGULAR).then(|| (exits, taken.saturating_add(exits / 2) / exits.max(1) + 1))
     }
 }
 
@@ -196,6 +190,7 @@ struct Decoder<'a> {
     procedure: &'a Procedure,
     locals: Vec<u64>,
     profile: bool,
+    refill: u32,
     counts_sites: bool,
 }
 
@@ -226,7 +221,11 @@ impl Decoder<'_> {
         let procedure = self.procedure;
         let jump = |handler: Handler, registers: &[Reg], target: Target| {
             let distance = (target.index() as isize - pc as isize) * size_of::<Op>() as isize;
-            op(handler, registers, &[distance as u32, 0, 0, Decoded::loop_fuel(pc.abs_diff(target.index()))])
+            op(
+                handler,
+                registers,
+                &[distance as u32, 0, 0, Decoded::loop_fuel(self.refill, pc.abs_diff(target.index()))],
+            )
         };
         match procedure.code[pc] {
             Instr::Move { dst, src } => op(handler::<Move>, &[dst, src], &[]),

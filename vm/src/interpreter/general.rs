@@ -6,8 +6,8 @@ use smallvec::SmallVec;
 
 use super::*;
 use crate::FaultKind;
-use crate::bytecode::{CheckId, Constant, ElementAccess, ListId, Reg, SiteId, layout};
-use crate::tier::{REFILL, RunningLoop};
+use crate::bytecode::{CheckId, Constant, ListId, Reg, SiteId, layout};
+use crate::tier::RunningLoop;
 
 type Values = SmallVec<[u64; 16]>;
 
@@ -36,26 +36,23 @@ pub(super) unsafe fn paused_loop(
     keep: u64,
     force: u64,
 ) -> *const Op {
-    let cursor = Cursor::new(op, registers, machine, keep, force);
+    let mut cursor = Cursor::new(op, registers, machine, keep, force);
     if let Err(fault) = cursor.lend_instance().poll() {
         return cursor.fail(fault, 0);
     }
     let start = Cursor { op: op.byte_offset(cursor.word(DISTANCE) as i32 as isize), ..cursor };
     let (code, header, latch) = (cursor.code(), start.pc(), cursor.pc());
     let Some(compiler) = cursor.linked().compiler().filter(|_| header <= latch) else { return start.suspend() };
-    let running = RunningLoop {
-        procedure: code.procedure,
-        header,
-        latch,
-        registers: std::slice::from_raw_parts_mut(registers, code.registers),
-        frame: cursor.frame().locals,
-    };
-    match compiler.loop_is_warm(cursor.lend_instance(), running) {
-        Ok(Some(pc)) => Cursor { op: &code.ops[pc], ..cursor }.suspend(),
-        Ok(None) => {
-            cursor.set_word(FUEL, Decoded::loop_fuel(latch - header));
-            start.suspend()
+    let registers = std::slice::from_raw_parts(registers, code.registers);
+    let running = RunningLoop { procedure: code.procedure, header, registers, frame: cursor.frame().locals };
+    let mut results = Values::from_elem(0, cursor.procedure().results.len());
+    cursor.set_word(FUEL, Decoded::loop_fuel(cursor.linked().refill, latch - header));
+    match compiler.loop_is_warm(cursor.lend_instance(), running, &mut results) {
+        Ok(true) => {
+            cursor.leave(&results);
+            cursor.suspend()
         }
+        Ok(false) => start.suspend(),
         Err(fault) => cursor.fail(fault, 1),
     }
 }
@@ -120,7 +117,7 @@ impl Cursor {
         if let Some(compiler) = linked.compiler() {
             let fuel = state.fuel.load(Relaxed) - state.decoded.get().map_or(1, |decoded| decoded.cost);
             if state.code() == 0 {
-                state.fuel.store(if fuel < 0 { REFILL } else { fuel }, Relaxed);
+                state.fuel.store(if fuel < 0 { linked.refill as i32 } else { fuel }, Relaxed);
                 if fuel < 0 {
                     compiler.procedure_is_warm(instance.linked(), callee);
                 }
@@ -136,10 +133,8 @@ impl Cursor {
         self.enter_checked(Decoded::of(linked, callee), self.registers.add(self.code().registers), &values)
     }
 
-    unsafe fn leave(&mut self, list: ListId) {
+    unsafe fn leave(&mut self, values: &[u64]) {
         let frame = self.frame();
-        let mut values = Values::new();
-        self.read_list(list, &mut values);
         self.instance().memory.set_arena_top(frame.arena_mark);
         (self.op, self.registers) = (frame.call, frame.caller_registers);
         if self.op.is_null() {
@@ -147,35 +142,9 @@ impl Cursor {
                 *result = values.get(index).copied().unwrap_or(0);
             }
         } else {
-            self.write_list(ListId(self.word(steps::RESULTS)), &values);
+            self.write_list(ListId(self.word(steps::RESULTS)), values);
             self.op = self.op.add(1);
         }
-    }
-
-    unsafe fn element(self, descriptor: u64, subscripts: ListId, access: &ElementAccess) -> Result<u64> {
-        let (memory, procedure) = (&self.instance().memory, self.procedure());
-        let field =
-            |offset: u32| memory.read::<u64>(descriptor.wrapping_add(u64::from(access.offset) + u64::from(offset)));
-        let mut address = field(layout::ADDRESS);
-        for (dimension, &subscript) in procedure.list(subscripts).iter().enumerate() {
-            let (index, lower) = (self.read(subscript), field(layout::lower(dimension)));
-            let (offset, extent) = (index.wrapping_sub(lower), field(layout::extent(dimension)));
-            if let Some(checks) = access.checks.as_ref().filter(|_| offset >= extent) {
-                return Err(match field(layout::ADDRESS) {
-                    0 => self.failed(checks.no_data, &[]),
-                    _ => Fault::from_subscript(
-                        &procedure.checks[checks.subscripts[dimension].index()],
-                        index,
-                        lower,
-                        extent,
-                    ),
-                });
-            }
-            let unit = if dimension == 0 { access.unit_stride } else { 0 };
-            let stride = if unit == 0 { field(layout::stride(dimension)) } else { unit.into() };
-            address = address.wrapping_add(offset.wrapping_mul(stride));
-        }
-        Ok(address)
     }
 
     unsafe fn allocate(self, bytes: Reg) -> Option<u64> {
@@ -201,8 +170,10 @@ impl Cursor {
             Instr::Binary { .. } => return Err(Fault::division_by_zero()),
             // These come here only to take an interrupt. If it was withdrawn, they run again.
             Instr::Switch { .. } | Instr::SelectType { .. } => return self.lend_instance().poll(),
-            Instr::Return { values } => {
-                self.leave(values);
+            Instr::Return { values: list } => {
+                let mut values = Values::new();
+                self.read_list(list, &mut values);
+                self.leave(&values);
                 return Ok(());
             }
             Instr::Check { a, b, check, .. } => return Err(self.failed(check, &[self.read(a), self.read(b)])),
@@ -222,7 +193,8 @@ impl Cursor {
                 return Err(Fault::from_subscript(check, self.read(index), self.read(lower), self.read(extent)));
             }
             Instr::Element { dst, descriptor, subscripts, access } => {
-                self.write(dst, self.element(self.read(descriptor), subscripts, &procedure.elements[access.index()])?)
+                let subscripts = procedure.list(subscripts).iter().map(|&reg| self.read(reg));
+                self.write(dst, instance.memory.element(procedure, access, self.read(descriptor), subscripts)?)
             }
             Instr::Call { procedure: callee, args, results } => return self.call_procedure(callee, args, results),
             Instr::CallBound { tag, site, args, results } => {

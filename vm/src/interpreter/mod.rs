@@ -23,6 +23,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 pub(crate) use decode::Decoded;
 
 use crate::bytecode::{Instr, ProcId, Procedure};
+use crate::statistics::Tier;
 use crate::{Fault, Instance, Linked, Result};
 
 /// Returns the instruction to go on with, or null when the outermost call has returned or failed.
@@ -220,6 +221,7 @@ impl Cursor {
 /// Interprets one call. Missing arguments and results are 0, and extra ones are dropped.
 pub(crate) fn run(instance: &mut Instance, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
     let (keep, force, top) = (instance.memory.keep, instance.memory.force, instance.register_top);
+    let _clock = instance.linked().enter_tier(Tier::Interpreter);
     let register_limit = instance.memory.region.register_stack().end;
     // SAFETY: the cursor starts at the top of a verified procedure, in a frame made for it above every
     // live one, and the handlers keep it valid. `instance` outlives the machine.

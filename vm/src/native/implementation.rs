@@ -38,6 +38,17 @@ impl Implementation {
         }
     }
 
+    /// The address of a function that takes and gives reals in registers, as C would.
+    pub fn function_of_reals(self) -> Option<usize> {
+        match self {
+            Self::F32(function) => Some(function as usize),
+            Self::F64(function) => Some(function as usize),
+            Self::F32Pair(function) => Some(function as usize),
+            Self::F64Pair(function) => Some(function as usize),
+            _ => None,
+        }
+    }
+
     /// Runs a function that needs no instance. For any other it does nothing and returns false.
     #[inline]
     pub fn evaluate(self, args: &[u64], results: &mut [u64]) -> bool {

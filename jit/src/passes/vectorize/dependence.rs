@@ -5,7 +5,7 @@ use fvm_vm::bytecode::CompareOp;
 
 use super::Outcome;
 use super::body::{Body, Touch};
-use crate::ir::alias::{Aliases, Location};
+use crate::analysis::alias::{Aliases, Location};
 use crate::ir::*;
 
 const MAX_TESTS: usize = 32;

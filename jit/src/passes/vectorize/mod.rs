@@ -14,7 +14,7 @@ use fvm_vm::bytecode::{CompareOp, UnaryOp};
 
 use super::Context;
 use super::version::Plan;
-use crate::ir::alias::Aliases;
+use crate::analysis::alias::Aliases;
 use crate::ir::*;
 use body::{Body, Carried, Kind};
 use widen::Widener;
@@ -40,12 +40,12 @@ pub fn run(
     let body = Body::new(f, context, plan, is_inside, false)
         .or_else(|reason| Body::new(f, context, plan, is_inside, true).or(Err(reason)));
     let outcome = body.and_then(|body| {
-        let mut lanes = if context.features.avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
+        let mut lanes = if context.has_avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
         while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
             lanes /= 2;
         }
         loop {
-            match (Vectorizer { context, plan, body: &body, lanes, scalar }).emit(f, aliases) {
+            match (Vectorizer { has_avx2: context.has_avx2, plan, body: &body, lanes, scalar }).emit(f, aliases) {
                 Err(TOO_WIDE) if lanes > 2 => lanes /= 2,
                 other => return Ok((other?, lanes)),
             }
@@ -64,7 +64,7 @@ pub fn run(
 }
 
 struct Vectorizer<'a> {
-    context: &'a Context<'a>,
+    has_avx2: bool,
     plan: &'a Plan<'a>,
     body: &'a Body<'a>,
     lanes: u8,
@@ -96,7 +96,7 @@ impl Vectorizer<'_> {
         let trial = Progress { block: f.block(), ..progress.clone() };
         let (_, cost) = self.emit_loop(f, trial, 1, 1.0)?;
         let scalar_cost = weight(f, self.body.needed.iter().copied()) + self.body.exits.len();
-        if self.context.features.avx2 && self.body.stores_rows(f) {
+        if self.has_avx2 && self.body.stores_rows(f) {
             return Err("each iteration has neighbouring elements, which make better vectors");
         }
         let settles =
@@ -146,7 +146,7 @@ impl Vectorizer<'_> {
 
         let header = f.block();
         let k = f.param(header, Ty::Int);
-        let mut widener = Widener::new(f, body, self.context.features, self.lanes, before);
+        let mut widener = Widener::new(f, body, self.has_avx2, self.lanes, before);
         let mut state: Vec<Vec<Value>> = Vec::new();
         for (carried, &first) in body.carried.iter().zip(&from.carried) {
             state.push(widener.start(f, carried, first, copies)?);

@@ -12,13 +12,12 @@ use super::body::{Body, Carried, Kind, Touch, identity};
 use super::integers::is_narrow_operation;
 use super::{Outcome, TOO_WIDE};
 use crate::ir::*;
-use crate::x64::Features;
 
 pub const UNSUPPORTED: &str = "an operation in it has no vector form";
 
 pub struct Widener<'a> {
     pub body: &'a Body<'a>,
-    features: Features,
+    has_avx2: bool,
     lanes: u8,
     /// No lanes need be narrower than this many bytes.
     pub narrowest: u32,
@@ -45,7 +44,7 @@ fn lane_of(f: &Function, vector: Value) -> Width {
 }
 
 impl<'a> Widener<'a> {
-    pub fn new(f: &Function, body: &'a Body<'a>, features: Features, lanes: u8, block: Block) -> Self {
+    pub fn new(f: &Function, body: &'a Body<'a>, has_avx2: bool, lanes: u8, block: Block) -> Self {
         let is_free = |touch: &Touch| match touch.partner {
             Some(_) => touch.mem.width.bytes() * u32::from(lanes) == 32,
             None => !touch.is_store && !touch.is_contiguous(f),
@@ -53,9 +52,9 @@ impl<'a> Widener<'a> {
         let has_pairs = body.touches.iter().any(|touch| touch.partner.is_some());
         Self {
             in_order: !(has_pairs && body.carried.is_empty() && body.touches.iter().all(is_free)),
-            narrowest: if features.avx2 { body.smallest_element(f) } else { 4 },
+            narrowest: if has_avx2 { body.smallest_element(f) } else { 4 },
             body,
-            features,
+            has_avx2,
             lanes,
             block,
             k: Value::default(),
@@ -74,8 +73,8 @@ impl<'a> Widener<'a> {
 
     fn ty(&self, lane: Width) -> Outcome<Ty> {
         let ty = Ty::Vector(lane, self.lanes);
-        match (ty.bytes(), self.features.avx2) {
-            _ if lane.bytes() < 4 && !self.features.avx2 => Err("it needs AVX2"),
+        match (ty.bytes(), self.has_avx2) {
+            _ if lane.bytes() < 4 && !self.has_avx2 => Err("it needs AVX2"),
             (16, _) | (32, true) => Ok(ty),
             (4 | 8, _) if lane.bytes() < 4 => Ok(ty),
             (..16, _) => Err(UNSUPPORTED),
@@ -93,7 +92,7 @@ impl<'a> Widener<'a> {
             Op::Select | Op::Resize | Op::MulHigh | Op::MulHalves { .. } => false,
             _ => true,
         };
-        if !self.features.avx2 && !is_baseline {
+        if !self.has_avx2 && !is_baseline {
             return Err("it needs AVX2");
         }
         Ok(f.push(self.block, op, self.ty(lane)?, args))
@@ -372,7 +371,7 @@ impl<'a> Widener<'a> {
                     f.effect(self.block, Op::Store(mem), &[first, half]);
                 }
             }
-            (None, Some(_)) if !self.features.avx2 => return Err("it needs AVX2"),
+            (None, Some(_)) if !self.has_avx2 => return Err("it needs AVX2"),
             (None, Some(condition)) => {
                 // Storing the old elements again is far quicker than a masked store on some processors.
                 let old = self.make(f, Op::Load(own), lane, &[first])?;
@@ -450,7 +449,7 @@ impl<'a> Widener<'a> {
         let needed =
             |places: std::ops::Range<usize>| places.filter(|&place| body.needed.contains(&body.touches[place].node));
         needed(0..body.before_exits).try_for_each(|place| self.touch(f, place))?;
-        let lane = integer_lane((if self.features.avx2 { 32 } else { 16 } / u32::from(self.lanes)).min(8));
+        let lane = integer_lane((if self.has_avx2 { 32 } else { 16 } / u32::from(self.lanes)).min(8));
         let masks = body.exits.iter().map(|&exit| self.mask(f, exit, lane)).collect::<Outcome<Vec<_>>>()?;
         if let Some(any) = masks.into_iter().reduce(|a, b| f.binary(self.block, Or, a, b)) {
             let (bits, none) = (f.push(self.block, Op::LaneBits, Ty::Int, &[any]), f.int(0));

@@ -4,17 +4,8 @@ use fvm_vm::bytecode::{BinaryOp, Content, Root};
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
-use super::cfg::Cfg;
-use super::{AccessId, Block, ENTRY, FrameId, Function, Mem, Op, Value};
-
-/// An alias class, seen from each of the inlined calls that it is known in.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Access {
-    /// Innermost call first.
-    pub roots: SmallVec<[(FrameId, Root); 2]>,
-    pub component: u32,
-    pub content: Content,
-}
+use crate::ir::cfg::Cfg;
+use crate::ir::{Access, AccessId, Block, ENTRY, FrameId, Function, Mem, Op, Value};
 
 impl Access {
     /// Roots are compared within the calls that `in_scope` accepts: both accesses must belong to one run of each.
@@ -35,19 +26,6 @@ impl Access {
         by_content
             || by_component
             || self.roots.iter().any(|one| other.roots.iter().any(|another| by_roots(one, another)))
-    }
-}
-
-impl Function {
-    /// The access as it is known before the calls that `left` accepts have started.
-    pub fn access_outside(&mut self, id: AccessId, left: impl Fn(FrameId) -> bool) -> AccessId {
-        let mut access = self.accesses[id.index()].clone();
-        access.roots.retain(|(frame, root)| !left(*frame) || matches!(root, Root::Global(_)));
-        if access == self.accesses[id.index()] {
-            return id;
-        }
-        self.accesses.push(access);
-        AccessId(self.accesses.len() as u32 - 1)
     }
 }
 

@@ -1,19 +1,19 @@
 //! The tables through which compiled code finds procedures. They live as long as the code does.
 
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Release;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Mutex, PoisonError};
 
 use fvm_vm::Linked;
 use fvm_vm::bytecode::{Instr, ProcId, SiteId};
 use hashbrown::HashMap;
 
-use super::stubs::BRIDGE_SIZE;
+/// The distance between the entries that call each procedure through the interpreter.
+pub const BRIDGE_SIZE: usize = 16;
 
 pub struct Linkage {
     /// Each procedure's machine code, or its bridge to the interpreter.
     entries: Box<[AtomicUsize]>,
-    bridges: usize,
     tables: Mutex<Tables>,
 }
 
@@ -30,7 +30,7 @@ struct Tables {
 impl Linkage {
     pub fn new(bridges: usize, procedures: usize) -> Self {
         let entries = (0..procedures).map(|index| AtomicUsize::new(bridges + index * BRIDGE_SIZE)).collect();
-        Self { entries, bridges, tables: Mutex::default() }
+        Self { entries, tables: Mutex::default() }
     }
 
     /// The address of the cell that holds the procedure's entry.
@@ -38,9 +38,11 @@ impl Linkage {
         self.entries[procedure.index()].as_ptr() as usize
     }
 
-    /// With `None`, calls go to the interpreter again.
-    pub fn redirect(&self, procedure: ProcId, code: Option<usize>) {
-        let code = code.unwrap_or(self.bridges + procedure.index() * BRIDGE_SIZE);
+    pub fn code(&self, procedure: ProcId) -> usize {
+        self.entries[procedure.index()].load(Acquire)
+    }
+
+    pub fn redirect(&self, procedure: ProcId, code: usize) {
         let tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         self.entries[procedure.index()].store(code, Release);
         for &(table, key) in tables.copies.get(&procedure).into_iter().flatten() {
@@ -54,24 +56,11 @@ impl Linkage {
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         let Tables { code, storage, copies, .. } = &mut *tables;
         let number = *code.entry((linked.selector(site), call)).or_insert_with(|| {
-            let procedures = &linked.program.procedures;
-            let signature = call.and_then(|(caller, pc)| {
-                let caller = &procedures[caller.index()];
-                let Instr::CallIndirect { args, results, .. } = caller.code[pc as usize] else { return None };
-                Some((caller.classes(args), caller.classes(results)))
-            });
-            let fits = |callee: &ProcId| {
-                let callee = &procedures[callee.index()];
-                signature
-                    .as_ref()
-                    .is_none_or(|(args, results)| callee.parameter_classes() == args && callee.results == *results)
-            };
+            let fits = |&callee: &ProcId| call.is_none_or(|call| has_signature(linked, callee, call));
             let cell = |key: usize| {
                 let callee = linked.resolve(site, key as u32).map(ProcId).filter(fits);
                 callee.inspect(|&callee| copies.entry(callee).or_default().push((storage.len(), key)));
-                AtomicUsize::new(
-                    callee.map_or(0, |callee| self.entries[callee.index()].load(std::sync::atomic::Ordering::Acquire)),
-                )
+                AtomicUsize::new(callee.map_or(0, |callee| self.code(callee)))
             };
             let table = (0..linked.key_limit(site)).map(cell).collect();
             storage.push(table);
@@ -87,4 +76,12 @@ impl Linkage {
             || (0..linked.key_limit(site) as u32).map(|key| linked.resolve(site, key).unwrap_or(u32::MAX)).collect();
         tables.targets.entry(site).or_insert_with(table).as_ptr() as usize
     }
+}
+
+/// Whether a procedure takes and gives what the indirect call at this instruction does.
+pub fn has_signature(linked: &Linked, callee: ProcId, (caller, pc): (ProcId, u32)) -> bool {
+    let [callee, caller] = [callee, caller].map(|id| &linked.program.procedures[id.index()]);
+    let Instr::CallIndirect { args, results, .. } = caller.code[pc as usize] else { return false };
+    let classes = |list| caller.list(list).iter().map(|reg| &caller.registers[reg.index()]);
+    classes(args).eq(callee.parameter_classes()) && classes(results).eq(&callee.results)
 }

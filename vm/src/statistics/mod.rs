@@ -1,11 +1,15 @@
 //! What a program's runs have done. Counts are kept only under [`crate::Options::statistics`], and are then exact.
 
+mod clock;
+
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crate::Linked;
 use crate::bytecode::{Position, SiteKind};
+
+pub use clock::{Clock, Tier};
 
 #[derive(Default)]
 pub struct Counters {
@@ -26,6 +30,7 @@ pub struct Statistics {
     /// Those that ran, busiest first.
     pub sites: Vec<SiteStatistics>,
     pub compilations: Vec<Compilation>,
+    pub refusals: Vec<Refusal>,
     /// Times that compiled code met a type other than those it had inlined.
     pub guard_failures: u64,
     /// Heap objects that the bytecode asked for, including those that the JIT did without.
@@ -56,6 +61,7 @@ pub struct Compilation {
     pub position: Position,
     /// Of one running loop rather than the whole procedure.
     pub is_loop: bool,
+    pub tier: Tier,
     /// How many times the same code was compiled before.
     pub generation: u32,
     pub code_bytes: usize,
@@ -64,13 +70,25 @@ pub struct Compilation {
     pub remarks: Vec<(Position, String)>,
 }
 
+/// Hot code that a compiler did not take.
+#[derive(Clone, Debug)]
+pub struct Refusal {
+    pub procedure: String,
+    pub position: Position,
+    pub is_loop: bool,
+    pub tier: Tier,
+    pub reason: String,
+}
+
 impl Linked {
     pub fn statistics(&self) -> Statistics {
         let mut sites: Vec<_> = (0..self.sites.len()).filter_map(|index| self.site_statistics(index)).collect();
         sites.sort_by_key(|site| std::cmp::Reverse(site.calls));
+        let (compilations, refusals) = self.compiler().map(|compiler| compiler.compilations()).unwrap_or_default();
         Statistics {
             sites,
-            compilations: self.compiler().map_or_else(Vec::new, |compiler| compiler.compilations()),
+            compilations,
+            refusals,
             guard_failures: self.counters.guard_failures.load(Relaxed),
             allocations: self.counters.allocations.load(Relaxed),
             allocated_bytes: self.counters.allocated_bytes.load(Relaxed),

@@ -1,0 +1,6 @@
+//! What can be found out about code without changing it. `flow` and `obstacles` read bytecode, and the rest SSA.
+
+pub mod affine;
+pub mod alias;
+pub mod flow;
+pub mod obstacles;
