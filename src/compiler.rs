@@ -5,7 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use fvm_compiler::diagnostic::{Diagnostics, Report};
+use fvm_compiler::checks::CheckSet;
+use fvm_compiler::diagnostic::{Diagnostics, Report, Severity};
 use fvm_compiler::source::SourceMap;
 use fvm_compiler::syntax::ast::{self, UnitKind};
 use fvm_compiler::{check, lower, typed};
@@ -13,16 +14,18 @@ use fvm_vm::{Fault, FaultKind, bytecode};
 
 use crate::embed::Catalog;
 use crate::foreign::Linker;
+use crate::selection::{batches, needed};
 use crate::source::parse_all;
 use crate::{
-    Checks, Diagnostic, Dialect, Dispatch, Error, HostFunction, Jit, NestedAssignment, Program, Result, Source,
+    Check, Checks, Diagnostic, Dialect, Dispatch, Error, HostFunction, Jit, NestedAssignment, Program, Result, Source,
     Standard,
 };
 
 /// The options of a compilation. One value can compile any number of programs.
 #[derive(Clone, Debug, Default)]
 pub struct Compiler {
-    pub(crate) checks: Checks,
+    pub(crate) checks: CheckSet,
+    keep_going: bool,
     pub(crate) jit: Jit,
     pub(crate) dispatch: Dispatch,
     pub(crate) fast_math: bool,
@@ -40,12 +43,21 @@ pub struct Compiler {
 pub(crate) struct Compilation {
     pub map: SourceMap,
     pub diagnostics: Diagnostics,
+    /// The offsets about which there are no warnings, in order.
+    quiet: Vec<std::ops::Range<u32>>,
+    /// The names of the sources that make no checks.
+    unchecked: Vec<String>,
 }
 
 impl Compilation {
     pub fn reports(&self) -> Vec<Diagnostic> {
         let mut seen = HashSet::new();
-        let distinct = self.diagnostics.as_slice().iter().filter(|it| seen.insert((it.span, &it.message)));
+        let is_quiet = |offset: u32| {
+            self.quiet.get(self.quiet.partition_point(|it| it.end <= offset)).is_some_and(|it| it.contains(&offset))
+        };
+        let wanted =
+            self.diagnostics.as_slice().iter().filter(|it| it.severity == Severity::Error || !is_quiet(it.span.start));
+        let distinct = wanted.filter(|it| seen.insert((it.span, &it.message)));
         distinct.map(|diagnostic| Diagnostic(Report::new(diagnostic, &self.map))).collect()
     }
 
@@ -62,7 +74,24 @@ impl Compiler {
 
     /// Chooses the run-time checks.
     pub fn checks(&mut self, checks: Checks) -> &mut Self {
-        self.checks = checks;
+        self.checks = match checks {
+            Checks::Default => CheckSet::DEFAULT,
+            Checks::All => CheckSet::ALL,
+            Checks::None => CheckSet::NONE,
+        };
+        self
+    }
+
+    /// Adds one kind of check to those that [`Self::checks`] chose, or takes it away.
+    pub fn check_for(&mut self, check: Check, wanted: bool) -> &mut Self {
+        self.checks = self.checks.with(check, wanted);
+        self
+    }
+
+    /// Makes a failed [`Check`] a warning on the instance's standard error, once for each place. The program then goes
+    /// on as it would without the check.
+    pub fn keep_going(&mut self, wanted: bool) -> &mut Self {
+        self.keep_going = wanted;
         self
     }
 
@@ -243,15 +272,22 @@ impl Compiler {
         let programs: Vec<Vec<usize>> =
             programs.into_iter().map(|own| own.into_iter().map(&mut number).collect()).collect();
         let (mut arenas, mut compilation) = (Vec::new(), Compilation::default());
-        let files = parse_all(sources, &mut arenas, self.standard == Standard::F2023, &mut compilation);
+        let mut sources = parse_all(sources, &mut arenas, self.standard, &mut compilation.map);
+        compilation.quiet = sources.iter().filter(|it| it.role.is_quiet).map(|it| it.offsets.clone()).collect();
+        compilation.unchecked = sources.iter().filter(|it| it.role.is_unchecked).map(|it| it.name.clone()).collect();
 
-        for batch in batches(&files, &programs) {
-            let mut seen = HashSet::new();
-            let members = library.iter().chain(batch.iter().flatten()).filter(|&&number| seen.insert(number));
-            let members: Vec<ast::File> = members.map(|&number| files[number]).collect();
+        for batch in batches(&sources, &library, &programs) {
+            let numbers = needed(&sources, library.iter().chain(batch.iter().flatten()).copied().collect());
+            for &number in &numbers {
+                let found = std::mem::take(&mut sources[number].diagnostics).into_vec();
+                found.into_iter().for_each(|diagnostic| _ = compilation.diagnostics.push(diagnostic));
+            }
+            let members: Vec<ast::File> = numbers.iter().map(|&number| sources[number].file).collect();
+            let numbers: HashSet<usize> = numbers.into_iter().collect();
             let checked = Arc::new(self.check_files(&members, &mut compilation)?);
             for own in batch {
-                let own_files = library.iter().chain(own).map(|&number| files[number]);
+                let own_files = library.iter().chain(own).filter(|number| numbers.contains(number));
+                let own_files = own_files.map(|&number| sources[number].file);
                 let main = main_among(&checked, own_files, &mut compilation.diagnostics);
                 compilation.stop_on_errors()?;
                 let (lowered, catalog) =
@@ -274,9 +310,9 @@ impl Compiler {
             return Err(Error::usage("the dialect names a kind that does not exist"));
         }
         // A program that counts on a large local keeping its value is to be told so.
-        dialect.largest_automatic.take_if(|largest| *largest != 0 && self.checks == Checks::All);
+        dialect.largest_automatic.take_if(|largest| *largest != 0 && self.checks.has(Check::Undefined));
         let options = check::Options {
-            strict: self.standard == Standard::F2023,
+            strict: self.standard != Standard::All,
             nested_assignment,
             dialect,
             memory_budget: self.memory_budget,
@@ -297,13 +333,9 @@ impl Compiler {
         if exports {
             Catalog::request_exports(checked, &mut request);
         }
-        let checks = match self.checks {
-            Checks::Default => lower::Checks::Default,
-            Checks::All => lower::Checks::All,
-            Checks::None => lower::Checks::None,
-        };
-        let lowered =
-            lower::lower(checked, &compilation.map, lower::Options { checks }, &request, &mut compilation.diagnostics);
+        request.unchecked = compilation.unchecked.iter().map(String::as_str).collect();
+        let options = lower::Options { checks: self.checks, keep_going: self.keep_going };
+        let lowered = lower::lower(checked, &compilation.map, options, &request, &mut compilation.diagnostics);
         compilation.stop_on_errors()?;
         let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
         let catalog = Arc::new(Catalog::new(kept, &request, &lowered));
@@ -324,27 +356,6 @@ fn discard(checked: Arc<typed::Program>) {
 pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work))
         .unwrap_or_else(|panic| Err(Error::defect(Fault::from_panic(FaultKind::Defect, &*panic).message())))
-}
-
-/// Runs of programs that can be checked together, because no two of their files define the same global name.
-fn batches<'p>(files: &[ast::File], programs: &'p [Vec<usize>]) -> Vec<&'p [Vec<usize>]> {
-    let names = |own: &'p Vec<usize>| {
-        let units = own.iter().flat_map(|&number| files[number].units.iter().map(move |unit| (unit, number)));
-        units
-            .filter(|(unit, _)| !matches!(unit.kind, UnitKind::Program))
-            .filter_map(|(unit, number)| Some((unit.name?.text, number)))
-    };
-    let (mut batches, mut start, mut owners) = (Vec::new(), 0, std::collections::HashMap::new());
-    for (position, own) in programs.iter().enumerate() {
-        if names(own).any(|(name, number)| owners.get(name).is_some_and(|&owner| owner != number)) {
-            batches.push(&programs[start..position]);
-            start = position;
-            owners.clear();
-        }
-        owners.extend(names(own));
-    }
-    batches.push(&programs[start..]);
-    batches
 }
 
 fn main_among<'a>(

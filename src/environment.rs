@@ -8,6 +8,8 @@ use std::time::Duration;
 
 use fvm_stdlib::{Permissions, Surroundings};
 
+use crate::{Diagnostic, MessageFormat};
+
 /// The world around one [`crate::Instance`].
 ///
 /// A new one grants nothing: the program has no files, environment variables or commands, its standard
@@ -100,6 +102,12 @@ impl Environment {
     /// Whether a sequential file may be read or extended after a READ has met its end, as old compilers allowed.
     pub fn pass_end_of_file(mut self, allowed: bool) -> Self {
         self.surroundings.may_pass_end_of_file = allowed;
+        self
+    }
+
+    /// How the warnings of [`crate::Compiler::keep_going`] are written to standard error.
+    pub fn message_format(mut self, format: MessageFormat) -> Self {
+        self.surroundings.render_warning = Some(Diagnostic::warning_renderer(format));
         self
     }
 

@@ -9,6 +9,8 @@ use fvm_vm::{Fault, FaultKind};
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+const WAY_PAST: &str = "with `--keep-going` this is a warning, and the program goes on";
+
 /// How a [`Diagnostic`] is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -32,6 +34,12 @@ impl Diagnostic {
     /// An error at a place in a lowered program.
     pub(crate) fn at(program: &Program, position: Position, message: String) -> Self {
         Self(Report { place: place_of(program, position), ..Report::error(message) })
+    }
+
+    pub(crate) fn warning_renderer(format: MessageFormat) -> fvm_stdlib::RenderWarning {
+        Box::new(move |program, position, message| {
+            Self(Report { severity: Severity::Warning, ..Self::at(program, position, message).0 }).render(format)
+        })
     }
 
     /// False for a warning.
@@ -157,7 +165,7 @@ impl Error {
         let prefix = if kind == ErrorKind::Defect { "internal error in fvm: " } else { "" };
         let report = Report {
             place: fault.position().and_then(|position| place_of(program, position)),
-            notes: call_stack(program, fault),
+            notes: call_stack(program, fault).into_iter().chain(fault.is_optional().then(|| WAY_PAST.into())).collect(),
             ..Report::error(format!("{prefix}{}", fault.message()))
         };
         Self { kind, diagnostics: vec![Diagnostic(report)] }

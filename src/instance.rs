@@ -35,9 +35,10 @@ impl Instance {
 
     /// A fresh instance with what `environment` grants.
     pub fn with_environment(program: &Program, environment: Environment) -> Result<Self> {
-        let Environment { surroundings, time_limit, data } = environment;
+        let Environment { mut surroundings, time_limit, data } = environment;
         // A program that may use files can reach the process's memory anyway.
         let allowance = fvm_vm::Allowance { limit: surroundings.memory_limit, trusted: surroundings.permissions.files };
+        surroundings.render_warning.get_or_insert_with(|| crate::Diagnostic::warning_renderer(Default::default()));
         let mut machine = fvm_vm::Instance::new(program.linked.clone(), allowance, Box::new(State::new(surroundings)))
             .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
         machine.host_data = data;

@@ -26,6 +26,7 @@ mod foreign;
 mod instance;
 mod options;
 mod program;
+mod selection;
 mod session;
 mod source;
 mod statistics;
@@ -39,6 +40,7 @@ pub use embed::{
 };
 pub use environment::Environment;
 pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};
+pub use fvm_compiler::checks::Check;
 pub use fvm_compiler::dialect::{Dialect, InitialReal};
 pub use instance::{Instance, Interrupter};
 pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};

@@ -52,6 +52,8 @@ pub enum Standard {
     All,
     /// Fortran 2023 alone.
     F2023,
+    /// The same, with the arithmetic IF of earlier standards.
+    F2008,
 }
 
 /// What intrinsic assignment of a derived type does with its components.

@@ -7,7 +7,7 @@ use fvm_vm::{Linked, bytecode};
 
 use crate::embed::Catalog;
 use crate::watchdog::Watchdog;
-use crate::{Arguments, Checks, Compiler, Diagnostic, Dispatch, Error, Function, Result, Value, foreign};
+use crate::{Arguments, Check, Compiler, Diagnostic, Dispatch, Error, Function, Result, Value, foreign};
 
 /// A compiled program. It is cheap to clone, and its clones share their machine code.
 #[derive(Clone)]
@@ -36,7 +36,7 @@ impl Program {
                 Dispatch::Poly => Strategy::Poly,
                 Dispatch::Hash => Strategy::Hash,
             },
-            quarantine: compiler.checks == Checks::All,
+            quarantine: compiler.checks.has(Check::Dangling),
             ..compiler.tuning.vm_options()
         };
         let foreign = compiler.linker.resolve(&program, &catalog, confined)?;

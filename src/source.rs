@@ -7,8 +7,7 @@ use fvm_compiler::diagnostic::Diagnostics;
 use fvm_compiler::source::{self, SourceMap};
 use fvm_compiler::syntax::{self, ast};
 
-use crate::compiler::Compilation;
-use crate::{Error, Result};
+use crate::{Error, Result, Standard};
 
 /// The layout of source lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +24,26 @@ pub struct Source {
     name: String,
     bytes: Vec<u8>,
     options: source::Options,
-    is_library: bool,
+    role: Role,
+}
+
+/// What a source is to the program as a whole.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Role {
+    pub is_library: bool,
+    pub is_on_demand: bool,
+    pub is_quiet: bool,
+    pub is_unchecked: bool,
+}
+
+/// A source with its syntax tree.
+pub(crate) struct Parsed<'a> {
+    pub name: String,
+    pub role: Role,
+    pub file: ast::File<'a>,
+    pub diagnostics: Diagnostics,
+    /// The offsets of its text and of what it includes.
+    pub offsets: std::ops::Range<u32>,
 }
 
 impl Source {
@@ -35,7 +53,7 @@ impl Source {
             name: name.into(),
             bytes: text.into(),
             options: source::Options { read_files: false, ..Default::default() },
-            is_library: false,
+            role: Role::default(),
         }
     }
 
@@ -44,7 +62,7 @@ impl Source {
         let name = path.as_ref().to_string_lossy();
         let bytes =
             std::fs::read(&path).map_err(|error| Error::usage(format!("cannot read `{name}`: {}", reason(&error))))?;
-        Ok(Self { name: name.into(), bytes, options: source::Options::default(), is_library: false })
+        Ok(Self { name: name.into(), bytes, options: source::Options::default(), role: Role::default() })
     }
 
     /// Whether a path has one of the suffixes of Fortran source.
@@ -72,7 +90,26 @@ impl Source {
     /// Makes it part of a library. As with a linker, a procedure or module in it is left out if another source that
     /// is no library defines that name, or an earlier library does.
     pub fn library(mut self) -> Self {
-        self.is_library = true;
+        self.role.is_library = true;
+        self
+    }
+
+    /// Has it compiled only if it is needed, as fpm does. A source of nothing but modules and submodules is left out
+    /// unless one of them is used, and so is one with a main program. Without modules it is a [library](Self::library).
+    pub fn on_demand(mut self) -> Self {
+        self.role.is_on_demand = true;
+        self
+    }
+
+    /// Hides the warnings about it.
+    pub fn quiet(mut self) -> Self {
+        self.role.is_quiet = true;
+        self
+    }
+
+    /// Compiles its procedures as [`crate::Checks::None`] would.
+    pub fn unchecked(mut self) -> Self {
+        self.role.is_unchecked = true;
         self
     }
 
@@ -110,7 +147,7 @@ impl Source {
     /// Whether the text has a main program, however wrong the rest of it is.
     pub fn has_main_program(&self) -> bool {
         let arena = Bump::new();
-        let file = self.clone().parse(&arena, &mut SourceMap::default(), false, &mut Diagnostics::default());
+        let file = self.clone().parse(&arena, &mut SourceMap::default(), Standard::All, &mut Diagnostics::default());
         file.units.iter().any(|unit| matches!(unit.kind, ast::UnitKind::Program))
     }
 
@@ -118,7 +155,7 @@ impl Source {
         self,
         arena: &'a Bump,
         map: &mut SourceMap,
-        strict: bool,
+        standard: Standard,
         diagnostics: &mut Diagnostics,
     ) -> ast::File<'a> {
         let file = syntax::parse_file(
@@ -126,10 +163,24 @@ impl Source {
             map,
             &self.name,
             self.bytes,
-            &source::Options { strict, ..self.options },
+            &source::Options {
+                strict: standard != Standard::All,
+                allows_deleted: standard == Standard::F2008,
+                ..self.options
+            },
             diagnostics,
         );
-        ast::File { is_library: self.is_library, ..file }
+        let has_module = file.units.iter().any(|unit| matches!(unit.kind, ast::UnitKind::Module));
+        ast::File { is_library: self.role.is_library || (self.role.is_on_demand && !has_module), ..file }
+    }
+
+    fn into_parsed<'a>(self, arena: &'a Bump, map: &mut SourceMap, standard: Standard) -> Parsed<'a> {
+        let (name, role, first, mut diagnostics) =
+            (self.name.clone(), self.role, map.files().len(), Diagnostics::default());
+        let file = self.parse(arena, map, standard, &mut diagnostics);
+        let ends = map.files().get(first).zip(map.files().last());
+        let offsets = ends.map_or(0..0, |(first, last)| first.base()..last.base() + last.text().len() as u32 + 1);
+        Parsed { name, role, file, diagnostics, offsets }
     }
 
     pub(crate) fn parse_entry<'a>(
@@ -147,32 +198,29 @@ impl Source {
 pub(crate) fn parse_all<'a>(
     sources: Vec<Source>,
     arenas: &'a mut Vec<Bump>,
-    strict: bool,
-    compilation: &mut Compilation,
-) -> Vec<ast::File<'a>> {
+    standard: Standard,
+    map: &mut SourceMap,
+) -> Vec<Parsed<'a>> {
     const WORTH_A_THREAD: usize = 64 << 10;
-    let Compilation { map, diagnostics } = compilation;
+
     let bytes: usize = sources.iter().map(|source| source.bytes.len()).sum();
     let in_parallel = sources.len() > 1 && (WORTH_A_THREAD..1 << 30).contains(&bytes);
     arenas.resize_with(if in_parallel { sources.len() + 1 } else { 1 }, Bump::new);
     let (shared, own) = arenas.split_at_mut(1);
-    if in_parallel && let Some(parsed) = parse_apart(&sources, own, strict) {
-        let join = |(file, part): (ast::File<'a>, Compilation)| {
-            map.append(part.map);
-            part.diagnostics.into_vec().into_iter().for_each(|diagnostic| _ = diagnostics.push(diagnostic));
-            file
-        };
-        return parsed.into_iter().map(join).collect();
+    if in_parallel && let Some(parsed) = parse_apart(&sources, own, standard) {
+        let (parsed, parts): (_, Vec<_>) = parsed.into_iter().unzip();
+        parts.into_iter().for_each(|part| map.append(part));
+        return parsed;
     }
-    sources.into_iter().map(|source| source.parse(&shared[0], map, strict, diagnostics)).collect()
+    sources.into_iter().map(|source| source.into_parsed(&shared[0], map, standard)).collect()
 }
 
 /// Each source gets a window of offsets for itself and what it includes. `None` if one was too small.
 fn parse_apart<'a>(
     sources: &[Source],
     arenas: &'a mut [Bump],
-    strict: bool,
-) -> Option<Vec<(ast::File<'a>, Compilation)>> {
+    standard: Standard,
+) -> Option<Vec<(Parsed<'a>, SourceMap)>> {
     let (share, mut start) = ((2 << 30) / sources.len(), 1);
     let task = |(source, arena): (_, &'a mut Bump)| {
         let source: &Source = source;
@@ -181,10 +229,10 @@ fn parse_apart<'a>(
     };
     let parsed =
         fvm_compiler::parallel::map(sources.iter().zip(arenas).map(task).collect(), |(source, arena, window)| {
-            let mut part = Compilation { map: SourceMap::within(window), ..Compilation::default() };
-            (source.clone().parse(arena, &mut part.map, strict, &mut part.diagnostics), part)
+            let mut part = SourceMap::within(window);
+            (source.clone().into_parsed(arena, &mut part, standard), part)
         });
-    parsed.iter().all(|(_, part)| !part.map.is_full()).then_some(parsed)
+    parsed.iter().all(|(_, part)| !part.is_full()).then_some(parsed)
 }
 
 /// The system's words, without the error's number.

@@ -56,6 +56,26 @@ fn operators_in_an_expression() {
 }
 
 #[test]
+fn deep_expressions_compile_on_a_small_stack() {
+    let text = format!("y = 1\nprint *, cotan(y{})\nend", " + y".repeat(19_000));
+    let compile = move || fvm::Compiler::new().compile([fvm::Source::new("sum.f90", text)]).is_ok();
+    assert!(std::thread::Builder::new().stack_size(256 << 10).spawn(compile).unwrap().join().unwrap());
+}
+
+#[test]
+fn rewritten_intrinsics_share_their_arguments() {
+    accepted(&format!("y = 1\nx = {}\nend", nested("merge(1., 2., out_of_range(", "y", ", 1))", 30)));
+}
+
+#[test]
+fn the_memory_budget_is_an_ordinary_error() {
+    let text = format!("y = 1\n{}end", "x = y + y * y\n".repeat(20_000));
+    let refusal =
+        fvm::Compiler::new().memory_budget(1 << 20).compile([fvm::Source::new("long.f90", text)]).unwrap_err();
+    assert!(refusal.message().contains("budget of 1 MB"), "{refusal}");
+}
+
+#[test]
 fn chains_of_declarations_and_modules() {
     let link = |index| format!("module m{}\nuse m{index}\nend", index + 1);
     let modules: String = lines(3000, |index| link(2999 - index));

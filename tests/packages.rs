@@ -117,8 +117,11 @@ fn a_git_dependency_is_cloned_once_at_its_tag() {
     write(&base.join("src/base.f90"), &constant_module("base", 2));
     git(&base, "commit -am two");
     prints(&root, "run top", "1\n");
+    git(&base, "tag v2");
+    write(&root.path().join("top/fpm.toml"), "name = 'top'\ndependencies.base = { git = '../base', tag = 'v2' }\n");
+    prints(&root, "run top", "2\n");
     std::fs::remove_dir_all(base).unwrap();
-    prints(&root, "run top", "1\n");
+    prints(&root, "run top", "2\n");
 }
 
 #[test]
@@ -130,7 +133,10 @@ fn a_bad_manifest_is_explained() {
     fails(package("dependencies.'../up'.git = 'x'"), "run", 1, "not a plain folder name");
     fails(package("dependencies.base.git = './absent'"), "run", 1, "cannot get dependency `base`");
     fails(package("dependencies.base.path = 'absent'"), "run", 1, "dependency `base` is not at");
-    fails(package("dependencies.stdlib = '*'"), "run", 1, "`stdlib` has neither");
+    fails(package("dependencies.other = '*'"), "run", 1, "`other` has neither");
+    fails(package("features.odd.flags = '-fdec'"), "run --features odd", 1, "`-fdec`");
+    fails(package(""), "run --features absent", 1, "no feature `absent`");
+    fails(package(""), "run --package-profile absent", 1, "no profile `absent`");
     fails(package("library.source-dir = 3"), "run", 1, "`library.source-dir` must be a string");
     fails(package("[build"), "run", 1, "line 2");
 }
@@ -139,4 +145,94 @@ fn a_bad_manifest_is_explained() {
 fn c_sources_get_advice() {
     let root = tree(&[("fpm.toml", "name = 'top'"), ("src/fast.c", ""), ("app/main.f90", "call fast\nend")]);
     fails(root, "run", 1, "cc -shared -fPIC -o libextra.so src/fast.c");
+}
+
+#[test]
+fn the_roots_choice_of_a_dependency_wins_and_may_be_needed_by_its_tests() {
+    let root = tree(&[
+        (
+            "fpm.toml",
+            "name = 'top'\n[dependencies]\naddon.path = 'addon'\nbase.path = 'new'\n[dev-dependencies]\naid.path = 'aid'",
+        ),
+        ("app/main.f90", SHOW_ANSWER),
+        ("addon/fpm.toml", "name = 'addon'\ndependencies.base.path = '../old'"),
+        ("aid/fpm.toml", "name = 'aid'\ndependencies.top.path = '..'"),
+        ("old/fpm.toml", "name = 'base'"),
+        ("old/src/base.f90", &constant_module("base", 1)),
+        ("new/fpm.toml", "name = 'base'"),
+        ("new/src/base.f90", &constant_module("base", 2)),
+    ]);
+    prints(&root, "run", "2\n");
+}
+
+#[test]
+fn features_and_profiles_add_to_the_manifest() {
+    let manifest = r#"name = 'top'
+        preprocess.cpp.macros = ['TITLE=\"abc\"']
+        [features]
+        wide.gfortran.flags = '-fdefault-real-8'
+        wide.ifx.flags = '-r8'
+        two.preprocess.cpp.macros = ['N=2']
+        three.linux.preprocess.cpp.macros = ['N=3']
+        [profiles]
+        default = ['two']
+        both = ['wide', 'three']"#;
+    let root = tree(&[("fpm.toml", manifest), ("app/main.f90", "print '(a, 2i2)', TITLE, N, kind(x)\nend")]);
+    prints(&root, "run", "abc 2 4\n");
+    prints(&root, "run --features three", "abc 3 4\n");
+    prints(&root, "run --package-profile both", "abc 3 8\n");
+    prints(&root, "run --package-profile release --flag -fdefault-real-8", "abc 2 8\n");
+}
+
+#[test]
+fn only_what_a_target_needs_is_compiled() {
+    let root = tree(&[
+        ("fpm.toml", "name = 'top'\ndependencies.stdlib = '*'"),
+        ("app/main.f90", &format!("use loud\n{SHOW_ANSWER}")),
+        ("src/base.f90", &constant_module("base", 4)),
+        ("src/unused.f90", "module unused\nuse absent\nwhat\nend"),
+        ("src/driver.f90", "program old\nend"),
+        ("src/fragment.f03", "integer :: i"),
+        ("build/dependencies/stdlib/fpm.toml", "name = 'stdlib'"),
+        (
+            "build/dependencies/stdlib/src/loud.f90",
+            "module loud\ncontains\nsubroutine s\nreal a(1)\na(2) = 0\nend\nend",
+        ),
+    ]);
+    let outcome = fvm(&root, "run");
+    assert_eq!((&*outcome.stdout, &*outcome.stderr), ("4\n", ""));
+    fails(&root, "run --no-prune", 1, "unused.f90");
+    fails(&root, "check", 1, "unused.f90");
+}
+
+#[test]
+fn targets_are_found_as_fpm_finds_them() {
+    let says = |word: &str| format!("print '(a)', '{word}'\nend");
+    let root = tree(&[
+        ("fpm.toml", "name = 'top'\n[[test]]\nname = 'one'\nsource-dir = 'checks'\nmain = 'first.f90'"),
+        ("checks/first.f90", &says("first")),
+        ("checks/second.f90", &says("second")),
+        ("app/plot.f90", &says("plot")),
+        ("app/solve.f90", &says("solve")),
+        ("plot/notes.txt", ""),
+    ]);
+    prints(&root, "test", "first\nsecond\n");
+    prints(&root, "run", "plot\nsolve\n");
+    prints(&root, "run solve plot", "solve\nplot\n");
+    prints(&root, "run plot", "plot\n");
+}
+
+#[test]
+fn tests_cannot_disturb_one_another() {
+    let says = |word: &str| format!("subroutine report\nprint '(a)', '{word}'\nend\n");
+    let again = "character(99) :: self\nif (command_argument_count() > 0) stop 7, quiet=.true.\n\
+        call get_command_argument(0, self)\ncall execute_command_line(trim(self) // ' child', exitstat=k)\n\
+        print '(i0)', k\ncall report\nend";
+    let root = tree(&[
+        ("fpm.toml", "name = 'top'"),
+        ("src/report.f90", &says("library")),
+        ("test/a.f90", &format!("call chdir('src')\ncall report\nend\n{}", says("own"))),
+        ("test/b.f90", again),
+    ]);
+    prints(&root, "test", "own\n7\nlibrary\n");
 }

@@ -31,6 +31,8 @@ pub struct Dialect {
     pub init_logical: Option<bool>,
     /// The code that fills local strings.
     pub init_character: Option<u8>,
+    /// Those four also apply to components that have no default value.
+    pub init_components: bool,
 }
 
 /// The values of `-finit-real`.
@@ -64,6 +66,7 @@ impl Default for Dialect {
             init_real: None,
             init_logical: None,
             init_character: None,
+            init_components: false,
         }
     }
 }

@@ -6,11 +6,13 @@
 #![forbid(unsafe_code)]
 
 pub mod check;
+pub mod checks;
 pub mod diagnostic;
 pub mod dialect;
 pub mod intrinsics;
 pub mod lower;
 pub mod parallel;
 pub mod source;
+pub mod stack;
 pub mod syntax;
 pub mod typed;

@@ -167,10 +167,10 @@ impl Session {
         compilation: &mut Compilation,
         current: &Source,
     ) -> (Assembly<'a>, Entry<'a>) {
-        let (mut assembly, Compilation { map, diagnostics }) = (Assembly::new(arena), compilation);
+        let (mut assembly, Compilation { map, diagnostics, .. }) = (Assembly::new(arena), compilation);
         for (source, is_file) in &self.sources {
             match is_file {
-                true => assembly.add_units(source.clone().parse(arena, map, false, diagnostics).units),
+                true => assembly.add_units(source.clone().parse(arena, map, crate::Standard::All, diagnostics).units),
                 false => assembly.add(&source.clone().parse_entry(arena, map, diagnostics)),
             }
         }

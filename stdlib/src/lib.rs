@@ -21,7 +21,7 @@ use fvm_vm::native::{Implementation, Native};
 
 pub use number::parse_real16;
 pub use string::character_kind;
-pub use system::{FloatEnvironment, date_text};
+pub use system::{FloatEnvironment, RenderWarning, date_text};
 
 /// What a program may do besides computing and using its standard streams.
 #[derive(Clone, Copy, Debug, Default)]
@@ -52,6 +52,8 @@ pub struct Surroundings {
     /// Unformatted files have the other byte order, unless OPEN says which.
     pub swaps_bytes: bool,
     pub may_pass_end_of_file: bool,
+    /// Without it, failed checks that do not stop the program go unreported.
+    pub render_warning: Option<RenderWarning>,
 }
 
 /// What the natives keep for one instance.
@@ -62,7 +64,8 @@ pub struct State {
 
 impl State {
     pub fn new(mut surroundings: Surroundings) -> Self {
-        let system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
+        let mut system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
+        system.warnings.render = surroundings.render_warning.take();
         Self { io: io::Io::new(surroundings), system }
     }
 

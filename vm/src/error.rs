@@ -17,6 +17,7 @@ struct Details {
     message: String,
     stack: Vec<StackFrame>,
     truncated: bool,
+    is_optional: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,10 +47,22 @@ pub struct StackFrame {
 /// The most frames that a fault records.
 const MAX_FRAMES: usize = 64;
 
+/// The text of a [`Check`], with its numbered fields filled.
+pub fn with_values(text: String, values: &[u64]) -> String {
+    let numbered = values.iter().enumerate();
+    numbered.fold(text, |text, (number, &value)| text.replace(&format!("{{{number}}}"), &(value as i64).to_string()))
+}
+
 impl Fault {
     #[cold]
     pub fn new(kind: FaultKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), stack: Vec::new(), truncated: false }))
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            stack: Vec::new(),
+            truncated: false,
+            is_optional: false,
+        }))
     }
 
     #[cold]
@@ -84,11 +97,15 @@ impl Fault {
 
     #[cold]
     pub fn from_check(kind: FaultKind, check: &Check, values: &[u64]) -> Self {
-        let mut text = check.text.replace("{dim}", &check.dimension.to_string());
-        for (number, &value) in values.iter().enumerate() {
-            text = text.replace(&format!("{{{number}}}"), &(value as i64).to_string());
-        }
-        Self::new(kind, text.replace("{name}", &check.name))
+        let text = with_values(check.text.replace("{dim}", &check.dimension.to_string()), values);
+        let mut fault = Self::new(kind, text.replace("{name}", &check.name));
+        fault.0.is_optional = check.is_optional;
+        fault
+    }
+
+    /// Whether it comes from a check that options can drop or make a warning.
+    pub fn is_optional(&self) -> bool {
+        self.0.is_optional
     }
 
     /// For a subscript that failed its check.

@@ -17,7 +17,7 @@ pub mod types;
 mod verify;
 
 pub use disassemble::disassemble;
-pub use error::{Fault, FaultKind, Result, StackFrame};
+pub use error::{Fault, FaultKind, Result, StackFrame, with_values};
 pub use instance::Instance;
 pub use link::{LinkError, Linked};
 pub use memory::{Allowance, Interrupter, Memory};

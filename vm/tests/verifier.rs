@@ -36,7 +36,7 @@ fn program(code: &[Instr]) -> Program {
         constants: vec![Constant::Bits(1), Constant::Static(8)],
         locals: vec![Local { size: 8, align: 8, is_temporary: false }],
         aliases: vec![AliasClass::ANY],
-        checks: vec![Check { text: "failed", name: "".into(), dimension: 0 }],
+        checks: vec![Check { text: "failed", name: "".into(), dimension: 0, is_optional: false }],
         elements: vec![ElementAccess { offset: 0, unit_stride: 0, alias: AliasId(0), checks: None }],
         tables: vec![vec![Target(0)]],
         ..Procedure::default()

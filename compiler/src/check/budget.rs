@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 /// The default budget is this, and [`PER_SOURCE_BYTE`] for each byte of source, which ordinary code stays well below.
 const BASE: usize = 512 << 20;
@@ -18,6 +18,7 @@ const UNSHARED: usize = 64 << 10;
 pub struct Budget {
     limit: usize,
     spent: Arc<AtomicUsize>,
+    is_too_deep: Arc<AtomicBool>,
     unshared: Cell<usize>,
     is_spent: Cell<bool>,
 }
@@ -29,7 +30,13 @@ impl Budget {
 
     /// Another thread's view of the same budget.
     pub fn fork(&self) -> Self {
-        Self { limit: self.limit, spent: self.spent.clone(), is_spent: self.is_spent.clone(), ..Self::default() }
+        Self {
+            limit: self.limit,
+            spent: self.spent.clone(),
+            is_too_deep: self.is_too_deep.clone(),
+            is_spent: self.is_spent.clone(),
+            ..Self::default()
+        }
     }
 
     pub fn limit(&self) -> usize {
@@ -40,8 +47,19 @@ impl Budget {
         self.unshared.update(|unshared| unshared + bytes);
         if self.unshared.get() >= UNSHARED {
             let bytes = self.unshared.take();
-            self.is_spent.set(self.spent.fetch_add(bytes, Ordering::Relaxed) + bytes > self.limit);
+            self.is_spent
+                .set(self.spent.fetch_add(bytes, Ordering::Relaxed) + bytes > self.limit || self.is_too_deep());
         }
+    }
+
+    /// Stops all stages, because the program needs more stack than they have.
+    pub fn give_up_for_depth(&self) {
+        self.is_too_deep.store(true, Ordering::Relaxed);
+        self.is_spent.set(true);
+    }
+
+    pub fn is_too_deep(&self) -> bool {
+        self.is_too_deep.load(Ordering::Relaxed)
     }
 
     pub fn is_spent(&self) -> bool {

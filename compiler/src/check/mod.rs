@@ -40,9 +40,10 @@ mod schedule;
 mod stage;
 mod tracked;
 
-pub use self::outline::units_of;
+pub use self::outline::{each_needed_module, units_of};
 use crate::diagnostic::Diagnostics;
 use crate::dialect::Dialect;
+use crate::stack::Room;
 use crate::syntax::ast;
 use crate::typed::Program;
 
@@ -71,11 +72,16 @@ pub struct Options {
 
 /// Gives a tree even when there are errors, but it may be lowered only if there are none.
 pub fn check_program(files: &[ast::File], options: &Options, diagnostics: &mut Diagnostics) -> Program {
-    let resolver = schedule::check_units(files, options, std::mem::take(diagnostics));
-    let (mut model, links) = resolver.finish();
-    link::link(&mut model, links);
+    let attempt = |room: Room| {
+        room.around(|| {
+            let (mut model, links) = schedule::check_units(files, options, room, diagnostics.clone()).finish();
+            link::link(&mut model, links);
+            (!model.budget.is_too_deep()).then(|| model.finish())
+        })
+    };
     let program;
-    (program, *diagnostics) = model.finish();
+    (program, *diagnostics) =
+        attempt(Room::Ordinary).or_else(|| attempt(Room::Vast)).expect("with vast room, depth is a plain error");
     program
 }
 

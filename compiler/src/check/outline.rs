@@ -137,6 +137,23 @@ pub fn unchecked_dummies(unit: &ast::Unit) -> Vec<String> {
     lists.flat_map(|names| names.split(',')).map(|name| name.trim().to_ascii_lowercase()).collect()
 }
 
+/// Visits the name of each module that a unit, or any unit inside it, uses or is a submodule of.
+pub fn each_needed_module<'a>(unit: &'a ast::Unit<'a>, visit: &mut impl FnMut(&'a str)) {
+    let mut pending = vec![unit];
+    while let Some(unit) = pending.pop() {
+        if let UnitKind::Submodule { ancestor, .. } = unit.kind {
+            visit(ancestor.text);
+        }
+        pending.extend(unit.contains);
+        each_statement(unit.body, &mut |stmt| match stmt.kind {
+            S::Use(it) => visit(it.module.text),
+            S::Interface(it) => pending.extend(it.bodies),
+            S::Template(inner) | S::Requirement(inner) => pending.push(inner),
+            _ => {}
+        });
+    }
+}
+
 /// The units to check. One of a library is left out if another file defines its name, or an earlier library does.
 pub fn units_of<'a>(files: &[ast::File<'a>]) -> Vec<&'a ast::Unit<'a>> {
     let name =

@@ -20,6 +20,7 @@ use crate::check::body::check_body;
 use crate::check::declarations::Resolver;
 use crate::check::names::{ScopeId, ScopeKind};
 use crate::diagnostic::Diagnostics;
+use crate::stack::Room;
 use crate::syntax::ast;
 
 /// About a millisecond of work, against the tens of microseconds that a thread and a fork cost.
@@ -35,10 +36,15 @@ struct Job<'a> {
     scope: Option<ScopeId>,
 }
 
-pub fn check_units<'a>(files: &[ast::File<'a>], options: &Options, diagnostics: Diagnostics) -> Resolver<'a> {
+pub fn check_units<'a>(
+    files: &[ast::File<'a>],
+    options: &Options,
+    room: Room,
+    diagnostics: Diagnostics,
+) -> Resolver<'a> {
     let units = units_of(files);
     let budget = Budget::new(options.memory_budget, units.iter().map(|unit| unit.size).sum());
-    let mut resolver = Resolver::new(&units, options, budget, diagnostics);
+    let mut resolver = Resolver::new(&units, options, budget, room, diagnostics);
     let mut jobs = Vec::new();
     for unit in units {
         match unit.kind {
@@ -101,7 +107,7 @@ fn check_in_parallel<'a>(resolver: &mut Resolver<'a>, batches: &[&[Job<'a>]]) {
     batches.iter().copied().flatten().for_each(|job| resolver.open_intrinsic_modules(job.unit));
     let forks = resolver.forks(batches.len()).into_iter().zip(batches).collect();
     let outcomes = crate::parallel::map(forks, |(mut fork, batch)| {
-        check_batch(&mut fork, batch);
+        fork.program.room.around(|| check_batch(&mut fork, batch));
         fork.into_outcome()
     });
     let (mut touched, mut again) = (HashSet::new(), Vec::new());

@@ -10,9 +10,7 @@ use crate::check::model::Model;
 use crate::check::names::ScopeId;
 use crate::check::rules::Rules;
 use crate::source::Span;
-
-/// How deep declarations may depend on one another, and how deep expressions may nest.
-const MAX_DEPTH: u32 = 20_000;
+use crate::stack::Room;
 
 /// The stages that only read.
 pub trait Reading<'a> {
@@ -57,11 +55,15 @@ pub trait Resolving<'a>: Sized {
     fn nested<T>(&mut self, span: Span, step: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
         let resolver = self.resolver();
         resolver.check_budget(span)?;
-        if resolver.depth >= MAX_DEPTH {
-            fail!(resolver, span, "expressions and declarations are nested more than {MAX_DEPTH} deep");
+        let room = resolver.program.room;
+        if resolver.depth >= room.depth() {
+            if room == Room::Ordinary {
+                resolver.budget.give_up_for_depth();
+            }
+            fail!(resolver, span, "expressions and declarations are nested more than {} deep", room.depth());
         }
         resolver.depth += 1;
-        let result = stacker::maybe_grow(256 << 10, 4 << 20, || step(self));
+        let result = room.around(|| step(self));
         self.resolver().depth -= 1;
         result
     }

@@ -44,7 +44,7 @@ impl Diagnostic {
 }
 
 /// The diagnostics of one compilation, in the order they were found.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Diagnostics {
     list: Vec<Diagnostic>,
     errors: usize,

@@ -35,22 +35,16 @@ pub use object::{FIRST_BINDING_SLOT, Operation};
 use plan::{Job, Plan};
 pub use plan::{Parameter, Passing, Returns, Signature};
 
+use crate::checks::CheckSet;
 use crate::diagnostic::Diagnostics;
 use crate::source::SourceMap;
 use crate::typed::{ProcId, Program, TypeId, VarId};
 
-/// Which run-time checks are compiled in.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Checks {
-    None,
-    #[default]
-    Default,
-    All,
-}
-
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
-    pub checks: Checks,
+    pub checks: CheckSet,
+    /// A failed check of those is a warning.
+    pub keep_going: bool,
 }
 
 /// What must be reachable from outside the program.
@@ -63,6 +57,8 @@ pub struct Request<'r> {
     pub types: Vec<TypeId>,
     /// The names of the host's functions, which take the place of C's.
     pub hosted: Vec<&'r str>,
+    /// The names of the files whose procedures make none of the checks.
+    pub unchecked: Vec<&'r str>,
     /// The program whose memory this one is to take over.
     pub earlier: Option<&'r Arrangement>,
 }
@@ -88,7 +84,7 @@ pub fn lower(
     request: &Request,
     diagnostics: &mut Diagnostics,
 ) -> Lowered {
-    let plan = Plan::new(program, sources, options, &request.hosted);
+    let plan = Plan::new(program, sources, options, request);
     let mut assembler = Assembler::new(&plan);
     let keys = request.earlier.map(|_| Keys::new(program, sources));
     if let Some((earlier, keys)) = request.earlier.zip(keys.as_ref()) {
@@ -102,9 +98,4 @@ pub fn lower(
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
     let program = bc::Program { main, ..assembler.finish(sources, diagnostics) };
     Lowered { program, procedures, variables, types, arrangement }
-}
-
-/// Expressions and constructs nest as deeply as the parser allows.
-fn with_stack<T>(body: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 4 << 20, body)
 }

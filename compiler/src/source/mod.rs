@@ -37,6 +37,8 @@ pub struct Options {
     pub debug_lines: bool,
     /// Refuses what is not Fortran 2023.
     pub strict: bool,
+    /// Even so, accepts what Fortran 2018 deleted.
+    pub allows_deleted: bool,
     /// Whether INCLUDE and `#include` may open files.
     pub read_files: bool,
     /// A statement may be an expression, so its first digits are a label only before a blank and a letter.
@@ -53,6 +55,7 @@ impl Default for Options {
             fixed_width: Some(72),
             debug_lines: false,
             strict: false,
+            allows_deleted: false,
             read_files: true,
             bare_expressions: false,
         }

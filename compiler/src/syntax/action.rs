@@ -139,7 +139,9 @@ impl<'a> Parser<'a, '_> {
     fn if_statement(&mut self) -> Parsed<StmtKind<'a>> {
         let condition = self.parenthesized(Self::expr)?;
         if self.sees_digit() {
-            self.nonstandard(self.statement_span(), "an arithmetic IF", "");
+            if !self.allows_deleted {
+                self.nonstandard(self.statement_span(), "an arithmetic IF", "");
+            }
             let Ok(labels) = self.list(Self::label)?.try_into() else {
                 return Err(error(self.statement_span(), "an arithmetic IF needs three labels"));
             };

@@ -57,6 +57,7 @@ pub struct Parser<'a, 'c> {
     /// The file ended where an END statement was awaited.
     pub unfinished: bool,
     strict: bool,
+    pub allows_deleted: bool,
     depth: usize,
     last_span: Span,
     errors_before: usize,
@@ -94,6 +95,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             operators: 0,
             unfinished: false,
             strict,
+            allows_deleted: false,
             depth: 0,
             last_span: Span::default(),
             free_text,

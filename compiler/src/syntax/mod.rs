@@ -43,7 +43,9 @@ pub fn parse_file<'a>(
     let first = diagnostics.as_slice().len();
     let reader = Reader::new(map, name, bytes, options, diagnostics);
     let free_text = reader.text().filter(|_| reader.form() == Form::Free);
-    let file = Parser::new(arena, reader, options.strict, free_text).file();
+    let mut parser = Parser::new(arena, reader, options.strict, free_text);
+    parser.allows_deleted = options.allows_deleted;
+    let file = parser.file();
     habits::explain_cut_statements(map, diagnostics, first);
     file
 }

@@ -11,6 +11,7 @@ mod stmt;
 mod table;
 pub mod walk;
 
+use std::mem::take;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
@@ -20,6 +21,7 @@ pub(crate) use table::ids;
 pub use table::{Changes, Id, SEGMENT_SIZE, Table};
 
 use crate::source::Span;
+use crate::stack::Room;
 
 macro_rules! tables {
     ($($id:ident => $field:ident: $item:ty;)*) => {$(
@@ -62,6 +64,19 @@ pub struct Program {
     pub suggestions: hashbrown::HashMap<String, Option<String>>,
     /// C_F_POINTER is called somewhere, so a target may be seen as another type.
     pub puns_targets: bool,
+    /// The declared types and ranks of the pointers that are aimed at a whole allocatable.
+    pub borrowing_pointers: hashbrown::HashSet<(Type, u8)>,
+    /// The same for the pointers that are deallocated.
+    pub deallocated_pointers: hashbrown::HashSet<(Type, u8)>,
+    /// The stack that walking its expressions takes.
+    pub room: Room,
+}
+
+impl Drop for Program {
+    fn drop(&mut self) {
+        let trees = (take(&mut self.variables), take(&mut self.procedures), take(&mut self.types));
+        self.room.around(|| drop(trees));
+    }
 }
 
 /// What a module offers to a host program.

@@ -1,11 +1,15 @@
 //! The command line.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use crate::gfortran::{self, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, Parser, Subcommand};
-use fvm::{Checks, Compiler, Dispatch, Form, Jit, MessageFormat, NestedAssignment, Source, Standard};
+use fvm::{
+    Check, Checks, Compiler, Dispatch, Environment, Form, Jit, MessageFormat, NestedAssignment, Source, Standard,
+};
 
 /// Runs Fortran from source, with no build step.
 #[derive(Parser)]
@@ -13,6 +17,22 @@ use fvm::{Checks, Compiler, Dispatch, Form, Jit, MessageFormat, NestedAssignment
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+}
+
+impl Arguments {
+    /// This process's command line, with `more` options first.
+    pub fn read(more: &[String]) -> Result<Self, clap::Error> {
+        let mut words: Vec<OsString> = std::env::args_os().collect();
+        let first_option = words.len().min(2);
+        words.splice(first_option..first_option, more.iter().map(OsString::from));
+        Self::try_parse_from(gfortran::rewrite(words)).map_err(|error| match error.get(ContextKind::InvalidArg) {
+            Some(option) if option.to_string().starts_with("--gfortran") => {
+                let word = error.get(ContextKind::InvalidValue).map(ToString::to_string).unwrap_or_default();
+                clap::Error::raw(ErrorKind::UnknownArgument, format!("fvm does not support the option `{word}`\n"))
+            }
+            _ => error,
+        })
+    }
 }
 
 #[derive(Subcommand)]
@@ -93,7 +113,27 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 pub const JIT: &[(&str, Jit)] = &[("auto", Jit::Auto), ("off", Jit::Off), ("eager", Jit::Eager)];
-const CHECKS: &[(&str, Checks)] = &[("default", Checks::Default), ("all", Checks::All), ("none", Checks::None)];
+
+/// An item of `--check`.
+#[derive(Clone, Copy)]
+pub enum Checking {
+    Level(Checks),
+    Kind(Check, bool),
+}
+
+macro_rules! checks {
+    ($($name:literal $kind:ident),*) => {&[
+        ("default", Checking::Level(Checks::Default)),
+        ("all", Checking::Level(Checks::All)),
+        ("none", Checking::Level(Checks::None)),
+        $(($name, Checking::Kind(Check::$kind, true)), (concat!("no-", $name), Checking::Kind(Check::$kind, false)),)*
+    ]};
+}
+
+const CHECKS: &[(&str, Checking)] = checks!(
+    "bounds" Bounds, "shapes" Shapes, "pointers" Pointers, "undefined" Undefined, "arguments" Arguments,
+    "dangling" Dangling, "overflow" Overflow, "bits" Bits, "loops" Loops
+);
 pub const DISPATCH: &[(&str, Dispatch)] = &[
     ("auto", Dispatch::Auto),
     ("vtable", Dispatch::Vtable),
@@ -116,9 +156,18 @@ pub struct Options {
     /// When to compile procedures to machine code
     #[arg(long, default_value = "auto", value_parser = one_of(JIT), value_name = "WHEN")]
     pub jit: Jit,
-    /// Which run-time checks to make
-    #[arg(long, default_value = "default", value_parser = one_of(CHECKS), value_name = "WHICH")]
-    pub check: Checks,
+    /// Which run-time checks to make: a level, then kinds to add or drop
+    #[arg(long, default_value = "default", value_parser = one_of(CHECKS), value_name = "WHICH", value_delimiter = ',')]
+    pub check: Vec<Checking>,
+    /// Warn of a failed check, once for each place, and go on
+    #[arg(long)]
+    pub keep_going: bool,
+    /// Make no run-time checks in this file or folder
+    #[arg(long, value_name = "PATH")]
+    pub unchecked: Vec<PathBuf>,
+    /// Add sources whose procedures give way to those of the same name elsewhere
+    #[arg(long = "library", value_name = "FILE|DIR")]
+    pub source_libraries: Vec<PathBuf>,
     /// How type-bound calls and SELECT TYPE dispatch
     #[arg(long, default_value = "auto", value_parser = one_of(DISPATCH), value_name = "STRATEGY")]
     pub dispatch: Dispatch,
@@ -155,15 +204,63 @@ pub struct Options {
     /// Preprocess every file
     #[arg(long)]
     pub cpp: bool,
+    /// One of gfortran's options, such as -w or -fdefault-real-8. They can also be given as they are
+    #[arg(long, value_name = "OPTION", value_parser = gfortran::known, allow_hyphen_values = true)]
+    pub gfortran: Vec<String>,
+    #[command(flatten)]
+    pub package: PackageOptions,
     #[command(flatten)]
     pub tuning: crate::tuning::TuningOptions,
 }
 
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Packages")]
+pub struct PackageOptions {
+    /// Switch on these features of the package
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub features: Vec<String>,
+    /// Switch on the features of this profile
+    #[arg(long, value_name = "NAME", conflicts_with = "features")]
+    pub package_profile: Option<String>,
+    /// More options, in one word, as fpm takes them
+    #[arg(long, value_name = "OPTIONS", allow_hyphen_values = true)]
+    pub flag: Vec<String>,
+    /// Compile the modules that no target uses too
+    #[arg(long)]
+    pub no_prune: bool,
+    /// Run only this target, as its launcher does
+    #[arg(long, hide = true)]
+    pub launch: Option<String>,
+}
+
 impl Options {
+    pub fn settings(&self) -> Settings {
+        Settings::of(&self.gfortran)
+    }
+
+    /// All that a program run by the command may reach.
+    pub fn environment(&self) -> Environment {
+        let settings = self.settings();
+        let environment = Environment::unrestricted().message_format(crate::report::format_for(self.message_format));
+        environment.swap_bytes(settings.swap_bytes).pass_end_of_file(settings.pass_end_of_file)
+    }
+
     pub fn compiler(&self) -> Compiler {
         let mut compiler = Compiler::new();
-        compiler.jit(self.jit).checks(self.check).dispatch(self.dispatch).fast_math(self.fast_math);
-        compiler.standard(self.std).nested_assignment(self.nested_assignment).tuning(self.tuning.tuning());
+        compiler.jit(self.jit).dispatch(self.dispatch).fast_math(self.fast_math);
+        let settings = self.settings();
+        let from_gfortran = settings.checks.iter().map(|&(kind, wanted)| Checking::Kind(kind, wanted));
+        for item in self.check.iter().copied().chain(from_gfortran) {
+            match item {
+                Checking::Level(level) => compiler.checks(level),
+                Checking::Kind(kind, wanted) => compiler.check_for(kind, wanted),
+            };
+        }
+        compiler.keep_going(self.keep_going).dialect(settings.dialect);
+        compiler
+            .standard(settings.standard.unwrap_or(self.std))
+            .nested_assignment(self.nested_assignment)
+            .tuning(self.tuning.tuning());
         self.libraries.iter().for_each(|name| _ = compiler.library(name));
         self.library_paths.iter().for_each(|folder| _ = compiler.library_path(folder));
         compiler.allow_c_calls(true);
@@ -174,21 +271,40 @@ impl Options {
     pub fn configure(&self, source: Source) -> Source {
         let source = self.include_paths.iter().fold(source, Source::include_path);
         let source = self.defines.iter().fold(source, |source, definition| define(source, definition));
-        let source = if self.cpp { source.preprocess() } else { source };
-        match (self.fixed_form, self.free_form) {
-            (true, _) => source.form(Form::Fixed),
-            (_, true) => source.form(Form::Free),
-            _ => source,
+        let settings = self.settings();
+        let mut source = settings.undefined.iter().fold(source, Source::undefine).debug_lines(settings.debug_lines);
+        if let Some(columns) = settings.fixed_line_length {
+            source = source.fixed_line_length(columns);
+        }
+        if self.cpp || settings.preprocess {
+            source = source.preprocess();
+        }
+        if settings.quiet {
+            source = source.quiet();
+        }
+        if self.unchecked.iter().any(|path| lies_in(Path::new(source.name()), path)) {
+            source = source.unchecked();
+        }
+        match (self.fixed_form, self.free_form, settings.form) {
+            (true, ..) => source.form(Form::Fixed),
+            (_, true, _) => source.form(Form::Free),
+            (.., form) => form.into_iter().fold(source, Source::form),
         }
     }
 
-    /// The same options, good in any working directory.
-    pub fn anchored(&self) -> Self {
-        let anchor = |paths: &[PathBuf]| {
-            paths.iter().map(|path| std::path::absolute(path).unwrap_or_else(|_| path.clone())).collect()
-        };
-        Self { include_paths: anchor(&self.include_paths), library_paths: anchor(&self.library_paths), ..self.clone() }
+    /// The same options, whose paths start at `base`, good in any working directory.
+    pub fn anchored(&self, base: &Path) -> Self {
+        let mut options = self.clone();
+        let Self { include_paths, library_paths, unchecked, source_libraries, .. } = &mut options;
+        let paths = [include_paths, library_paths, unchecked, source_libraries].into_iter().flatten();
+        paths.for_each(|path| *path = base.join(&path));
+        options
     }
+}
+
+/// Whether `file` is `place`, or lies below it.
+fn lies_in(file: &Path, place: &Path) -> bool {
+    file.canonicalize().ok().zip(place.canonicalize().ok()).is_some_and(|(file, place)| file.starts_with(place))
 }
 
 /// Applies `NAME` or `NAME=VALUE`.

@@ -4,37 +4,45 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
-use fvm::{Environment, Error, ErrorKind, Instance, Program, Result};
+use fvm::{Error, ErrorKind, Instance, Program, Result};
 
 use crate::arguments::{Inputs, Options, Run, Test};
 use crate::inputs::{self, usage};
 use crate::package::{Kind, Package, Target};
 use crate::report::{INTERRUPTED, Reporter};
-use crate::{interrupt, package};
+use crate::{interrupt, isolation, package};
 
-/// The folder of the package that the paths refer to, and the targets that they name.
-fn package_in(paths: &[PathBuf]) -> Result<Option<(PathBuf, Vec<String>)>> {
-    let names = |paths: &[PathBuf]| paths.iter().map(|path| path.to_string_lossy().into_owned()).collect();
+/// The package that the paths refer to, and the targets that they name.
+fn package_in(paths: &[PathBuf], kind: Kind, options: &Options) -> Result<Option<(Package, Vec<String>)>> {
+    let names = |paths: &[PathBuf]| paths.iter().map(|path| path.to_string_lossy().into_owned()).collect::<Vec<_>>();
     let is_name = |path: &PathBuf| {
-        path.as_os_str() != "-"
-            && path.components().count() == 1
-            && !path.exists()
-            && !fvm::Source::has_fortran_suffix(path)
+        let word = path.as_os_str().as_encoded_bytes();
+        !matches!(word, b"-" | b"." | b"..") && !word.contains(&b'/') && !fvm::Source::has_fortran_suffix(path)
     };
-    Ok(match paths {
-        [first, rest @ ..] if package::is_root(first) && rest.iter().all(is_name) => Some((first.clone(), names(rest))),
-        [] => Some((
-            package::nearest_root()
-                .ok_or_else(|| usage("name a file or folder: there is no `fpm.toml` here or above"))?,
-            Vec::new(),
-        )),
-        _ if paths.iter().all(is_name) => package::nearest_root().map(|root| (root, names(paths))),
-        _ => None,
-    })
+    if let Some(root) = package::nearest_root().filter(|_| paths.iter().all(is_name)) {
+        if !paths.iter().any(|path| path.exists()) {
+            return Ok(Some((Package::enter(&root, options)?, names(paths))));
+        }
+        // The name of a target wins over that of a file or folder.
+        match Package::enter(&root, options) {
+            Ok(package) if package.targets(kind, &names(paths)).is_ok() => return Ok(Some((package, names(paths)))),
+            Ok(package) => package.leave()?,
+            Err(_) => {}
+        }
+    }
+    match paths {
+        [] if options.source_libraries.is_empty() => {
+            Err(usage("name a file or folder: there is no `fpm.toml` here or above"))
+        }
+        [first, rest @ ..] if package::is_root(first) && rest.iter().all(|it| is_name(it) && !it.exists()) => {
+            Ok(Some((Package::enter(first, options)?, names(rest))))
+        }
+        _ => Ok(None),
+    }
 }
 
 fn execute(program: &Program, name: &str, arguments: &[OsString], options: &Options, reporter: Reporter) -> u8 {
-    let environment = Environment::unrestricted().arguments([&OsString::from(name)].into_iter().chain(arguments));
+    let environment = options.environment().arguments([&OsString::from(name)].into_iter().chain(arguments));
     let outcome = Instance::with_environment(program, environment)
         .and_then(|mut instance| interrupt::directed_to(instance.interrupter(), || instance.run()));
     let status = outcome.map_or_else(|error| reporter.failure(&error), |()| 0);
@@ -56,15 +64,13 @@ fn list(targets: &[Target]) -> Result<u8> {
 
 pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     let Inputs { paths, options } = &run.inputs;
-    if let Some((root, names)) = package_in(paths)? {
-        let (options, kind) = (options.anchored(), if run.example { Kind::Example } else { Kind::Executable });
-        let package = Package::enter(&root)?;
-        let targets = package.targets(kind, &names, &options)?;
+    let kind = if run.example { Kind::Example } else { Kind::Executable };
+    if let Some((package, names)) = package_in(paths, kind, options)? {
+        let targets = package.targets(kind, &names)?;
         return match targets.len() {
             _ if run.list => list(&targets),
             0 => Err(usage(format!("the package has no {kind}"))),
-            2.. if names.is_empty() => Err(usage(format!("name the {kind} to run: {}", package::names_of(&targets)))),
-            _ => Ok(first_failure(&run_targets(&package, &targets, &options, &run.arguments, reporter)?)),
+            _ => Ok(first_failure(&run_targets(&package, &targets, &run.arguments, reporter)?)),
         };
     }
     if run.list || run.example {
@@ -77,7 +83,13 @@ pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     }
     // The process is about to end, which frees a large program far more quickly.
     let program = std::mem::ManuallyDrop::new(program);
-    Ok(execute(&program, &paths[0].to_string_lossy(), &run.arguments, options, reporter))
+    Ok(execute(
+        &program,
+        &paths.first().map(|path| path.to_string_lossy()).unwrap_or_default(),
+        &run.arguments,
+        options,
+        reporter,
+    ))
 }
 
 fn first_failure(statuses: &[u8]) -> u8 {
@@ -85,16 +97,10 @@ fn first_failure(statuses: &[u8]) -> u8 {
 }
 
 /// Runs each target in a fresh instance, until one is interrupted.
-fn run_targets(
-    package: &Package,
-    targets: &[Target],
-    options: &Options,
-    arguments: &[OsString],
-    reporter: Reporter,
-) -> Result<Vec<u8>> {
-    let build = package.build(targets, options, reporter)?;
+fn run_targets(package: &Package, targets: &[Target], arguments: &[OsString], reporter: Reporter) -> Result<Vec<u8>> {
+    let build = package.build(targets, false, reporter)?;
     reporter.progress(format_args!("compiling {}", package.name()));
-    let options = Options { libraries: [&options.libraries[..], &build.libraries].concat(), ..options.clone() };
+    let options = build.options;
     let programs = options.compiler().compile_each(build.library, build.programs).inspect_err(|_| {
         build.foreign_sources.iter().take(1).for_each(|file| reporter.remark(package::advice_on_c(file)));
     })?;
@@ -105,7 +111,8 @@ fn run_targets(
             break;
         }
         reporter.progress(format_args!("[{}/{}] {}", statuses.len() + 1, targets.len(), target.name));
-        statuses.push(execute(&program, &target.name, arguments, &options, reporter));
+        let run = || execute(&program, &package.launcher(target), arguments, &options, reporter);
+        statuses.push(if targets.len() > 1 { isolation::apart(run) } else { run() });
     }
     Ok(statuses)
 }
@@ -113,13 +120,15 @@ fn run_targets(
 pub fn test(test: &Test, reporter: Reporter) -> Result<u8> {
     let root = package::nearest_root()
         .ok_or_else(|| usage("`fvm test` needs a package: there is no `fpm.toml` here or above"))?;
-    let options = test.options.anchored();
-    let package = Package::enter(&root)?;
-    let targets = package.targets(Kind::Test, &test.targets, &options)?;
+    let package = Package::enter(&root, &test.options)?;
+    let targets = package.targets(Kind::Test, &test.targets)?;
     if test.list {
         return list(&targets);
     }
-    let statuses = run_targets(&package, &targets, &options, &test.arguments, reporter)?;
+    let statuses = run_targets(&package, &targets, &test.arguments, reporter)?;
+    if test.options.package.launch.is_some() {
+        return Ok(first_failure(&statuses));
+    }
     let failures = targets.iter().zip(&statuses).filter(|(_, status)| **status != 0);
     failures
         .clone()
@@ -129,12 +138,10 @@ pub fn test(test: &Test, reporter: Reporter) -> Result<u8> {
 }
 
 pub fn check(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u8> {
-    let warnings = match package_in(paths)? {
-        Some((root, names)) => {
-            let options = options.anchored();
-            let package = Package::enter(&root)?;
-            let build = package.build(&package.targets(Kind::Any, &names, &options)?, &options, reporter)?;
-            options.compiler().check_whole(build.library, build.programs)?
+    let warnings = match package_in(paths, Kind::Any, options)? {
+        Some((package, names)) => {
+            let build = package.build(&package.targets(Kind::Any, &names)?, names.is_empty(), reporter)?;
+            build.options.compiler().check_whole(build.library, build.programs)?
         }
         None => options.compiler().check_whole([], [inputs::read(paths, options)?])?,
     };

@@ -13,26 +13,43 @@ pub fn usage(message: impl Into<String>) -> Error {
 
 /// The files in and below a folder, in a fixed order. Hidden entries are left out, and a folder is entered once.
 pub fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
-    let (mut files, mut pending, mut entered) = (Vec::new(), vec![folder.to_owned()], std::collections::HashSet::new());
-    while let Some(folder) = pending.pop() {
-        let unreadable =
-            |error: std::io::Error| usage(format!("cannot read the folder `{}`: {}", folder.display(), error.kind()));
-        if !entered.insert(folder.canonicalize().map_err(unreadable)?) {
-            continue;
-        }
-        for entry in folder.read_dir().map_err(unreadable)? {
-            let entry = entry.map_err(unreadable)?;
-            if !entry.file_name().as_encoded_bytes().starts_with(b".") {
-                let path = entry.path().strip_prefix(".").map_or_else(|_| entry.path(), Path::to_owned);
-                if path.is_dir() { &mut pending } else { &mut files }.push(path);
-            }
-        }
+    let mut entered = std::collections::HashSet::new();
+    let is_wanted = |entry: &walkdir::DirEntry| {
+        (entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b"."))
+            && (!entry.file_type().is_dir() || entered.insert(entry.path().canonicalize().ok()))
+    };
+    let mut files = Vec::new();
+    for entry in
+        walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_wanted)
+    {
+        let path = match &entry {
+            Ok(entry) if entry.file_type().is_dir() => continue,
+            Ok(entry) => entry.path(),
+            Err(error) => match (error.path(), error.io_error()) {
+                (_, None) => continue,
+                // A broken link matters only if it is read.
+                (Some(path), _) if !path.is_dir() => path,
+                (path, Some(cause)) => {
+                    let shown = path.unwrap_or(folder).display();
+                    return Err(usage(format!("cannot read the folder `{shown}`: {}", cause.kind())));
+                }
+            },
+        };
+        files.push(path.strip_prefix(".").unwrap_or(path).to_owned());
     }
-    files.sort();
     Ok(files)
 }
 
+/// The sources that the paths stand for, and then those of `--library`.
 pub fn read(paths: &[PathBuf], options: &Options) -> Result<Vec<Source>> {
+    if let Some(missing) = options.unchecked.iter().find(|path| !path.exists()) {
+        return Err(usage(format!("`--unchecked` names `{}`, which does not exist", missing.display())));
+    }
+    let libraries = read_plainly(&options.source_libraries)?.into_iter().map(Source::library);
+    Ok(read_plainly(paths)?.into_iter().chain(libraries).map(|source| options.configure(source)).collect())
+}
+
+fn read_plainly(paths: &[PathBuf]) -> Result<Vec<Source>> {
     let mut sources = Vec::new();
     for path in paths {
         if path.as_os_str() == "-" {
@@ -52,5 +69,5 @@ pub fn read(paths: &[PathBuf], options: &Options) -> Result<Vec<Source>> {
             sources.push(Source::file(path)?);
         }
     }
-    Ok(sources.into_iter().map(|source| options.configure(source)).collect())
+    Ok(sources)
 }

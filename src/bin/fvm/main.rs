@@ -3,8 +3,10 @@
 mod arguments;
 mod bench;
 mod commands;
+mod gfortran;
 mod inputs;
 mod interrupt;
+mod isolation;
 mod package;
 mod repl;
 mod report;
@@ -13,11 +15,11 @@ mod tuning;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
-use clap::Parser;
+
 use report::Reporter;
 
 fn main() -> ExitCode {
-    let command = Arguments::parse().command;
+    let command = Arguments::read(&[]).unwrap_or_else(|error| error.exit()).command;
     let reporter = Reporter::new(command.options().message_format);
     report::quiet_panics();
     let outcome = match &command {

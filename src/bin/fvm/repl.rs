@@ -3,7 +3,7 @@
 use std::io::{BufRead, IsTerminal};
 use std::path::PathBuf;
 
-use fvm::{Environment, Result, Session};
+use fvm::{Result, Session};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 
@@ -112,12 +112,12 @@ struct Prompt<'a> {
 impl Prompt<'_> {
     fn load(&mut self, path: PathBuf) -> Result<()> {
         let sources = if package::is_root(&path) {
-            let (here, options) = (std::env::current_dir(), self.options.anchored());
-            let build = Package::enter(&path).and_then(|package| package.build(&[], &options, self.reporter));
-            _ = here.map(std::env::set_current_dir);
+            let package = Package::enter(&path, self.options)?;
+            let build = package.build(&[], false, self.reporter);
+            package.leave()?;
             let build = build?;
-            build.libraries.iter().for_each(|name| _ = self.session.compiler().library(name));
-            build.library
+            build.options.libraries.iter().for_each(|name| _ = self.session.compiler().library(name));
+            build.library.into_iter().filter(|source| !source.has_main_program()).collect()
         } else {
             inputs::read(&[path], self.options)?
         };
@@ -152,8 +152,7 @@ impl Prompt<'_> {
 
 pub fn run(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u8> {
     let mut editor = std::io::stdin().is_terminal().then(editor).flatten();
-    let environment =
-        if editor.is_some() { Environment::unrestricted() } else { Environment::unrestricted().stdin(LineByLine) };
+    let environment = if editor.is_some() { options.environment() } else { options.environment().stdin(LineByLine) };
     let mut prompt = Prompt { session: Session::new(options.compiler(), environment)?, options, reporter };
     paths.iter().try_for_each(|path| prompt.load(path.clone()))?;
     if editor.is_some() {

@@ -1,5 +1,6 @@
 //! Messages on standard error, and exit statuses.
 
+use std::collections::HashMap;
 use std::io::{IsTerminal, Write};
 
 use fvm::{Diagnostic, Error, ErrorKind, MessageFormat};
@@ -11,6 +12,10 @@ const DEFECT: u8 = 70;
 pub const INTERRUPTED: u8 = 130;
 /// The same for SIGPIPE.
 const BROKEN_PIPE: u8 = 141;
+
+/// How many warnings people are shown: of one pattern, and in all.
+const MOST_ALIKE: usize = 3;
+const MOST_WARNINGS: usize = 8;
 
 #[derive(Clone, Copy)]
 pub struct Reporter {
@@ -30,11 +35,20 @@ pub fn quiet_panics() {
     }));
 }
 
+/// The format that was asked for, in colour if that will show.
+pub fn format_for(format: MessageFormat) -> MessageFormat {
+    let colored = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    if format == MessageFormat::Human && colored { MessageFormat::Colored } else { format }
+}
+
+/// What is left of a message without its names and numbers.
+fn pattern_of(message: &str) -> String {
+    message.split('`').step_by(2).flat_map(str::chars).filter(|letter| !letter.is_ascii_digit()).collect()
+}
+
 impl Reporter {
     pub fn new(format: MessageFormat) -> Self {
-        let colored =
-            std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        Self { format: if format == MessageFormat::Human && colored { MessageFormat::Colored } else { format } }
+        Self { format: format_for(format) }
     }
 
     fn is_for_people(self) -> bool {
@@ -43,7 +57,25 @@ impl Reporter {
 
     pub fn show(self, diagnostics: &[Diagnostic]) {
         let gap = if self.is_for_people() && diagnostics.len() > 1 { "\n" } else { "" };
-        diagnostics.iter().for_each(|diagnostic| say(format_args!("{}{gap}", diagnostic.render(self.format))));
+        let (mut alike, mut shown, mut hidden) = (HashMap::<String, usize>::new(), 0, 0);
+        for diagnostic in diagnostics {
+            if self.is_for_people() && !diagnostic.is_error() {
+                let count = alike.entry(pattern_of(diagnostic.message())).or_default();
+                *count += 1;
+                if *count > MOST_ALIKE || shown == MOST_WARNINGS {
+                    hidden += 1;
+                    continue;
+                }
+                shown += 1;
+            }
+            say(format_args!("{}{gap}", diagnostic.render(self.format)));
+        }
+        if hidden > 0 {
+            say(format_args!(
+                "note: {hidden} more of {} warnings not shown; `--message-format=short` lists all, and `-w` none",
+                hidden + shown
+            ));
+        }
     }
 
     /// A remark that is no diagnostic, and so is kept out of JSON.

@@ -7,12 +7,14 @@ mod ieee;
 mod os;
 mod process;
 mod random;
+mod warnings;
 
 pub use clock::date_text;
 use fvm_vm::native::{self, Implementation, Support};
 use fvm_vm::{Fault, Instance, Memory, Result};
 pub use ieee::{FloatEnvironment, raise_flag, rounding_mode};
 pub use os::{access, error_text, path_of};
+pub use warnings::RenderWarning;
 
 use crate::item::{Item, give};
 use crate::{Permissions, State};
@@ -31,6 +33,7 @@ pub struct System {
     halting: u8,
     cobounds: std::collections::HashMap<i64, Vec<i64>>,
     pub host_environment: Option<FloatEnvironment>,
+    pub warnings: warnings::Warnings,
 }
 
 impl System {
@@ -46,6 +49,7 @@ impl System {
             halting: 0,
             cobounds: Default::default(),
             host_environment: None,
+            warnings: Default::default(),
         }
     }
 }
@@ -215,6 +219,7 @@ pub fn support(function: Support) -> Implementation {
         Support::RandomDouble => Implementation::General(random::next::<f64>),
         Support::EnterIeee => Implementation::General(ieee::enter),
         Support::LeaveIeee => Implementation::General(ieee::leave),
+        Support::FailedCheck => Implementation::General(warnings::failed_check),
         Support::Stop => Implementation::General(process::stop),
         Support::Pause => with_items!(process::pause),
     }

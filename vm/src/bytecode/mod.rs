@@ -205,6 +205,8 @@ pub struct Check {
     pub text: &'static str,
     pub name: Arc<str>,
     pub dimension: u8,
+    /// Options can drop it or make it a warning.
+    pub is_optional: bool,
 }
 
 /// The fixed part of an [`Instr::Element`].

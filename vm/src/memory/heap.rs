@@ -19,6 +19,8 @@ use crate::bytecode::layout::FREED;
 use crate::{Fault, Result};
 
 pub const HEADER: u64 = 8;
+/// Where, from an object of any size, three bytes lie that are the program's to use. They start undefined.
+pub const SPARE_BYTES: i64 = -7;
 pub const LIVE: u32 = 0x4c69_7665;
 /// Up to this size, the class of an object is `(bytes + 23) / 16`.
 pub const MAX_LINEAR: u64 = 1024 - HEADER;

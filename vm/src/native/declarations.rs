@@ -345,5 +345,7 @@ natives! {
         /// Does not return.
         Stop "stop" (error: Int, quiet: Int, code: Item) { reads, state }
         Pause "pause" (code: Item) { reads, state, slow }
+        /// Warns of a check that failed at this place, unless it has before. The text has fields for the last three.
+        FailedCheck "failed_check" (text: String, file: Int, line: Int, column: Int, a: Int, b: Int, c: Int) { reads, state }
     }
 }

@@ -16,7 +16,7 @@ use crate::intrinsics::RealModel;
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{ArrayItem, Declaration, Expr, ExprKind, Indirection, Shape, Storage, Subscript, VarId, walk};
-use crate::typed::{Intrinsic, Length, Stmt, Type, Value, Variable, layout};
+use crate::typed::{Intrinsic, Length, Stmt, Type, Value, layout};
 
 /// How many parts one DATA statement may initialize separately.
 const MAX_PARTS: usize = 1 << 20;
@@ -363,7 +363,10 @@ impl<'a> Resolver<'a> {
             {
                 continue;
             }
-            let (span, value) = (variable.span, self.starting_value(variable));
+            let (span, value) = (
+                variable.span,
+                self.starting_value(&variable.declaration, &variable.span).filter(|_| variable.data.is_empty()),
+            );
             let is_large =
                 |largest| layout::size(&self.program, &variable.declaration).is_some_and(|size| size > largest);
             if variable.storage == Storage::Local
@@ -382,9 +385,18 @@ impl<'a> Resolver<'a> {
         assignments
     }
 
-    fn starting_value(&self, variable: &Variable) -> Option<Expr> {
-        let (Variable { declaration, span, .. }, dialect) = (variable, &self.options.dialect);
-        if declaration.indirection != Indirection::None || declaration.initial.is_some() || !variable.data.is_empty() {
+    /// Whether assigning a value of the type calls nothing, and needs no LEN values.
+    fn is_plain_data(&self, ty: Type) -> bool {
+        let is_special = |ty: Type| {
+            let mut types = ty.derived().into_iter().flat_map(|id| self.ancestry(id)).map(|id| &self.program[id]);
+            types.any(|it| !(it.finals.is_empty() && it.assignments.is_empty() && it.lengths.is_empty()))
+        };
+        !is_special(ty) && !self.has_component(ty, &|component, _| is_special(component.spec.ty))
+    }
+
+    fn starting_value(&self, declaration: &Declaration, span: &Span) -> Option<Expr> {
+        let dialect = &self.options.dialect;
+        if declaration.indirection != Indirection::None || declaration.initial.is_some() {
             return None;
         }
         let real = |kind: u8| Some(RealModel::of(kind).special(dialect.init_real?));
@@ -400,6 +412,11 @@ impl<'a> Resolver<'a> {
                 let arguments = [constant(string([code.into()], ty), ty, *span), length.clone()];
                 let text = self.constants().intrinsic_node(Intrinsic::Repeat, arguments, ty, 0, *span);
                 self.constants().fully_folded(text)
+            }
+            Type::Derived(id) if dialect.init_components && self.is_plain_data(ty) => {
+                let value = |it: &Declaration| it.initial.clone().or_else(|| self.starting_value(it, span));
+                let values = self.program[id].components.iter().map(|it| value(&it.declaration)).collect();
+                node(ExprKind::Structure(Vec::new(), values), ty, 0, *span)
             }
             _ => return None,
         })

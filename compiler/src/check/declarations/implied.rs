@@ -97,6 +97,18 @@ impl<'a> Resolver<'a> {
         self.model.program.puns_targets = true;
     }
 
+    pub fn note_pointer_assignment(&mut self, pointer: &Expr, target: &Expr) {
+        if self.indirection_of(target) == Indirection::Allocatable {
+            self.model.program.borrowing_pointers.insert((declared(pointer.ty), pointer.rank));
+        }
+    }
+
+    pub fn note_deallocation(&mut self, object: &Expr) {
+        if self.indirection_of(object) == Indirection::Pointer {
+            self.model.program.deallocated_pointers.insert((declared(object.ty), object.rank));
+        }
+    }
+
     /// Makes elemental a function that the checker has written.
     pub fn make_elemental(&mut self, id: ProcId, pure: bool) {
         let procedure = &mut self.model.program[id];

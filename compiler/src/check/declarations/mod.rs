@@ -43,6 +43,7 @@ use crate::check::names::{Scope, ScopeId};
 use crate::check::stage::Resolving;
 use crate::check::tracked::{Touched, Tracked};
 use crate::diagnostic::Diagnostics;
+use crate::stack::Room;
 use crate::syntax::ast;
 use crate::typed::TypeId;
 
@@ -96,8 +97,15 @@ impl<'a> Resolving<'a> for Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(units: &[&'a ast::Unit<'a>], options: &Options, budget: Budget, diagnostics: Diagnostics) -> Self {
+    pub fn new(
+        units: &[&'a ast::Unit<'a>],
+        options: &Options,
+        budget: Budget,
+        room: Room,
+        diagnostics: Diagnostics,
+    ) -> Self {
         let mut model = Model { options: *options, budget, reporter: Reporter::new(diagnostics), ..Model::default() };
+        model.program.room = room;
         model.names.scopes.push(Scope::default());
         let mut resolver = Self { model, ..Self::default() };
         units.iter().for_each(|unit| resolver.register(unit));

@@ -151,13 +151,12 @@ impl<'a> Model<'a> {
     }
 
     pub fn fork(&self, index: usize, forks: usize) -> Self {
-        let program = Program {
-            variables: self.program.variables.fork(index, forks),
-            procedures: self.program.procedures.fork(index, forks),
-            types: self.program.types.fork(index, forks),
-            blocks: self.program.blocks.fork(index, forks),
-            ..Program::default()
-        };
+        let mut program = Program::default();
+        program.variables = self.program.variables.fork(index, forks);
+        program.procedures = self.program.procedures.fork(index, forks);
+        program.types = self.program.types.fork(index, forks);
+        program.blocks = self.program.blocks.fork(index, forks);
+        program.room = self.program.room;
         Self {
             program,
             names: self.names.fork(index, forks),
@@ -199,9 +198,11 @@ impl<'a> Model<'a> {
         self.types.merge(types.1);
         self.definitions.merge(definitions);
         self.program.blocks.merge(blocks);
-        self.program.mains.extend(program.mains);
-        self.program.externals.extend(program.externals);
-        self.program.suggestions.extend(program.suggestions);
+        self.program.mains.extend(&program.mains);
+        self.program.externals.extend(&program.externals);
+        self.program.suggestions.extend(program.suggestions.clone());
+        self.program.borrowing_pointers.extend(&program.borrowing_pointers);
+        self.program.deallocated_pointers.extend(&program.deallocated_pointers);
         self.program.puns_targets |= program.puns_targets;
         self.reporter.merge(reporter);
     }

@@ -1,6 +1,7 @@
 //! Array constructors.
 
 use super::scalarizer::{ArrayLoop, element_tag, fill_from, loop_over};
+use crate::checks::Check;
 use crate::lower::builder::{Cleanup, Message, ONE, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::control::{self, LoopControl};
@@ -72,7 +73,7 @@ pub fn array_constructor(cx: &Context, ty: Type, spec: Option<&TypeSpec>, items:
 fn common_lengths(cx: &Context, items: &[ArrayItem]) -> Option<Vec<Val>> {
     let all: Vec<Vec<Val>> =
         values_of(items).into_iter().map(|value| evident_lengths(cx, value)).collect::<Option<_>>()?;
-    all.iter().skip(1).for_each(|own| cx.check(Test::eq(all[0][0], own[0]), DIFFERENT_LENGTHS));
+    all.iter().skip(1).for_each(|own| cx.check(Check::Shapes, Test::eq(all[0][0], own[0]), DIFFERENT_LENGTHS));
     all.into_iter().next()
 }
 
@@ -174,7 +175,7 @@ fn append_items(cx: &Context, growing: &Growing, items: &[ArrayItem]) {
                 if let Some(lengths) = growing.lengths {
                     let own = data::lengths_of(cx, growing.element.ty, &element_tag(cx, &array_loop, value));
                     cx.when(Test::zero(growing.count), || cx.set_all(lengths, &own));
-                    cx.check(Test::eq(lengths[0], own[0]), DIFFERENT_LENGTHS);
+                    cx.check(Check::Shapes, Test::eq(lengths[0], own[0]), DIFFERENT_LENGTHS);
                 }
                 let bytes = data::total_bytes(cx, data::element_bytes(cx, &growing.element), &array_loop.extents);
                 let space = growing.element.at(data::extend_buffer(cx, &growing.buffer, bytes).into());

@@ -7,11 +7,12 @@
 
 use super::loops::{copy_elements, for_each_index};
 use super::overlap::may_read;
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Cleanup, Message, ONE, Test, Val, ZERO, in_registers};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Dim, Item, Place, Tag, tag_of_lengths};
 use crate::lower::object::{self, Ending};
-use crate::lower::{scalar, with_stack};
+use crate::lower::scalar;
 use crate::typed::{Argument, Call, Expr, ExprKind, Intrinsic, Operator, Subscript, walk};
 
 #[derive(Clone)]
@@ -111,7 +112,7 @@ pub fn add_operands<'e>(cx: &Context, array_loop: &mut ArrayLoop<'e>, expr: &'e 
         };
         return add_leaf(cx, array_loop, expr, item);
     }
-    with_stack(|| match &expr.kind {
+    cx.with_stack(|| match &expr.kind {
         ExprKind::Call(call) => add_call_operands(cx, array_loop, call),
         ExprKind::Intrinsic(intrinsic, args) => {
             let required = intrinsic.parameters().take_while(|parameter| !parameter.has(b'?')).count();
@@ -166,9 +167,14 @@ pub fn conform(bx: &Builder, array_loop: &mut ArrayLoop, extents: &[Val], expr: 
         return array_loop.extents.extend(extents);
     }
     for ((known, &extent), dimension) in array_loop.extents.iter_mut().zip(extents).zip(1..) {
-        if bx.checking() && *known != extent {
+        if bx.checks(Check::Shapes) && *known != extent {
             let text = "shapes do not conform: dimension {dim} of `{name}` has extent {0}, and the other has {1}";
-            bx.require(Test::eq(extent, *known), Message::new(text, &walk::name_of(bx.program, expr)), dimension);
+            bx.check_dimension(
+                Check::Shapes,
+                Test::eq(extent, *known),
+                Message::new(text, &walk::name_of(bx.program, expr)),
+                dimension,
+            );
         }
         if extent.as_int().is_some() {
             *known = extent;
@@ -214,7 +220,7 @@ pub fn element_tag(cx: &Context, array_loop: &ArrayLoop, expr: &Expr) -> Tag {
     {
         return place.tag.clone();
     }
-    let length = |expr| data::length_of(cx, &with_stack(|| element_tag(cx, array_loop, expr)), 0);
+    let length = |expr| data::length_of(cx, &cx.with_stack(|| element_tag(cx, array_loop, expr)), 0);
     match &expr.kind {
         ExprKind::Binary(Operator::Concatenate, a, b) => Tag::Length(cx.add(length(a), length(b))),
         ExprKind::Intrinsic(Intrinsic::Char, _) => Tag::Length(ONE),

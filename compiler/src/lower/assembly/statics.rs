@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fvm_vm::bytecode::{self as bc, DataChunk};
 use hashbrown::HashMap;
 
-use crate::lower::Checks;
+use crate::checks::Check;
 use crate::lower::checks::{ARGUMENT_TABLE_BYTES, POISON_FLAGS};
 use crate::lower::plan::{Plan, Traits};
 use crate::typed::{BlockId, VarId};
@@ -87,7 +87,10 @@ impl Statics {
         let (variable, offset) = (&plan.program[id], self.reserve(bytes));
         self.variables.insert(id, offset);
         let has_value = variable.declaration.initial.is_some() || !variable.data.is_empty();
-        if has_value || plan.has(variable.declaration.spec.ty, Traits::DEFAULTS) || plan.options.checks == Checks::All {
+        if has_value
+            || plan.has(variable.declaration.spec.ty, Traits::DEFAULTS)
+            || plan.options.checks.has(Check::Undefined)
+        {
             self.pending.push(id);
         }
         offset
@@ -99,7 +102,7 @@ impl Statics {
         }
         let offset = self.reserve(plan.program[id].size);
         self.blocks.insert(id, offset);
-        self.pending.extend(&plan.program[id].initialized);
+        self.pending.extend(plan.program[id].initialized.iter().chain(plan.valueless_in(id)));
         offset
     }
 

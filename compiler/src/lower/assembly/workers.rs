@@ -1,8 +1,5 @@
 //! Lowers the jobs of one round, on several threads if that pays.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
-
 use fvm_vm::bytecode::{self as bc};
 use hashbrown::HashMap;
 
@@ -32,29 +29,15 @@ pub(super) fn lower_all(
     frames: &HashMap<ProcId, HostFrame>,
 ) -> Vec<(bc::Procedure, Requests)> {
     let lower = |job: &Job| {
-        let frame = if let Job::Body { host: Some(host), .. } = job { frames.get(host) } else { None };
-        lower_body(plan, job, frame)
+        let frame = match job {
+            Job::Body { host: Some(host), .. } | Job::Wary { host: Some(host), .. } => frames.get(host),
+            _ => None,
+        };
+        plan.program.room.around(|| lower_body(plan, job, frame))
     };
-    let wanted =
-        jobs.len().min(jobs.iter().map(|job| source_bytes(plan.program, job)).sum::<usize>() / SOURCE_PER_THREAD);
-    if wanted < 2 {
-        return jobs.iter().map(lower).collect();
+    let bytes: usize = jobs.iter().map(|job| source_bytes(plan.program, job)).sum();
+    match bytes < 2 * SOURCE_PER_THREAD {
+        true => jobs.iter().map(lower).collect(),
+        false => crate::parallel::map(jobs.iter().collect(), lower),
     }
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < jobs.len());
-        std::iter::from_fn(claim).map(|index| (index, lower(&jobs[index]))).collect::<Vec<_>>()
-    };
-    let threads = wanted.min(thread::available_parallelism().map_or(1, usize::from));
-    let mut results = thread::scope(|scope| {
-        // A thread that cannot be started leaves its share to the others.
-        let helpers: Vec<_> = (1..threads).flat_map(|_| thread::Builder::new().spawn_scoped(scope, work)).collect();
-        let mut results = work();
-        for helper in helpers {
-            results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
-        results
-    });
-    results.sort_by_cached_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

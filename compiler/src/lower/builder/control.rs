@@ -1,13 +1,10 @@
-//! Jumps, small control structures and run-time checks.
+//! Jumps and small control structures.
 
-use std::sync::Arc;
-
-use fvm_vm::bytecode::{self as bc, CheckId, Instr, TableId};
+use fvm_vm::bytecode::{Instr, TableId};
 
 use super::Builder;
 use super::emitter::Mark;
-use super::value::{Message, ONE, Test, Val, ZERO};
-use crate::lower::Checks;
+use super::value::{ONE, Test, Val, ZERO};
 
 impl Builder<'_> {
     pub fn mark(&self) -> Mark {
@@ -110,35 +107,5 @@ impl Builder<'_> {
                 self.counted_loop(counter, ONE, count, || body(counter));
             }
         }
-    }
-
-    pub fn checking(&self) -> bool {
-        self.plan.options.checks != Checks::None
-    }
-
-    pub fn message(&self, Message { text, name }: Message, dimension: usize) -> CheckId {
-        self.emitter().check(bc::Check { text, name: Arc::from(name), dimension: dimension as u8 })
-    }
-
-    /// A run-time check that `--check=none` leaves out.
-    pub fn check(&self, test: Test, message: Message) {
-        if self.checking() {
-            self.require(test, message, 0);
-        }
-    }
-
-    pub fn require(&self, test: Test, message: Message, dimension: usize) {
-        let Test(op, a, b) = test;
-        if test.known() != Some(true) {
-            self.push(Instr::Check { op, a: self.reg(a), b: self.reg(b), check: self.message(message, dimension) });
-        }
-    }
-
-    pub fn fail(&self, message: Message, values: &[Val]) {
-        self.push(Instr::Fail { values: self.list(values), check: self.message(message, 0) });
-    }
-
-    pub fn checks_all(&self) -> bool {
-        self.plan.options.checks == Checks::All
     }
 }

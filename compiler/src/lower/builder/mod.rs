@@ -9,6 +9,7 @@
 
 mod arithmetic;
 mod calls;
+mod checking;
 mod control;
 mod emitter;
 mod memory;
@@ -32,6 +33,7 @@ use scope::{Destination, Scopes};
 pub use value::{Addr, Message, ONE, Parts, Test, Val, ZERO, classes, in_registers, single, widths, zero_of};
 use variables::Variables;
 
+use crate::checks::CheckSet;
 use crate::lower::plan::Plan;
 use crate::source::Span;
 use crate::typed::{Label, ProcId, Program};
@@ -41,6 +43,7 @@ pub struct Builder<'p> {
     pub program: &'p Program,
     /// The entry point whose variables internal procedures see from here.
     pub host: Option<ProcId>,
+    checks: CheckSet,
     state: RefCell<State>,
 }
 
@@ -58,9 +61,13 @@ struct State {
 impl<'p> Builder<'p> {
     pub fn new(plan: &'p Plan<'p>, host: Option<ProcId>) -> Self {
         let state = RefCell::new(State { emitter: Emitter::new(), ..State::default() });
-        let builder = Self { plan, program: plan.program, host, state };
+        let builder = Self { plan, program: plan.program, host, checks: plan.options.checks, state };
         builder.symbol(Symbol::Zeros);
         builder
+    }
+
+    pub fn with_checks(self, checks: CheckSet) -> Self {
+        Self { checks, ..self }
     }
 
     fn state(&self) -> RefMut<'_, State> {
@@ -69,6 +76,11 @@ impl<'p> Builder<'p> {
 
     fn emitter(&self) -> RefMut<'_, Emitter> {
         RefMut::map(self.state(), |state| &mut state.emitter)
+    }
+
+    /// Takes a step down a tree whose depth the source decides.
+    pub fn with_stack<T>(&self, step: impl FnOnce() -> T) -> T {
+        self.program.room.around(step)
     }
 
     pub fn span(&self) -> Span {

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 
 use super::Builder;
 use super::value::{Parts, Val, classes};
+use crate::checks::Check;
 use crate::lower::data::Binding;
 use crate::typed::{Type, VarId};
 
@@ -22,6 +23,8 @@ pub(super) struct Variables {
     link: Option<Val>,
     /// Where the actual argument of each dummy array ends, or 0 if its caller did not say.
     actual_ends: HashMap<VarId, Val>,
+    /// In a wary procedure, for each dummy a value that is not 0 if it is stray.
+    strays: HashMap<VarId, Val>,
     /// The variables in registers that the enclosing blocks have assigned so far.
     assigned: Vec<Option<VarId>>,
     /// The indices of the DO loops around the current statement, which nothing may redefine.
@@ -91,9 +94,17 @@ impl Builder<'_> {
         self.variables().actual_ends.insert(dummy, end);
     }
 
+    pub fn stray(&self, dummy: VarId) -> Option<Val> {
+        self.variables().strays.get(&dummy).copied()
+    }
+
+    pub fn set_stray(&self, dummy: VarId, flag: Val) {
+        self.variables().strays.insert(dummy, flag);
+    }
+
     /// Until the end of the block, reads of this variable in registers need no check.
     pub fn note_assigned(&self, id: VarId) {
-        if self.checks_all() {
+        if self.checks(Check::Undefined) {
             self.variables().assigned.push(Some(id));
         }
     }

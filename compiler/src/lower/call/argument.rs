@@ -1,16 +1,19 @@
 //! Actual arguments, in the form that each dummy takes.
 
+use std::cell::Cell;
+
 use fvm_vm::bytecode::{Root, Width};
 
 use super::invoke::procedure_value;
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Cleanup, Message, Parts, Test, Val, ZERO, classes, zero_of};
 use crate::lower::checks::{self, Reach};
 use crate::lower::context::Context;
-use crate::lower::data::{self, CONSTANT, Holder, Item, Place, UNBOUNDED};
+use crate::lower::data::{self, CONSTANT, Holder, Item, Leeway, Place, UNBOUNDED};
 use crate::lower::object::{self, Ending};
 use crate::lower::plan::{Parameter, Passing};
-use crate::lower::{array, intrinsics, scalar};
-use crate::typed::{ASSUMED_RANK, Expr, ExprKind, Indirection, Intent, Type, Variable, walk};
+use crate::lower::{array, control, intrinsics, scalar};
+use crate::typed::{ASSUMED_RANK, Expr, ExprKind, Indirection, Intent, Type, VarId, Variable, walk};
 
 #[derive(Clone)]
 pub enum Actual<'e> {
@@ -22,6 +25,8 @@ pub enum Actual<'e> {
 /// What must be done after a call to an argument that was passed as a copy.
 pub enum WriteBack {
     Registers(Parts, Place),
+    /// The variable of a loop, which must not have changed.
+    Unchanged(VarId, Parts, Place),
     /// If the test holds, the elements go from the second place to the first.
     Elements(Test, Place, Place),
 }
@@ -34,12 +39,34 @@ pub struct Arguments {
     /// The root by which the caller knows the data at each position.
     pub roots: Vec<(usize, Root)>,
     pub reaches: Vec<Reach>,
+    /// The callee has a wary twin.
+    pub may_stray: bool,
+    /// The call was written without an explicit interface.
+    pub is_implicit: bool,
+    /// The mask of stray arguments, if there can be any.
+    pub strays: Cell<Option<Val>>,
+}
+
+impl Arguments {
+    fn leeway(&self, parameter: &Parameter, dummy: &Variable) -> Leeway<'_> {
+        let is_array = dummy.declaration.shape.rank() > 0;
+        match parameter.passing {
+            _ if dummy.value => Leeway::IfEmpty,
+            // In modern code an element that is passed to a scalar keeps its plain check, which the JIT can drop.
+            Passing::Address | Passing::Descriptor if self.may_stray && (is_array || self.is_implicit) => {
+                Leeway::Watched { mask: &self.strays, position: parameter.position }
+            }
+            Passing::Address if is_array => Leeway::Near,
+            _ => Leeway::IfEmpty,
+        }
+    }
 }
 
 pub fn write_back(bx: &Builder, write_backs: Vec<WriteBack>) {
     for write_back in write_backs {
         match write_back {
             WriteBack::Registers(cells, home) => bx.set_all(&cells, &data::read(bx, &home)),
+            WriteBack::Unchanged(id, cells, home) => control::check_unchanged(bx, id, &cells, &home),
             WriteBack::Elements(test, to, from) => bx.when(test, || array::copy_elements(bx, &to, &from)),
         }
     }
@@ -62,8 +89,9 @@ pub fn addressable(
     if let Some(cells) = data::registers_of(cx, expr) {
         let home = data::home_of(cx, expr.ty, &cells);
         data::write(cx, &home, &cells);
-        let is_index = matches!(expr.kind, ExprKind::Variable(id) if cx.is_loop_index(id));
-        if defined && !is_index && cells.iter().all(|cell| matches!(cell, Val::Reg(_))) {
+        if let Some(id) = walk::root_variable(expr).filter(|&id| defined && cx.is_loop_index(id)) {
+            write_backs.push(WriteBack::Unchanged(id, cells, home.clone()));
+        } else if defined && cells.iter().all(|cell| matches!(cell, Val::Reg(_))) {
             walk::root_variable(expr).into_iter().for_each(|id| cx.forget_assigned(id));
             write_backs.push(WriteBack::Registers(cells, home.clone()));
         }
@@ -71,6 +99,10 @@ pub fn addressable(
     }
     if variable || walk::is_null(expr) {
         return if optional || walk::is_null(expr) { data::whole_or_null(cx, expr) } else { data::whole(cx, expr) };
+    }
+    // A named constant has static storage, and programs keep pointers to it.
+    if walk::root_variable(expr).is_some() && expr.rank > 0 && cx.bound_item(expr).is_none() {
+        return data::whole(cx, expr);
     }
     // A value must not change when the callee changes a variable that it is a view of.
     let (place, is_own) = cx.made_afresh(|| object::element_or_whole(cx, expr));
@@ -116,8 +148,11 @@ pub(super) fn pass(cx: &Context, parameter: &Parameter, actual: &Actual, out: &m
         }
         (_, Actual::Place(place)) => pass_object(cx, parameter, place.clone(), None, out),
         (_, Actual::Expr(expr)) => {
-            let defined = dummy.intent != Intent::In && !dummy.value;
-            let place = addressable(cx, expr, dummy.optional, defined, &mut out.write_backs);
+            let is_kept =
+                dummy.target && dummy.intent == Intent::Unspecified && matches!(expr.kind, ExprKind::Constant(_));
+            let defined = dummy.intent != Intent::In && !dummy.value && !is_kept;
+            let place = data::passed_on(cx, expr, &out.leeway(parameter, dummy));
+            let place = place.unwrap_or_else(|| addressable(cx, expr, dummy.optional, defined, &mut out.write_backs));
             pass_object(cx, parameter, place, Some(expr), out)
         }
     };
@@ -130,7 +165,9 @@ fn by_value(cx: &Context, ty: Type, actual: &Actual) -> Parts {
         Actual::Absent => return zero_of(ty),
         Actual::Place(place) => data::read(cx, place),
         // An undefined variable may be passed, as long as the callee does not read it.
-        Actual::Expr(expr) if cx.checks_all() && data::is_designator(cx, expr) && !matches!(ty, Type::Procedure(_)) => {
+        Actual::Expr(expr)
+            if cx.tracks(Check::Undefined) && data::is_designator(cx, expr) && !matches!(ty, Type::Procedure(_)) =>
+        {
             data::read(cx, &addressable(cx, expr, false, false, &mut Vec::new()))
         }
         Actual::Expr(expr) => {
@@ -246,7 +283,8 @@ pub(super) fn pass_implicitly(cx: &Context, position: usize, actual: &Actual, ou
             return out.values.push(procedure_value(cx, expr));
         }
         Actual::Expr(expr) => {
-            let place = addressable(cx, expr, !data::is_holder(cx, expr), true, &mut out.write_backs);
+            let place = data::passed_on(cx, expr, &Leeway::Near)
+                .unwrap_or_else(|| addressable(cx, expr, !data::is_holder(cx, expr), true, &mut out.write_backs));
             let defined = walk::is_variable(cx.program, expr) && !place.is_gathered();
             without_gaps(cx, &place, defined, &mut out.write_backs)
         }

@@ -6,9 +6,10 @@ use fvm_vm::bytecode::{self as bc, BinaryOp, Instr, SiteId, SiteKind};
 use super::argument::{Actual, Arguments, addressable, pass, pass_implicitly, suits, write_back};
 use super::elemental::{elemental_call, is_elemental_over_arrays};
 use super::foreign::{call_foreign, host_function};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Cleanup, Message, Parts, Test, Val, ZERO, ZEROS, in_registers, zero_of};
 use crate::lower::context::Context;
-use crate::lower::data::{self, Entity, Holder, Item, Place};
+use crate::lower::data::{self, Entity, Holder, Item, Place, Tag};
 use crate::lower::object::{Ending, FIRST_BINDING_SLOT};
 use crate::lower::plan::{Job, Returns, Signature};
 use crate::lower::{checks, control, scalar};
@@ -26,7 +27,8 @@ pub enum Outcome {
 
 #[derive(Clone, Copy)]
 enum Target {
-    Direct(bc::ProcId, Option<Val>),
+    /// A body, and whether the call was written without an interface.
+    Direct(ProcId, bool),
     Bound(Val, SiteId),
     Value(Val, SiteId),
     Host(bc::ForeignId),
@@ -121,7 +123,11 @@ pub fn perform<'e>(cx: &Context, call: &'e Call) -> Outcome {
         (Callee::Indirect(callee), _) => {
             let (value, name) = (cx.snapshot(scalar::int(cx, callee)), walk::name_of(cx.program, callee));
             if data::may_be_null(cx, callee) {
-                cx.check(Test::nonzero(value), Message::new("procedure `{name}` is absent or not associated", &name));
+                cx.check(
+                    Check::Pointers,
+                    Test::nonzero(value),
+                    Message::new("procedure `{name}` is absent or not associated", &name),
+                );
             }
             invoke(
                 cx,
@@ -161,8 +167,7 @@ pub fn call_expression(cx: &Context, procedure: &Expr, actuals: Vec<Actual>) -> 
 
 fn call_named(cx: &Context, interface: ProcId, actuals: Vec<Actual>, labels: bool) -> Outcome {
     let body = cx.plan.resolve(interface);
-    let direct =
-        || Target::Direct(cx.request(Job::Body { procedure: body, host: host_of(cx, body) }), link_for(cx, body));
+    let direct = || Target::Direct(body, cx.program[interface].implicit);
     if let Definition::Foreign(symbol) = &cx.program[body].definition {
         return match host_function(cx, symbol, interface) {
             Some(function) => invoke(cx, Target::Host(function), interface, actuals, labels),
@@ -198,10 +203,32 @@ fn link_for(bx: &Builder, procedure: ProcId) -> Option<Val> {
     bx.plan.takes_link(procedure).then(|| bx.link().unwrap_or(ZEROS))
 }
 
+/// Set in the value of a character function that keeps its length where an internal procedure keeps its host. That is
+/// how a `CHARACTER*(*)` dummy function learns its length.
+const HAS_LENGTH: i64 = i64::MIN;
+
+fn constant_result_length(bx: &Builder, function: ProcId) -> Option<u32> {
+    let spec = &bx.program[bx.program[function].result?].declaration.spec;
+    match (spec.ty, &spec.lengths[..]) {
+        (Type::Character(_), [Length::Explicit(length)]) => length.as_integer()?.max(0).try_into().ok(),
+        _ => None,
+    }
+}
+
+fn length_in_value(bx: &Builder, value: Val, name: &str) -> Val {
+    let text = "the function `{name}` has an assumed length, so its actual argument must be an external or module \
+                function of constant length";
+    bx.require(Test::lt(value, ZERO), Message::new(text, name), 0);
+    bx.binary(BinaryOp::ShrI64, bx.and(value, Val::Int(!HAS_LENGTH)), Val::Int(PROCEDURE_BITS.into()))
+}
+
 fn value_of_procedure(bx: &Builder, procedure: ProcId) -> Val {
     let body = bx.plan.resolve(procedure);
     let value = bx.request_value(Job::Adapter { procedure: body, host: host_of(bx, body) });
-    let Some(link) = link_for(bx, body) else { return value };
+    let Some(link) = link_for(bx, body) else {
+        let length = [procedure, body].into_iter().find_map(|id| constant_result_length(bx, id));
+        return length.map_or(value, |length| bx.or(value, Val::Int(HAS_LENGTH | i64::from(length) << PROCEDURE_BITS)));
+    };
     let offset = bx.sub(link, ZEROS);
     bx.or(bx.binary(BinaryOp::ShlI64, offset, Val::Int(PROCEDURE_BITS.into())), value)
 }
@@ -223,12 +250,17 @@ pub(super) fn result_storage(cx: &Context, interface: ProcId, returns: Returns, 
     let declaration = &cx.program[procedure.result?].declaration;
     match returns {
         Returns::Address { length } => {
-            if matches!(declaration.spec.lengths[..], [Length::Assumed]) {
-                cx.unsupported("calling a function whose assumed length is not declared here");
-            }
-            let Entity::Data(model) = data::entity_at(cx, declaration, ZERO.into(), cx.scratch(), "") else {
+            let Entity::Data(mut model) = data::entity_at(cx, declaration, ZERO.into(), cx.scratch(), "") else {
                 return None;
             };
+            // So far the only argument is the procedure value, if one is called.
+            match (&declaration.spec.lengths[..], &out.values[..]) {
+                ([Length::Assumed], &[value]) => model.tag = Tag::Length(length_in_value(cx, value, &procedure.name)),
+                ([Length::Assumed], _) => {
+                    cx.unsupported("calling a function whose assumed length is not declared here")
+                }
+                _ => {}
+            }
             let result = data::temporary_object(cx, model.ty, model.tag.clone(), &model.extents());
             out.values.push(result.addr.base);
             out.values.extend(length.then(|| result.length()));
@@ -264,6 +296,11 @@ pub(super) fn outcome_of(bx: &Builder, storage: Option<Entity>, values: Vec<Val>
 
 fn invoke(cx: &Context, target: Target, interface: ProcId, actuals: Vec<Actual>, labels: bool) -> Outcome {
     let mut out = Arguments::default();
+    let mut direct = None;
+    if let Target::Direct(procedure, is_implicit) = target {
+        direct = Some((cx.request(Job::Body { procedure, host: host_of(cx, procedure) }), link_for(cx, procedure)));
+        (out.may_stray, out.is_implicit) = (data::has_wary_twin(cx.program, procedure), is_implicit);
+    }
     let mut signature = match target {
         Target::Value(value, _) => {
             out.values.push(value);
@@ -290,16 +327,16 @@ fn invoke(cx: &Context, target: Target, interface: ProcId, actuals: Vec<Actual>,
         let actuals = actuals.iter().chain(std::iter::repeat(&Actual::Absent));
         signature.parameters.iter().zip(actuals).for_each(|(parameter, actual)| pass(cx, parameter, actual, &mut out));
     }
-    let Arguments { mut values, hidden, write_backs, roots, reaches } = out;
+    let Arguments { mut values, hidden, write_backs, roots, reaches, strays, .. } = out;
     checks::leave_reaches(cx, &reaches);
     values.extend(hidden);
-    if let Target::Direct(_, link) = target {
-        values.extend(link);
-    }
+    values.extend(direct.and_then(|(_, link)| link));
     let returned = cx.temporaries(&signature.result_classes());
     let (args, results) = (cx.list(&values), cx.list(&returned));
+    let wary = strays.get().map(|mask| (mask, cx.mark(), cx.mark()));
+    wary.into_iter().for_each(|(mask, start, _)| cx.jump_if(Test::nonzero(mask), start));
     cx.push(match target {
-        Target::Direct(procedure, _) => Instr::Call { procedure, args, results },
+        Target::Direct(..) => Instr::Call { procedure: direct.map(|it| it.0).unwrap_or_default(), args, results },
         Target::Bound(tag, site) => Instr::CallBound { tag: cx.reg(tag), site, args, results },
         Target::Value(_, site) => Instr::CallIndirect { site, args, results },
         Target::Host(function) => Instr::CallForeign { function, args, results },
@@ -308,6 +345,13 @@ fn invoke(cx: &Context, target: Target, interface: ProcId, actuals: Vec<Actual>,
         for (position, root) in roots.into_iter().filter(|&(_, root)| root != bc::Root::Unknown) {
             cx.note_argument_root(bc::ArgumentRoot { args, dummy: position as u32, root });
         }
+    }
+    if let (Some((mask, start, end)), Target::Direct(procedure, _)) = (wary, target) {
+        cx.jump(end);
+        cx.place_mark(start);
+        let procedure = cx.request(Job::Wary { procedure, host: host_of(cx, procedure) });
+        cx.push(Instr::Call { procedure, args: cx.list(&[&values[..], &[mask]].concat()), results });
+        cx.place_mark(end);
     }
     write_back(cx, write_backs);
     outcome_of(cx, storage, returned)

@@ -5,6 +5,7 @@
 
 use fvm_vm::bytecode::{AliasClass, Width};
 
+use crate::checks::Check;
 use crate::lower::builder::{Addr, Builder, Message, ONE, Symbol, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Place, UNBOUNDED};
@@ -24,7 +25,7 @@ pub struct Reach {
 }
 
 fn reach_entry(bx: &Builder, position: usize) -> Option<Addr> {
-    (bx.checks_all() && position < POSITIONS)
+    (bx.tracks(Check::Arguments) && position < POSITIONS)
         .then(|| Addr { base: bx.address_of(Symbol::ArgumentEnds), offset: 16 * position as i64 })
 }
 
@@ -78,7 +79,9 @@ pub fn take_reach(bx: &Builder, position: usize, id: VarId, address: Val) {
     if let Some(entry) = reach_entry(bx, position).filter(|_| is_sequence && !bx.program[id].value) {
         let [start, end] = [entry, entry.plus(8)].map(|word| bx.load(Width::I64, word, AliasClass::ANY));
         bx.store(Width::I64, entry, ZERO, AliasClass::ANY);
-        bx.set_actual_end(id, bx.select(Test::eq(start, address), end, ZERO));
+        if bx.checks(Check::Arguments) {
+            bx.set_actual_end(id, bx.select(Test::eq(start, address), end, ZERO));
+        }
     }
 }
 
@@ -86,7 +89,7 @@ pub fn take_reach(bx: &Builder, position: usize, id: VarId, address: Val) {
 pub fn usable_extent(bx: &Builder, array: &Expr, place: &Place) -> Option<Val> {
     let (ExprKind::Variable(id), Some(last)) = (&array.kind, place.dims.last()) else { return None };
     let (end, stride) = (bx.actual_end(*id)?, bx.max(last.stride, ONE));
-    let extent = bx.div(bx.add(bx.sub(end, bx.address(place.addr)), bx.sub(stride, ONE)), stride);
+    let extent = bx.max(bx.div(bx.add(bx.sub(end, bx.address(place.addr)), bx.sub(stride, ONE)), stride), ZERO);
     let is_known = bx.both(Test::nonzero(end), Test::lt(ZERO, last.stride));
     Some(bx.select(is_known, bx.min(extent, last.extent), last.extent))
 }
@@ -99,6 +102,8 @@ pub fn check_reach(bx: &Builder, id: VarId, place: &Place) {
         && let Some(usable) = usable_extent(bx, &dummy, place).filter(|_| dim.extent != UNBOUNDED)
     {
         let text = "argument `{name}` is declared with {0} elements, but is given only {1}";
-        bx.blaming_caller(|| bx.require(Test::le(dim.extent, usable), Message::new(text, &variable.name), 0));
+        bx.blaming_caller(|| {
+            bx.check(Check::Arguments, Test::le(dim.extent, usable), Message::new(text, &variable.name))
+        });
     }
 }

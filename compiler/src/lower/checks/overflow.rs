@@ -2,6 +2,7 @@
 
 use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp};
 
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Message, Test, Val, ZERO};
 use crate::lower::scalar;
 use crate::typed::{Operator, Type};
@@ -10,23 +11,27 @@ const OVERFLOW: Message = Message::new("integer overflow", "");
 
 /// A real or a wider integer must fit the integer that it is converted to.
 pub fn check_conversion(bx: &Builder, value: &[Val], from: Type, to: Type) {
-    let (Type::Integer(kind @ ..=8), true) = (to, bx.checks_all()) else { return };
+    let (Type::Integer(kind @ ..=8), true) = (to, bx.checks(Check::Overflow)) else { return };
     let limit = 2f64.powi(8 * i32::from(kind) - 1);
     match from {
         Type::Integer(wider @ ..=8) if wider > kind => {
-            bx.require(Test::eq(bx.narrow(value[0], kind), value[0]), OVERFLOW, 0)
+            bx.check(Check::Overflow, Test::eq(bx.narrow(value[0], kind), value[0]), OVERFLOW)
         }
         Type::Real(_) => {
             let whole = bx.unary(UnaryOp::TruncF64, scalar::convert(bx, value, from, Type::Real(8))[0]);
             let [low, high] = [-limit, limit].map(|end| Val::F64(end.to_bits()));
-            bx.require(bx.both(Test(CompareOp::LeF64, low, whole), Test(CompareOp::LtF64, whole, high)), OVERFLOW, 0);
+            bx.check(
+                Check::Overflow,
+                bx.both(Test(CompareOp::LeF64, low, whole), Test(CompareOp::LtF64, whole, high)),
+                OVERFLOW,
+            );
         }
         _ => {}
     }
 }
 
 pub fn check_overflow(bx: &Builder, op: Operator, ty: Type, a: &[Val], b: &[Val], result: &[Val]) {
-    let (Type::Integer(kind), true) = (ty, bx.checks_all()) else { return };
+    let (Type::Integer(kind), true) = (ty, bx.checks(Check::Overflow)) else { return };
     let high = |value: &[Val]| value[value.len() - 1];
     let keeps_sign = |x: Val, y: Val| Test::le(ZERO, bx.and(x, y));
     let fits = match (op, kind) {
@@ -46,11 +51,11 @@ pub fn check_overflow(bx: &Builder, op: Operator, ty: Type, a: &[Val], b: &[Val]
             )
         }
     };
-    bx.require(fits, OVERFLOW, 0);
+    bx.check(Check::Overflow, fits, OVERFLOW);
 }
 
 pub fn check_power_overflow(bx: &Builder, ty: Type, base: &[Val], exponent: Val) {
-    let (Type::Integer(kind), true) = (ty, bx.checks_all()) else { return };
+    let (Type::Integer(kind), true) = (ty, bx.checks(Check::Overflow)) else { return };
     let real = Type::Real(8);
     let exact = scalar::native(
         bx,
@@ -61,5 +66,5 @@ pub fn check_power_overflow(bx: &Builder, ty: Type, base: &[Val], exponent: Val)
     )[0];
     let limit = 2f64.powi(8 * i32::from(kind) - 1);
     let above = Test(CompareOp::LeF64, Val::F64((-limit).to_bits()), exact);
-    bx.require(bx.both(above, Test(CompareOp::LtF64, exact, Val::F64(limit.to_bits()))), OVERFLOW, 0);
+    bx.check(Check::Overflow, bx.both(above, Test(CompareOp::LtF64, exact, Val::F64(limit.to_bits()))), OVERFLOW);
 }

@@ -6,12 +6,13 @@
 
 use fvm_vm::bytecode::{AliasClass, CompareOp, UnaryOp, Width, layout};
 
+use crate::checks::Check;
 use crate::lower::builder::{
     Addr, Builder, InitialData, Message, ONE, Symbol, Test, Val, ZERO, ZEROS, in_registers, widths,
 };
 use crate::lower::data::{self, Entity, Place, constant_parts};
 use crate::lower::{array, scalar};
-use crate::typed::{Expr, ExprKind, Storage, Type, Value, Variable, walk};
+use crate::typed::{Expr, ExprKind, Storage, Type, Value, VarId, walk};
 
 /// No UTF-8 text has this byte.
 const POISON_CHARACTER: u8 = 0xFD;
@@ -46,7 +47,7 @@ fn marked_parts(ty: Type) -> usize {
 }
 
 fn poison_of(bx: &Builder, ty: Type) -> Option<(Val, Addr)> {
-    let (value, flag) = poison(ty).filter(|_| bx.checks_all())?;
+    let (value, flag) = poison(ty).filter(|_| bx.tracks(Check::Undefined))?;
     Some((value, Addr { base: ZEROS, offset: POISON_FLAGS.start as i64 + flag }))
 }
 
@@ -73,7 +74,7 @@ pub fn mark_registers_undefined(bx: &Builder, ty: Type, cells: &[Val]) {
 }
 
 pub fn mark_undefined(bx: &Builder, place: &Place) {
-    if !bx.checks_all() {
+    if !bx.tracks(Check::Undefined) {
         return;
     }
     array::for_each_element(bx, place, |element| match poison_of(bx, element.ty) {
@@ -89,31 +90,35 @@ pub fn mark_undefined(bx: &Builder, place: &Place) {
     });
 }
 
-pub fn mark_static_undefined(bx: &Builder, variable: &Variable, place: &Place) {
+pub fn mark_static_undefined(bx: &Builder, id: VarId, place: &Place) {
     // Another view of a storage block may give these bytes their value.
-    if !matches!(variable.storage, Storage::Block(..)) {
+    if !matches!(bx.program[id].storage, Storage::Block(block, _) if bx.program[block].initialized.contains(&id)) {
         mark_undefined(bx, place);
     }
 }
 
 /// Stops the program if the value that was read from a variable is the poison.
 pub fn check_defined(bx: &Builder, expr: &Expr, value: &[Val]) {
-    if bx.checks_all() && !matches!(expr.kind, ExprKind::Variable(id) if bx.is_surely_defined(id)) {
+    if bx.tracks(Check::Undefined) && !matches!(expr.kind, ExprKind::Variable(id) if bx.is_surely_defined(id)) {
         check_part_defined(bx, expr, expr.ty, value);
     }
 }
 
 fn check_part_defined(bx: &Builder, expr: &Expr, ty: Type, value: &[Val]) {
-    if bx.checks_all()
+    // Bytes that were stored as another type may well look like a short or a logical poison.
+    let is_overlaid =
+        |id: VarId| matches!(bx.program[id].storage, Storage::Block(..)) && bx.plan.static_origin(id).punned;
+    let is_likely = matches!(ty, Type::Character(_) | Type::Logical(_) | Type::Integer(..=2));
+    if bx.checks(Check::Undefined)
         && walk::is_variable(bx.program, expr)
-        && !walk::root_variable(expr).is_some_and(|id| matches!(bx.program[id].storage, Storage::Block(..)))
+        && !(is_likely && walk::root_variable(expr).is_some_and(is_overlaid))
     {
         check_poison(bx, ty, value, Message::new(UNDEFINED, &walk::name_of(bx.program, expr)));
     }
 }
 
 pub fn check_poison(bx: &Builder, ty: Type, value: &[Val], message: Message) {
-    let Some((poison, flag)) = poison_of(bx, ty) else { return };
+    let Some((poison, flag)) = poison_of(bx, ty).filter(|_| bx.checks(Check::Undefined)) else { return };
     for &part in value.iter().step_by(marked_parts(ty)) {
         let is_innocent = || Test::nonzero(bx.load(Width::U8, flag, AliasClass::ANY));
         match poison {
@@ -122,10 +127,10 @@ pub fn check_poison(bx: &Builder, ty: Type, value: &[Val], message: Message) {
                 let is_number =
                     Test(if let Val::F32(_) = poison { CompareOp::EqF32 } else { CompareOp::EqF64 }, part, part);
                 bx.when(is_number.negated(), || {
-                    bx.require(bx.either(is_poison(bx, part, poison).negated(), is_innocent()), message, 0)
+                    bx.check(Check::Undefined, bx.either(is_poison(bx, part, poison).negated(), is_innocent()), message)
                 });
             }
-            _ => bx.when(is_poison(bx, part, poison), || bx.require(is_innocent(), message, 0)),
+            _ => bx.when(is_poison(bx, part, poison), || bx.check(Check::Undefined, is_innocent(), message)),
         }
     }
 }
@@ -133,16 +138,16 @@ pub fn check_poison(bx: &Builder, ty: Type, value: &[Val], message: Message) {
 /// Stops the program if a procedure has left one of its results undefined.
 pub fn check_set(bx: &Builder, result: &Place, name: &str) {
     if let Some((poison, _)) = poison_of(bx, result.ty) {
-        bx.require(
+        bx.check(
+            Check::Undefined,
             is_poison(bx, first_part(bx, result), poison).negated(),
             Message::new("`{name}` was left undefined", name),
-            0,
         );
     }
 }
 
 pub fn check_string_defined(bx: &Builder, expr: &Expr, place: &Place) {
-    if bx.checks_all() && place.ty == Type::Character(1) {
+    if bx.tracks(Check::Undefined) && place.ty == Type::Character(1) {
         let ends = [ZERO, bx.sub(place.length(), ONE)];
         let at = |&index: &Val| scalar::first_character(bx, &place.at(bx.step(place.addr, index, ONE)));
         bx.when(Test::lt(ZERO, place.length()), || {
@@ -168,7 +173,7 @@ pub fn check_elements_defined(bx: &Builder, expr: &Expr, place: &Place) {
 /// Output reads every component.
 pub fn check_components_defined(bx: &Builder, expr: &Expr, place: &Place) {
     check_elements_defined(bx, expr, place);
-    if bx.checks_all() && place.ty.derived().is_some() {
+    if bx.tracks(Check::Undefined) && place.ty.derived().is_some() {
         array::for_each_element(bx, place, |element| {
             data::for_each_component(bx, element, 0, |_, entity| {
                 if let Entity::Data(part) = entity {
@@ -196,7 +201,7 @@ pub fn note_bits(bx: &Builder, ty: Type, value: &[Val]) {
 /// A constant that holds a poison turns its check off from the start.
 pub fn note_constant(bx: &Builder, value: &Value, ty: Type) {
     match (value, ty.derived(), poison(ty)) {
-        _ if !bx.checks_all() => {}
+        _ if !bx.tracks(Check::Undefined) => {}
         (Value::Array(array), ..) => array.elements.iter().for_each(|element| note_constant(bx, element, ty)),
         (Value::Structure(structure), Some(id), _) => {
             let components = structure.components.iter().zip(&bx.program[id].components);
@@ -210,7 +215,7 @@ pub fn note_constant(bx: &Builder, value: &Value, ty: Type) {
 
 /// Notes values that came from a file or from TRANSFER.
 pub fn note_elements_defined(bx: &Builder, place: &Place) {
-    if !bx.checks_all() {
+    if !bx.tracks(Check::Undefined) {
         return;
     }
     array::for_each_element(bx, place, |element| match element.ty {

@@ -1,5 +1,7 @@
 //! SELECT CASE.
 
+use std::cmp::Ordering;
+
 use fvm_vm::bytecode::{CompareOp, Instr};
 
 use super::select::lower_blocks;
@@ -56,35 +58,64 @@ pub(super) fn select_case(cx: &Context, selector: &Expr, cases: &[Case], default
         intervals.sort_by_key(|interval| interval.low);
         search_intervals(cx, number, &intervals, otherwise);
     } else {
-        for ((low, high), mark) in ranges() {
-            let holds = |op, end: &Option<Expr>| match (&item, end) {
-                (_, None) => Test::ALWAYS,
-                (Item::Place(string), Some(end)) => {
-                    scalar::compare_strings(cx, op, string, &scalar::scalar_place(cx, end))
-                }
-                (Item::Value(parts), Some(end)) => scalar::compare(
-                    cx,
-                    op,
-                    selector.ty,
-                    parts,
-                    &scalar::convert(cx, &scalar::value(cx, end), end.ty, selector.ty),
-                ),
-            };
-            let text = |end: &Option<Expr>| match end {
-                Some(Expr { kind: ExprKind::Constant(Value::Character(text)), .. }) => Some(text.clone()),
-                _ => None,
-            };
-            cx.isolated(|| match text(low).is_some() && text(low) == text(high) {
-                true => cx.jump_if(holds(Operator::Equal, low), mark),
-                false => {
-                    cx.jump_if(cx.both(holds(Operator::GreaterEqual, low), holds(Operator::LessEqual, high)), mark)
-                }
-            });
-        }
-        cx.jump(otherwise);
+        let mut ranges: Vec<Choice> = ranges().map(|((low, high), mark)| Choice { low, high, mark }).collect();
+        ranges.retain(|it| it.low.is_none() || it.high.is_none() || order(it.low, it.high).is_le());
+        ranges.sort_by(|a, b| order(a.low, b.low));
+        search_choices(cx, &item, selector.ty, &ranges, otherwise);
     }
     let bodies = cases.iter().map(|case| &case.body[..]).chain([default]);
     lower_blocks(cx, marks.iter().copied().chain([otherwise]).zip(bodies), |body| lower_statements(cx, body));
+}
+
+/// A range of strings or of very long integers that leads to a block.
+struct Choice<'e> {
+    low: &'e Option<Expr>,
+    high: &'e Option<Expr>,
+    mark: Mark,
+}
+
+/// How two case values compare. A missing one comes first.
+fn order(a: &Option<Expr>, b: &Option<Expr>) -> Ordering {
+    let (Some(a), Some(b)) = (a, b) else { return a.is_some().cmp(&b.is_some()) };
+    match (&a.kind, &b.kind, a.ty) {
+        (ExprKind::Constant(Value::Character(a)), ExprKind::Constant(Value::Character(b)), Type::Character(kind)) => {
+            let length = a.len().max(b.len()) / usize::from(kind);
+            padded_codes(a, kind).take(length).cmp(padded_codes(b, kind).take(length))
+        }
+        (ExprKind::Constant(Value::Integer(a)), ExprKind::Constant(Value::Integer(b)), _) => a.cmp(b),
+        _ => Ordering::Equal,
+    }
+}
+
+fn padded_codes(text: &[u8], kind: u8) -> impl Iterator<Item = u32> {
+    let code = |bytes: &[u8]| bytes.iter().rev().fold(0, |code, &byte| code << 8 | u32::from(byte));
+    text.chunks(kind.into()).map(code).chain(std::iter::repeat(b' '.into()))
+}
+
+/// A binary search of sorted choices, down to so few that testing each is quicker.
+fn search_choices(cx: &Context, selector: &Item, ty: Type, choices: &[Choice], otherwise: Mark) {
+    const FEW: usize = 8;
+    let holds = |op, end: &Option<Expr>| match (selector, end) {
+        (_, None) => Test::ALWAYS,
+        (Item::Place(string), Some(end)) => scalar::compare_strings(cx, op, string, &scalar::scalar_place(cx, end)),
+        (Item::Value(parts), Some(end)) => {
+            scalar::compare(cx, op, ty, parts, &scalar::convert(cx, &scalar::value(cx, end), end.ty, ty))
+        }
+    };
+    if choices.len() > FEW {
+        let ((below, above), upper) = (choices.split_at(choices.len() / 2), cx.mark());
+        cx.isolated(|| cx.jump_if(holds(Operator::GreaterEqual, above[0].low), upper));
+        search_choices(cx, selector, ty, below, otherwise);
+        cx.place_mark(upper);
+        return search_choices(cx, selector, ty, above, otherwise);
+    }
+    for &Choice { low, high, mark } in choices {
+        cx.isolated(|| match low.is_some() && order(low, high).is_eq() {
+            true => cx.jump_if(holds(Operator::Equal, low), mark),
+            false => cx.jump_if(cx.both(holds(Operator::GreaterEqual, low), holds(Operator::LessEqual, high)), mark),
+        });
+    }
+    cx.jump(otherwise);
 }
 
 /// A jump table where the sorted intervals are dense, and a binary search down to where they are.

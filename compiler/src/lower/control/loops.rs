@@ -1,8 +1,9 @@
 //! Counted loops.
 
-use crate::lower::builder::{Builder, Message, ONE, Parts, Val, ZERO, zero_of};
+use crate::checks::Check;
+use crate::lower::builder::{Builder, Message, ONE, Parts, Test, Val, ZERO, zero_of};
 use crate::lower::context::Context;
-use crate::lower::data::{self, Binding, Entity};
+use crate::lower::data::{self, Binding, Entity, Place};
 use crate::lower::scalar;
 use crate::typed::{Expr, Operator, Range, Type, VarId};
 
@@ -50,6 +51,15 @@ pub fn loop_control(cx: &Context, range: &Range) -> LoopControl {
     LoopControl { first, step, count }
 }
 
+/// The memory of a loop's variable must still hold the loop's own counter.
+pub fn check_unchanged(bx: &Builder, variable: VarId, counter: &[Val], memory: &Place) {
+    if bx.checks(Check::Loops) && matches!(memory.ty, Type::Integer(_)) {
+        let text = "the loop variable `{name}` was changed from {0} to {1} inside its loop";
+        let message = Message::new(text, &bx.program[variable].name);
+        bx.check(Check::Loops, Test::eq(counter[0], data::read(bx, memory)[0]), message);
+    }
+}
+
 /// Runs `body` for each value of the variable.
 pub fn implied_loop(bx: &Builder, variable: VarId, control: &LoopControl, body: impl FnOnce()) {
     let ty = bx.program[variable].declaration.spec.ty;
@@ -65,6 +75,10 @@ pub fn implied_loop(bx: &Builder, variable: VarId, control: &LoopControl, body: 
         Binding::Ranked(_) => unreachable!("a loop's variable is a scalar"),
     };
     let publish = || memory.iter().for_each(|place| data::write(bx, place, &counter));
+    let body = || {
+        body();
+        memory.iter().for_each(|place| check_unchanged(bx, variable, &counter, place));
+    };
     bx.with_loop_index(variable, || match ty {
         Type::Integer(..=8) => bx.counted_loop(counter[0], control.step[0], control.count, || {
             publish();

@@ -3,9 +3,10 @@
 use fvm_vm::bytecode::{self as bc, Instr, SiteKind, layout};
 
 use super::statement::{lower_statements, selected_place};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Mark, ONE, Test, Val, ZERO};
 use crate::lower::context::Context;
-use crate::lower::data::{self, Binding, Dim, Entity, Holder, Place, Ranked, UNBOUNDED, bounds_of};
+use crate::lower::data::{self, Binding, Dim, Entity, Holder, Place, Ranked, Tag, UNBOUNDED, bounds_of};
 use crate::typed::{Arm, Expr, Indirection, RankGuard, SelectType, TypeGuard, walk};
 
 /// Lowers each block at its mark; all of them continue after the last.
@@ -21,10 +22,23 @@ pub(super) fn lower_blocks<T>(bx: &Builder, blocks: impl IntoIterator<Item = (Ma
     bx.place_mark(end);
 }
 
+/// A selector that is not there has its declared type, as in gfortran.
+fn possibly_missing(cx: &Context, selector: &Expr) -> Place {
+    let holder = data::present_holder(cx, selector);
+    let mut object = data::contents(cx, &holder);
+    cx.check(Check::Pointers, object.presence(), holder.no_data());
+    object = Place { tag: Tag::Header(data::dynamic_header(cx, &object)), nullable: false, ..object };
+    object.for_each_value(&mut |value| *value = cx.snapshot(*value));
+    object
+}
+
 pub(super) fn select_type(cx: &Context, select: &SelectType) {
     let ranked = data::ranked_of(cx, &select.selector);
     let object = match &ranked {
         Some(ranked) => data::contents(cx, &ranked.holder),
+        None if !cx.enforces(Check::Pointers) && data::is_holder(cx, &select.selector) => {
+            possibly_missing(cx, &select.selector)
+        }
         None => selected_place(cx, &select.selector),
     };
     let type_of = |arm: &Arm<TypeGuard>| cx.program[arm.variable].declaration.spec.ty;

@@ -8,7 +8,7 @@ use super::select::{select_rank, select_type};
 use crate::lower::builder::{Builder, Mark, Message, Test, Val, in_registers, zero_of};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Place};
-use crate::lower::{array, call, intrinsics, io, object, procedure, scalar, with_stack};
+use crate::lower::{array, call, intrinsics, io, object, procedure, scalar};
 use crate::typed::{Expr, Label, Operator, Stmt, StmtKind, walk};
 
 pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
@@ -18,7 +18,7 @@ pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
         }
     }
     let outer = cx.assignments_noted();
-    with_stack(|| {
+    cx.with_stack(|| {
         for statement in statements {
             lower_statement(cx, statement);
             // A jump to here may have passed over the block's assignments.

@@ -2,13 +2,16 @@
 
 use super::declaration::{component_of, size_of};
 use super::holder::{Holder, Ranked, checked_contents, clear_holder, contents, new_holder};
+use super::passing::check_not_stray;
 use super::place::{Entity, Item, Place, Tag};
 use super::subscript::{subscripted, substring_of};
 use super::tag::{header_of, viewed_as};
 use super::temporary::spill;
 use super::variable::{Binding, binding_of, with_binding};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Message, ONE, Parts, Test, ZERO};
 use crate::lower::call::{self, Outcome};
+use crate::lower::checks;
 use crate::lower::context::Context;
 use crate::lower::scalar::{self, part};
 use crate::typed::walk::{self, name_of};
@@ -81,7 +84,7 @@ pub fn present_holder(cx: &Context, expr: &Expr) -> Holder {
 
 fn checked_present(bx: &Builder, holder: Holder) -> Holder {
     if holder.optional {
-        bx.check(Test::nonzero(holder.addr.base), absent(&holder.name));
+        bx.check(Check::Pointers, Test::nonzero(holder.addr.base), absent(&holder.name));
     }
     Holder { optional: false, ..holder }
 }
@@ -105,7 +108,7 @@ pub(super) fn entity_of(cx: &Context, expr: &Expr) -> Entity {
                 entity => return entity,
             }
         }
-        ExprKind::Index(base, subscripts) => subscripted(cx, base, subscripts),
+        ExprKind::Index(base, subscripts) => subscripted(cx, base, subscripts, None),
         ExprKind::Substring(base, first, last) => substring_of(cx, base, first.as_deref(), last.as_deref()),
         ExprKind::ComplexPart(base, imaginary) => {
             let number = whole(cx, base);
@@ -127,11 +130,15 @@ pub fn whole(cx: &Context, expr: &Expr) -> Place {
     if !is_designator(cx, expr) {
         return scalar::evaluated(cx, expr);
     }
+    check_not_stray(cx, expr);
     match entity_of(cx, expr) {
         Entity::Holder(holder) => checked_contents(cx, &checked_present(cx, holder)),
         Entity::Data(place) => {
             if place.nullable {
-                cx.check(place.presence(), absent(&name_of(cx.program, expr)));
+                cx.check(Check::Pointers, place.presence(), absent(&name_of(cx.program, expr)));
+            }
+            if let ExprKind::Variable(id) = expr.kind {
+                checks::check_selector_lives(cx, &cx.program[id], &place);
             }
             Place { nullable: false, ..place }
         }

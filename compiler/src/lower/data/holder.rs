@@ -8,6 +8,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::place::{Dim, Origin, Place, Tag};
 use super::tag::{tag_of_lengths, tag_word};
+use crate::checks::Check;
 use crate::lower::builder::{Addr, Builder, Message, Test, Val, ZERO, ZEROS};
 use crate::lower::checks;
 use crate::typed::{Indirection, Type};
@@ -113,7 +114,7 @@ pub fn contents(bx: &Builder, holder: &Holder) -> Place {
 
 pub fn checked_contents(bx: &Builder, holder: &Holder) -> Place {
     let place = contents(bx, holder);
-    bx.check(place.presence(), holder.no_data());
+    bx.check(Check::Pointers, place.presence(), holder.no_data());
     checks::check_not_dangling(bx, holder, place.addr.base);
     Place { nullable: false, ..place }
 }

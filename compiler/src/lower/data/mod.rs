@@ -10,6 +10,7 @@ mod declaration;
 mod designator;
 mod holder;
 mod host;
+mod passing;
 mod place;
 mod statics;
 mod subscript;
@@ -31,6 +32,7 @@ pub use holder::{
     point_at, ranked_word, set_holder_word,
 };
 pub use host::{Captured, HostFrame, export, import};
+pub use passing::{Leeway, has_wary_twin, passed_on};
 pub use place::{
     Dim, Entity, Item, Origin, Place, Tag, UNBOUNDED, bounds_of, dense_array, dense_dims, element_at, element_count,
     is_contiguous, read, select_place, value_of, write,

@@ -43,7 +43,7 @@ pub fn build_initializer(cx: &Context, variables: &[VarId]) -> String {
             (Entity::Holder(_), None) => {}
             (Entity::Data(place), Some(value)) => initialize_static(cx, &place, value, variable.constant),
             (Entity::Data(place), None) if variable.data.is_empty() => {
-                checks::mark_static_undefined(cx, variable, &place);
+                checks::mark_static_undefined(cx, id, &place);
                 if cx.plan.has(place.ty, Traits::DEFAULTS) {
                     object::initialize(cx, &place);
                 }

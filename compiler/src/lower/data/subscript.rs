@@ -5,8 +5,10 @@ use fvm_vm::bytecode::{Class, CompareOp, ElementAccess, ElementChecks, Instr, Wi
 use super::declaration::{component_of, size_of};
 use super::designator::{is_holder, present_holder, whole};
 use super::holder::{Holder, holder_tag, unit_stride};
+use super::passing::Leeway;
 use super::place::{Dim, Entity, Place, Tag, UNBOUNDED, upper_bound};
 use super::temporary::total_bytes;
+use crate::checks::Check;
 use crate::lower::builder::{Addr, Builder, Message, ONE, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::{array, checks, scalar};
@@ -17,23 +19,33 @@ const OUT_OF_BOUNDS: &str = "index {0} is outside the bounds {1}:{2} of dimensio
 const BELOW_BOUND: &str = "index {0} is below the lower bound {1} of dimension {dim} of `{name}`";
 const OUTSIDE_STRING: &str = "substring position {0} is outside the bounds {1}:{2} of `{name}`";
 
-pub(super) fn subscripted(cx: &Context, base: &Expr, subscripts: &[Subscript]) -> Place {
-    let name = if cx.checking() { name_of(cx.program, base) } else { String::new() };
+fn checked_name(bx: &Builder, base: &Expr) -> String {
+    if bx.checks(Check::Bounds) { name_of(bx.program, base) } else { String::new() }
+}
+
+/// With `leeway`, the place is only passed on.
+pub(super) fn subscripted(cx: &Context, base: &Expr, subscripts: &[Subscript], leeway: Option<&Leeway>) -> Place {
+    let name = checked_name(cx, base);
     if let ExprKind::Component(parent, index) = &base.kind
         && parent.rank > 0
     {
         let outer = whole(cx, parent);
         if let Entity::Data(inner) = component_of(cx, &outer, *index, "") {
-            return section_of(cx, &inner, subscripts, &name).with_dims(outer.dims, false).rebased();
+            return section_of(cx, &inner, subscripts, &name, None).with_dims(outer.dims, false).rebased();
         }
     }
     let scalars =
         subscripts.iter().all(|subscript| matches!(subscript, Subscript::At(at) if array::is_scalar_here(cx, at)));
-    let may_dangle = cx.checks_all() && walk::indirection_of(cx.program, base) == Indirection::Pointer;
-    if scalars && is_holder(cx, base) && !may_dangle {
+    let may_dangle = cx.checks(Check::Dangling) && walk::indirection_of(cx.program, base) == Indirection::Pointer;
+    // One instruction makes both checks or neither.
+    let is_plain = match cx.enforces(Check::Bounds) {
+        true => leeway.is_none(),
+        false => !cx.checks(Check::Bounds) && !cx.checks(Check::Pointers),
+    };
+    if scalars && is_holder(cx, base) && !may_dangle && is_plain {
         return held_element(cx, &present_holder(cx, base), subscripts);
     }
-    let mut array = whole(cx, base);
+    let mut array = leeway.map_or_else(|| whole(cx, base), |leeway| leeway.array(cx, base));
     if is_legacy_assumed_size(cx, base)
         && let Some(last) = array.dims.last_mut()
         && !matches!(subscripts.last(), Some(Subscript::Range { last: None, .. }))
@@ -46,7 +58,7 @@ pub(super) fn subscripted(cx: &Context, base: &Expr, subscripts: &[Subscript]) -
     {
         last.extent = usable;
     }
-    section_of(cx, &array, subscripts, &name)
+    section_of(cx, &array, subscripts, &name, leeway)
 }
 
 /// Before `*`, a last upper bound of 1 said that a dummy's size is unknown.
@@ -60,9 +72,11 @@ pub fn is_legacy_assumed_size(bx: &Builder, expr: &Expr) -> bool {
 fn held_element(cx: &Context, holder: &Holder, subscripts: &[Subscript]) -> Place {
     let at = |subscript: &Subscript| if let Subscript::At(at) = subscript { scalar::int(cx, at) } else { ZERO };
     let subscripts: Vec<Val> = subscripts.iter().map(at).collect();
-    let checks = cx.checking().then(|| ElementChecks {
-        no_data: cx.message(holder.no_data(), 0),
-        subscripts: (1..=holder.rank).map(|dim| cx.message(Message::new(OUT_OF_BOUNDS, &holder.name), dim)).collect(),
+    let checks = cx.checks(Check::Bounds).then(|| ElementChecks {
+        no_data: cx.optional_message(holder.no_data(), 0),
+        subscripts: (1..=holder.rank)
+            .map(|dim| cx.optional_message(Message::new(OUT_OF_BOUNDS, &holder.name), dim))
+            .collect(),
     });
     let (descriptor, offset) = cx.split(holder.addr);
     let alias = cx.alias(holder.origin.reference());
@@ -73,21 +87,39 @@ fn held_element(cx: &Context, holder: &Holder, subscripts: &[Subscript]) -> Plac
     Place::scalar(holder.ty, address.into(), holder_tag(cx, holder), holder.data_origin())
 }
 
-/// `addr` moved to `index` in a dimension, checked against its bounds.
-fn indexed(bx: &Builder, addr: Addr, index: Val, dim: &Dim, message: Message, dimension: usize) -> Addr {
-    let inside = match (index, dim.lower, dim.extent) {
+fn is_inside(bx: &Builder, index: Val, dim: &Dim) -> Test {
+    Test(CompareOp::LtUnsigned, bx.sub(index, dim.lower), dim.extent)
+}
+
+fn is_surely_inside(index: Val, dim: &Dim) -> bool {
+    match (index, dim.lower, dim.extent) {
         (Val::Int(index), Val::Int(lower), Val::Int(extent)) => (index.wrapping_sub(lower) as u64) < extent as u64,
         _ => false,
-    };
-    if inside || !bx.checking() {
-        return match (dim.lower, dim.stride) {
-            (Val::Int(lower), Val::Int(stride)) => {
-                bx.step(addr.plus(lower.wrapping_mul(stride).wrapping_neg()), index, dim.stride)
-            }
-            _ => bx.step(addr, bx.sub(index, dim.lower), dim.stride),
-        };
+    }
+}
+
+/// `addr` moved to `index` in a dimension.
+fn stepped(bx: &Builder, addr: Addr, index: Val, dim: &Dim) -> Addr {
+    match (dim.lower, dim.stride) {
+        (Val::Int(lower), Val::Int(stride)) => {
+            bx.step(addr.plus(lower.wrapping_mul(stride).wrapping_neg()), index, dim.stride)
+        }
+        _ => bx.step(addr, bx.sub(index, dim.lower), dim.stride),
+    }
+}
+
+/// The same, checked against its bounds.
+fn indexed(bx: &Builder, addr: Addr, index: Val, dim: &Dim, message: Message, dimension: usize) -> Addr {
+    if is_surely_inside(index, dim) || !bx.checks(Check::Bounds) {
+        return stepped(bx, addr, index, dim);
     }
     let message = if dim.extent == UNBOUNDED { Message::new(BELOW_BOUND, message.name) } else { message };
+    if !bx.enforces(Check::Bounds) {
+        bx.when(is_inside(bx, index, dim).negated(), || {
+            bx.warn(message, dimension, [index, dim.lower, upper_bound(bx, dim)])
+        });
+        return stepped(bx, addr, index, dim);
+    }
     let base = bx.define(Class::Int, |dst| Instr::Index {
         dst,
         base: bx.reg(addr.base),
@@ -95,20 +127,15 @@ fn indexed(bx: &Builder, addr: Addr, index: Val, dim: &Dim, message: Message, di
         lower: bx.reg(dim.lower),
         extent: bx.reg(dim.extent),
         stride: bx.reg(dim.stride),
-        check: bx.message(message, dimension),
+        check: bx.optional_message(message, dimension),
     });
     Addr { base, offset: addr.offset }
 }
 
 /// Stops the program if a range with elements has an end outside the dimension.
 fn check_ends(bx: &Builder, count: Val, ends: [Option<Val>; 2], dim: &Dim, message: Message, dimension: usize) {
-    if !bx.checking() {
-        return;
-    }
-    let inside = |end: Val| Test(CompareOp::LtUnsigned, bx.sub(end, dim.lower), dim.extent);
-    let constant = |end: Val| [end, dim.lower, dim.extent].iter().all(|value| value.as_int().is_some());
-    let ends: Vec<Val> =
-        ends.into_iter().flatten().filter(|&end| !constant(end) || inside(end).known() != Some(true)).collect();
+    let is_doubtful = |end: &Val| bx.checks(Check::Bounds) && !is_surely_inside(*end, dim);
+    let ends: Vec<Val> = ends.into_iter().flatten().filter(is_doubtful).collect();
     if !ends.is_empty() {
         bx.when(Test::lt(ZERO, count), || {
             ends.iter().for_each(|&end| _ = indexed(bx, ZERO.into(), end, dim, message, dimension));
@@ -116,9 +143,9 @@ fn check_ends(bx: &Builder, count: Val, ends: [Option<Val>; 2], dim: &Dim, messa
     }
 }
 
-fn section_of(cx: &Context, array: &Place, subscripts: &[Subscript], name: &str) -> Place {
+fn section_of(cx: &Context, array: &Place, subscripts: &[Subscript], name: &str, leeway: Option<&Leeway>) -> Place {
     let message = Message::new(OUT_OF_BOUNDS, name);
-    let (mut addr, mut dims, mut scalars) = (array.addr, Vec::new(), Vec::new());
+    let (mut addr, mut dims, mut scalars, mut ends) = (array.addr, Vec::new(), Vec::new(), Vec::new());
     // Contiguous while whole dimensions are followed by at most one partial one, and then by scalars.
     let (mut contiguous, mut closed) = (array.contiguous, false);
     for ((subscript, dim), dimension) in subscripts.iter().zip(&array.dims).zip(1..) {
@@ -136,7 +163,11 @@ fn section_of(cx: &Context, array: &Place, subscripts: &[Subscript], name: &str)
                 let [first, last, step] =
                     [first, last, step].map(|part| part.as_deref().map(|part| scalar::int(cx, part)));
                 let step = step.unwrap_or(ONE);
-                cx.check(Test::nonzero(step), Message::new("a section of `{name}` has a stride of zero", name));
+                cx.check(
+                    Check::Bounds,
+                    Test::nonzero(step),
+                    Message::new("a section of `{name}` has a stride of zero", name),
+                );
                 let whole = first.is_none() && last.is_none() && step == ONE;
                 let start = first.unwrap_or(dim.lower);
                 let count = match gap {
@@ -146,10 +177,13 @@ fn section_of(cx: &Context, array: &Place, subscripts: &[Subscript], name: &str)
                 };
                 let end = match step {
                     ONE | Val::Int(-1) => last,
-                    _ if cx.checking() => Some(cx.add(start, cx.mul(cx.sub(count, ONE), step))),
+                    _ if cx.checks(Check::Bounds) => Some(cx.add(start, cx.mul(cx.sub(count, ONE), step))),
                     _ => None,
                 };
-                check_ends(cx, count, [first, end], dim, message, dimension);
+                match leeway {
+                    None => check_ends(cx, count, [first, end], dim, message, dimension),
+                    Some(_) => ends.extend([first, end].into_iter().flatten().map(|end| (end, dim, dimension))),
+                }
                 addr = cx.step(addr, cx.sub(start, dim.lower), dim.stride);
                 dims.push(Dim::new(ONE, count, cx.snapshot(cx.mul(dim.stride, step))));
                 contiguous &= !closed && step == ONE;
@@ -159,9 +193,19 @@ fn section_of(cx: &Context, array: &Place, subscripts: &[Subscript], name: &str)
     }
     // Outermost first, so that the steps which an inner loop does not change can leave it.
     for &(index, dim, dimension) in scalars.iter().rev() {
-        addr = indexed(cx, addr, index, dim, message, dimension);
+        addr = match leeway {
+            None => indexed(cx, addr, index, dim, message, dimension),
+            Some(_) => stepped(cx, addr, index, dim),
+        };
     }
-    array.at(addr).with_dims(dims, contiguous)
+    let section = array.at(addr).with_dims(dims, contiguous);
+    if let Some(leeway) = leeway {
+        for (index, dim, dimension) in scalars.into_iter().chain(ends).filter(|it| !is_surely_inside(it.0, it.1)) {
+            let refuse = || _ = indexed(cx, ZERO.into(), index, dim, message, dimension);
+            leeway.unless(cx, is_inside(cx, index, dim), &section, (index, dim), refuse);
+        }
+    }
+    section
 }
 
 fn gathered_dim(cx: &Context, vector: &Expr, dim: &Dim, message: Message, dimension: usize) -> Dim {
@@ -177,7 +221,7 @@ fn gathered_dim(cx: &Context, vector: &Expr, dim: &Dim, message: Message, dimens
 
 pub(super) fn substring_of(cx: &Context, base: &Expr, first: Option<&Expr>, last: Option<&Expr>) -> Place {
     let string = whole(cx, base);
-    let name = if cx.checking() { name_of(cx.program, base) } else { String::new() };
+    let name = checked_name(cx, base);
     let message = Message::new(OUTSIDE_STRING, &name);
     let dim = Dim::new(ONE, string.length(), size_of(cx, string.ty, &Tag::Length(ONE)));
     let (addr, length) = match (first, last) {

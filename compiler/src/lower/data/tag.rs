@@ -4,6 +4,7 @@ use fvm_vm::bytecode::{Class, Instr};
 
 use super::declaration::size_of;
 use super::place::{Place, Tag};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Message, Test, Val, ZERO};
 use crate::typed::{Expr, Length, Type, walk};
 
@@ -80,11 +81,11 @@ pub fn tag_from_word(bx: &Builder, ty: Type, word: Val) -> Tag {
 
 /// Stops the program unless an object has the LEN values that `wanted` states.
 pub fn check_lengths(bx: &Builder, ty: Type, wanted: &[Option<Val>], actual: &Tag) {
-    let Some(id) = ty.derived().filter(|_| bx.checking()) else { return };
+    let Some(id) = ty.derived().filter(|_| bx.checks(Check::Shapes)) else { return };
     for (index, (wanted, name)) in wanted.iter().zip(&bx.program[id].lengths).enumerate() {
         if let Some(wanted) = wanted {
             let text = "length parameter `{name}` is {1} where {0} is required";
-            bx.check(Test::eq(*wanted, length_of(bx, actual, index)), Message::new(text, name));
+            bx.check(Check::Shapes, Test::eq(*wanted, length_of(bx, actual, index)), Message::new(text, name));
         }
     }
 }

@@ -4,6 +4,7 @@ use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp};
 use fvm_vm::native::Ordered;
 
 use super::{optional, required};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, ONE, Parts, Test, Val, ZERO, in_registers, single, zero_of};
 use crate::lower::checks;
 use crate::lower::context::Context;
@@ -40,6 +41,7 @@ pub(super) fn elemental_function(cx: &Context, intrinsic: Intrinsic, args: &[Opt
                 arg => Some(arg.map_or_else(|| zero_of(first.ty), |arg| scalar::value(cx, arg))),
             };
             let values: Vec<Parts> = intrinsic.parameters().enumerate().filter_map(value).collect();
+            checks::check_bit_arguments(cx, intrinsic, ty, first.ty, &values);
             let inline = match first.ty {
                 Type::Integer(kind @ ..=8) => on_integers(cx, intrinsic, kind, &values, ty),
                 _ => None,
@@ -204,7 +206,7 @@ fn on_numbers(
     };
     Some(match intrinsic {
         Abs => {
-            if bx.checks_all() && matches!(ty, Type::Integer(_)) {
+            if bx.checks(Check::Overflow) && matches!(ty, Type::Integer(_)) {
                 scalar::negate(bx, ty, x);
             }
             scalar::absolute(bx, ty, x)

@@ -9,8 +9,9 @@ use super::item::{growing_item, library_item};
 use crate::lower::builder::{Builder, Mark, Message, Test, Val, ZERO, in_registers, widths};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Place};
+use crate::lower::plan::Traits;
 use crate::lower::{array, call, checks, control, scalar};
-use crate::typed::{Expr, Format, Io, IoItem, IoKind, Type, walk};
+use crate::typed::{Expr, ExprKind, Format, Io, IoItem, IoKind, Type, walk};
 
 fn statement_of(kind: IoKind) -> Statement {
     match kind {
@@ -125,8 +126,18 @@ fn assigned_format(cx: &Context, variable: &Expr, formats: &[(i64, Expr)]) -> [V
 fn io_items(cx: &Context, io: &Io, items: &[IoItem], end: Mark, in_loop: bool) {
     let survives =
         [io.err, io.end, io.eor].iter().any(Option::is_some) || io.specifiers.iter().any(|it| it.0 == "iostat");
+    let is_finalized = |part: &Expr| matches!(part.kind, ExprKind::Call(_)) && cx.plan.has(part.ty, Traits::FINAL);
+    let outlives = |item: &IoItem| matches!(item, IoItem::Value(value) if walk::contains(value, is_finalized));
+    // A function's result is finalized after the statement, so no jump may pass over the making of one.
+    let keeps_results = io.kind == IoKind::Write && !in_loop && items.iter().any(outlives);
     for (item, number) in items.iter().zip(1..) {
         match item {
+            IoItem::Value(value) if keeps_results => _ = io_value(cx, io, value),
+            IoItem::Loop(..) if keeps_results => {
+                let next = cx.mark();
+                io_items(cx, io, std::slice::from_ref(item), next, false);
+                cx.place_mark(next);
+            }
             IoItem::Loop(range, items) => cx.isolated(|| {
                 let control = cx.scoped(|| control::loop_control(cx, range));
                 control::implied_loop(cx, range.variable, &control, || io_items(cx, io, items, end, true));

@@ -134,6 +134,9 @@ fn allocate_object(
     let bytes = data::guarded_bytes(cx, element_bytes, &new.extents());
     let fill = |address| {
         let new = hold(cx, holder, &new, address);
+        if holder.pointer {
+            checks::note_allocated_target(cx, &new);
+        }
         match (model, example) {
             (Model::Source(expr), Some(source)) => {
                 if source.rank() > 0 {
@@ -174,7 +177,8 @@ pub fn deallocate_statement(cx: &Context, objects: &[Expr], status: &Status) {
 
 fn deallocate_object(cx: &Context, holder: &Holder, report: Option<&Report>) {
     let address = data::holder_address(cx, holder);
-    let is_block = || Test::nonzero(cx.define(Class::Int, |dst| Instr::IsAllocation { dst, address: cx.reg(address) }));
+    let is_block = || checks::is_block(cx, address);
+    let rules = || if holder.pointer { checks::deallocation_rules(cx, holder, address) } else { Vec::new() };
     let Some(report) = report else {
         let text = match holder.pointer {
             true => "cannot deallocate `{name}`: the pointer is not associated",
@@ -182,12 +186,14 @@ fn deallocate_object(cx: &Context, holder: &Holder, report: Option<&Report>) {
         };
         cx.require(Test::nonzero(address), Message::new(text, &holder.name), 0);
         checks::check_not_dangling(cx, holder, address);
-        if holder.pointer && cx.plan.has(holder.ty, Traits::MANAGED) {
+        if holder.pointer && (cx.plan.has(holder.ty, Traits::MANAGED) || cx.plan.marks_blocks) {
             cx.require(is_block(), Message::new(NOT_A_BLOCK, &holder.name), 0);
         }
+        rules().into_iter().for_each(|(check, test, text)| cx.check(check, test, Message::new(text, &holder.name)));
         return deallocate(cx, holder, Ending::Finalize);
     };
-    let allocated = if holder.pointer { is_block() } else { Test::nonzero(address) };
+    let may_be_freed = || cx.truth(rules().into_iter().fold(Test::ALWAYS, |all, (_, test, _)| cx.both(all, test)));
+    let allocated = Test::nonzero(if holder.pointer { cx.value_if(is_block(), ZERO, may_be_freed) } else { address });
     attempt(cx, allocated, report, NOT_ALLOCATED, || deallocate(cx, holder, Ending::Finalize));
 }
 

@@ -8,6 +8,7 @@ use super::component_assignment::{Specifics, assign_intrinsic, assigns_by_compon
 use super::lifecycle::{Ending, deep_copy, duplicate, end_life, initialize};
 use super::pointer::associate;
 use super::reallocate::{allocate_copy, assign_allocatable};
+use crate::checks::Check;
 use crate::lower::array::{self, ArrayLoop, Mask};
 use crate::lower::builder::{Builder, Cleanup, ONE, Parts, Test, Val, in_registers};
 use crate::lower::context::Context;
@@ -90,7 +91,7 @@ fn is_flat_constructor(cx: &Context, to: &Place, constructor: &Expr, values: &[O
     };
     let components = &cx.program[id].components;
     let is_complete = values.len() == components.len() && components.iter().zip(values).all(is_number);
-    is_complete && cx.bound_item(constructor).is_none() && !cx.checks_all()
+    is_complete && cx.bound_item(constructor).is_none() && !cx.tracks(Check::Undefined)
 }
 
 pub(super) fn is_managed(bx: &Builder, ty: Type, specifics: &Specifics) -> bool {
@@ -99,8 +100,16 @@ pub(super) fn is_managed(bx: &Builder, ty: Type, specifics: &Specifics) -> bool 
 
 /// Gives an undefined scalar the value of a scalar expression.
 pub fn put(cx: &Context, to: &Place, value: &Expr) {
-    let unbound = cx.bound_item(value).is_none();
+    let item = cx.bound_item(value);
+    let unbound = item.is_none();
     match &value.kind {
+        // Copying the elements of an array is not reading them.
+        _ if let Some(Item::Place(from)) = &item
+            && cx.tracks(Check::Undefined)
+            && (value.rank > 0 && from.ty == to.ty && to.ty.derived().is_none() && !to.ty.is_polymorphic()) =>
+        {
+            array::copy_elements(cx, to, from);
+        }
         _ if in_registers(to.ty) => {
             let value = scalar::value(cx, value);
             checks::note_defined(cx, to.ty, &value);

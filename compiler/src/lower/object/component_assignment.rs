@@ -23,7 +23,7 @@ pub(super) fn assigns_by_component(bx: &Builder, ty: Type, specifics: &Specifics
         || (ty.derived().is_some() && specifics.as_ref().is_some_and(|it| !it.is_empty()))
 }
 
-/// Assigns one scalar to another that it does not overlap. `live` is 0 if `to` was only just initialized.
+/// Assigns one scalar to another that it does not overlap. `live` is 0 if `to` is not to be finalized.
 pub(super) fn assign_intrinsic(bx: &Builder, to: &Place, from: &Place, live: Val, specifics: &Specifics) {
     match to.ty {
         ty if ty.is_polymorphic() && bx.plan.has(ty, Traits::NESTED_ASSIGNMENT) => {
@@ -50,25 +50,52 @@ pub fn build_component_assignment(cx: &Context, id: TypeId, specifics: &Specific
     let [address, tag, from, live] = [(); 4].map(|()| cx.parameter());
     let to = given_object(cx, Type::Derived(id), address, tag);
     cx.scoped(|| {
-        for level in cx.plan.lineage(Some(id)).filter(|&level| !cx.program[level].finals.is_empty()) {
-            cx.when(Test::nonzero(live), || call_final(cx, level, &data::viewed_as(cx, &to, Type::Derived(level))));
-        }
-        assign_components(cx, id, &to, &to.at(from.into()), live, specifics);
+        cx.when(Test::nonzero(live), || call_finals(cx, &to));
+        assign_components(cx, id, &to, &to.at(from.into()), specifics);
     });
     cx.return_values(&[]);
     format!("assign {}", cx.program[id].name)
 }
 
-fn assign_components(cx: &Context, id: TypeId, to: &Place, from: &Place, live: Val, specifics: &Specifics) {
+/// Finalizes an object and the components that lie in it, but leaves what they own for the assignments to deal with.
+fn call_finals(cx: &Context, object: &Place) {
+    for id in cx.plan.lineage(object.ty.derived()).take_while(|&id| cx.plan.has(Type::Derived(id), Traits::FINAL)) {
+        let part = data::viewed_as(cx, object, Type::Derived(id));
+        call_final(cx, id, &part);
+        array::for_each_element(cx, &part, |element| {
+            data::for_each_component(cx, element, cx.plan.inherited_components(id), |_, entity| {
+                if let Entity::Data(component) = entity {
+                    call_finals(cx, &component);
+                }
+            });
+        });
+    }
+}
+
+/// Deallocates what an object owns, after [`call_finals`].
+fn deallocate_parts(bx: &Builder, object: &Place) {
+    if !bx.plan.has(object.ty, Traits::FINAL) || object.ty.is_polymorphic() {
+        return end_life(bx, object, Ending::Release);
+    }
+    array::for_each_element(bx, object, |element| {
+        data::for_each_component(bx, element, 0, |_, entity| match entity {
+            Entity::Data(component) => deallocate_parts(bx, &component),
+            Entity::Holder(holder) if holder.pointer => {}
+            Entity::Holder(holder) => deallocate_if_allocated(bx, &holder, Ending::Finalize),
+        });
+    });
+}
+
+fn assign_components(cx: &Context, id: TypeId, to: &Place, from: &Place, specifics: &Specifics) {
     if let Some(parent) = cx.program[id].parent {
         let [to, from] = [to, from].map(|whole| data::viewed_as(cx, whole, Type::Derived(parent)));
         if !call_assignment(cx, &to, &from, specifics) {
-            assign_components(cx, parent, &to, &from, live, specifics);
+            assign_components(cx, parent, &to, &from, specifics);
         }
     }
     for (index, component) in cx.program[id].components.iter().enumerate().skip(cx.plan.inherited_components(id)) {
         cx.isolated(|| match [to, from].map(|whole| data::component_of(cx, whole, index, &component.name)) {
-            [Entity::Data(to), Entity::Data(from)] => assign_component(cx, &to, &from, live, specifics),
+            [Entity::Data(to), Entity::Data(from)] => assign_component(cx, &to, &from, specifics),
             [Entity::Holder(to), Entity::Holder(from)] if to.pointer => data::copy_holder(cx, &to, &from),
             [Entity::Holder(to), Entity::Holder(from)] => {
                 deallocate_if_allocated(cx, &to, Ending::Finalize);
@@ -77,7 +104,7 @@ fn assign_components(cx: &Context, id: TypeId, to: &Place, from: &Place, live: V
                     let source = Place { nullable: false, ..source.clone() };
                     let object = allocate_like(cx, &to, &source);
                     initialize(cx, &object);
-                    assign_component(cx, &object, &source, ZERO, specifics);
+                    assign_component(cx, &object, &source, specifics);
                 });
             }
             _ => {}
@@ -85,13 +112,16 @@ fn assign_components(cx: &Context, id: TypeId, to: &Place, from: &Place, live: V
     }
 }
 
-fn assign_component(cx: &Context, to: &Place, from: &Place, live: Val, specifics: &Specifics) {
+fn assign_component(cx: &Context, to: &Place, from: &Place, specifics: &Specifics) {
     if call_assignment(cx, to, from, specifics) {
         return;
     }
     match assigns_by_component(cx, to.ty, specifics) {
-        true => array::for_each_pair(cx, to, from, |to, from| assign_intrinsic(cx, to, from, live, specifics)),
-        false => overwrite(cx, to, from, live),
+        true => array::for_each_pair(cx, to, from, |to, from| assign_intrinsic(cx, to, from, ZERO, specifics)),
+        false => {
+            deallocate_parts(cx, to);
+            overwrite(cx, to, from, ZERO);
+        }
     }
 }
 

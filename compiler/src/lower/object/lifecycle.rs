@@ -9,6 +9,7 @@ use fvm_vm::bytecode::{Instr, Root, SiteKind};
 use super::assign::construct;
 use super::component_assignment::assign_intrinsic;
 use super::pointer::associate;
+use crate::checks::Check;
 use crate::lower::array;
 use crate::lower::builder::{Builder, Cleanup, Test, Val, ZERO};
 use crate::lower::call::{self, Actual};
@@ -104,7 +105,8 @@ pub fn initialize(bx: &Builder, place: &Place) {
     if !bx.plan.has(place.ty, Traits::INITIALIZED) {
         return;
     }
-    if place.rank() > 0 && place.contiguous && !bx.plan.has(place.ty, Traits::DEFAULTS) && !bx.checks_all() {
+    if place.rank() > 0 && place.contiguous && !bx.plan.has(place.ty, Traits::DEFAULTS) && !bx.tracks(Check::Undefined)
+    {
         return bx.fill_bytes(
             place.addr,
             0,
@@ -129,8 +131,11 @@ pub fn deep_copy(bx: &Builder, place: &Place) -> Place {
 }
 
 pub fn end_life(bx: &Builder, place: &Place, ending: Ending) {
-    if ending == Ending::Finalize && bx.plan.has(place.ty, Traits::FINAL) && !place.is_gathered() {
-        operate(bx, Operation::Destroy(place.rank() as u8), place, &[]);
+    if ending == Ending::Finalize && bx.plan.has(place.ty, Traits::FINAL) {
+        // No descriptor can describe a section with vector subscripts.
+        let dense = place.is_gathered().then(|| array::packed(bx, place));
+        operate(bx, Operation::Destroy(place.rank() as u8), dense.as_ref().unwrap_or(place), &[]);
+        dense.iter().for_each(|dense| array::copy_elements(bx, place, dense));
     } else if bx.plan.has(place.ty, Traits::OWNS) {
         array::for_each_element(bx, place, |element| operate(bx, Operation::Release, element, &[]));
     }

@@ -4,6 +4,7 @@ use fvm_vm::bytecode::Root;
 use fvm_vm::bytecode::layout::ADDRESS;
 
 use super::allocate::model_for;
+use crate::checks::Check;
 use crate::lower::builder::{Message, ONE, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Holder, Origin, Place, Ranked, Tag};
@@ -33,14 +34,18 @@ fn associate_with_bounds(cx: &Context, pointer: &Holder, target: &Expr, bounds: 
         return data::set_holder_word(cx, pointer, ADDRESS, call::procedure_value(cx, target));
     }
     let mut object = data::whole_or_null(cx, target);
-    if !pointer.lengths.is_empty() && cx.checking() {
+    if !pointer.lengths.is_empty() && cx.checks(Check::Shapes) {
         cx.when(object.presence(), || match (pointer.ty, pointer.lengths[0]) {
             (Type::Character(_), Some(length)) => {
                 let text = "pointer `{name}` has length {0}, and its target has length {1}";
-                cx.check(Test::eq(length, object.length()), Message::new(text, &pointer.name));
+                cx.check(Check::Shapes, Test::eq(length, object.length()), Message::new(text, &pointer.name));
             }
             _ => data::check_lengths(cx, pointer.ty, &pointer.lengths, &object.tag),
         });
+    }
+    checks::check_contiguous_target(cx, pointer, &object);
+    if walk::indirection_of(cx.program, target) == Indirection::Allocatable {
+        checks::note_borrowed(cx, &object);
     }
     let lower: Vec<Val> = bounds.iter().map(|(lower, _)| data::specification(cx, lower)).collect();
     if bounds.iter().any(|(_, upper)| upper.is_some()) {
@@ -51,6 +56,7 @@ fn associate_with_bounds(cx: &Context, pointer: &Holder, target: &Expr, bounds: 
         let remapped = object.with_dims(data::dense_dims(cx, stride, lower.iter().zip(bounds).map(extent)), false);
         let text = "pointer `{name}` is given {0} elements, and its target has only {1}";
         cx.check(
+            Check::Shapes,
             Test::le(data::element_count(cx, &remapped), data::element_count(cx, &object)),
             Message::new(text, &pointer.name),
         );
@@ -69,7 +75,7 @@ pub fn is_associated(cx: &Context, pointer: &Expr, target: Option<&Expr>) -> Tes
     }
     let holder =
         data::holder_or_null(cx, &data::holder_of(cx, pointer).unwrap_or_else(|| data::present_holder(cx, pointer)));
-    if cx.checks_all() {
+    if cx.checks(Check::Dangling) {
         let address = data::holder_address(cx, &holder);
         cx.when(Test::nonzero(address), || checks::check_not_dangling(cx, &holder, address));
     }
@@ -125,6 +131,7 @@ pub fn integers(cx: &Context, vector: &Expr, count: usize) -> Vec<Val> {
     let place = data::whole(cx, vector);
     let text = "`{name}` has {1} elements where {0} are needed";
     cx.check(
+        Check::Shapes,
         Test::le(Val::Int(count as i64), place.dims[0].extent),
         Message::new(text, &walk::name_of(cx.program, vector)),
     );

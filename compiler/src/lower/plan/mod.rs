@@ -11,18 +11,19 @@ mod traits;
 use std::sync::Arc;
 
 use fvm_vm::bytecode::{Position, Root};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 pub use convention::{Parameter, Passing, Returns, Signature};
-use overlays::origins_in_blocks;
+use overlays::{origins_in_blocks, valueless_members};
 use traits::TraitTable;
 pub use traits::Traits;
 
-use crate::lower::Options;
+use crate::checks::{Check, CheckSet};
 use crate::lower::data::Origin;
 use crate::lower::object::Operation;
+use crate::lower::{Options, Request};
 use crate::source::{SourceMap, Span};
-use crate::typed::{Definition, DerivedType, ProcId, Program, Type, TypeId, VarId};
+use crate::typed::{BlockId, Definition, DerivedType, ProcId, Program, Type, TypeId, VarId};
 
 pub struct Plan<'p> {
     pub program: &'p Program,
@@ -30,10 +31,15 @@ pub struct Plan<'p> {
     pub options: Options,
     /// The names of the host's functions, which take the place of C's.
     pub hosted: &'p [&'p str],
+    /// Heap blocks say in their headers how they may be deallocated.
+    pub marks_blocks: bool,
+    /// For each source file.
+    unchecked: Vec<bool>,
     traits: TraitTable,
     /// The number of each type's first component.
     first_components: HashMap<TypeId, u32>,
     overlays: HashMap<VarId, Origin>,
+    valueless: HashMap<BlockId, Vec<VarId>>,
 }
 
 /// A procedure of the bytecode, by what it is made from.
@@ -44,7 +50,12 @@ pub enum Job {
         procedure: ProcId,
         host: Option<ProcId>,
     },
-    /// The same, as a procedure value calls it.
+    /// The same, with a last parameter that says which arguments lie outside their arrays, and must not be used.
+    Wary {
+        procedure: ProcId,
+        host: Option<ProcId>,
+    },
+    /// A procedure, as a procedure value calls it.
     Adapter {
         procedure: ProcId,
         host: Option<ProcId>,
@@ -76,7 +87,7 @@ pub fn has_header(ty: Type) -> bool {
 }
 
 impl<'p> Plan<'p> {
-    pub fn new(program: &'p Program, sources: &'p SourceMap, options: Options, hosted: &'p [&'p str]) -> Self {
+    pub fn new(program: &'p Program, sources: &'p SourceMap, options: Options, request: &'p Request<'p>) -> Self {
         let mut next = 1;
         let number = |(id, ty): (TypeId, &DerivedType)| {
             next += ty.components.len() as u32;
@@ -84,7 +95,36 @@ impl<'p> Plan<'p> {
         };
         let first_components = program.types.iter().map(number).collect();
         let (traits, overlays) = (TraitTable::new(program), origins_in_blocks(program));
-        Self { program, sources, options, hosted, traits, first_components, overlays }
+        let unchecked: HashSet<&str> = request.unchecked.iter().copied().collect();
+        let unchecked = sources.files().iter().map(|file| unchecked.contains(file.name())).collect();
+        let marks_blocks = options.checks.has(Check::Dangling)
+            || (options.checks.has(Check::Pointers)
+                && !program.borrowing_pointers.is_disjoint(&program.deallocated_pointers));
+        let valueless = if options.checks.has(Check::Undefined) { valueless_members(program) } else { HashMap::new() };
+        let hosted = &request.hosted;
+        Self {
+            program,
+            sources,
+            options,
+            hosted,
+            marks_blocks,
+            unchecked,
+            traits,
+            first_components,
+            overlays,
+            valueless,
+        }
+    }
+
+    /// The checks that the procedure which starts here makes.
+    pub fn checks_at(&self, span: Span) -> CheckSet {
+        let is_unchecked = self.sources.locate(span).is_some_and(|at| self.unchecked[at.file_index]);
+        if is_unchecked { CheckSet::NONE } else { self.options.checks }
+    }
+
+    /// The variables to mark as undefined in a COMMON block or a group of equivalenced ones.
+    pub fn valueless_in(&self, block: BlockId) -> &[VarId] {
+        self.valueless.get(&block).map_or(&[], Vec::as_slice)
     }
 
     /// It is found sooner if it is on the line of `near`, or just after it.

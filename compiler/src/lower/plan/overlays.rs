@@ -1,7 +1,7 @@
 //! Which variables in COMMON and EQUIVALENCE may overlap.
 
 use fvm_vm::bytecode::Root;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use crate::lower::data::Origin;
 use crate::typed::{BlockId, Program, Storage, VarId, Variable, layout};
@@ -15,9 +15,7 @@ struct View {
     variable: VarId,
 }
 
-/// Variables in COMMON or EQUIVALENCE are as separate as any others when all who share their bytes
-/// agree on the type and extent. Those that overlap otherwise have one root.
-pub(super) fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
+fn sorted_views(program: &Program) -> Vec<View> {
     let view = |(variable, declared): (VarId, &Variable)| {
         let Storage::Block(block, start) = declared.storage else { return None };
         let size = layout::size(program, &declared.declaration).unwrap_or(u64::MAX);
@@ -25,6 +23,30 @@ pub(super) fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
     };
     let mut views: Vec<View> = program.variables.iter().filter_map(view).collect();
     views.sort_unstable();
+    views
+}
+
+/// For each block, variables that between them cover the bytes to which nothing gives a first value.
+pub(super) fn valueless_members(program: &Program) -> HashMap<BlockId, Vec<VarId>> {
+    let views = sorted_views(program);
+    let members = views.chunk_by(|a, b| a.block == b.block).map(|views| {
+        let initialized: HashSet<&VarId> = program[views[0].block].initialized.iter().collect();
+        let given: Vec<&View> = views.iter().filter(|view| initialized.contains(&view.variable)).collect();
+        let mut covered = 0;
+        let is_wanted = |view: &&View| {
+            let is_new = view.start >= covered && !given.iter().any(|it| it.start < view.end && view.start < it.end);
+            covered = if is_new { view.end } else { covered };
+            is_new && view.end != u64::MAX
+        };
+        (views[0].block, views.iter().filter(is_wanted).map(|view| view.variable).collect())
+    });
+    members.collect()
+}
+
+/// Variables in COMMON or EQUIVALENCE are as separate as any others when all who share their bytes
+/// agree on the type and extent. Those that overlap otherwise have one root.
+pub(super) fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
+    let views = sorted_views(program);
     let mut origins = HashMap::with_capacity(views.len());
     let mut rest = &views[..];
     while let Some(first) = rest.first() {

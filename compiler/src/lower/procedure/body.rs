@@ -4,7 +4,7 @@ use super::dummies::{bind_dummy, bind_result, bind_unused_dummy, receive, reset_
 use crate::lower::builder::{Builder, Cleanup, Mark, Message, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Entity, HostFrame};
-use crate::lower::plan::{Parameter, Returns, Signature};
+use crate::lower::plan::{Parameter, Passing, Returns, Signature};
 use crate::lower::{checks, control, scalar};
 use crate::typed::{Body, Definition, Expr, Label, ProcId, Storage, VarId};
 
@@ -17,9 +17,9 @@ pub struct Exit {
     label: Val,
 }
 
-pub(super) fn build_body(cx: &Context, id: ProcId, frame: Option<&HostFrame>) -> String {
+pub(super) fn build_body(cx: &Context, id: ProcId, frame: Option<&HostFrame>, is_wary: bool) -> String {
     match &cx.program[id].definition {
-        Definition::Body(body, entry) => build_subprogram(cx, id, body, *entry, frame),
+        Definition::Body(body, entry) => build_entry(cx, id, body, *entry, frame, is_wary),
         _ => refuse_undefined(cx, id),
     }
     cx.program[id].name.clone()
@@ -31,6 +31,10 @@ pub(super) fn refuse_undefined(cx: &Context, id: ProcId) {
 }
 
 pub(super) fn build_subprogram(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, frame: Option<&HostFrame>) {
+    build_entry(cx, id, body, entry, frame, false);
+}
+
+fn build_entry(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, frame: Option<&HostFrame>, is_wary: bool) {
     let procedure = &cx.program[id];
     let signature = Signature::direct(cx.program, id);
     let received = receive(cx, &signature);
@@ -41,8 +45,14 @@ pub(super) fn build_subprogram(cx: &Context, id: ProcId, body: &Body, entry: Opt
     } else if !is_main && procedure.host.is_none() && captured().next().is_some() {
         cx.set_link(cx.local(16));
     }
+    let strays = is_wary.then(|| cx.parameter());
     cx.locate(procedure.span);
     cx.open_scope();
+    for (mask, parameter) in strays.iter().flat_map(|&mask| signature.parameters.iter().map(move |it| (mask, it))) {
+        if matches!(parameter.passing, Passing::Address | Passing::Descriptor) {
+            cx.set_stray(parameter.variable, cx.cell(cx.and(mask, Val::Int(1 << parameter.position))));
+        }
+    }
     if body.uses_float_status && !is_main {
         cx.defer(Cleanup::FloatStatus(cx.cell(cx.native_int(fvm_vm::native::Support::EnterIeee, &[]))));
     }

@@ -2,6 +2,7 @@
 
 use fvm_vm::bytecode::Root;
 
+use crate::checks::Check;
 use crate::lower::builder::{
     Builder, Cleanup, Message, ONE, Parts, Test, Val, ZERO, ZEROS, classes, in_registers, single,
 };
@@ -138,7 +139,9 @@ fn explicit_dummy(cx: &Context, variable: &Variable, address: Val, hidden: Val, 
     if is_text && !all_assumed && variable.storage == Storage::Dummy && first.length() != ONE {
         let text = "argument `{name}` is declared with length {0}, but is given only {1} characters";
         let fits = Test::le(first.length(), hidden);
-        cx.blaming_caller(|| cx.when(first.presence(), || cx.check(fits, Message::new(text, &variable.name))));
+        cx.blaming_caller(|| {
+            cx.when(first.presence(), || cx.check(Check::Shapes, fits, Message::new(text, &variable.name)))
+        });
     }
     if spec.ty.is_polymorphic() {
         first.tag = given;
@@ -188,7 +191,7 @@ pub(super) fn reset_output(bx: &Builder, id: VarId) {
             });
         }
         Binding::Entity(Entity::Data(place)) if !matches!(variable.declaration.shape, Shape::AssumedSize(..)) => {
-            let needed = bx.checks_all() || bx.plan.has(place.ty, Traits::MANAGED | Traits::DEFAULTS);
+            let needed = bx.tracks(Check::Undefined) || bx.plan.has(place.ty, Traits::MANAGED | Traits::DEFAULTS);
             bx.when(if needed { place.presence() } else { Test::ALWAYS.negated() }, || {
                 let place = Place { nullable: false, ..place.clone() };
                 object::end_life(bx, &place, Ending::Finalize);

@@ -21,14 +21,19 @@ use crate::lower::{io, object};
 /// An internal procedure is given the `frame` that came with its host's requests.
 pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Procedure, Requests) {
     let host = match *job {
-        Job::Body { procedure, host } => host.or(Some(procedure)),
+        Job::Body { procedure, host } | Job::Wary { procedure, host } => host.or(Some(procedure)),
         Job::Adapter { host, .. } => host,
         _ => None,
     };
-    let builder = Builder::new(plan, host);
+    let written = match *job {
+        Job::Body { procedure, .. } | Job::Wary { procedure, .. } => Some(plan.program[procedure].span),
+        _ => None,
+    };
+    let builder = Builder::new(plan, host).with_checks(plan.checks_at(written.unwrap_or_default()));
     let cx = &Context::new(&builder);
     let name = match job {
-        Job::Body { procedure, .. } => build_body(cx, *procedure, frame),
+        Job::Body { procedure, .. } => build_body(cx, *procedure, frame, false),
+        Job::Wary { procedure, .. } => build_body(cx, *procedure, frame, true),
         Job::Adapter { procedure, .. } => build_adapter(cx, *procedure),
         Job::Forward(procedure) => build_forwarder(cx, *procedure),
         Job::CallPointer(interface) => build_pointer_call(cx, *interface),
@@ -43,7 +48,7 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
             "initialization".into()
         }
     };
-    let written = if let Job::Body { procedure, .. } = *job { Some(plan.program[procedure].span) } else { None };
+
     let span = written.unwrap_or(builder.span());
     let (procedure, requests) = builder.finish(name, span);
     (bc::Procedure { synthetic: written.is_none(), ..procedure }, requests)

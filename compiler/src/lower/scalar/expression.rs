@@ -7,7 +7,7 @@ use crate::lower::call::{self, Outcome};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Item, Place, constant_parts, tag_of_lengths};
 use crate::lower::object::{self, Ending};
-use crate::lower::{array, checks, intrinsics, with_stack};
+use crate::lower::{array, checks, intrinsics};
 use crate::typed::{Expr, ExprKind, Operator, Type, VarId, walk};
 
 pub fn item(cx: &Context, expr: &Expr) -> Item {
@@ -25,7 +25,7 @@ pub fn value(cx: &Context, expr: &Expr) -> Parts {
         Some(Item::Value(parts)) => parts,
         Some(Item::Place(place)) => read_named(cx, &place, expr),
         None if matches!(expr.ty, Type::Procedure(_)) => single(call::procedure_value(cx, expr)),
-        None => with_stack(|| compute(cx, expr)),
+        None => cx.with_stack(|| compute(cx, expr)),
     }
 }
 
@@ -142,12 +142,12 @@ pub fn test(cx: &Context, expr: &Expr) -> Test {
     use Operator::*;
     match &expr.kind {
         _ if cx.bound_item(expr).is_some() => Test::nonzero(int(cx, expr)),
-        ExprKind::Not(inner) => with_stack(|| test(cx, inner)).negated(),
+        ExprKind::Not(inner) => cx.with_stack(|| test(cx, inner)).negated(),
         ExprKind::Parenthesized(inner) | ExprKind::Convert(inner) if matches!(inner.ty, Type::Logical(_)) => {
-            with_stack(|| test(cx, inner))
+            cx.with_stack(|| test(cx, inner))
         }
         ExprKind::Binary(op @ (Equivalent | NotEquivalent), a, b) => {
-            let same = with_stack(|| Test::eq(cx.truth(test(cx, a)), cx.truth(test(cx, b))));
+            let same = cx.with_stack(|| Test::eq(cx.truth(test(cx, a)), cx.truth(test(cx, b))));
             if *op == Equivalent { same } else { same.negated() }
         }
         ExprKind::Binary(op @ (Equal | NotEqual | Less | LessEqual | Greater | GreaterEqual), a, b) => {
@@ -188,7 +188,7 @@ fn connect(cx: &Context, op: Operator, a: &Expr, b: &Expr) -> Val {
 
 /// Jumps to `to` if the logical expression has the value `sense`.
 pub fn branch(cx: &Context, expr: &Expr, sense: bool, to: Mark) {
-    with_stack(|| match &expr.kind {
+    cx.with_stack(|| match &expr.kind {
         ExprKind::Not(inner) => branch(cx, inner, !sense, to),
         ExprKind::Parenthesized(inner) => branch(cx, inner, sense, to),
         ExprKind::Binary(op @ (Operator::And | Operator::Or), a, b) if !walk::has_effects(cx.program, b) => {
@@ -217,7 +217,7 @@ pub fn scalar_place(cx: &Context, expr: &Expr) -> Place {
             place
         }
         None if in_registers(expr.ty) => data::spill(cx, expr.ty, &value(cx, expr)),
-        None => with_stack(|| compute_in_memory(cx, expr)),
+        None => cx.with_stack(|| compute_in_memory(cx, expr)),
     }
 }
 
@@ -233,7 +233,7 @@ pub fn evaluated(cx: &Context, expr: &Expr) -> Place {
     match expr.rank {
         0 => scalar_place(cx, expr),
         _ if array::is_elementwise(cx, expr) => array::materialize(cx, expr),
-        _ => with_stack(|| compute_in_memory(cx, expr)),
+        _ => cx.with_stack(|| compute_in_memory(cx, expr)),
     }
 }
 

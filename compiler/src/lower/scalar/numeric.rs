@@ -5,6 +5,7 @@ use fvm_vm::native::{Arithmetic, Elementary, Numeric, Ordered, Special};
 use smallvec::smallvec;
 
 use super::expression::{integer, logical};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, Message, ONE, Parts, Test, Val, ZERO, classes, single, zero_of};
 use crate::lower::checks;
 use crate::typed::{Operator, Type};
@@ -102,7 +103,9 @@ pub fn convert(bx: &Builder, value: &[Val], from: Type, to: Type) -> Parts {
 pub fn negate(bx: &Builder, ty: Type, a: &[Val]) -> Parts {
     use UnaryOp::*;
     match (ty, by_type(ty, [NegI32, NegI64, NegF32, NegF64])) {
-        (Type::Integer(..=8), _) if bx.checks_all() => checked_arithmetic(bx, Operator::Subtract, ty, &[ZERO], a),
+        (Type::Integer(..=8), _) if bx.checks(Check::Overflow) => {
+            checked_arithmetic(bx, Operator::Subtract, ty, &[ZERO], a)
+        }
         (_, Some(op)) => wrapped(bx, bx.unary(op, a[0]), ty),
         (Type::Complex(kind), _) => {
             let half = |imaginary| negate(bx, Type::Real(kind), part(a, imaginary));
@@ -211,6 +214,7 @@ pub(super) fn power(bx: &Builder, ty: Type, base: &[Val], exponent_type: Type, e
         (Type::Integer(_), count) => {
             if integer {
                 bx.check(
+                    Check::Bounds,
                     bx.either(Test::le(ZERO, count), Test::nonzero(bx.or(base[0], base[base.len() - 1]))),
                     Message::new("integer division by zero: 0 is raised to a negative power", ""),
                 );

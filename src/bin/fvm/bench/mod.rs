@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
-use fvm::{Dispatch, Environment, Error, ErrorKind, Instance, Jit, Program, Result, Source, Statistics};
+use fvm::{Dispatch, Error, ErrorKind, Instance, Jit, Program, Result, Source, Statistics};
 
 use crate::arguments::{DISPATCH, Inputs, JIT, Options, one_of};
 use crate::inputs::{self, usage};
@@ -118,7 +118,8 @@ impl Runner<'_> {
             return Err(Error::new(ErrorKind::Compile, "there is no main program to run"));
         }
         let output = Captured::default();
-        let environment = Environment::unrestricted()
+        let environment = options
+            .environment()
             .arguments([&OsString::from(&self.name)].into_iter().chain(&self.bench.arguments))
             .stdin(self.input.replay())
             .stdout(output.clone())

@@ -6,6 +6,7 @@ use fvm::{Error, ErrorKind, Form, Result};
 use toml::{Table, Value};
 
 use super::Kind;
+use super::features::{self, Choice};
 
 pub const FILE_NAME: &str = "fpm.toml";
 
@@ -17,6 +18,8 @@ pub struct Manifest {
     /// `None` goes by each file's suffix.
     pub form: Option<Form>,
     pub preprocessing: Option<Preprocessing>,
+    /// Options for the compiler and the linker.
+    pub flags: Vec<String>,
     pub link: Vec<String>,
     pub dependencies: Vec<Dependency>,
     pub dev_dependencies: Vec<Dependency>,
@@ -37,6 +40,7 @@ pub struct Dependency {
     pub origin: Origin,
     /// Macros for the dependency's own sources.
     pub macros: Vec<String>,
+    pub choice: Choice,
 }
 
 #[derive(Clone)]
@@ -46,7 +50,9 @@ pub enum Origin {
         url: String,
         revision: Option<String>,
     },
-    /// A registry package or a metapackage, which only fpm can fetch.
+    /// `name = "*"`: something that fpm knows by its name.
+    Metapackage,
+    /// A registry package, which only fpm can fetch.
     Elsewhere,
 }
 
@@ -106,6 +112,17 @@ impl<'a> Section<'a> {
         })
     }
 
+    /// fpm hands these to a shell, which splits them and takes one level of quoting away.
+    fn shell_words(&self, key: &str) -> Result<Vec<String>> {
+        let split = |text: String| shlex::split(&text).ok_or_else(|| self.wrong(key, "quoted as for a shell"));
+        Ok(self.texts(key)?.into_iter().flatten().map(split).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn macros(&self) -> Result<Vec<String>> {
+        let unquoted = |text: String| shlex::split(&text).map_or(text, |words| words.join(" "));
+        Ok(self.texts("macros")?.into_iter().flatten().map(unquoted).collect())
+    }
+
     fn dependencies(&self, key: &str, root: &Path) -> Result<Vec<Dependency>> {
         let all = self.section(key)?;
         let read = |(name, value): (&String, &'a Value)| {
@@ -116,10 +133,13 @@ impl<'a> Section<'a> {
                     let revision = entry.text("rev")?.or(entry.text("tag")?).or(entry.text("branch")?);
                     Origin::Git { url: url.into(), revision: revision.map(str::to_owned) }
                 }
+                _ if value.is_str() => Origin::Metapackage,
                 _ => Origin::Elsewhere,
             };
-            let macros = entry.section("preprocess")?.section("cpp")?.texts("macros")?.unwrap_or_default();
-            Ok(Dependency { name: name.clone(), origin, macros })
+            let macros = entry.section("preprocess")?.section("cpp")?.macros()?;
+            let features = entry.texts("features")?.unwrap_or_default();
+            let choice = Choice { features, profile: entry.text("profile")?.map(str::to_owned) };
+            Ok(Dependency { name: name.clone(), origin, macros, choice })
         };
         all.table.into_iter().flatten().map(read).collect()
     }
@@ -145,27 +165,25 @@ impl<'a> Section<'a> {
 }
 
 impl Manifest {
-    pub fn read(root: &Path) -> Result<Self> {
+    pub fn read(root: &Path, choice: &Choice) -> Result<Self> {
         let file = root.join(FILE_NAME);
         let text = std::fs::read_to_string(&file)
             .map_err(|error| invalid(format!("cannot read `{}`: {}", file.display(), error.kind())))?;
-        let table: Table = text.trim_start_matches('\u{feff}').parse().map_err(|error: toml::de::Error| {
+        let mut table: Table = text.trim_start_matches('\u{feff}').parse().map_err(|error: toml::de::Error| {
             let line =
                 error.span().map_or(1, |span| 1 + text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
             invalid(format!("`{}` is not valid TOML at line {line}: {}", file.display(), error.message()))
         })?;
+        features::apply(&mut table, choice).map_err(|why| invalid(format!("in `{}`, {why}", file.display())))?;
         let top = Section { table: Some(&table), file: &file, prefix: String::new() };
         let (library, build, fortran) = (top.section("library")?, top.section("build")?, top.section("fortran")?);
 
         let cpp = top.section("preprocess")?.section("cpp")?;
         let version = table.get("version").and_then(Value::as_str).unwrap_or("0");
+        // It may be the name of a file that holds it.
+        let version = std::fs::read_to_string(root.join(version)).unwrap_or_else(|_| version.into());
         let preprocessing = Preprocessing {
-            macros: cpp
-                .texts("macros")?
-                .unwrap_or_default()
-                .iter()
-                .map(|text| text.replace("{version}", version))
-                .collect(),
+            macros: cpp.macros()?.iter().map(|text| text.replace("{version}", version.trim())).collect(),
             suffixes: cpp
                 .texts("suffixes")?
                 .unwrap_or_default()
@@ -197,6 +215,7 @@ impl Manifest {
                 Some(_) => return Err(fortran.wrong("source-form", "\"free\", \"fixed\" or \"default\"")),
             },
             preprocessing: cpp.table.map(|_| preprocessing),
+            flags: [top.shell_words("flags")?, top.shell_words("link-time-flags")?].concat(),
             link: build.texts("link")?.unwrap_or_default(),
             dependencies: top.dependencies("dependencies", root)?,
             dev_dependencies: top.dependencies("dev-dependencies", root)?,

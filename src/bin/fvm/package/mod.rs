@@ -1,19 +1,23 @@
 //! Packages laid out for the Fortran Package Manager: their targets, and the sources of each.
 
 mod dependencies;
+mod features;
 mod manifest;
+mod metapackages;
 
 use std::collections::HashMap;
 use std::fmt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use fvm::{Result, Source};
 
-use crate::arguments::{Options, define};
-use crate::inputs::{files_under, usage};
+use crate::arguments::{Arguments, Options, define};
+use crate::inputs::{self, files_under, usage};
 use crate::report::Reporter;
 use dependencies::Resolver;
-use manifest::{Dependency, Manifest, invalid};
+use features::Choice;
+use manifest::{Declared, Dependency, Manifest, invalid};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -58,6 +62,7 @@ impl fmt::Display for Kind {
 
 pub struct Target {
     pub name: String,
+    kind: Kind,
     main: PathBuf,
     /// It sees the modules in and below this.
     folder: PathBuf,
@@ -69,13 +74,17 @@ pub struct Target {
 pub struct Build {
     pub library: Vec<Source>,
     pub programs: Vec<Vec<Source>>,
-    pub libraries: Vec<String>,
-    /// Sources in C or C++, which fvm does not compile.
+    /// The command line's, with those that the manifests add.
+    pub options: Options,
+    /// Sources in C or C++.
     pub foreign_sources: Vec<PathBuf>,
 }
 
 pub struct Package {
     manifest: Manifest,
+    options: Options,
+    /// Where the command was given.
+    origin: PathBuf,
     /// Whether each file has a main program, which takes a parse to find out.
     programs: std::cell::RefCell<HashMap<PathBuf, bool>>,
 }
@@ -129,7 +138,7 @@ fn tidy(path: &Path) -> PathBuf {
 impl Manifest {
     fn is_source(&self, file: &Path) -> bool {
         let listed = |suffix: &String| file.extension().is_some_and(|own| own.eq_ignore_ascii_case(suffix));
-        Source::has_fortran_suffix(file)
+        ["f90", "f"].iter().any(|suffix| listed(&suffix.to_string()))
             || self.preprocessing.as_ref().is_some_and(|cpp| cpp.suffixes.iter().any(listed))
     }
 
@@ -151,115 +160,196 @@ impl Manifest {
 
 impl Package {
     /// Makes the package's folder the working directory, as fpm does.
-    pub fn enter(root: &Path) -> Result<Self> {
-        std::env::set_current_dir(root)
-            .map_err(|error| usage(format!("cannot enter `{}`: {}", root.display(), error.kind())))?;
-        Ok(Self { manifest: Manifest::read(Path::new(""))?, programs: Default::default() })
+    pub fn enter(root: &Path, options: &Options) -> Result<Self> {
+        let origin = std::env::current_dir().unwrap_or_default();
+        let choice =
+            Choice { features: options.package.features.clone(), profile: options.package.package_profile.clone() };
+        change_folder(root)?;
+        let manifest = Manifest::read(Path::new(""), &choice).inspect_err(|_| _ = change_folder(&origin))?;
+        let mut package = Self { manifest, options: options.clone(), origin, programs: Default::default() };
+        package.options = package.options_with(&[])?;
+        Ok(package)
+    }
+
+    pub fn leave(self) -> Result<()> {
+        change_folder(&self.origin)
     }
 
     pub fn name(&self) -> &str {
         &self.manifest.name
     }
 
-    fn is_program(&self, file: &Path, options: &Options) -> Result<bool> {
+    /// The command line's options, after the manifest's flags and `more`.
+    fn options_with(&self, more: &[String]) -> Result<Options> {
+        let root = std::env::current_dir().unwrap_or_default();
+        let given =
+            self.options.package.flag.iter().map(|words| shlex::split(words).unwrap_or_else(|| vec![words.clone()]));
+        let mut flags = [self.manifest.flags.clone(), given.flatten().collect(), more.to_vec()].concat();
+        // Their folders start at the package's, and those of the command line do not.
+        for place in 0..flags.len() {
+            let follows_option = place > 0 && matches!(&*flags[place - 1], "-I" | "-L" | "-J");
+            let (option, folder) =
+                flags[place].split_at_checked(if follows_option { 0 } else { 2 }).unwrap_or_default();
+            if !folder.is_empty() && matches!(option, "" | "-I" | "-L" | "-J") {
+                flags[place] = format!("{option}{}", root.join(folder).display());
+            }
+        }
+        let arguments = Arguments::read(&flags).map_err(|error| {
+            let complaint = error.to_string();
+            let complaint = complaint.lines().next().unwrap_or_default().trim_start_matches("error: ");
+            invalid(format!("among the flags of the package: {complaint}"))
+        })?;
+        Ok(arguments.command.options().anchored(&self.origin))
+    }
+
+    fn is_program(&self, file: &Path) -> Result<bool> {
         if let Some(&known) = self.programs.borrow().get(file) {
             return Ok(known);
         }
-        let is_program = self.manifest.read_source(file, &[], options)?.has_main_program();
+        let is_program = self.manifest.read_source(file, &[], &self.options)?.has_main_program();
         self.programs.borrow_mut().insert(file.to_owned(), is_program);
         Ok(is_program)
     }
 
-    fn targets_of(&self, kind: Kind, options: &Options) -> Result<Vec<Target>> {
+    fn targets_of(&self, kind: Kind) -> Result<Vec<Target>> {
         let mut targets = Vec::new();
-        for declared in self.manifest.declared.iter().filter(|declared| declared.kind == kind) {
+        let all_declared = || self.manifest.declared.iter().filter(|declared| declared.kind == kind);
+        for declared in all_declared() {
             let wanted = tidy(&declared.folder.join(&declared.main));
-            let is_main = |file: &PathBuf| file.as_os_str().eq_ignore_ascii_case(&wanted);
-            let main = self.manifest.sources_in(&declared.folder)?.into_iter().find(is_main);
-            let main = main.ok_or_else(|| {
+            let mut files = files_in(&declared.folder)?.into_iter().map(|file| tidy(&file));
+            let main = files.find(|file| file.as_os_str().eq_ignore_ascii_case(&wanted)).ok_or_else(|| {
                 invalid(format!("{kind} `{}` has no main program: `{}` is missing", declared.name, wanted.display()))
             })?;
+            let (name, folder) = (declared.name.clone(), declared.folder.clone());
             let (link, dependencies) = (declared.link.clone(), declared.dependencies.clone());
-            targets.push(Target {
-                name: declared.name.clone(),
-                main,
-                folder: declared.folder.clone(),
-                link,
-                dependencies,
-            });
+            targets.push(Target { name, kind, main, folder, link, dependencies });
         }
         let top = Path::new(kind.folder());
-        let found = if self.manifest.discovered.contains(&kind) { self.manifest.sources_in(top)? } else { Vec::new() };
+        let mut found = self.manifest.sources_in(top)?;
+        if self.manifest.discovered.contains(&kind) {
+            for folder in all_declared().map(|declared| tidy(&declared.folder)) {
+                found.extend(self.manifest.sources_in(&folder)?.into_iter().filter(|it| it.parent() == Some(&folder)));
+            }
+        } else {
+            // Until the manifest declares a target of this kind, `main.f90` counts as declared.
+            found.retain(|file| targets.is_empty() && *file == top.join("main.f90"));
+        }
         for main in found {
-            let is_declared = self
-                .manifest
-                .declared
-                .iter()
-                .any(|it| tidy(&it.folder.join(&it.main)).as_os_str().eq_ignore_ascii_case(&main));
-            if is_declared || !self.is_program(&main, options)? {
+            let is_main_of = |it: &Declared| tidy(&it.folder.join(&it.main)).as_os_str().eq_ignore_ascii_case(&main);
+            let is_known = self.manifest.declared.iter().any(is_main_of) || targets.iter().any(|it| it.main == main);
+            if is_known || !self.is_program(&main)? {
                 continue;
             }
-            let (folder, stem) =
-                (main.parent().unwrap_or(top).to_owned(), main.file_stem().unwrap_or_default().to_string_lossy());
-            let name = if folder == top && stem == "main" {
-                format!("{}{}", self.name(), kind.suffix())
-            } else {
-                stem.into_owned()
-            };
-            targets.push(Target { name, main, folder, link: Vec::new(), dependencies: Vec::new() });
+            let (folder, stem) = (main.parent().unwrap_or(top).to_owned(), stem_of(&main));
+            let name = if folder == top && stem == "main" { format!("{}{}", self.name(), kind.suffix()) } else { stem };
+            targets.push(Target { name, kind, main, folder, link: Vec::new(), dependencies: Vec::new() });
         }
         Ok(targets)
     }
 
-    /// The targets that the patterns name, or all of that kind if there are no patterns.
-    pub fn targets(&self, kind: Kind, patterns: &[String], options: &Options) -> Result<Vec<Target>> {
+    /// The targets that the patterns name, in the patterns' order, or all of that kind if there are no patterns.
+    pub fn targets(&self, kind: Kind, patterns: &[String]) -> Result<Vec<Target>> {
         let mut targets = Vec::new();
         for kind in Kind::EACH.into_iter().filter(|&each| each == kind || kind == Kind::Any) {
-            targets.extend(self.targets_of(kind, options)?);
+            targets.extend(self.targets_of(kind)?);
         }
-        if let Some(unknown) =
-            patterns.iter().find(|pattern| !targets.iter().any(|target| matches(pattern, &target.name)))
-        {
+        let patterns = self.options.package.launch.as_ref().map_or(patterns, std::slice::from_ref);
+        // fpm calls `main.f90` just `main` once the manifest declares another target.
+        let has_main = targets.iter().any(|target| target.name == "main");
+        let selects = |pattern: &String, target: &Target| {
+            matches(pattern, &target.name)
+                || (pattern == "main" && !has_main && target.name == format!("{}{}", self.name(), target.kind.suffix()))
+        };
+        if let Some(unknown) = patterns.iter().find(|pattern| !targets.iter().any(|target| selects(pattern, target))) {
             let known = if targets.is_empty() { "none".into() } else { names_of(&targets) };
             return Err(usage(format!("there is no {kind} `{unknown}`: the package has {known}")));
         }
-        targets.retain(|target| patterns.is_empty() || patterns.iter().any(|pattern| matches(pattern, &target.name)));
+        let rank = |target: &Target| patterns.iter().position(|pattern| selects(pattern, target));
+        targets.retain(|target| patterns.is_empty() || rank(target).is_some());
+        targets.sort_by_key(rank);
         Ok(targets)
     }
 
-    pub fn build(&self, targets: &[Target], options: &Options, reporter: Reporter) -> Result<Build> {
+    /// With `whole`, the package's own modules are compiled even if no target uses them.
+    pub fn build(&self, targets: &[Target], whole: bool, reporter: Reporter) -> Result<Build> {
         let root = &self.manifest;
-        let mut resolver = Resolver::new(root, reporter);
-        let for_targets = targets.iter().flat_map(|target| &target.dependencies);
-        for dependency in root.dependencies.iter().chain(&root.dev_dependencies).chain(for_targets) {
-            resolver.add(dependency, &root.root)?;
-        }
-        let packages = || resolver.packages.iter().chain([root]);
+        let for_targets: Vec<_> = targets.iter().flat_map(|target| &target.dependencies).collect();
+        let resolver = Resolver::resolve(root, &for_targets, reporter)?;
+        let packages = || [root].into_iter().chain(&resolver.packages);
         let include_dirs: Vec<PathBuf> = packages().flat_map(|package| package.include_dirs.clone()).collect();
+        let links = targets.iter().flat_map(|it| &it.link).chain(packages().flat_map(|it| &it.link));
+        let mut flags: Vec<String> =
+            links.map(|name| format!("-l{name}")).chain(resolver.options.iter().cloned()).collect();
+        flags.extend(packages().any(|package| package.preprocessing.is_some()).then(|| "-cpp".into()));
+        let options = self.options_with(&flags)?;
 
-        let mut build =
-            Build { library: Vec::new(), programs: Vec::new(), libraries: Vec::new(), foreign_sources: Vec::new() };
-        for package in packages() {
-            for file in package.sources_in(&package.source_dir)? {
-                // Some packages keep a declared target's main program among the library's sources.
-                if !package.declared.iter().any(|declared| tidy(&declared.folder.join(&declared.main)) == file) {
-                    build.library.push(package.read_source(&file, &include_dirs, options)?);
-                }
-            }
+        let (mut library, mut programs, mut foreign_sources) = (inputs::read(&[], &options)?, Vec::new(), Vec::new());
+        let mut add_foreign = |folder: &Path| -> Result<()> {
             let is_c = |file: &PathBuf| file.extension().is_some_and(|suffix| suffix == "c" || suffix == "cpp");
-            build.foreign_sources.extend(files_in(&package.source_dir)?.into_iter().filter(is_c));
-            build.libraries.extend(package.link.iter().cloned());
+            foreign_sources.extend(files_in(folder)?.into_iter().filter(is_c));
+            Ok(())
+        };
+        for package in packages() {
+            let is_root = std::ptr::eq(package, root);
+            for file in package.sources_in(&package.source_dir)? {
+                if targets.iter().any(|target| target.main == file) {
+                    continue;
+                }
+                let source = package.read_source(&file, &include_dirs, &options)?;
+                let is_kept = (options.package.no_prune || (whole && is_root)) && !source.has_main_program();
+                let source = if is_kept { source } else { source.on_demand() };
+                library.push(if is_root { source } else { source.quiet() });
+            }
+            add_foreign(&package.source_dir)?;
         }
         for target in targets {
-            let mut sources = Vec::new();
+            let mut sources = vec![root.read_source(&target.main, &include_dirs, &options)?];
             for file in root.sources_in(&target.folder)? {
-                if file == target.main || !self.is_program(&file, options)? {
-                    sources.push(root.read_source(&file, &include_dirs, options)?);
+                if file != target.main && !self.is_program(&file)? {
+                    let source = root.read_source(&file, &include_dirs, &options)?;
+                    sources.push(if whole { source } else { source.on_demand() });
                 }
             }
-            build.programs.push(sources);
-            build.libraries.extend(target.link.iter().cloned());
+            programs.push(sources);
+            add_foreign(&target.folder)?;
         }
-        Ok(build)
+        foreign_sources.sort();
+        foreign_sources.dedup();
+        Ok(Build { library, programs, options, foreign_sources })
     }
+
+    /// The path of a script that runs the target, for it to have as its own name: tests often run themselves again.
+    pub fn launcher(&self, target: &Target) -> String {
+        let name = target.name.replace('/', "_");
+        let path = format!("build/fvm/{}/{name}", target.kind.folder());
+        let is_written = self.options.package.launch.is_some() || self.write_launcher(target, Path::new(&path)).is_ok();
+        if is_written { path } else { target.name.clone() }
+    }
+
+    fn write_launcher(&self, target: &Target, path: &Path) -> std::io::Result<()> {
+        let mut words = vec![std::env::current_exe()?.into_os_string()];
+        words.extend(std::env::args_os().skip(1).take_while(|word| word != "--"));
+        words.push(format!("--launch={}", target.name).into());
+        let quoted =
+            |word: &std::ffi::OsStr| shlex::try_quote(&word.to_string_lossy()).unwrap_or_default().into_owned();
+        let command: Vec<String> = words.iter().map(|word| quoted(word)).collect();
+        let script =
+            format!("#!/bin/sh\ncd {} && exec {} -- \"$@\"\n", quoted(self.origin.as_os_str()), command.join(" "));
+        if std::fs::read_to_string(path).is_ok_and(|old| old == script) {
+            return Ok(());
+        }
+        path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+        std::fs::write("build/fvm/.gitignore", "*\n")?;
+        std::fs::write(path, script)?;
+        std::fs::set_permissions(path, std::fs::Permissions::from_mode(0o755))
+    }
+}
+
+fn stem_of(file: &Path) -> String {
+    file.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+fn change_folder(folder: &Path) -> Result<()> {
+    std::env::set_current_dir(folder)
+        .map_err(|error| usage(format!("cannot enter `{}`: {}", folder.display(), error.kind())))
 }

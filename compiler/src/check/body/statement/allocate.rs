@@ -22,6 +22,7 @@ impl<'a> Statements<'_, 'a> {
     pub(super) fn deallocate_statement(&mut self, syntax: &'a ast::Allocate<'a>) -> Checked<StmtKind> {
         let objects = self.each(syntax.objects, |this, object| {
             let object = this.expressions().any_expression(object)?;
+            this.resolver.note_deallocation(&object);
             this.rules().check_allocatable(&object, "be deallocated").map(|()| object)
         });
         let status = self.allocation_status(syntax)?;

@@ -158,6 +158,7 @@ impl<'a> Statements<'_, 'a> {
                 fail!(self, target.span, "{what} has length {wanted}, but its target has length {given}");
             }
         }
+        self.resolver.note_pointer_assignment(&pointer, &target);
         Ok(StmtKind::PointerAssign { pointer: Box::new(pointer), target: Box::new(target), bounds })
     }
 }
