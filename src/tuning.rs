@@ -78,6 +78,32 @@ pub enum Optimization {
     Twins,
     /// The whole optimizer, so that code stays in the quick tier.
     Optimize,
+    /// Betting that assumed-shape arguments have no gaps. Part of `Version`.
+    Dense,
+    /// Dropping stores that are overwritten. Part of `Forward`.
+    Stores,
+    /// Passing an element to the next iteration in a register. Part of `Forward`.
+    Recur,
+    /// Selections in place of branches. Part of `Branches`.
+    Select,
+    /// Moving rare paths out of loops. Part of `Hoist`.
+    Split,
+    /// Copying a loop for each outcome of a test that does not change in it. Part of `Hoist`.
+    Unswitch,
+    /// Betting that a short loop keeps its length. Part of `Unroll`.
+    Counts,
+    /// Stringing copies of a small loop body together. Part of `Unroll`.
+    Repeat,
+    /// Running the middle of a loop apart from its first and last iterations. Part of `Version`.
+    Edges,
+    /// Keeping an element in a register while others of its array change. Part of `Version`.
+    Accumulate,
+    /// Checking the bounds of a short loop before the loop around it. Part of `Version`.
+    Nests,
+    /// Letting a bounds check confine an address. Part of `Version`.
+    Clamp,
+    /// Vectorizing straight-line code. Part of `Vectorize`.
+    Bundle,
 }
 
 /// The form in which compiled code is shown. The text is for people, and may change.
@@ -119,6 +145,20 @@ impl Tuning {
                 Optimization::Version => options.disabled.push(Pass::Version),
                 Optimization::Vectorize => options.disabled.push(Pass::Vectorize),
                 Optimization::Twins => options.disabled.push(Pass::Twins),
+                Optimization::Dense => options.disabled.push(Pass::Dense),
+                Optimization::Stores => options.disabled.push(Pass::Stores),
+                Optimization::Recur => options.disabled.push(Pass::Recur),
+                Optimization::Select => options.disabled.push(Pass::Select),
+                Optimization::Split => options.disabled.push(Pass::Split),
+                Optimization::Unswitch => options.disabled.push(Pass::Unswitch),
+                Optimization::Counts => options.disabled.push(Pass::Counts),
+                Optimization::Repeat => options.disabled.push(Pass::Repeat),
+                Optimization::Edges => options.disabled.push(Pass::Edges),
+                Optimization::Accumulate => options.disabled.push(Pass::Accumulate),
+                Optimization::Nests => options.disabled.push(Pass::Nests),
+                Optimization::Clamp => options.disabled.push(Pass::Clamp),
+                Optimization::Bundle => options.disabled.push(Pass::Bundle),
+
                 Optimization::Optimize => options.disabled.push(Pass::Optimize),
                 Optimization::Avx2 => options.only_sse2 = true,
                 Optimization::Background => options.background = false,

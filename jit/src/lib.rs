@@ -31,6 +31,8 @@ mod quick;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod runtime;
 #[cfg(all(target_arch = "x86_64", unix))]
+mod vector_math;
+#[cfg(all(target_arch = "x86_64", unix))]
 mod x64;
 
 use fvm_vm::Linked;

@@ -15,6 +15,34 @@ pub enum Pass {
     Vectorize,
     Twins,
     Optimize,
+    Dense,
+    Stores,
+    Recur,
+    Select,
+    Split,
+    Unswitch,
+    Counts,
+    Repeat,
+    Edges,
+    Accumulate,
+    Nests,
+    Clamp,
+    Bundle,
+}
+
+impl Pass {
+    /// The broader switch that turns this pass off too.
+    fn family(self) -> Self {
+        match self {
+            Self::Stores | Self::Recur => Self::Forward,
+            Self::Select => Self::Branches,
+            Self::Split | Self::Unswitch => Self::Hoist,
+            Self::Counts | Self::Repeat => Self::Unroll,
+            Self::Dense | Self::Edges | Self::Accumulate | Self::Nests | Self::Clamp => Self::Version,
+            Self::Bundle => Self::Vectorize,
+            other => other,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +87,6 @@ impl Default for Options {
 
 impl Options {
     pub fn runs(&self, pass: Pass) -> bool {
-        !self.disabled.contains(&pass)
+        !self.disabled.contains(&pass) && !self.disabled.contains(&pass.family())
     }
 }

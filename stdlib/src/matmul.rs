@@ -82,20 +82,31 @@ fn complex_step<T: Real>(sum: [T; 2], a: [T; 2], b: [T; 2]) -> [T; 2] {
     [sum[0] + product.re, sum[1] + product.im]
 }
 
-/// Eight sums advance together, which hides the latency of each addition without reordering any.
+/// Several sums advance together, which hides the latency of each addition without reordering any.
 fn row_times_matrix<T: Copy>(c: &mut [T], row: &[T], b: &[T], step: impl Fn(T, T, T) -> T) {
-    let ((groups, last_sums), mut blocks) = (c.as_chunks_mut::<8>(), b.chunks_exact(8 * row.len()));
+    let (c, b) = sums_in_groups::<T, 8>(c, row, b, &step);
+    let (c, b) = sums_in_groups::<T, 4>(c, row, b, &step);
+    let (c, b) = sums_in_groups::<T, 2>(c, row, b, &step);
+    sums_in_groups::<T, 1>(c, row, b, &step);
+}
+
+/// Gives the sums and columns that are left over.
+fn sums_in_groups<'a, T: Copy, const N: usize>(
+    c: &'a mut [T],
+    row: &[T],
+    b: &'a [T],
+    step: impl Fn(T, T, T) -> T,
+) -> (&'a mut [T], &'a [T]) {
+    let ((groups, last_sums), mut blocks) = (c.as_chunks_mut::<N>(), b.chunks_exact(N * row.len()));
     for (group, block) in groups.iter_mut().zip(&mut blocks) {
-        let columns: [&[T]; 8] = std::array::from_fn(|column| &block[column * row.len()..][..row.len()]);
+        let columns: [&[T]; N] = std::array::from_fn(|column| &block[column * row.len()..][..row.len()]);
         let mut sums = *group;
         for (at, &element) in row.iter().enumerate() {
             sums.iter_mut().zip(columns).for_each(|(sum, column)| *sum = step(*sum, element, column[at]));
         }
         *group = sums;
     }
-    for (sum, column) in last_sums.iter_mut().zip(blocks.remainder().chunks_exact(row.len())) {
-        *sum = row.iter().zip(column).fold(*sum, |sum, (&a, &b)| step(sum, a, b));
-    }
+    (last_sums, blocks.remainder())
 }
 
 type Kernel<T> =

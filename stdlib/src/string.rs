@@ -49,13 +49,15 @@ impl Character for u8 {
     }
 
     /// Most strings are short or differ early, so that a call of `memcmp` would cost more than the comparison.
-    #[inline]
+    #[inline(always)]
     fn order(a: &[Self], b: &[Self]) -> Ordering {
-        let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks::<SHORT>(), b.as_chunks::<SHORT>());
-        if let Some((x, y)) = a_words.iter().zip(b_words).take(SHORT).find(|(x, y)| x != y) {
-            return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y));
+        let word = |bytes: &[u8; SHORT]| u64::from_be_bytes(*bytes);
+        let (Some(a_last), Some(b_last)) = (a.last_chunk(), b.last_chunk()) else { return a.iter().cmp(b) };
+        match a.as_chunks().0.iter().zip(b.as_chunks().0).take(SHORT).find(|(x, y)| x != y) {
+            Some((x, y)) => word(x).cmp(&word(y)),
+            None if a.len() > SHORT * SHORT => a.cmp(b),
+            None => word(a_last).cmp(&word(b_last)),
         }
-        if a_words.len() > SHORT { a.cmp(b) } else { a_rest.iter().cmp(b_rest) }
     }
 
     #[inline]
@@ -92,15 +94,11 @@ pub fn implementation(function: Text, kind: CharacterKind) -> Implementation {
 
 fn for_kind<C: Character>(function: Text) -> Implementation {
     match function {
-        Text::Compare => Implementation::Reader(|memory, args| {
-            Ok(compare::<C>(string(memory, args)?, string(memory, &args[2..])?) as i64 as u64)
-        }),
-        Text::LenTrim => Implementation::Reader(|memory, args| Ok(trimmed_length::<C>(string(memory, args)?) as u64)),
-        Text::Index => Implementation::Reader(|memory, args| {
-            Ok(position(C::search(string(memory, args)?, string(memory, &args[2..])?, args[4] != 0)))
-        }),
-        Text::Scan => Implementation::Reader(|memory, args| scan::<C>(memory, args, true)),
-        Text::Verify => Implementation::Reader(|memory, args| scan::<C>(memory, args, false)),
+        Text::Compare => Implementation::Search(compare_strings::<C>),
+        Text::LenTrim => Implementation::Search(len_trim::<C>),
+        Text::Index => Implementation::Search(index::<C>),
+        Text::Scan => Implementation::Search(scan::<C, true>),
+        Text::Verify => Implementation::Search(scan::<C, false>),
         Text::Assign => Implementation::General(|instance, args, _| {
             assign::<C>(&mut instance.memory, args[0], length(args[1]), args[2], length(args[3]))
         }),
@@ -163,22 +161,57 @@ fn trimmed_length<C: Character>(mut text: &[C]) -> usize {
     position(text.iter().rposition(|&it| it != C::BLANK)) as usize
 }
 
+#[inline(always)]
 fn compare<C: Character>(a: &[C], b: &[C]) -> Ordering {
     let common = a.len().min(b.len());
-    let beyond = |rest: &[C]| rest.iter().find(|&&it| it != C::BLANK).map_or(32, |it| it.code());
-    C::order(&a[..common], &b[..common]).then_with(|| beyond(&a[common..]).cmp(&beyond(&b[common..])))
+    let beyond = |rest: &[C]| {
+        if trimmed_length(rest) == 0 { 32 } else { rest.iter().find(|&&it| it != C::BLANK).map_or(32, |it| it.code()) }
+    };
+    match C::order(&a[..common], &b[..common]) {
+        Ordering::Equal if a.len() != b.len() => beyond(&a[common..]).cmp(&beyond(&b[common..])),
+        order => order,
+    }
 }
 
-fn scan<C: Character>(memory: &Memory, args: &[u64], inside: bool) -> Result<u64> {
-    let (text, set) = (string::<C>(memory, args)?, string::<C>(memory, &args[2..])?);
-    if set.len() <= SHORT / 2 {
-        let stops = |it: &C| set.iter().fold(false, |found, member| found | (member == it)) == inside;
-        return Ok(position(if args[4] != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) }));
+#[inline(always)]
+fn with_strings<C: Character>(memory: &Memory, args: [u64; 4], search: impl FnOnce(&[C], &[C]) -> u64) -> u64 {
+    match (memory.try_slice(args[0], length(args[1])), memory.try_slice(args[2], length(args[3]))) {
+        (Some(a), Some(b)) => search(a, b),
+        _ => Implementation::BAD_RANGE as u64,
     }
-    let mut small = [false; 256];
-    set.iter().filter(|it| it.code() < 256).for_each(|it| small[it.code() as usize] = true);
-    let stops = |it: &C| small.get(it.code() as usize).copied().unwrap_or_else(|| set.contains(it)) == inside;
-    Ok(position(if args[4] != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) }))
+}
+
+extern "C" fn compare_strings<C: Character>(a: u64, m: u64, b: u64, n: u64, _: u64, memory: &Memory) -> u64 {
+    with_strings::<C>(memory, [a, m, b, n], |a, b| compare(a, b) as i64 as u64)
+}
+
+extern "C" fn len_trim<C: Character>(text: u64, n: u64, _: u64, _: u64, _: u64, memory: &Memory) -> u64 {
+    with_strings::<C>(memory, [text, n, text, n], |text, _| trimmed_length(text) as u64)
+}
+
+extern "C" fn index<C: Character>(text: u64, m: u64, part: u64, n: u64, back: u64, memory: &Memory) -> u64 {
+    with_strings(memory, [text, m, part, n], |text, part| position(C::search(text, part, back != 0)))
+}
+
+/// Finds the first or last character that is `INSIDE` the set, or outside it.
+extern "C" fn scan<C: Character, const INSIDE: bool>(
+    text: u64,
+    m: u64,
+    set: u64,
+    n: u64,
+    back: u64,
+    memory: &Memory,
+) -> u64 {
+    with_strings::<C>(memory, [text, m, set, n], |text, set| {
+        if set.len() <= SHORT / 2 || text.len() <= 2 {
+            let stops = |it: &C| set.iter().fold(false, |found, member| found | (member == it)) == INSIDE;
+            return position(if back != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) });
+        }
+        let mut small = [false; 256];
+        set.iter().filter(|it| it.code() < 256).for_each(|it| small[it.code() as usize] = true);
+        let stops = |it: &C| small.get(it.code() as usize).copied().unwrap_or_else(|| set.contains(it)) == INSIDE;
+        position(if back != 0 { text.iter().rposition(stops) } else { text.iter().position(stops) })
+    })
 }
 
 fn assign<C: Character>(memory: &mut Memory, to: u64, room: u64, from: u64, length: u64) -> Result<()> {

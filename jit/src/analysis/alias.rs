@@ -1,7 +1,9 @@
 //! Whether two accesses can touch the same memory, by their addresses and then by Fortran's rules.
 
+use std::cell::RefCell;
+
 use fvm_vm::bytecode::{BinaryOp, Content, Root};
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use crate::ir::cfg::Cfg;
@@ -50,11 +52,22 @@ impl Location {
         }
     }
 
-    /// What a scalar store, a copy or a fill writes.
+    /// What a load or store touches, be it a scalar or a vector.
+    pub fn accessed_by(f: &Function, node: Value) -> Option<Self> {
+        let (mem, ty) = match f[node].op {
+            Op::Load(mem) => (mem, f[node].ty),
+            Op::Store(mem) => (mem, f[f[node].args[1]].ty),
+            _ => return None,
+        };
+        let at = Self::of(f, f[node].args[0], mem);
+        Some(Self { bytes: if ty.is_vector() { Some(ty.bytes().into()) } else { at.bytes }, ..at })
+    }
+
+    /// What a store, a copy or a fill writes.
     pub fn written_by(f: &Function, node: Value) -> Option<Self> {
         let args = &f[node].args;
         match f[node].op {
-            Op::Store(mem) => Some(Self::of(f, args[0], mem)),
+            Op::Store(_) => Self::accessed_by(f, node),
             Op::Copy(access, _) | Op::Fill(access) => {
                 let (address, offset) = f.displaced(f.resolve(args[0]));
                 Some(Self { address, offset, bytes: f.as_int(args[2]), access })
@@ -77,6 +90,7 @@ pub struct Aliases {
     escaped: Vec<bool>,
     /// The parameters that add up a distance from the start of something, and so are no pointers.
     distances: HashSet<Value>,
+    sums: RefCell<HashMap<Value, Pointers>>,
 }
 
 impl Aliases {
@@ -99,7 +113,7 @@ impl Aliases {
                     }
                     Op::Load(_) | Op::Store(_) | Op::Fill(_) | Op::Free(_) => 1,
                     Op::Copy(..) => 2,
-                    Op::Compare(_) | Op::Branch(_) | Op::Check(..) => args.len(),
+                    Op::Compare(_) | Op::Branch(_) | Op::Check(..) | Op::Span => args.len(),
                     _ => 0,
                 };
                 args[harmless..]
@@ -122,10 +136,19 @@ impl Aliases {
                 distances.extend(cfg.preds[block.index()].iter().all(is_distance).then_some(param));
             }
         }
-        Self { escaped, distances }
+        Self { escaped, distances, sums: RefCell::default() }
     }
 
     fn pointers(&self, f: &Function, address: Value) -> Pointers {
+        match f[address].op {
+            Op::Binary(BinaryOp::AddI64) => {
+                self.sums.borrow_mut().entry(address).or_insert_with(|| self.find_pointers(f, address)).clone()
+            }
+            _ => self.find_pointers(f, address),
+        }
+    }
+
+    fn find_pointers(&self, f: &Function, address: Value) -> Pointers {
         let mut found = Pointers::new();
         let mut work = Pointers::from_slice(&[f.resolve(address)]);
         while let Some(value) = work.pop() {

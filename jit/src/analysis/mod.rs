@@ -2,5 +2,9 @@
 
 pub mod affine;
 pub mod alias;
+pub mod bounds;
+pub mod compare;
+pub mod counted;
+pub mod effects;
 pub mod flow;
 pub mod obstacles;

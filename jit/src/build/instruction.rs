@@ -23,7 +23,7 @@ impl Builder<'_, '_> {
     }
 
     fn mem(&self, width: Width, offset: u32, alias: AliasId) -> Mem {
-        Mem { width, offset: offset as i32, access: self.access(alias), trusted: false, apart: false }
+        Mem::new(width, offset as i32, self.access(alias))
     }
 
     fn step(&mut self, base: Value, index: Value, stride: Value) -> Value {

@@ -260,8 +260,8 @@ impl<'a, 'p> Builder<'a, 'p> {
     fn leave_if_stale(&mut self, header: usize) {
         if self.running.is_some() && self.translator.watches_profile {
             let (stale, zero, leave) =
-                (self.f.push(self.block, Op::IsStale, Ty::Int, &[]), self.f.int(0), self.f.block());
-            let next = self.f.guard(self.block, CompareOp::EqInt, stale, zero, Edge::new(leave, Vec::new(), UNLIKELY));
+                (self.f.push(self.block, Op::Patience, Ty::Int, &[]), self.f.int(0), self.f.block());
+            let next = self.f.guard(self.block, CompareOp::LeInt, zero, stale, Edge::new(leave, Vec::new(), UNLIKELY));
             self.block = leave;
             self.resume_quick_code(header);
             self.block = next;

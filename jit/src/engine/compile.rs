@@ -13,7 +13,7 @@ use crate::analysis::obstacles;
 use crate::build::Translator;
 use crate::ir::Frame;
 use crate::options::{Dump, Options, Pass};
-use crate::passes::{self, Context};
+use crate::passes::{self, Context, Loads};
 use crate::profile::counters::Counters;
 use crate::profile::{Profile, Profiles};
 use crate::quick::{self, Entries, Quick};
@@ -30,6 +30,10 @@ pub struct QuickCode {
 }
 
 impl QuickCode {
+    pub fn have_twins(&self) -> &[bool] {
+        &self.entries.have_twins
+    }
+
     pub fn takeover(&self) -> usize {
         self.address + self.entries.takeover
     }
@@ -48,7 +52,10 @@ impl QuickCode {
 pub struct Job {
     pub subject: Subject,
     pub generation: u32,
+    /// About how many simple instructions it runs each second, if that is known.
+    pub pace: Option<f32>,
     pub may_be_discarded: bool,
+    pub uses_foreign_memory: bool,
     pub surprises: HashSet<(ProcId, u32)>,
     pub last_surprise: Option<(ProcId, u32)>,
 }
@@ -132,7 +139,9 @@ pub fn fully(
     let profile = profiles.of(linked, procedure);
     let attempt = Attempt { profile, region, tier: Tier::Optimized, started: Instant::now() };
     let range = region.map_or(0..=profile.procedure.code.len() - 1, |id| profile.flow.loops[id].range());
-    obstacles::to_optimizing(linked, profile.procedure, range.clone())
+    profiles
+        .obstacles
+        .to_optimizing(linked, profile.procedure, range.clone())
         .map_or(Ok(()), |reason| Err(attempt.refused(reason)))?;
     let runtime = runtime.ok_or_else(|| attempt.refused(NO_MEMORY))?;
 
@@ -140,7 +149,10 @@ pub fn fully(
     let mut f =
         if region.is_some() { translator.running_loop(procedure, range) } else { translator.procedure(procedure) };
     let mut context = Context::new(linked, options, runtime.links.features.avx2, profiles, translator);
-    passes::optimize(&mut f, &mut context);
+    if !linked.options.confined && (job.uses_foreign_memory || !job.may_be_discarded) {
+        context.loads = Loads::Safe;
+    }
+    passes::optimize(&mut f, &mut context, job.pace);
     if options.dump == Some(Dump::Ir) {
         listing::report(&format!("; {}\n{f}\n", attempt.name()));
     }

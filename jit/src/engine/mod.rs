@@ -25,10 +25,10 @@ use hashbrown::{HashMap, HashSet};
 use crate::options::{Options, Pass};
 use crate::profile::Profiles;
 use crate::profile::counters::{Gauge, SiteWord};
-use crate::runtime::{self, Runtime, Subject};
+use crate::runtime::{self, Lesson, Runtime, Subject};
 use crate::x64::Features;
 use compile::{Job, QuickCode};
-use policy::{Allowance, Ledger, QUICK_COST, Stage, Threshold};
+use policy::{Account, Allowance, Ledger, QUICK_COST, Stage, Threshold};
 
 /// How often one region's optimized code may be discarded.
 const MAX_GENERATIONS: u32 = 8;
@@ -48,6 +48,7 @@ struct State {
     /// The instructions at which code kept leaving its expected path, and the last such for each subject.
     surprises: HashSet<(ProcId, u32)>,
     last_surprises: HashMap<Subject, (ProcId, u32)>,
+    use_foreign_memory: HashSet<ProcId>,
     compilations: Vec<Compilation>,
     refusals: Vec<Refusal>,
 }
@@ -139,17 +140,21 @@ impl Jit {
     }
 
     fn ledger<'a>(&self, state: &'a mut State, linked: &Linked, id: ProcId) -> &'a mut Ledger {
-        state.ledgers.entry(id).or_insert_with(|| Ledger::new(self.profiles.of(linked, id)))
+        let have_twins =
+            self.quick[id.index()].get().and_then(Option::as_ref).map_or(&[][..], |quick| quick.have_twins());
+        state.ledgers.entry(id).or_insert_with(|| Ledger::new(self.profiles.of(linked, id), have_twins))
     }
 
     fn optimize(&self, linked: &Linked, subject: Subject) {
         let (started, mut state) = (Instant::now(), self.state());
-        let generation = self.ledger(&mut state, linked, subject.procedure)[subject.region].generation;
+        let Account { generation, pace, .. } = self.ledger(&mut state, linked, subject.procedure)[subject.region];
         let job = Job {
             subject,
             generation,
+            pace: pace.filter(|_| self.options.threshold.is_none()),
             may_be_discarded: !self.options.eager && generation + 1 < MAX_GENERATIONS,
             surprises: state.surprises.clone(),
+            uses_foreign_memory: state.use_foreign_memory.contains(&subject.procedure),
             last_surprise: state.last_surprises.get(&subject).copied(),
         };
         drop(state);
@@ -182,7 +187,10 @@ impl Jit {
                 state.has_worker = false;
                 return;
             };
-            let subject = state.queue.swap_remove(next);
+            let (subject, threshold) = (state.queue.swap_remove(next), jit.threshold(&state));
+            if jit.ledger(&mut state, linked, subject.procedure).withdraw(subject.region, threshold) {
+                continue;
+            }
             drop(state);
             // A defect in the optimizer has been reported by then, and the program can do without the code.
             _ = catch_unwind(AssertUnwindSafe(|| jit.optimize(linked, subject)));
@@ -255,13 +263,17 @@ impl runtime::Engine for Jit {
     }
 
     /// The procedures inlined at that point go back to quick code too, or the profile would not see inside them.
-    fn discard(&self, linked: &Linked, return_address: usize) {
+    fn discard(&self, linked: &Linked, return_address: usize, lesson: Lesson) {
         let Some((address, owner, chain)) = self.runtime().owner(return_address) else { return };
         let mut state = self.state();
         if self.ledger(&mut state, linked, owner.procedure)[owner.region].stage != Stage::Optimized(address) {
             return;
         }
-        state.surprises.insert(chain[0]);
+        _ = match lesson {
+            Lesson::Surprise if self.profiles.of(linked, chain[0].0).start_phase(chain[0].1 as usize) => false,
+            Lesson::Surprise => state.surprises.insert(chain[0]),
+            Lesson::ForeignMemory => state.use_foreign_memory.insert(owner.procedure),
+        };
         let inlined = chain[..chain.len() - 1].iter().map(|&(procedure, _)| Subject { procedure, region: None });
         for subject in inlined.chain([owner]) {
             let ledger = self.ledger(&mut state, linked, subject.procedure);

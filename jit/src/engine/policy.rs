@@ -5,22 +5,27 @@
 //! take, so no program spends much more on the optimizer than the optimizer could have saved. The hot loop is first
 //! widened to the nest or procedure around it where that costs little more, so that a nest is optimized only once.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fvm_vm::bytecode::Instr;
 
-use crate::analysis::flow::targets;
+use crate::analysis::flow::{Loop, targets};
+use crate::analysis::obstacles::is_call;
 use crate::profile::Profile;
 use crate::profile::counters::{Counters, Gauge};
 
 /// Quick code is made once the interpreter has burnt this much fuel for each instruction of the procedure.
 pub const QUICK_COST: u64 = 60;
-/// What optimizing costs: for any region, for each of its instructions, and the size at which the latter has doubled.
-const BASE_COST: u64 = 4_000_000;
-const COST_PER_INSTRUCTION: u64 = 300_000;
-const DOUBLING_SIZE: u64 = 1_500;
+/// What optimizing costs: for any region, and for a call, a loop, a branch and any other instruction in it.
+const BASE_COST: u64 = 1_000_000;
+const COST_OF_CALL: u64 = 1_500_000;
+const COST_OF_LOOP: u64 = 2_500_000;
+const COST_OF_BRANCH: u64 = 300_000;
+const COST_OF_INSTRUCTION: u64 = 20_000;
+/// With this many calls, loops and branches, each costs twice as much.
+const DOUBLING_JUMPS: u64 = 300;
 /// While the optimizer is within its [`Allowance`], it starts this many times sooner.
-const HEAD_START: u64 = 40;
+const HEAD_START: u64 = 16;
 /// Quick code reports after this many units at least, and about this often on its way to being hot.
 const LEAST_REFILL: u64 = 100_000;
 const REPORTS: u64 = 100;
@@ -44,7 +49,7 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    pub const IN_BACKGROUND: Self = Self { at_first: Duration::from_millis(60), share: 0.1 };
+    pub const IN_BACKGROUND: Self = Self { at_first: Duration::from_millis(40), share: 0.08 };
     pub const IN_FOREGROUND: Self = Self { at_first: Duration::from_millis(8), share: 0.04 };
 
     pub fn covers(&self, spent: Duration, elapsed: Duration) -> bool {
@@ -80,11 +85,25 @@ pub struct Account {
     /// The units of one iteration, without the loops in it.
     weight: u64,
     size: u64,
+    /// The units that optimizing it would take.
+    cost: u64,
     /// The iterations that are in its heat.
     counted: u64,
     /// The units that it has run in quick code since it was last optimized, and in all.
     heat: u64,
     total: u64,
+    /// When its total last doubled and to what, and how many units it ran each second until then.
+    mark: Option<(Instant, u64)>,
+    pub pace: Option<f32>,
+}
+
+impl Account {
+    fn measure_pace(&mut self, now: Instant) {
+        if self.mark.is_none_or(|(_, total)| self.total >= 2 * total) {
+            let last = self.mark.replace((now, self.total));
+            self.pace = last.map(|(then, total)| (self.total - total) as f32 / (now - then).as_secs_f32().max(1e-6));
+        }
+    }
 }
 
 /// The accounts of one procedure.
@@ -102,15 +121,27 @@ fn weight(instr: Instr) -> u64 {
     }
 }
 
+fn cost(code: &[Instr]) -> u64 {
+    let of_jump = |instr: &Instr| match instr {
+        Instr::LoopNext { .. } => Some(COST_OF_LOOP),
+        Instr::Branch { .. } | Instr::Switch { .. } | Instr::SelectType { .. } => Some(COST_OF_BRANCH),
+        _ => is_call(instr).then_some(COST_OF_CALL),
+    };
+    let (jumps, of_jumps) = code.iter().filter_map(of_jump).fold((0, 0), |(count, sum), cost| (count + 1, sum + cost));
+    BASE_COST + COST_OF_INSTRUCTION * code.len() as u64 + of_jumps * (DOUBLING_JUMPS + jumps) / DOUBLING_JUMPS
+}
+
 impl Ledger {
-    pub fn new(Profile { procedure, flow, .. }: Profile) -> Self {
+    pub fn new(Profile { procedure, flow, .. }: Profile, have_twins: &[bool]) -> Self {
+        /// A twin does the work of so many instructions in one.
+        const TWIN_SPEED: u64 = 3;
         /// An instruction that forward jumps can skip counts half for each, up to this many.
         const MAX_HALVINGS: usize = 3;
         /// The units of a call's or a loop's entry.
         const ENTRY: u64 = 12;
-        let sizes = flow.loops.iter().map(|this| this.last + 1 - this.header);
-        let sizes = [procedure.code.len()].into_iter().chain(sizes);
-        let mut ledger = Self(sizes.map(|size| Account { size: size as u64, ..Account::default() }).collect());
+        let ranges = [0..=procedure.code.len() - 1].into_iter().chain(flow.loops.iter().map(Loop::range));
+        let account = |code: &[Instr]| Account { size: code.len() as u64, cost: cost(code), ..Account::default() };
+        let mut ledger = Self(ranges.map(|range| account(&procedure.code[range])).collect());
         // The open regions, each with the targets of the forward jumps that it has passed.
         let mut open: Vec<(Region, Vec<usize>)> = vec![(None, Vec::new())];
         ledger[None].weight = ENTRY << MAX_HALVINGS;
@@ -127,13 +158,13 @@ impl Ledger {
             skips.extend(targets(procedure, instr).into_iter().filter(|&target| target > pc && target <= end).take(2));
             skips.truncate(MAX_HALVINGS);
         }
+        (0..have_twins.len()).filter(|&id| have_twins[id]).for_each(|id| ledger[Some(id)].weight /= TWIN_SPEED);
         ledger.0.iter_mut().for_each(|account| account.weight = (account.weight >> MAX_HALVINGS).max(1));
         ledger
     }
 
     fn threshold(&self, region: Region, threshold: Threshold) -> u64 {
-        let Account { size, generation, .. } = self[region];
-        let cost = BASE_COST + COST_PER_INSTRUCTION * size * (DOUBLING_SIZE + size) / DOUBLING_SIZE;
+        let Account { cost, generation, .. } = self[region];
         match threshold {
             Threshold::Fixed(units) => units,
             // Code that has been wrong before gathers a longer profile.
@@ -152,10 +183,11 @@ impl Ledger {
             _ => (self.threshold(region, threshold) / REPORTS).max(LEAST_REFILL),
         };
         counters.set_fuel(region, (refill / self[region].weight).max(1) as i64);
-        let mut is_taken_care_of = false;
+        let (mut is_taken_care_of, now) = (false, Instant::now());
         for region in outwards_from(profile, region) {
             let account = &mut self[region];
             account.total += units;
+            account.measure_pace(now);
             account.heat += if is_taken_care_of { 0 } else { units };
             is_taken_care_of |= matches!(account.stage, Stage::Queued | Stage::Optimized(_));
         }
@@ -194,6 +226,15 @@ impl Ledger {
             .skip(1)
             .for_each(|outer| self[outer].heat = self[outer].heat.saturating_sub(heat));
         self[region].stage = Stage::Queued;
+    }
+
+    /// Takes a region out of the queue if it is there only by a head start that is over. Returns whether it did.
+    pub fn withdraw(&mut self, region: Region, threshold: Threshold) -> bool {
+        let is_early = self[region].heat < self.threshold(region, threshold);
+        if is_early {
+            self[region].stage = Stage::Quick;
+        }
+        is_early
     }
 
     /// Sends a region back to its quick code.

@@ -8,6 +8,9 @@ const UNREACHED: u32 = u32::MAX;
 /// The most iterations that a loop is credited with.
 const MAX_TRIPS: f32 = 1000.0;
 
+/// What happens less often than this is rare.
+pub const RARELY: f32 = 2e-3;
+
 /// For each block, the blocks that lead to it with the numbers of their edges.
 pub type Predecessors = Vec<SmallVec<[(Block, u32); 2]>>;
 
@@ -18,6 +21,8 @@ pub struct Cfg {
     rank: Vec<u32>,
     /// Each block's interval in a preorder of the dominator tree.
     subtree: Vec<(u32, u32)>,
+    /// By rank, the rank of the immediate dominator.
+    parents: Vec<u32>,
 }
 
 impl Cfg {
@@ -52,7 +57,7 @@ impl Cfg {
                 preds[edge.target.index()].push((block, index));
             }
         }
-        Self { order, preds, rank, subtree: Vec::new() }
+        Self { order, preds, rank, subtree: Vec::new(), parents: Vec::new() }
     }
 
     /// By the iteration of Cooper, Harvey and Kennedy, on ranks.
@@ -86,6 +91,14 @@ impl Cfg {
             next[number] = start + 1;
             self.subtree[self.order[number].index()] = (start, start + size[number]);
         }
+        self.parents = parent;
+    }
+
+    /// The block, and then those that dominate it, nearest first.
+    pub fn dominators(&self, block: Block) -> impl Iterator<Item = Block> + '_ {
+        let ranks =
+            std::iter::successors(Some(self.rank(block)), |&rank| (rank != 0).then(|| self.parents[rank as usize]));
+        ranks.map(|rank| self.order[rank as usize])
     }
 
     pub fn rank(&self, block: Block) -> u32 {
@@ -244,7 +257,6 @@ impl Loops {
 
     /// Whether the block, or a loop that it is in, runs far less often than the code around it.
     pub fn is_cold(&self, block: Block) -> bool {
-        const RARELY: f32 = 2e-3;
         let (mut frequency, mut inner) = (self.frequency[block.index()], self.of[block.index()]);
         while let Some(around) = inner.map(|id| &self.all[id]) {
             let iterations = self.frequency[around.header.index()];

@@ -1,6 +1,7 @@
 //! The SSA form: blocks with parameters, holding nodes that are their own values.
 
 pub mod cfg;
+mod compact;
 mod op;
 mod print;
 pub mod ssa;
@@ -119,6 +120,8 @@ pub struct Function {
     /// The origin that new nodes get.
     pub origin: Origin,
     floating: HashMap<(Op, Ty), Value>,
+    /// How many nodes it had when it was last compacted.
+    compacted: usize,
 }
 
 pub const ENTRY: Block = Block(0);

@@ -45,10 +45,18 @@ pub struct Mem {
     pub width: Width,
     pub offset: i32,
     pub access: AccessId,
-    /// The address is known to be accessible, so it needs no mask.
+    /// A pass claims that the address is in the region. The last pass masks it anyway unless it finds the proof.
     pub trusted: bool,
+    /// The program might not have made this load, so in a program that is not confined it must not fault.
+    pub speculative: bool,
     /// No access through another address in its innermost loop touches it.
     pub apart: bool,
+}
+
+impl Mem {
+    pub fn new(width: Width, offset: i32, access: AccessId) -> Self {
+        Self { width, offset, access, trusted: false, speculative: false, apart: false }
+    }
 }
 
 /// What a failed [`Op::Check`] reports. Check numbers are those of the node's own procedure.
@@ -109,6 +117,8 @@ pub enum Op {
     Move,
     /// An address's offset in the region.
     Mask,
+    /// The address if so many bytes can be read there, and otherwise one that can be read.
+    Readable(u8),
     /// A native whose one result depends on its arguments alone.
     Pure(NativeId),
     TypeField(u32),
@@ -124,6 +134,8 @@ pub enum Op {
     LaneBits,
     /// Integer lanes of another width, sign-extended or truncated.
     Resize,
+    /// Neighbouring groups of so many bytes change places.
+    Swap(u8),
     /// The lanes from last to first.
     Reverse,
     /// The even or odd lanes of two vectors.
@@ -154,14 +166,16 @@ pub enum Op {
     Check(CompareOp, Failure),
     /// Takes a waiting interrupt, and checks the depth of the machine stack.
     Poll,
+    /// Witnesses that `pointer + k * step` is in the region for each `k` from 0 to `count - 1`, which are its arguments.
+    Span,
     /// Where an inlined call starts. Its alias classes say nothing about what comes before.
     Enter(FrameId),
     /// Stands on either side of a VOLATILE access, with its address. It costs nothing, but no access moves past it.
     Barrier,
     /// A path that the profile never saw. Taking it often discards the code.
     Unexpected,
-    /// Whether the code has been discarded.
-    IsStale,
+    /// How many more of those the code may take. It is negative once the code has been discarded.
+    Patience,
     Count(Event),
 
     Call(ProcId),
@@ -230,6 +244,8 @@ impl Op {
                 | Reverse
                 | Fma { .. }
                 | Mask
+                | Readable(_)
+                | Swap(_)
                 | Pure(_)
                 | TypeInstance
                 | TypeField(_)
@@ -255,7 +271,10 @@ impl Op {
     pub fn is_removable(self) -> bool {
         use Op::*;
         self.is_pure()
-            || matches!(self, Alias | Move | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | IsStale)
+            || matches!(
+                self,
+                Alias | Move | Load(_) | ReadRegister(_) | Result(_) | IsAllocation | ArenaMark | Patience
+            )
     }
 
     /// Whether it may write any memory whose address has escaped.

@@ -7,10 +7,14 @@
 use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp};
 
+use hashbrown::HashSet;
+
 use super::Context;
-use super::reshape::{Counted, closed_loops};
+use super::forward::MAX_CARRIED;
+use super::reshape::closed_loops;
 use crate::analysis::affine::{Affine, Forms};
 use crate::analysis::alias::{Aliases, Location};
+use crate::analysis::counted::Counted;
 use crate::ir::cfg::{Loop, normalize_loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;
@@ -108,7 +112,8 @@ fn mirror(
             None => streams.push((form, low, high)),
         }
     }
-    if end - start > MAX_BYTES || streams.len() > MAX_STREAMS {
+    let elements: HashSet<i32> = own.iter().map(|(_, mem)| mem.offset).collect();
+    if end - start > MAX_BYTES || elements.len() > MAX_CARRIED || streams.len() > MAX_STREAMS {
         return None;
     }
 
@@ -148,7 +153,7 @@ fn mirror(
         let copy = copied.value(node);
         if f[copy].ty != Ty::None {
             // Its classes may be those of an inlined call, which has not started here.
-            let value = f.push(block, Op::Load(Mem { access, ..mem }), f[copy].ty, &[address]);
+            let value = f.push(block, Op::Load(Mem { access, speculative: true, ..mem }), f[copy].ty, &[address]);
             f.effect(block, Op::Store(mirrored(mem)), &[slot, value]);
             (f[copy].op, f[copy].args[0]) = (Op::Load(mirrored(mem)), slot);
             continue;

@@ -2,7 +2,7 @@
 
 use fvm_vm::bytecode::{BinaryOp, Class, UnaryOp};
 
-use super::simplify::decide;
+use crate::analysis::compare::decide;
 use crate::ir::cfg::Cfg;
 use crate::ir::ssa::{close_regions, copy_region};
 use crate::ir::*;

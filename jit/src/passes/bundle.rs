@@ -44,7 +44,11 @@ pub fn run(f: &mut Function) -> bool {
                     [32, 16].map(|bytes| bytes / lane.bytes() as usize).into_iter().filter(|&count| count <= rest.len())
                 {
                     // The odd ones may be at either end, as a value is before its derivatives.
-                    for start in 0..=rest.len() % count {
+                    // So may a row whose length is no multiple, which shows in a first try that has to pack scalars.
+                    for start in 0..count.min(rest.len() - count + 1) {
+                        if start > rest.len() % count && best.as_ref().is_none_or(|best| !best.0.packs) {
+                            break;
+                        }
                         let tree = Tree::new(f, block, &aliases, &is_steady, Ty::Vector(lane, count as u8));
                         let plan = tree.plan(f, &rest[start..start + count], &escaping);
                         if let Some(plan) = plan.filter(|plan| best.as_ref().is_none_or(|best| plan.gain > best.0.gain))
@@ -108,6 +112,8 @@ struct Plan {
     body: Vec<Value>,
     extracted: Vec<Extraction>,
     gain: usize,
+    /// Whether it puts vectors together from scalars that change.
+    packs: bool,
 }
 
 impl Plan {
@@ -176,7 +182,8 @@ impl<'a> Tree<'a> {
         let ((kept, extracted), (before, _)) = (self.live(f, &merged, escaping), self.live(f, &old, escaping));
         let moves = extracted.iter().filter(|&&(_, lane, _)| lane != 0).count();
         let gain = self.cost(f, &before).saturating_sub(self.cost(f, &kept) + moves);
-        (gain > 0).then_some(Plan { body: kept, extracted, gain })
+        let packs = self.made.iter().any(|(_, node)| f[*node].op == Op::Pack && !self.free.contains(node));
+        (gain > 0).then_some(Plan { body: kept, extracted, gain, packs })
     }
 
     /// The nodes that are needed, and the scalars that are better taken from a lane of a vector.
@@ -214,18 +221,14 @@ impl<'a> Tree<'a> {
     /// Whether an access can change places with the nodes at these positions.
     fn can_move(&self, f: &Function, node: Value, over: std::ops::Range<usize>) -> bool {
         let (passed, is_store) = (&f[self.block].body[over], f[node].ty == Ty::None);
-        let location = |node: Value| {
-            let value = if f[node].ty == Ty::None { f[node].args[1] } else { node };
-            let at = Location::of(f, f[node].args[0], access(f, node));
-            Location { bytes: if f[value].ty.is_vector() { Some(f[value].ty.bytes().into()) } else { at.bytes }, ..at }
-        };
+        let location = |node: Value| Location::accessed_by(f, node).expect("it is an access");
         let in_scope = |frame: FrameId| !passed.iter().any(|&other| f[other].op == Op::Enter(frame));
         passed.iter().all(|&other| match f[other].op {
             Op::Load(_) if !is_store => true,
             Op::Load(_) | Op::Store(_) => !self.aliases.may_overlap(f, location(node), location(other), in_scope),
             // Memory must be right whenever the program stops, so no store waits until after a check.
             Op::Check(..) | Op::Poll => !is_store,
-            op => op.is_pure() || matches!(op, Op::Enter(_)),
+            op => op.is_pure() || matches!(op, Op::Enter(_) | Op::Span),
         })
     }
 
@@ -245,6 +248,7 @@ impl<'a> Tree<'a> {
         Mem {
             access: AccessId(f.accesses.len() as u32 - 1),
             trusted: all.iter().all(|mem| mem.trusted),
+            speculative: all.iter().any(|mem| mem.speculative),
             apart: false,
             ..all[0]
         }

@@ -75,5 +75,7 @@ fn clamp(f: &mut Function, block: Block, start: Value, extent: Value, stride: i6
     let room = f.binary_with(block, AddI64, steps, 1);
     let start = f.binary(block, AddI64, base, offset);
     let fits = f.push(block, Op::Compare(CompareOp::LtUnsigned), Ty::Int, &[extent, room]);
-    (start, f.push(block, Op::Select, Ty::Int, &[fits, extent, room]))
+    let (extent, stride) = (f.push(block, Op::Select, Ty::Int, &[fits, extent, room]), f.int(stride));
+    f.effect(block, Op::Span, &[start, stride, extent]);
+    (start, extent)
 }

@@ -6,9 +6,10 @@
 use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp};
 
-use super::reshape::{Counted, closed_loops};
-use super::simplify::negated;
+use super::reshape::closed_loops;
 use crate::analysis::affine::{Affine, Forms};
+use crate::analysis::compare::negated;
+use crate::analysis::counted::Counted;
 use crate::ir::cfg::{Loop, normalize_loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;

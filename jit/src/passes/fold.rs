@@ -5,11 +5,12 @@
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
 use fvm_vm::bytecode::UnaryOp::{self, *};
-use fvm_vm::bytecode::{CompareOp, TypeId, Width};
+use fvm_vm::bytecode::{Class, CompareOp, TypeId, Width};
 
 use fvm_vm::memory::STATIC_OFFSET;
 
-use super::simplify::{Simplifier, negated};
+use super::simplify::Simplifier;
+use crate::analysis::compare::negated;
 use crate::ir::*;
 
 impl Simplifier<'_> {
@@ -63,6 +64,13 @@ impl Simplifier<'_> {
     fn evaluate(&self, op: Op, args: &[u64]) -> Option<u64> {
         let headers = &self.linked.headers;
         match op {
+            Op::Unary(SqrtF32 | SqrtF64 | F64ToF32 | I32ToF32 | I64ToF32 | I64ToF64) if self.modes_vary => None,
+            Op::Binary(op) if self.modes_vary && op.operand_class() != Class::Int => None,
+            Op::Pure(native)
+                if self.linked.effects(native).slow || (self.modes_vary && self.linked.effects(native).rounds) =>
+            {
+                None
+            }
             Op::Unary(op) => Some(op.apply(args[0])),
             Op::Binary(op) => op.apply(args[0], args[1]),
             Op::Mask if args[0] == 0 => Some(0),

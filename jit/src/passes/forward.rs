@@ -7,7 +7,9 @@
 use fvm_vm::bytecode::Root;
 use hashbrown::HashMap;
 
+use super::hoist::Loads;
 use super::promote::reinterpret;
+use super::straight::LONG_BLOCK;
 use crate::analysis::alias::{Aliases, Location};
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
 
@@ -15,6 +17,11 @@ use crate::ir::*;
 
 /// How many blocks and writes one search may look at.
 const SEARCH_BUDGET: i32 = 400;
+
+/// More elements of an array than this are better updated in memory, as vectors.
+pub const MAX_CARRIED: usize = 11;
+/// How many accesses of one block a search may pass.
+const MAX_REACH: usize = 300;
 
 /// What a stretch of code tells about a location.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,7 +36,9 @@ struct Forwarder<'a> {
     cfg: &'a Cfg,
     loops: &'a Loops,
     aliases: Aliases,
-    confined: bool,
+    loads: Loads,
+    /// The loops, with addresses, that update more reals than the registers could carry round them.
+    crowded: Vec<(usize, Value)>,
     /// Each block's nodes that can matter to a search.
     events: Vec<Vec<Value>>,
     places: Vec<Block>,
@@ -46,8 +55,8 @@ struct Search {
     budget: i32,
 }
 
-/// Returns whether it changed anything. Without confinement no load is added, since it could fault.
-pub fn run(f: &mut Function, confined: bool) -> bool {
+/// Returns whether it changed anything.
+pub fn run(f: &mut Function, loads: Loads) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let matters = |op: Op| op.writes_memory() || matches!(op, Op::Load(_) | Op::Enter(_));
     let mut events = vec![Vec::new(); f.blocks.len()];
@@ -63,13 +72,18 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
         aliases: Aliases::new(f, &cfg),
         cfg: &cfg,
         loops: &loops,
-        confined,
+        loads,
+        crowded: crowded(f, &loops),
         events,
         places: cfg.places(f),
         replaced: HashMap::new(),
     };
     let mut changed = false;
     for &block in &cfg.order {
+        // In a very long block, a value would be spilled before it was used again.
+        if f[block].body.len() > 4 * LONG_BLOCK {
+            continue;
+        }
         for place in 0..forwarder.events[block.index()].len() {
             let load = forwarder.events[block.index()][place];
             let Op::Load(mem) = f[load].op else { continue };
@@ -86,6 +100,22 @@ pub fn run(f: &mut Function, confined: bool) -> bool {
         }
     }
     changed
+}
+
+fn crowded(f: &Function, loops: &Loops) -> Vec<(usize, Value)> {
+    let mut found = Vec::new();
+    for (id, this) in loops.all.iter().enumerate() {
+        let real_store = |&node: &Value| match f[node].op {
+            Op::Store(mem) if f[f[node].args[1]].ty != Ty::Int => Some((f[node].args[0], mem.access, mem.offset)),
+            _ => None,
+        };
+        let mut stores: Vec<_> = this.blocks.iter().flat_map(|&block| &f[block].body).filter_map(real_store).collect();
+        stores.sort_unstable();
+        stores.dedup();
+        let many = stores.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter(|same| same.len() > MAX_CARRIED);
+        found.extend(many.map(|same| (id, same[0].0)));
+    }
+    found
 }
 
 impl Forwarder<'_> {
@@ -125,11 +155,12 @@ impl Forwarder<'_> {
     fn scan(&self, f: &Function, block: Block, before: usize, search: &mut Search) -> Finding {
         let wanted = search.location;
         search.budget -= 1;
-        for &node in self.events[block.index()][..before].iter().rev() {
-            if search.budget < 0 {
+        for (passed, &node) in self.events[block.index()][..before].iter().rev().enumerate() {
+            if search.budget < 0 || passed > MAX_REACH {
                 return Finding::Lost;
             }
-            if let Some((address, mem)) = self.access(f, node) {
+            if let Some((address, mem)) = self.access(f, node).filter(|(_, mem)| i64::from(mem.offset) == wanted.offset)
+            {
                 let at = Location::of(f, address, mem);
                 if (at.address, at.offset, at.bytes) == (wanted.address, wanted.offset, wanted.bytes) {
                     return Finding::Held(node);
@@ -140,6 +171,7 @@ impl Forwarder<'_> {
                     search.reached_scope |= Some(frame) == search.scope;
                     Some(frame) == search.scope
                 }
+                Op::Load(_) | Op::Alias => false,
                 op if op.writes_anything() => !search.is_private,
                 _ => Location::written_by(f, node).is_some_and(|written| {
                     search.budget -= 1;
@@ -209,7 +241,10 @@ impl Forwarder<'_> {
                 }
             }
         }
-        if !partly.contains(&home) {
+        let is_crowded = |&(id, address): &(usize, Value)| {
+            address == search.location.address && partly.contains(&self.loops.all[id].header)
+        };
+        if !partly.contains(&home) || (f[load].ty != Ty::Int && self.crowded.iter().any(is_crowded)) {
             return false;
         }
         let has_value = |block: Block| match findings[&block] {
@@ -224,7 +259,7 @@ impl Forwarder<'_> {
         missing.dedup();
         let cost: f32 = missing.iter().map(|block| self.loops.frequency[block.index()]).sum();
         let address = search.location.address;
-        let may_add = self.confined || matches!(f[address].op, Op::Base | Op::Slot(_));
+        let may_add = self.loads == Loads::All || matches!(f[address].op, Op::Base | Op::Slot(_));
         let in_reach = missing.iter().all(|&block| cfg.dominates(self.place(address), block));
         if !missing.is_empty() && (!may_add || !in_reach || cost > 0.5 * self.loops.frequency[home.index()]) {
             return false;
@@ -232,7 +267,12 @@ impl Forwarder<'_> {
 
         let ty = f[load].ty;
         let mut at_end: HashMap<Block, Value> = HashMap::new();
-        let reload = Op::Load(Mem { offset: search.location.offset as i32, access: search.location.access, ..mem });
+        let reload = Op::Load(Mem {
+            offset: search.location.offset as i32,
+            access: search.location.access,
+            speculative: true,
+            ..mem
+        });
         for block in missing {
             let value = f.push(block, reload, ty, &[address]);
             self.events[block.index()].push(value);

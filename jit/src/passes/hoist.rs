@@ -3,42 +3,9 @@
 use fvm_vm::bytecode::BinaryOp::AddI64;
 
 use crate::analysis::alias::{Aliases, Location};
+use crate::analysis::effects::Effects;
 use crate::ir::cfg::{Loops, normalize_loops};
 use crate::ir::*;
-
-/// A loop with more writes than this keeps its loads.
-const MAX_WRITES: usize = 200;
-
-/// What a loop does to memory.
-#[derive(Default)]
-pub struct Effects {
-    writes: Vec<Location>,
-    writes_anything: bool,
-    /// The inlined calls that start in it.
-    pub entered: Vec<FrameId>,
-}
-
-impl Effects {
-    pub fn of(f: &Function, blocks: &[Block]) -> Self {
-        let mut effects = Self::default();
-        for &node in blocks.iter().flat_map(|&block| &f[block].body) {
-            effects.writes.extend(Location::written_by(f, node));
-            effects.writes_anything |= f[node].op.writes_anything();
-            if let Op::Enter(frame) = f[node].op {
-                effects.entered.push(frame);
-            }
-        }
-        effects
-    }
-
-    fn may_change(&self, f: &Function, aliases: &Aliases, location: Location) -> bool {
-        let overlaps =
-            |&written: &Location| aliases.may_overlap(f, location, written, |frame| !self.entered.contains(&frame));
-        (self.writes_anything && !aliases.is_private(f, location.address))
-            || self.writes.len() > MAX_WRITES
-            || self.writes.iter().any(overlaps)
-    }
-}
 
 /// Which loads may move.
 #[derive(Clone, Copy, PartialEq)]
@@ -74,11 +41,14 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
                     changed = true;
                 }
                 let is_invariant = f[node].args.iter().all(|arg| !loops.contains(id, places[arg.index()]));
+                let mut is_safe = true;
                 let moves = is_invariant
                     && match f[node].op {
-                        Op::Load(mem) if loads != Loads::None => {
-                            let at = Location::of(f, f[node].args[0], mem);
-                            let is_safe = match f[at.address].op {
+                        Op::Load(_)
+                            if loads != Loads::None
+                                && let Some(at) = Location::accessed_by(f, node) =>
+                        {
+                            is_safe = match f[at.address].op {
                                 Op::Base | Op::Slot(_) => true,
                                 op => is_certain && op != Op::Binary(AddI64),
                             };
@@ -93,7 +63,8 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
                 }
                 if let Op::Load(mem) = f[node].op {
                     let access = f.access_outside(mem.access, |frame| effects.entered.contains(&frame));
-                    f[node].op = Op::Load(Mem { access, ..mem });
+                    f[node].op =
+                        Op::Load(Mem { access, trusted: false, speculative: mem.speculative || !is_safe, ..mem });
                 }
                 f[preheader].body.push(node);
                 places[node.index()] = preheader;

@@ -7,7 +7,7 @@ use fvm_vm::dispatch::Strategy;
 
 use super::Context;
 use super::simplify::matches_call;
-use crate::analysis::obstacles;
+
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::ssa::{copy_region, size};
 use crate::ir::*;
@@ -25,6 +25,18 @@ const MAX_TINY_CASES: usize = 64;
 /// Next to a loop that runs this long, a call costs nothing.
 const LONG_LOOP: u64 = 100;
 const MAX_FRAME: u64 = 4096;
+/// Inlining a call is worth the time to compile one more instruction for each so many times that it is made in a second.
+const CALLS_PER_INSTRUCTION: f32 = 400.0;
+/// What quick code spends on a call, in simple instructions.
+const WORK_OF_CALL: f32 = 30.0;
+
+/// How many simple instructions one run of the function is expected to take in quick code, without what it calls.
+pub fn work(f: &Function) -> f32 {
+    let cfg = Cfg::new(f);
+    let loops = Loops::new(f, &cfg);
+    let weight = |node: Value| if f[node].op.writes_anything() { WORK_OF_CALL } else { 1.0 };
+    cfg.nodes(f).map(|(block, node)| loops.frequency[block.index()] * weight(node)).sum::<f32>() + 1.0
+}
 
 /// Takes a call out of its block. Gives the block that holds what followed it, whose parameters are the results.
 pub fn cut_call(f: &mut Function, context: &Context, block: Block, call: Value) -> Block {
@@ -74,7 +86,7 @@ pub fn direct_calls(f: &mut Function, context: &mut Context) -> bool {
         if loops.is_cold(block) && (frequency < 1e-3 || procedure.code.len() > TINY) {
             continue;
         }
-        match obstacle(f, context, call, callee, frequency / hottest) {
+        match obstacle(f, context, call, callee, frequency, hottest) {
             Some(reason) => context.remark(f, f[call].origin, format!("`{}` not inlined: {reason}", procedure.name)),
             None => {
                 context.inline_budget = context.inline_budget.saturating_sub(procedure.code.len());
@@ -96,12 +108,20 @@ pub fn direct_calls(f: &mut Function, context: &mut Context) -> bool {
     chosen.contains(&true)
 }
 
-/// Why a call should stay one. `share` is its frequency relative to the busiest call's.
-fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share: f32) -> Option<&'static str> {
+/// Why a call should stay one. `hottest` is the frequency of the busiest call.
+fn obstacle(
+    f: &Function,
+    context: &Context,
+    call: Value,
+    callee: ProcId,
+    frequency: f32,
+    hottest: f32,
+) -> Option<&'static str> {
     let procedure = &context.linked.program.procedures[callee.index()];
     let size = procedure.code.len();
     let depth = f.call_chain(f[call].origin).filter(|&(caller, _)| caller == callee).count();
-    let limit = match share {
+    let affordable = ((frequency * context.runs_per_second / CALLS_PER_INSTRUCTION) as usize).max(TINY);
+    let limit = match frequency / hottest {
         _ if !context.is_profiled => SMALL,
         0.05.. => LARGE,
         0.005.. => SMALL,
@@ -109,7 +129,7 @@ fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share:
     };
     if depth > 0 && (size > SMALL || depth > 2 || size << depth > 2 * SMALL) {
         Some("it is recursive")
-    } else if size > limit {
+    } else if size > limit.min(affordable) {
         Some("it is too large for how often it is called")
     } else if size > context.inline_budget && size > TINY || f.frames.len() > 400 {
         Some("the caller has grown too large")
@@ -117,7 +137,7 @@ fn obstacle(f: &Function, context: &Context, call: Value, callee: ProcId, share:
         Some("its locals are too large")
     } else if has_long_loop(context, callee, procedure) {
         Some("its loops outweigh the call")
-    } else if obstacles::to_optimizing(context.linked, procedure, 0..=size - 1).is_some() {
+    } else if context.profiles.obstacles.to_optimizing(context.linked, procedure, 0..=size - 1).is_some() {
         Some("it cannot be compiled")
     } else {
         None

@@ -1,11 +1,8 @@
-//! Replaces what the machine has no direct form for: the frame, dynamic calls, small switches, and
-//! addresses that have not been confined.
+//! Replaces what the machine has no direct form for: the frame, dynamic calls and small switches.
 
-use fvm_vm::bytecode::BinaryOp::{self, *};
+use fvm_vm::bytecode::BinaryOp::*;
 use fvm_vm::bytecode::{CompareOp, UnaryOp, Width};
 use fvm_vm::dispatch::Strategy;
-use fvm_vm::memory::{SLACK, STATIC_OFFSET};
-use hashbrown::HashMap;
 
 use super::Context;
 use super::inline::{call_into, cut_call};
@@ -17,7 +14,7 @@ const MAX_COMPARISONS: usize = 4;
 /// Copies of up to this many bytes are made inline.
 const MAX_INLINE_COPY: i64 = 256;
 
-pub fn run(f: &mut Function, context: &Context) {
+pub fn run(f: &mut Function, context: &mut Context) {
     let cfg = Cfg::new(f);
     let (unexpected, detours) = (cfg.unexpected(f), Loops::new(f, &cfg).detours(f, &cfg));
     for &block in &cfg.order {
@@ -48,9 +45,7 @@ pub fn run(f: &mut Function, context: &Context) {
     }
     super::cleanup::run(f);
     let cfg = Cfg::new(f);
-    if context.linked.options.confined {
-        confine(f, &cfg, context.linked.program.static_size);
-    }
+    super::confine::run(f, &cfg, context);
     frame(f, &cfg);
 }
 
@@ -138,13 +133,7 @@ fn inline_copy(f: &mut Function, block: Block, node: Value) -> bool {
     };
     f.origin = origin;
     let ty = Ty::Vector(Width::I64, 2);
-    let mem = |offset: i64| Mem {
-        width: Width::I64,
-        offset: offset.min(bytes - 16) as i32,
-        access,
-        trusted: false,
-        apart: false,
-    };
+    let mem = |offset: i64| Mem::new(Width::I64, offset.min(bytes - 16) as i32, access);
     let part = |offset: i64| match f.bits(args[1]).filter(|_| !is_copy) {
         Some(byte) => (offset, f.constant(ty, (byte & 0xff) * 0x0101_0101_0101_0101)),
         None => (offset, f.push(block, Op::Load(mem(offset)), ty, &[args[1]])),
@@ -153,86 +142,6 @@ fn inline_copy(f: &mut Function, block: Block, node: Value) -> bool {
         f.effect(block, Op::Store(mem(offset)), &[args[0], value]);
     }
     true
-}
-
-/// Masks every address that is not known to be inside the region.
-fn confine(f: &mut Function, cfg: &Cfg, static_size: u64) {
-    let base = f.floating(Op::Base, Ty::Int);
-    // The bounds that checks have put on values, each from its block onwards.
-    let mut bounds: HashMap<Value, Vec<(Block, i64, i64)>> = HashMap::new();
-    for &block in &cfg.order {
-        for node in std::mem::take(&mut f[block].body) {
-            let Node { op, args, origin, .. } = f[node].clone();
-            if let Op::Check(CompareOp::LtUnsigned, _) = op
-                && let (Some(extent @ 0..=0xffff_ffff), (value, added @ -0xffff_ffff..=0xffff_ffff)) =
-                    (f.as_int(args[1]), f.displaced(args[0]))
-            {
-                bounds.entry(value).or_default().push((block, -added, extent - 1 - added));
-            }
-            let checked = |value: Value| {
-                bounds.get(&value)?.iter().find(|bound| cfg.dominates(bound.0, block)).map(|bound| (bound.1, bound.2))
-            };
-            if let Op::Load(mut mem) | Op::Store(mut mem) = op
-                && !mem.trusted
-            {
-                if !is_inside(f, args[0], mem.offset.into(), static_size, &checked) {
-                    f.origin = origin;
-                    let mut address = args[0];
-                    if !(0..1 << 16).contains(&mem.offset) {
-                        // Rounded, the parts of an element share one masked address. No object starts that near the base.
-                        address = f.binary_with(block, AddI64, address, (mem.offset & !127).into());
-                        mem.offset &= 127;
-                    }
-                    // The base has no bits in common with the mask.
-                    let relative = f
-                        .operands(address, AddI64)
-                        .and_then(|(a, b)| if a == base { Some(b) } else { (b == base).then_some(a) });
-                    let offset = f.push(block, Op::Mask, Ty::Int, &[relative.unwrap_or(address)]);
-                    f[node].args[0] = f.binary(block, AddI64, base, offset);
-                }
-                mem.trusted = true;
-                f[node].op = if matches!(op, Op::Load(_)) { Op::Load(mem) } else { Op::Store(mem) };
-            }
-            f[block].body.push(node);
-        }
-    }
-}
-
-/// Whether an address is an object's, plus terms so bounded that the sum stays accessible.
-fn is_inside(
-    f: &Function,
-    address: Value,
-    offset: i64,
-    static_size: u64,
-    checked: &dyn Fn(Value) -> Option<(i64, i64)>,
-) -> bool {
-    let (mut low, mut high, mut room) = (i128::from(offset), i128::from(offset), None);
-    let mut work = vec![(address, 1i128)];
-    for _ in 0..24 {
-        let Some((value, factor)) = work.pop() else {
-            return room.is_some_and(|room| low >= 0 && high + 32 <= i128::from(room));
-        };
-        let operands = |op: BinaryOp| f.operands(value, op).filter(|_| checked(value).is_none());
-        let own_room = match f[value].op {
-            Op::Base => Some(STATIC_OFFSET + static_size + SLACK),
-            Op::Slot(slot) => Some(u64::from(f.slots[slot as usize].size) + SLACK),
-            Op::Allocate(Some(_)) | Op::ArenaAllocate => Some(SLACK - 16),
-            _ => None,
-        };
-        if own_room.is_some() && room.is_none() && factor == 1 {
-            room = own_room;
-        } else if let Some((a, b)) = operands(AddI64) {
-            work.extend([(a, factor), (b, factor)]);
-        } else if let Some((a, scale @ 0..=0xffff_ffff)) = operands(MulI64).and_then(|(a, b)| Some((a, f.as_int(b)?)))
-            && factor < 1 << 16
-        {
-            work.push((a, factor * i128::from(scale)));
-        } else {
-            let (least, most) = checked(value).unwrap_or_else(|| f.range(value));
-            (low, high) = (low + factor * i128::from(least), high + factor * i128::from(most));
-        }
-    }
-    false
 }
 
 /// Lays out the slots that are still used, in one piece of the arena that is held for the whole call.

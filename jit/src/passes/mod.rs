@@ -1,11 +1,11 @@
 //! The optimizer. [`optimize`] shows the whole pipeline.
 
 mod accumulate;
-
 mod branches;
 mod bundle;
 mod clamp;
 mod cleanup;
+mod confine;
 mod dense;
 mod edges;
 mod fold;
@@ -18,7 +18,8 @@ mod promote;
 mod recur;
 mod reshape;
 mod simplify;
-
+mod straight;
+mod unswitch;
 mod vectorize;
 mod version;
 
@@ -31,10 +32,12 @@ use crate::ir::{Block, Event, Function, Op, Origin, verify::verify};
 use crate::profile::{Profile, Profiles};
 
 use crate::options::{Options, Pass};
-use hoist::Loads;
+pub use hoist::Loads;
 
 /// The most rounds of inlining, settling and guarding.
 const ROUNDS: usize = 20;
+/// Each round takes one test out of each loop.
+const UNSWITCHING_ROUNDS: usize = 4;
 
 /// What the passes of one compilation share.
 pub struct Context<'a> {
@@ -45,7 +48,11 @@ pub struct Context<'a> {
 
     pub translator: Translator<'a>,
     pub is_profiled: bool,
+    /// Which loads may be made where the program would not have made them.
+    pub loads: Loads,
     pub inline_budget: usize,
+    /// How often the code is entered, by the same estimate as its blocks' frequencies.
+    pub runs_per_second: f32,
     pub remarks: Vec<(Position, String)>,
 }
 
@@ -65,7 +72,9 @@ impl<'a> Context<'a> {
             profiles,
             translator,
             is_profiled,
+            loads: Loads::All,
             inline_budget: inline::BUDGET,
+            runs_per_second: f32::INFINITY,
             remarks: Vec::new(),
         }
     }
@@ -113,10 +122,11 @@ impl<'a> Context<'a> {
 
     fn simplify(&self, f: &mut Function) {
         if self.runs(Pass::Simplify) {
-            simplify::run(f, self.linked)
+            simplify::run(f, self.linked, self.profiles.obstacles.modes_vary(self.linked))
         } else {
             cleanup::run(f)
         }
+        f.compact();
         check(f, "simplify");
     }
 
@@ -134,7 +144,7 @@ impl<'a> Context<'a> {
     }
 
     fn forward(&mut self, f: &mut Function) -> bool {
-        let changed = self.apply(f, Pass::Forward, |f, context| forward::run(f, context.linked.options.confined));
+        let changed = self.apply(f, Pass::Forward, |f, context| forward::run(f, context.loads));
         // Each load of one place has brought its own parameters.
         self.apply(f, Pass::Forward, |f, _| changed && merge_equal_params(f));
         changed
@@ -153,12 +163,14 @@ fn check(f: &Function, after: impl std::fmt::Debug) {
     }
 }
 
-pub fn optimize(f: &mut Function, context: &mut Context) {
-    let loads = if context.linked.options.confined { Loads::All } else { Loads::Safe };
+pub fn optimize(f: &mut Function, context: &mut Context, pace: Option<f32>) {
+    let loads = context.loads;
     check(f, "translation");
     context.simplify(f);
-    context.apply(f, Pass::Version, dense::run);
+    context.runs_per_second = pace.map_or(f32::INFINITY, |pace| pace / inline::work(f));
+    context.apply(f, Pass::Dense, dense::run);
     context.apply(f, Pass::Promote, |f, _| promote::run(f));
+    context.apply(f, Pass::Stores, |f, _| straight::run(f, straight::LONG_BLOCK));
     context.apply(f, Pass::Guards, inline::specialize);
     let mut is_settled = false;
     for _ in 0..ROUNDS {
@@ -183,35 +195,44 @@ pub fn optimize(f: &mut Function, context: &mut Context) {
         if context.hoist(f, loads) {
             context.settle(f);
         }
-        if round == 2 || !context.apply(f, Pass::Unroll, reshape::fix_counts) {
+        if round == 2 || !context.apply(f, Pass::Counts, reshape::fix_counts) {
             break;
         }
         context.settle(f);
     }
-    context.apply(f, Pass::Version, |f, _| edges::run(f));
-    let split = context.apply(f, Pass::Hoist, |f, _| reshape::split_rare_paths(f));
+    context.apply(f, Pass::Edges, |f, _| edges::run(f));
+    let split = context.apply(f, Pass::Split, |f, _| reshape::split_rare_paths(f));
     // A loop that lost its rare paths has more to give up.
     if split {
         context.hoist(f, loads);
         context.settle(f);
         context.hoist(f, loads);
     }
-    if loads == Loads::All && context.apply(f, Pass::Version, accumulate::run) {
+    for _ in 0..UNSWITCHING_ROUNDS {
+        if !context.apply(f, Pass::Unswitch, unswitch::run) {
+            break;
+        }
+        if context.hoist(f, loads) {
+            context.settle(f);
+        }
+    }
+    if loads == Loads::All && context.apply(f, Pass::Accumulate, accumulate::run) {
         context.apply(f, Pass::Promote, |f, _| promote::run(f));
         context.hoist(f, loads);
     }
-    context.apply(f, Pass::Branches, |f, _| branches::select(f));
+    context.apply(f, Pass::Select, |f, _| branches::select(f));
     context.apply(f, Pass::Version, version::innermost);
-    context.hoist(f, Loads::None);
-    context.apply(f, Pass::Version, version::nests);
-    context.apply(f, Pass::Forward, |f, _| recur::run(f));
+    context.hoist(f, loads);
+    context.apply(f, Pass::Nests, version::nests);
+    context.apply(f, Pass::Stores, |f, _| straight::run(f, 0));
+    context.apply(f, Pass::Recur, |f, _| recur::run(f));
     if context.has_avx2 {
-        context.apply(f, Pass::Vectorize, |f, _| bundle::run(f));
+        context.apply(f, Pass::Bundle, |f, _| bundle::run(f));
     }
-    if loads == Loads::All {
-        context.apply(f, Pass::Version, |f, _| clamp::run(f));
+    if context.linked.options.confined {
+        context.apply(f, Pass::Clamp, |f, _| clamp::run(f));
     }
-    context.apply(f, Pass::Unroll, |f, _| reshape::repeat_bodies(f));
+    context.apply(f, Pass::Repeat, |f, _| reshape::repeat_bodies(f));
     if context.options.fast_math && context.has_avx2 {
         fuse::run(f);
     }

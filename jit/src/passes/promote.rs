@@ -126,7 +126,7 @@ fn split_copy(f: &mut Function, node: Value, fields: &BTreeMap<(Value, i64), Wid
             Some((room @ 1.., _)) => widest(room),
             _ => widest(bytes - done),
         };
-        let mem = |access| Mem { width, offset: done as i32, access, trusted: false, apart: false };
+        let mem = |access| Mem::new(width, done as i32, access);
         let (value, access) = match op {
             Op::Copy(to, from) => {
                 loads.push(f.node(Op::Load(mem(from)), width.class().into(), &[args[1]]));

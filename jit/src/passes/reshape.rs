@@ -1,43 +1,23 @@
 //! Changes the shape of loops: unrolls short ones completely, and moves rare paths out of the others.
 
-use fvm_vm::bytecode::{BinaryOp, CompareOp};
+use fvm_vm::bytecode::{Class, CompareOp};
 use hashbrown::HashMap;
 
 use super::Context;
+use crate::analysis::counted::Counted;
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
 use crate::ir::ssa::{Variables, close_regions, copy_region, size};
 use crate::ir::*;
 
 const MAX_UNROLLED_TRIPS: i64 = 9;
+const COUNTING_TRIPS: std::ops::RangeInclusive<i64> = 5..=32;
+/// A loop is busy if it has this share of the work of all.
+const BUSY_SHARE: f32 = 0.1;
 const MAX_UNROLLED_NODES: usize = 320;
 /// The largest loop that is copied so that those in it have constant counts.
 const MAX_FIXED_NODES: usize = 1000;
 /// The largest loop that is copied to be rid of its rare paths.
 const MAX_SPLIT_NODES: usize = 1200;
-
-/// A loop that ends as `LoopNext` does.
-#[derive(Clone, Copy)]
-pub struct Counted {
-    pub preheader: Block,
-    pub latch: Block,
-    /// It runs this many times, but at least once.
-    pub trips: Value,
-}
-
-impl Counted {
-    pub fn of(f: &Function, cfg: &Cfg, loops: &Loops, id: usize) -> Option<Self> {
-        let (preheader, (latch, edge)) = (loops.preheader(cfg, id), loops.latch(cfg, id));
-        let exit = &f[f[latch].exit];
-        if exit.op != Op::Branch(CompareOp::LtInt) || edge != 0 || f.as_int(exit.args[0]) != Some(0) {
-            return None;
-        }
-        let (remaining, -1) = f.with_constant(exit.args[1], BinaryOp::AddI64)? else { return None };
-        let place = f[loops.all[id].header].params.iter().position(|&param| param == remaining)?;
-        let counts_down =
-            f[latch].edges[0].args[place] == exit.args[1] && !loops.contains(id, f[latch].edges[1].target);
-        counts_down.then(|| Self { preheader, latch, trips: f[preheader].edges[0].args[place] })
-    }
-}
 
 /// The deepest of the loops that are not cold and that `wanted` accepts, closed so that they can be copied.
 pub fn closed_loops(
@@ -66,11 +46,25 @@ pub fn closed_loops(
     ids.into_iter().zip(closed).filter_map(|(id, closed)| closed.then_some(id)).collect()
 }
 
-/// How many nodes a loop may have once it is unrolled. One in the busiest part of a nest is worth more.
-fn unrolling_budget(loops: &Loops, id: usize) -> usize {
-    let (this, hottest) = (&loops.all[id], loops.frequency.iter().copied().fold(1.0, f32::max));
-    let is_busy =
-        this.parent.is_some() && this.blocks.iter().any(|block| loops.frequency[block.index()] > 0.3 * hottest);
+/// Whether a loop only counts how often reals compare so, which is better done in one or two vectors than unrolled.
+fn only_counts(f: &Function, loops: &Loops, id: usize, trips: i64) -> bool {
+    let (header, is_alone) = (&f[loops.all[id].header], loops.all[id].blocks.len() == 1);
+    let has = |wanted: fn(Op) -> bool| header.body.iter().any(|&node| wanted(f[node].op));
+    is_alone
+        && COUNTING_TRIPS.contains(&trips)
+        && !has(Op::writes_memory)
+        && has(|op| matches!(op, Op::Compare(op) if op.operand_class() != Class::Int))
+        && header.params.iter().all(|&param| f[param].ty == Ty::Int)
+}
+
+/// How many nodes a loop may have once it is unrolled. One in a busy part of a nest is worth more.
+fn unrolling_budget(f: &Function, loops: &Loops, id: usize) -> usize {
+    let work = |blocks: &[Block]| {
+        blocks.iter().map(|&block| loops.frequency[block.index()] * size(f, &[block]) as f32).sum::<f32>()
+    };
+    let (this, outermost) = (&loops.all[id], loops.all.iter().filter(|other| other.parent.is_none()));
+    let is_busy = this.parent.is_some()
+        && work(&this.blocks) > BUSY_SHARE * outermost.map(|other| work(&other.blocks)).sum::<f32>();
     MAX_UNROLLED_NODES * if is_busy { 3 } else { 1 }
 }
 
@@ -89,14 +83,14 @@ pub fn fix_counts(f: &mut Function, context: &mut Context) -> bool {
             let (procedure, pc) = f.call_chain(origin).next().filter(|_| context.may_guess(f, origin))?;
             context.profile(procedure).constant_trips(pc as usize).map(i64::from)
         });
-        let trips = counted
-            .and_then(|counted| f.as_int(counted.trips))
-            .or(usual)
-            .filter(|&trips| (1..=MAX_UNROLLED_TRIPS).contains(&trips));
-        let unrolled = trips
-            .zip(sizes[id])
-            .map(|(trips, size)| trips as usize * size)
-            .filter(|&size| size <= unrolling_budget(&loops, id));
+        let trips = counted.and_then(|counted| f.as_int(counted.trips)).or(usual);
+        let unrolled = trips.zip(sizes[id]).and_then(|(trips, size)| match trips {
+            _ if only_counts(f, &loops, id, trips) => Some(size),
+            1..=MAX_UNROLLED_TRIPS => {
+                Some(trips as usize * size).filter(|&size| size <= unrolling_budget(f, &loops, id))
+            }
+            _ => None,
+        });
         if let Some(parent) = loops.all[id].parent {
             sizes[parent] = sizes[parent]
                 .zip(unrolled)
@@ -142,8 +136,9 @@ pub fn unroll(f: &mut Function) -> bool {
     let (cfg, loops) = normalize_loops(f);
     let trips = |f: &Function, id: usize| {
         let trips = f.as_int(Counted::of(f, &cfg, &loops, id)?.trips)?.max(1);
-        let is_short = loops.all[id].is_innermost && trips <= MAX_UNROLLED_TRIPS;
-        (is_short && trips as usize * size(f, &loops.all[id].blocks) <= unrolling_budget(&loops, id)).then_some(trips)
+        let is_short = loops.all[id].is_innermost && trips <= MAX_UNROLLED_TRIPS && !only_counts(f, &loops, id, trips);
+        (is_short && trips as usize * size(f, &loops.all[id].blocks) <= unrolling_budget(f, &loops, id))
+            .then_some(trips)
     };
     let ids = closed_loops(f, &cfg, &loops, |f, id| trips(f, id).is_some());
     for &id in &ids {

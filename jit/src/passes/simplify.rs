@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::cleanup;
+use crate::analysis::compare::{decide, negated};
 use crate::ir::cfg::Cfg;
 use crate::ir::*;
 
@@ -15,6 +16,8 @@ type Scoped<K, V> = HashMap<K, SmallVec<[(Block, V); 1]>>;
 pub(super) struct Simplifier<'a> {
     pub f: &'a mut Function,
     pub linked: &'a Linked,
+    /// The program may change the rounding mode.
+    pub modes_vary: bool,
     cfg: &'a Cfg,
     block: Block,
     body: Vec<Value>,
@@ -25,7 +28,7 @@ pub(super) struct Simplifier<'a> {
     reshaped: bool,
 }
 
-pub fn run(f: &mut Function, linked: &Linked) {
+pub fn run(f: &mut Function, linked: &Linked, modes_vary: bool) {
     cleanup::run(f);
     for _ in 0..4 {
         let cfg = Cfg::new(f);
@@ -33,6 +36,7 @@ pub fn run(f: &mut Function, linked: &Linked) {
             numbered: HashMap::with_capacity(cfg.nodes(f).count()),
             f,
             linked,
+            modes_vary,
             cfg: &cfg,
             block: ENTRY,
             body: Vec::new(),
@@ -228,39 +232,6 @@ impl Simplifier<'_> {
             self.reshaped = true;
         }
     }
-}
-
-pub fn negated(op: CompareOp, a: Value, b: Value) -> (CompareOp, Value, Value) {
-    match op.negated() {
-        (op, false) => (op, a, b),
-        (op, true) => (op, b, a),
-    }
-}
-
-/// The outcome of a scalar comparison, if its operands alone make it certain.
-pub fn decide(f: &Function, op: CompareOp, a: Value, b: Value) -> Option<bool> {
-    use CompareOp::*;
-    if let (Some(a), Some(b)) = (f.bits(a), f.bits(b)) {
-        return Some(op.apply(a, b));
-    }
-    if f[a].ty != Ty::Int {
-        return None;
-    }
-    if a == b {
-        return Some(op.apply(0, 0));
-    }
-    let (a, b) = (f.range(a), f.range(b));
-    let unsigned = |(low, high): (i64, i64)| if low >= 0 { (low.into(), high.into()) } else { (0, u64::MAX.into()) };
-    let signed = |(low, high): (i64, i64)| (i128::from(low), i128::from(high));
-    let (a, b) =
-        if matches!(op, LtUnsigned | LeUnsigned) { (unsigned(a), unsigned(b)) } else { (signed(a), signed(b)) };
-    let (always, never) = match op {
-        EqInt => (false, a.1 < b.0 || b.1 < a.0),
-        NeInt => (a.1 < b.0 || b.1 < a.0, false),
-        LtInt | LtUnsigned => (a.1 < b.0, a.0 >= b.1),
-        _ => (a.1 <= b.0, a.0 > b.1),
-    };
-    (always || never).then_some(always)
 }
 
 /// Whether `callee` takes and gives what an indirect call does.

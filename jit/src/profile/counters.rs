@@ -27,9 +27,11 @@ pub enum Gauge {
     /// The bits that some run's length had, and those that some run's lacked.
     LengthOnes,
     LengthZeros,
+    /// How often those two have been cleared.
+    Phases,
 }
 
-const GAUGES: usize = Gauge::LengthZeros as usize + 1;
+const GAUGES: usize = Gauge::Phases as usize + 1;
 
 /// The words of a site. They stay 0 until its first use, so that it costs no tables before then.
 #[derive(Clone, Copy)]

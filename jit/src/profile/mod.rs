@@ -13,15 +13,18 @@ use fvm_vm::tier::ProcedureState;
 pub use strides::{Stride, Strides};
 
 use crate::analysis::flow::Flow;
+use crate::analysis::obstacles::Obstacles;
 use counters::{Counters, Gauge};
 
 /// A loop's length is taken to be constant once this many runs have had it.
 const ENOUGH_RUNS: i64 = 24;
+const MAX_PHASES: i64 = 2;
 
 /// All that is known of a program's procedures. Each part is made when first needed.
 pub struct Profiles {
     procedures: Box<[OnceLock<Box<Known>>]>,
     pub strides: Strides,
+    pub obstacles: Obstacles,
 }
 
 struct Known {
@@ -31,7 +34,11 @@ struct Known {
 
 impl Profiles {
     pub fn new(procedures: usize) -> Self {
-        Self { procedures: (0..procedures).map(|_| OnceLock::new()).collect(), strides: Strides::default() }
+        Self {
+            procedures: (0..procedures).map(|_| OnceLock::new()).collect(),
+            strides: Strides::default(),
+            obstacles: Obstacles::default(),
+        }
     }
 
     pub fn of<'a>(&'a self, linked: &'a Linked, id: ProcId) -> Profile<'a> {
@@ -86,7 +93,7 @@ impl<'a> Profile<'a> {
 
     /// How many iterations the counted loop that ends at `pc` has had, if it has run often and always had as many.
     pub fn constant_trips(&self, pc: usize) -> Option<u32> {
-        let (runs, length) = self.interpreted.regular_runs(pc)?;
+        let (runs, length) = if self.phases(pc) == 0 { self.interpreted.regular_runs(pc)? } else { (0, 0) };
         let (mut runs, mut length) = (i64::from(runs), i64::from(length));
         if let (Some(counters), id @ Some(_)) = (self.counters(), self.counted_loop_ending_at(pc))
             && counters.read(id, Gauge::Runs) != 0
@@ -99,6 +106,26 @@ impl<'a> Profile<'a> {
             (runs, length) = (runs + counters.not_taken(pc).load(Relaxed), ones);
         }
         length.try_into().ok().filter(|_| runs >= ENOUGH_RUNS)
+    }
+
+    fn phases(&self, pc: usize) -> i64 {
+        self.counters()
+            .zip(self.counted_loop_ending_at(pc))
+            .map_or(0, |(counters, id)| counters.read(Some(id), Gauge::Phases))
+    }
+
+    /// Forgets the constant length of the loop that ends at `pc`, which may have another by now, as when a program goes
+    /// through several problem sizes. Returns false if it had none, or has changed too often.
+    pub fn start_phase(&self, pc: usize) -> bool {
+        let is_phased = self.phases(pc) < MAX_PHASES && self.constant_trips(pc).is_some();
+        let (Some(counters), id @ Some(_), true) = (self.counters(), self.counted_loop_ending_at(pc), is_phased) else {
+            return false;
+        };
+        [Gauge::LengthOnes, Gauge::LengthZeros]
+            .into_iter()
+            .for_each(|gauge| counters.gauge(id, gauge).store(0, Relaxed));
+        counters.gauge(id, Gauge::Phases).fetch_add(1, Relaxed);
+        true
     }
 
     /// How often each entry of the table at `pc` was taken. Entries with one target may have their counts pooled.

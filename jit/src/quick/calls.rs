@@ -1,6 +1,7 @@
 //! Calls and returns, and the sites that choose what to call.
 
 use dynasmrt::dynasm;
+use fvm_vm::Implementation;
 use fvm_vm::bytecode::{Class, Instr, Reg, SiteId, SiteKind, Width, layout};
 use fvm_vm::statistics::Tier;
 
@@ -252,6 +253,12 @@ impl Writer<'_> {
                 let (args, results) = (list(args), list(results));
                 match (self.linked.natives[native.index()].function_of_reals(), results) {
                     (Some(function), &[dst]) => self.call_math(function, args, dst),
+                    _ if let Implementation::Search(function) = self.linked.natives[native.index()] => {
+                        self.pass(args);
+                        let fail = self.slow_path(Action::InvalidRange, &[], &[]);
+                        sequences::search(&mut self.registers.asm, function as usize, fail);
+                        self.receive(results);
+                    }
                     _ => {
                         let call = NativeCall::of_native(native, args.len(), results.len());
                         self.call_native(call, Action::Native(native), args, results)

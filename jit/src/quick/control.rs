@@ -94,6 +94,7 @@ impl Walker<'_> {
     }
 
     fn procedure(mut self, steps: &[Timed]) -> Quick {
+        let have_twins = self.twins.iter().map(Option::is_some).collect();
         self.writer.prologue();
         let (fuel, pause) = (self.gauge(None, Gauge::Fuel), self.writer.slow_path(Action::Pause(None), &[], &[]));
         self.asm().arithmetic_immediate(SUB, true, fuel, 1);
@@ -141,7 +142,10 @@ impl Walker<'_> {
         let loops = self.loops.iter().map(|labels| asm.offset_of(labels.iteration) as u32).collect();
         let place = |(pc, label): (u32, &Option<Label>)| Some((pc, asm.offset_of((*label)?) as u32));
         let stretches = (0..).zip(&self.labels[..steps.len()]).filter_map(place).collect();
-        Quick { compiled: requests.finish(asm, frame_size), entries: Entries { takeover, loops, stretches } }
+        Quick {
+            compiled: requests.finish(asm, frame_size),
+            entries: Entries { takeover, loops, have_twins, stretches },
+        }
     }
 
     /// Whether the code at `pc` may read a variable.

@@ -46,6 +46,7 @@ pub struct Entries {
     pub takeover: usize,
     /// Where each loop starts an iteration.
     pub loops: Box<[u32]>,
+    pub have_twins: Box<[bool]>,
     /// The first instruction of each stretch, with its code.
     pub stretches: Box<[(u32, u32)]>,
 }

@@ -40,8 +40,17 @@ pub trait Engine {
     fn resume(&self, procedure: ProcId, pc: usize) -> usize;
     /// Quick code has used a site, and may be given its tables.
     fn open_site(&self, linked: &Linked, site: SiteId, procedure: ProcId, pc: u32);
-    /// The optimized code with this return address in it keeps leaving its profile.
-    fn discard(&self, linked: &Linked, return_address: usize);
+    /// The optimized code with this return address in it has lost a bet.
+    fn discard(&self, linked: &Linked, return_address: usize, lesson: Lesson);
+}
+
+/// What the next compilation is to learn from discarded code.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lesson {
+    /// It keeps leaving its profile at this instruction.
+    Surprise,
+    /// It uses memory that is not the program's own.
+    ForeignMemory,
 }
 
 pub struct Runtime {

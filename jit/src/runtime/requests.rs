@@ -8,7 +8,7 @@ use fvm_vm::{Fault, FaultKind, Implementation, Instance, Linked, Result};
 use smallvec::SmallVec;
 
 use super::stubs::Passing;
-use super::{Engine, Subject};
+use super::{Engine, Lesson, Subject};
 use crate::ir::{Event, Failure};
 use crate::x64::linkage::has_signature;
 use crate::x64::requests::{Action, Location, NativeCall, Request, Saved};
@@ -77,6 +77,13 @@ pub unsafe extern "sysv64" fn serve<E: Engine>(
     }
 }
 
+/// Asks the system, by a call that reads a word and then rejects its other arguments.
+fn is_readable(address: u64) -> bool {
+    // SAFETY: the call changes nothing, and the kernel checks the address.
+    unsafe { libc::syscall(libc::SYS_rt_sigprocmask, -1, address & !7, 0, 8) };
+    std::io::Error::last_os_error().raw_os_error() != Some(libc::EFAULT)
+}
+
 fn key(linked: &Linked, site: SiteId, value: u64) -> u32 {
     match linked.program.sites[site.index()].kind {
         SiteKind::ProcedurePointer => value as u32 % (1 << layout::PROCEDURE_BITS),
@@ -138,11 +145,11 @@ fn perform<E: Engine>(
             }
         }
         Action::Discard => {
-            E::of(linked).discard(linked, return_address);
+            E::of(linked).discard(linked, return_address, Lesson::Surprise);
             return Ok(());
         }
         Action::Interpret => {
-            E::of(linked).discard(linked, return_address);
+            E::of(linked).discard(linked, return_address, Lesson::Surprise);
             return instance.interpret(request.procedure, args, results);
         }
         Action::Count(event) => {
@@ -170,6 +177,14 @@ fn perform<E: Engine>(
             (address, _) => address.unwrap_or(0),
         },
         Action::IsAllocation => instance.memory.is_allocation(args[0]).into(),
+        Action::Readable => {
+            E::of(linked).discard(linked, return_address, Lesson::ForeignMemory);
+            if [args[0], args[0].wrapping_add(args[1] - 1)].into_iter().all(is_readable) {
+                args[0]
+            } else {
+                instance.memory.base()
+            }
+        }
         Action::ArenaAllocate => instance.memory.arena_allocate(args[0])?,
         Action::TypeInstance => instance.type_instance(args[0], &args[1..])?,
         Action::TypeField(field) => instance.type_field(args[0], field),

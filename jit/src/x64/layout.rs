@@ -3,7 +3,11 @@
 use hashbrown::HashMap;
 
 use crate::ir::cfg::{Cfg, Loops, normalize_loops};
+use crate::ir::ssa::size;
 use crate::ir::*;
+
+/// With so many nodes, a loop is worth its own registers even if it seldom runs three times.
+const LONG_BODY: usize = 30;
 
 /// Leaves only jumps with arguments, and no edge from a branch to a join, as the register allocator needs.
 pub fn split_edges(f: &mut Function) {
@@ -64,7 +68,7 @@ pub fn isolate_loops(f: &mut Function) {
         let usual: Vec<Block> = this.blocks.iter().copied().filter(|&block| !loops.is_cold(block)).collect();
         let calls = |node: Value| matches!(f[node].op, Op::Call(_) | Op::CallCode);
         if !this.is_innermost
-            || this.trips < 3.0
+            || (this.trips < 3.0 && (this.trips < 1.5 || size(f, &usual) < LONG_BODY))
             || usual.is_empty()
             || usual.iter().flat_map(|&block| f.nodes_of(block)).any(calls)
         {

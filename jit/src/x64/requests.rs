@@ -46,6 +46,8 @@ pub enum Action {
     Allocate(Option<CheckId>),
     Free(CheckId),
     IsAllocation,
+    /// An address outside the region, which was loaded from on speculation, and a number of bytes.
+    Readable,
     ArenaAllocate,
     TypeInstance,
     TypeField(u32),

@@ -188,9 +188,12 @@ impl<'a> Selector<'a> {
             Op::SubAdd | Op::Fma { .. } | Op::Splat | Op::Pack | Op::Lane(_) | Op::LaneBits | Op::Resize => {
                 self.lanes(node)
             }
-            Op::Deinterleave { .. } | Op::Interleave { .. } | Op::Reverse | Op::MulHigh | Op::MulHalves { .. } => {
-                self.lanes(node)
-            }
+            Op::Deinterleave { .. }
+            | Op::Interleave { .. }
+            | Op::Swap(_)
+            | Op::Reverse
+            | Op::MulHigh
+            | Op::MulHalves { .. } => self.lanes(node),
             Op::Load(mem) => self.load(node, mem.width, args[0], mem.offset),
             Op::Store(mem) => self.store(mem.width, args[0], mem.offset, args[1]),
             Op::ReadRegister(offset) => self.load(node, Width::I64, args[0], offset),

@@ -16,6 +16,7 @@ const SCRATCH: Rm = Rm::Reg(FLOAT_SCRATCH);
 const CROSS_HALVES: &[u8] = &[0xd8];
 const BACKWARDS: &[u8] = &[0x1b];
 const SWAP_HALVES: &[u8] = &[0x4e];
+const SWAP_NEIGHBOURS: &[u8] = &[0xb1];
 /// Shuffles that take the even and the odd lanes of two vectors.
 const ALTERNATE: [u8; 2] = [0x88, 0xdd];
 
@@ -382,6 +383,12 @@ impl Selector<'_> {
                 });
             }
             Op::Resize => self.resize(node, args[0]),
+            Op::Swap(bytes) => self.unary_form(
+                node,
+                if bytes == 16 { PERMPD } else { PSHUFD },
+                args[0],
+                if bytes == 4 { SWAP_NEIGHBOURS } else { SWAP_HALVES },
+            ),
             Op::Reverse => {
                 let (from, to) = (self.whole(args[0]), self.def(node));
                 self.emit(move |e| {

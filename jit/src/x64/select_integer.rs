@@ -178,9 +178,11 @@ impl Selector<'_> {
     }
 
     pub fn compare(&mut self, node: Value, op: CompareOp, a: Value, b: Value) {
-        let (test, to) = (self.test(op, a, b), self.def(node));
+        let (test, to) = (self.test(op, a, b), self.early_def(node));
         self.emit(move |e| {
             let to = e.reg(to);
+            // Setting a byte would wait for whatever the register held.
+            e.asm.int(XOR, false, to, Rm::Reg(to));
             e.set_flags(test);
             test.condition.set(&mut e.asm, to);
         });

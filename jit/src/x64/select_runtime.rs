@@ -2,6 +2,7 @@
 
 use dynasmrt::{DynasmLabelApi, dynasm};
 
+use fvm_vm::Implementation;
 use fvm_vm::bytecode::{SiteId, SiteKind, layout};
 use fvm_vm::dispatch::{Entry, Probe, hash};
 
@@ -181,7 +182,10 @@ impl Selector<'_> {
             self.fixed(arg, number);
         }
         self.makes_calls = true;
-        self.receive(&[self.f[node].ty], vec![(0, node)], c_clobbers(), move |e| e.call_c(function));
+        let ty = self.f[node].ty;
+        self.receive(&[ty], vec![(0, node)], c_clobbers(), move |e| {
+            if ty.is_vector() { sequences::call_c(&mut e.asm, function) } else { e.call_c(function) }
+        });
     }
 
     /// Calls a native or a foreign function. A rare call keeps every register instead, so that it costs the code around it nothing.
@@ -205,6 +209,18 @@ impl Selector<'_> {
             return if op.is_pure() { self.always_slow(action, args, &[node]) } else { self.slow_call(action, node) };
         }
 
+        if let Op::CallNative { native, .. } = op
+            && let Implementation::Search(function) = self.linked.natives[native.index()]
+        {
+            let constants = self.pass(args);
+            self.makes_calls = true;
+            return self.receive(&[Ty::Int], wanted, c_clobbers(), move |e| {
+                constants.iter().for_each(|&(op, ty, number)| e.materialize(op, ty, number));
+                e.clear_upper_halves();
+                let fail = e.slow_path(Action::InvalidRange, &[], &[]);
+                sequences::search(&mut e.asm, function as usize, fail);
+            });
+        }
         for (index, &arg) in args.iter().enumerate() {
             if let Some(value) = self.immediate(arg) {
                 self.emit(move |e| e.asm.store_immediate(8, overflow(index), value));
@@ -394,6 +410,27 @@ impl Selector<'_> {
         });
     }
 
+    fn readable(&mut self, node: Value, bytes: u8) {
+        let (from, to) = (self.late_reg(self.f[node].args[0]), self.early_def(node));
+        self.emit(move |e| {
+            let slow = e.slow_path(
+                Action::Readable,
+                &[from, Arg::Immediate(bytes.into())].map(Self::integer),
+                &[Self::integer(to)],
+            );
+            let (from, to) = (e.rm(from), e.reg(to));
+            // A null address with an offset is masked, as it would be in a confined program.
+            e.asm.int(MOV, true, to, from);
+            e.asm.int(AND, true, to, field(control::MASK));
+            e.asm.int(OR, true, to, Rm::Reg(BASE));
+            e.asm.int(CMP, true, to, from);
+            e.asm.jump_if(Cc::EQUAL, slow.resume);
+            e.asm.arithmetic_immediate(CMP, true, from, fvm_vm::memory::STATIC_OFFSET as i32);
+            e.asm.jump_if(Cc::ABOVE_EQUAL, slow.start);
+            e.asm.bind(slow.resume);
+        });
+    }
+
     fn arena_release(&mut self, mark: Value) {
         let (is_genuine, mark) = (self.f[mark].op == Op::ArenaMark, self.reg(mark));
         self.emit(move |e| match e.reg(mark) {
@@ -418,6 +455,9 @@ impl Selector<'_> {
         match op {
             Op::Call(callee) if self.is_unexpected() => self.slow_call(Action::Call(callee), node),
             Op::CallBound { site, .. } => self.slow_call(Action::CallBound(site), node),
+            Op::Pure(native) if self.f[node].ty.is_vector() => {
+                self.math(node, crate::vector_math::find(self.linked, native).expect("the vectorizer found it"))
+            }
             Op::Pure(_) if self.is_unexpected() => self.native(node),
             Op::Copy(..) if self.is_unexpected() => self.always_slow(Action::Copy, args, &[]),
             Op::Fill(_) if self.is_unexpected() => self.always_slow(Action::Fill, args, &[]),
@@ -439,6 +479,7 @@ impl Selector<'_> {
             Op::Allocate(check) => self.allocate(node, Action::Allocate(check), args[0]),
             Op::Free(check) if self.linked.options.quarantine => self.always_slow(Action::Free(check), args, &[]),
             Op::Free(check) => self.free(Action::Free(check), args[0]),
+            Op::Readable(bytes) => self.readable(node, bytes),
             Op::IsAllocation => self.inquire(node, Action::IsAllocation),
             Op::ArenaMark => {
                 let to = self.def(node);
@@ -461,13 +502,11 @@ impl Selector<'_> {
                 e.asm.jump_if(Cc::EQUAL, slow.start);
                 e.asm.bind(slow.resume);
             }),
-            Op::IsStale => {
+            Op::Patience => {
                 let to = self.def(node);
                 self.emit(move |e| {
                     e.asm.load_immediate(SCRATCH, patience);
-                    e.asm.int(MOV, false, SCRATCH, Rm::at(SCRATCH, 0));
-                    e.asm.shift_immediate(SHR, false, SCRATCH, 31);
-                    e.asm.int(MOV, false, e.reg(to), SCRATCH_REG);
+                    e.asm.int(MOVSXD, true, e.reg(to), Rm::at(SCRATCH, 0));
                 });
             }
             _ => unreachable!("{op:?} was not lowered"),

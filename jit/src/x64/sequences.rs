@@ -4,16 +4,16 @@
 //! read, so it shares no register with them. One that is given a slow path resumes at its own end.
 
 use dynasmrt::dynasm;
-use fvm_vm::Linked;
 use fvm_vm::bytecode::{Class, Width};
 use fvm_vm::memory::heap;
 use fvm_vm::statistics::Tier;
 use fvm_vm::types::ROW_FIELDS;
+use fvm_vm::{Implementation, Instance, Linked};
 
 use super::asm::{Asm, Cc, Rm};
 use super::forms::*;
 use super::requests::{Location, NativeCall, SlowPath};
-use super::{BASE, RAX, RDI, RDX, RSP, SCRATCH, control, field};
+use super::{BASE, RAX, RCX, RDI, RDX, RSP, SCRATCH, control, field};
 
 /// A number of bytes.
 #[derive(Clone, Copy)]
@@ -96,9 +96,23 @@ pub fn call_native(asm: &mut Asm, stub: usize, call: NativeCall) {
 
 /// The three operands are in `rsi`, `rdx` and `rcx`.
 pub fn copy_or_fill(asm: &mut Asm, function: usize, fail: SlowPath) {
+    asm.int(TEST, true, RCX, Rm::Reg(RCX));
+    asm.jump_if(Cc::EQUAL, fail.resume);
     asm.int(MOV, true, RDI, field(control::INSTANCE));
     call_c(asm, function);
     asm.int(TEST, false, RAX, Rm::Reg(RAX));
+    asm.jump_if(Cc::EQUAL, fail.start);
+    asm.bind(fail.resume);
+}
+
+/// Calls an [`Implementation::Search`], whose operands are where C has them, and leaves the result in `rdi`.
+pub fn search(asm: &mut Asm, function: usize, fail: SlowPath) {
+    const MEMORY: u8 = 9;
+    asm.int(MOV, true, MEMORY, field(control::INSTANCE));
+    asm.arithmetic_immediate(ADD, true, Rm::Reg(MEMORY), std::mem::offset_of!(Instance, memory) as i32);
+    call_c(asm, function);
+    asm.int(MOV, true, RDI, Rm::Reg(RAX));
+    asm.arithmetic_immediate(CMP, true, Rm::Reg(RAX), Implementation::BAD_RANGE);
     asm.jump_if(Cc::EQUAL, fail.start);
 }
 

@@ -26,6 +26,19 @@ const OPTIMIZATION: &[(&str, Optimization)] = &[
     ("background", Optimization::Background),
     ("twins", Optimization::Twins),
     ("optimize", Optimization::Optimize),
+    ("dense", Optimization::Dense),
+    ("stores", Optimization::Stores),
+    ("recur", Optimization::Recur),
+    ("select", Optimization::Select),
+    ("split", Optimization::Split),
+    ("unswitch", Optimization::Unswitch),
+    ("counts", Optimization::Counts),
+    ("repeat", Optimization::Repeat),
+    ("edges", Optimization::Edges),
+    ("accumulate", Optimization::Accumulate),
+    ("nests", Optimization::Nests),
+    ("clamp", Optimization::Clamp),
+    ("bundle", Optimization::Bundle),
 ];
 
 #[derive(Args, Clone)]

@@ -176,16 +176,30 @@ impl Memory {
 
     /// The start of `length` accessible bytes. An empty range may have any address.
     #[inline(always)]
-    fn range(&self, address: u64, length: u64) -> Result<*mut u8> {
+    fn try_range(&self, address: u64, length: u64) -> Option<*mut u8> {
         let last = address.wrapping_add(length).wrapping_sub(1);
-        let inside = (address & !self.keep == self.force) & (last & !self.keep == self.force);
-        if inside & (address >= 4096) & (length < 1 << 47) {
-            Ok(address as *mut u8)
-        } else if length == 0 {
-            Ok(self.base as *mut u8)
+        let inside = ((address ^ self.force) | (last ^ self.force)) & !self.keep == 0;
+        if inside && address >= 4096 && length < 1 << 47 {
+            Some(address as *mut u8)
         } else {
-            Err(Fault::invalid_address())
+            (length == 0).then_some(self.base as *mut u8)
         }
+    }
+
+    #[inline(always)]
+    fn range(&self, address: u64, length: u64) -> Result<*mut u8> {
+        self.try_range(address, length).ok_or_else(Fault::invalid_address)
+    }
+
+    /// Like [`Memory::slice`], for a caller that is too brief to build a fault.
+    #[inline(always)]
+    pub fn try_slice<T: Pod>(&self, address: u64, count: u64) -> Option<&[T]> {
+        let length = count.saturating_mul(size_of::<T>() as u64);
+        // SAFETY: `try_range` checked it, and writing needs `&mut self`.
+        bytemuck::try_cast_slice(unsafe {
+            std::slice::from_raw_parts::<u8>(self.try_range(address, length)?, length as usize)
+        })
+        .ok()
     }
 
     #[inline]

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::Effects;
-use crate::{Instance, Memory, Result};
+use crate::{Fault, Instance, Memory, Result};
 
 /// The variants go from the cheapest and easiest to optimize to the most capable. Choose the first that fits.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +19,9 @@ pub enum Implementation {
     /// The results depend on the arguments alone. A call may be folded, repeated, dropped, or made
     /// with arguments that the program would not have passed.
     Pure(fn(args: &[u64], results: &mut [u64])),
+    /// Looks at one or two strings, and gives -1 or more, or else [`Implementation::BAD_RANGE`]. Compiled code calls
+    /// it directly, so it must not panic.
+    Search(extern "C" fn(u64, u64, u64, u64, u64, &Memory) -> u64),
     /// Reads memory, keeps no address and has exactly one result.
     Reader(fn(&Memory, args: &[u64]) -> Result<u64>),
     /// May do anything, including calling back into the program.
@@ -29,11 +32,13 @@ pub enum Implementation {
 pub type Foreign = Arc<dyn Fn(&mut Instance, &[u64], &mut [u64]) -> Result<()> + Send + Sync>;
 
 impl Implementation {
+    pub const BAD_RANGE: i32 = -2;
+
     /// Whether this form is the one for a native with these effects.
     pub fn suits(self, effects: Effects) -> bool {
         match self {
             Self::General(_) => effects.writes || effects.state,
-            Self::Reader(_) => effects.reads && !effects.writes && !effects.state,
+            Self::Search(_) | Self::Reader(_) => effects.reads && !effects.writes && !effects.state,
             _ => effects.is_pure(),
         }
     }
@@ -60,7 +65,7 @@ impl Implementation {
             Self::F32Pair(function) => results[0] = function(single(0), single(1)).to_bits().into(),
             Self::F64Pair(function) => results[0] = function(double(0), double(1)).to_bits(),
             Self::Pure(function) => function(args, results),
-            Self::Reader(_) | Self::General(_) => return false,
+            Self::Search(_) | Self::Reader(_) | Self::General(_) => return false,
         }
         true
     }
@@ -72,6 +77,13 @@ impl Implementation {
                 let value = function(&instance.memory, args)?;
                 if let Some(result) = results.first_mut() {
                     *result = value;
+                }
+            }
+            Self::Search(function) => {
+                let [a, b, c, d, e] = std::array::from_fn(|index| args.get(index).copied().unwrap_or(0));
+                results[0] = function(a, b, c, d, e, &instance.memory);
+                if results[0] == Self::BAD_RANGE as u64 {
+                    return Err(Fault::invalid_address());
                 }
             }
             Self::General(function) => function(instance, args, results)?,

@@ -229,6 +229,11 @@ impl Native {
             Implementation::F64(_) => is(Class::F64, 1),
             Implementation::F32Pair(_) => is(Class::F32, 2),
             Implementation::F64Pair(_) => is(Class::F64, 2),
+            Implementation::Search(_) => {
+                self.parameters().count() <= 5
+                    && self.parameters().all(|&class| class == Class::Int)
+                    && self.results() == [Class::Int]
+            }
             Implementation::Reader(_) => self.results().len() == 1,
             Implementation::Pure(_) | Implementation::General(_) => true,
         };

@@ -152,7 +152,17 @@ fn on_integers(bx: &Builder, intrinsic: Intrinsic, kind: u8, values: &[Parts], r
         Ishft => match j {
             Val::Int(0..) => left(j),
             Val::Int(count) => right(Val::Int(count.wrapping_neg())),
-            _ => bx.select(Test::le(ZERO, j), left(j), right(bx.sub(ZERO, j))),
+            // A statement nearly always shifts one way, so a branch is cheaper than doing both.
+            _ => {
+                let result = bx.cell(ZERO);
+                let to_the_right = || bx.when(Test::lt(j, ZERO), || bx.set(result, right(bx.sub(ZERO, j))));
+                bx.if_else(
+                    Test(CompareOp::LtUnsigned, j, Val::Int(bits)),
+                    || bx.set(result, shift_left(i, j)),
+                    to_the_right,
+                );
+                result
+            }
         },
         Ishftc if kind >= 4 && [ZERO, Val::Int(bits)].contains(&values[2][0]) => {
             bx.or(shift_left(i, j), bx.binary(if wide { ShrI64 } else { ShrI32 }, i, bx.sub(ZERO, j)))

@@ -2,6 +2,7 @@
 
 mod elemental;
 mod inquiry;
+mod matmul;
 mod reduction;
 mod system;
 mod transform;

@@ -6,16 +6,13 @@ use fvm_vm::native::Text;
 use super::inquiry::{dimension_index, inspect};
 use super::reduction::reduce;
 use super::system::impure_function;
-use super::{optional, required, unsupported_intrinsic};
-use crate::lower::builder::{Builder, Message, ONE, Test, Val, ZERO, in_registers, single, zero_of};
+use super::{matmul, optional, required, unsupported_intrinsic};
+use crate::lower::builder::{Builder, Message, ONE, Test, Val, ZERO, in_registers, single};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Dim, Item, Origin, Place, Tag, constant_parts};
 use crate::lower::io::{self, NO_ITEM};
 use crate::lower::{array, call, checks, object, scalar};
-use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type, Value};
-
-/// A product of matrices with constant shapes is written out, whole or for one column, in this many multiplications.
-const MOST_INLINE_PRODUCTS: i64 = 64;
+use crate::typed::{Expr, ExprKind, Intrinsic, Type, Value};
 
 pub(super) fn transformational(cx: &Context, intrinsic: Intrinsic, args: &[Option<Expr>], expr: &Expr) -> Item {
     use Intrinsic::*;
@@ -47,9 +44,9 @@ pub(super) fn transformational(cx: &Context, intrinsic: Intrinsic, args: &[Optio
             [(0, &a), (1, &b)]
                 .into_iter()
                 .for_each(|(position, matrix)| checks::check_elements_defined(cx, arg(position), matrix));
-            small_product(cx, &a, &b).unwrap_or_else(|| {
-                rearrange(cx, intrinsic, &a, [&a, &b].map(|it| io::library_item(cx, it)).concat(), expr)
-            })
+            let by_library =
+                || rearrange(cx, intrinsic, &a, [&a, &b].map(|it| io::library_item(cx, it)).concat(), expr);
+            matmul::product(cx, &a, &b, by_library)
         }
         Reshape | Pack | Unpack | Cshift | Eoshift => {
             let first = describable(cx, &data::whole(cx, arg(0)));
@@ -76,52 +73,6 @@ fn rearrange(bx: &Builder, intrinsic: Intrinsic, first: &Place, items: Vec<Val>,
     bx.call_if_defined(intrinsic.item_native(), &[vec![holder.addr.base], items].concat(), &[]);
     let result = data::contents(bx, &holder);
     data::dense_array(bx, &Place { tag: first.tag.clone(), ..result.at(result.addr) }, &result.extents())
-}
-
-fn small_product(bx: &Builder, a: &Place, b: &Place) -> Option<Place> {
-    let extents = |place: &Place| place.dims.iter().map(|dim| dim.extent.as_int()).collect::<Option<Vec<_>>>();
-    let (left, right) = (extents(a)?, extents(b)?);
-    let ((&inner, rows), (&other, columns)) = (left.split_last()?, right.split_first()?);
-    let products = left.iter().try_fold(1i64, |all, &extent| all.checked_mul(extent))?;
-    if inner != other || !(1..=MOST_INLINE_PRODUCTS).contains(&products) || matches!(a.ty, Type::Logical(_)) {
-        return None;
-    }
-    let result = data::temporary_object(
-        bx,
-        a.ty,
-        Tag::None,
-        &rows.iter().chain(columns).map(|&it| Val::Int(it)).collect::<Vec<_>>(),
-    );
-    let indices = |extent: &[i64]| {
-        extent.first().map_or(vec![None], |&extent| (0..extent).map(|at| Some(Val::Int(at))).collect())
-    };
-    let element = |place: &Place, index: [Option<Val>; 2]| {
-        data::element_at(bx, place, &index.into_iter().flatten().collect::<Vec<_>>())
-    };
-    let one_column = |column: Option<Val>| {
-        for row in indices(rows) {
-            bx.isolated(|| {
-                let sum = indices(&[inner]).into_iter().fold(zero_of(a.ty), |sum, at| {
-                    let (x, y) = (data::read(bx, &element(a, [row, at])), data::read(bx, &element(b, [at, column])));
-                    scalar::arithmetic(
-                        bx,
-                        Operator::Add,
-                        a.ty,
-                        &sum,
-                        &scalar::arithmetic(bx, Operator::Multiply, a.ty, &x, &y),
-                    )
-                });
-                data::write(bx, &element(&result, [row, column]), &sum);
-            });
-        }
-    };
-    match *columns {
-        [count] if count.saturating_mul(products) > MOST_INLINE_PRODUCTS => {
-            bx.repeat(Val::Int(count), |column| one_column(Some(column)))
-        }
-        _ => indices(columns).into_iter().for_each(one_column),
-    }
-    Some(result)
 }
 
 fn spread(cx: &Context, source: &Expr, dim: &Expr, copies: &Expr) -> Place {

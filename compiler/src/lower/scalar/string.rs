@@ -1,6 +1,6 @@
 //! Character values.
 
-use fvm_vm::bytecode::Width;
+use fvm_vm::bytecode::{BinaryOp, UnaryOp, Width};
 use fvm_vm::native::{CharacterKind, Native, Text};
 
 use super::expression::scalar_place;
@@ -11,6 +11,7 @@ use crate::lower::data::{self, Place, Tag};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type, Value};
 
 const BLANK: u8 = b' ';
+const WORD: Val = Val::Int(8);
 const LONGEST_INLINE_COMPARISON: i64 = 32;
 
 pub fn character_width(ty: Type) -> Width {
@@ -92,9 +93,22 @@ pub fn compare_strings(cx: &Context, op: Operator, a: &Place, b: &Place) -> Test
         _ if a.ty != Type::Character(1) => (string_native(cx, Text::Compare, &[a, b], &[]), ZERO),
         (ONE, ONE) => (first_character(cx, a), first_character(cx, b)),
         _ if matches!(op, Operator::Equal | Operator::NotEqual) => (difference(cx, a, b), ZERO),
-        _ => (string_native(cx, Text::Compare, &[a, b], &[]), ZERO),
+        _ => (order(cx, a, b), ZERO),
     };
     compare(cx, op, Type::Integer(8), &[left], &[right])
+}
+
+/// Negative, zero or positive. The first word decides for most strings that have one.
+fn order(cx: &Context, a: &Place, b: &Place) -> Val {
+    let result = cx.cell(ZERO);
+    cx.when(Test::le(WORD, cx.min(a.length(), b.length())), || {
+        let [a, b] = [a, b].map(|string| cx.load(Width::I64, string.addr, string.alias()));
+        let shift = cx.and(cx.unary(UnaryOp::TrailingZeros, cx.xor(a, b)), Val::Int(56));
+        let [a, b] = [a, b].map(|word| cx.and(cx.binary(BinaryOp::ShrI64, word, shift), Val::Int(0xff)));
+        cx.set(result, cx.sub(a, b));
+    });
+    cx.when(Test::zero(result), || cx.set(result, string_native(cx, Text::Compare, &[a, b], &[])));
+    result
 }
 
 /// Zero if two strings are equal. Short ones, and most that differ, need no call.
@@ -112,8 +126,9 @@ fn difference(cx: &Context, a: &Place, b: &Place) -> Val {
     }
     let result = cx.cell(ZERO);
     let by_call = || {
-        let have_first = Test::lt(ZERO, cx.min(a.length(), b.length()));
-        cx.when(have_first, || cx.set(result, differing_bits(cx, a, b, 1)));
+        let common = cx.min(a.length(), b.length());
+        let by_first = |bytes| cx.set(result, differing_bits(cx, a, b, bytes));
+        cx.if_else(Test::le(WORD, common), || by_first(8), || cx.when(Test::lt(ZERO, common), || by_first(1)));
         cx.when(Test::zero(result), || cx.set(result, string_native(cx, Text::Compare, &[a, b], &[])));
     };
     match short(a).or(short(b)) {

@@ -5,13 +5,15 @@ use fvm_vm::bytecode::{CompareOp, Width};
 use hashbrown::{HashMap, HashSet};
 
 use super::Outcome;
+use crate::analysis::compare::negated;
 use crate::ir::*;
-use crate::passes::Context;
-use crate::passes::simplify::negated;
 use crate::passes::version::{Plan, Stream};
+use crate::passes::{Context, Loads};
+use crate::vector_math;
 
 /// An edge this much lighter than another was never taken.
 const RARE: f32 = 10.0 * UNLIKELY;
+const MIN_TRIPS_WITH_EXITS: f32 = 24.0;
 const EXITS: &str = "it can exit early";
 const CARRIED: &str = "an iteration needs a result of the one before";
 
@@ -24,6 +26,8 @@ pub struct Touch {
     pub node: Value,
     pub mem: Mem,
     pub is_store: bool,
+    /// Its place in the program's order.
+    pub turn: usize,
     /// An address that does not change has a step of 0.
     pub stream: Stream,
     /// When a store happens, if not always.
@@ -77,7 +81,7 @@ pub struct Body<'a> {
     pub first_made: usize,
     /// The selection that stands for each parameter of a join.
     joins: HashMap<Value, Value>,
-    /// In program order.
+    /// In program order, except that stores wait until after the tests for exits.
     pub touches: Vec<Touch>,
     pub carried: Vec<Carried>,
     /// When the loop is left early, and how many of the touches come before the last of those tests. None is a store.
@@ -89,6 +93,8 @@ pub struct Body<'a> {
     pub needed: Vec<Value>,
     pub dependent: HashSet<Value>,
     pub entered: Vec<FrameId>,
+    /// The calls that the system's library can make for a whole vector.
+    pub vector_functions: Vec<Value>,
     /// Whether everything that the loop passes on is known without a last scalar iteration.
     pub can_finish: bool,
 }
@@ -103,6 +109,7 @@ impl<'a> Body<'a> {
         leaves_rare_paths: bool,
     ) -> Outcome<Self> {
         let next = f[plan.latch].edges[0].args.clone();
+        let has_vector_form = |node: &Value| matches!(f[*node].op, Op::Pure(native) if context.options.fast_math && vector_math::find(context.linked, native).is_some());
         let mut body = Self {
             plan,
             is_inside,
@@ -116,13 +123,33 @@ impl<'a> Body<'a> {
             needed: Vec::new(),
             dependent: HashSet::new(),
             entered: Vec::new(),
+            vector_functions: plan
+                .blocks
+                .iter()
+                .flat_map(|&block| &f[block].body)
+                .copied()
+                .filter(has_vector_form)
+                .collect(),
             can_finish: f[plan.latch].edges[1].args.iter().all(|arg| !is_inside(*arg) || next.contains(arg)),
         };
         body.flatten(f, leaves_rare_paths)?;
         // Lanes after an exit read on, which is only harmless inside the region.
-        if !body.exits.is_empty() && (!context.linked.options.confined || plan.expected_trips < 24.0) {
+        if !body.exits.is_empty() && (!plan.is_in_region || plan.expected_trips < MIN_TRIPS_WITH_EXITS) {
             return Err(EXITS);
         }
+        let has_exits = !body.exits.is_empty();
+        let is_risky = |touch: &Touch| {
+            let is_own = f[touch.stream.pointer].op.is_floating();
+            !touch.is_store
+                && !is_own
+                && f.as_int(touch.stream.step) == Some(0)
+                && (touch.condition.is_some() || has_exits)
+        };
+        if context.loads != Loads::All && body.touches.iter().any(is_risky) {
+            return Err("a load in a branch could fault");
+        }
+        body.touches[..body.before_exits].sort_by_key(|touch| touch.is_store);
+        body.before_exits = body.touches[..body.before_exits].partition_point(|touch| !touch.is_store);
         for (param, value) in
             f[plan.blocks[0]].params.iter().copied().enumerate().filter(|&(param, _)| plan.inductions[param].is_none())
         {
@@ -145,6 +172,21 @@ impl<'a> Body<'a> {
             .filter(|touch| touch.is_contiguous(f))
             .map(|touch| touch.mem.width.bytes())
             .fold(4, u32::min)
+    }
+
+    /// Whether lanes beyond the last iteration can run too, and be left out of the sums.
+    pub fn can_overrun(&self, f: &Function) -> bool {
+        let is_sum =
+            |carried: &Carried| matches!(&carried.kind, Kind::Unordered(terms) if identity(terms[0].op).is_some());
+        let reads_on = |touch: &Touch| {
+            let step = f.as_int(touch.stream.step);
+            !touch.is_store && (step == Some(0) || (touch.is_contiguous(f) && step > Some(0)))
+        };
+        self.plan.is_in_region
+            && self.can_finish
+            && self.exits.is_empty()
+            && self.carried.iter().all(is_sum)
+            && self.touches.iter().all(reads_on)
     }
 
     /// Whether one iteration stores four reals side by side.
@@ -238,7 +280,7 @@ impl<'a> Body<'a> {
     }
 
     fn exit(&mut self, when: Option<Value>) -> Outcome<()> {
-        self.exits.push(when.filter(|_| !self.touches.iter().any(|touch| touch.is_store)).ok_or(EXITS)?);
+        self.exits.push(when.ok_or(EXITS)?);
         self.before_exits = self.touches.len();
         Ok(())
     }
@@ -256,6 +298,7 @@ impl<'a> Body<'a> {
                     node,
                     mem,
                     is_store: f[node].ty == Ty::None,
+                    turn: self.touches.len(),
                     stream,
                     condition,
                     partner: None,
@@ -265,8 +308,10 @@ impl<'a> Body<'a> {
             Op::Check(..) if !self.plan.passed_checks.contains(&node) => {
                 return Err("a check cannot be made before it");
             }
-            Op::Check(..) | Op::Poll | Op::Unexpected | Op::IsStale => {}
-            Op::Pure(_) if condition.is_some() => return Err("it calls a mathematical function in a branch"),
+            Op::Check(..) | Op::Poll | Op::Unexpected | Op::Patience => {}
+            Op::Pure(_) if condition.is_some() && !self.vector_functions.contains(&node) => {
+                return Err("it calls a mathematical function in a branch");
+            }
             op if op.is_pure() => {}
             _ => return Err("it makes a call or allocates"),
         }
@@ -411,8 +456,9 @@ impl<'a> Body<'a> {
                     .any(|c| c.is_store && (c.stream.pointer, c.stream.offset) == (b.stream.pointer, b.stream.offset))
             };
             let is_partner = |b: &Touch| {
-                (b.partner, b.is_store, b.mem.width, b.stream.pointer, b.stream.step)
-                    == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
+                b.turn > a.turn
+                    && (b.partner, b.is_store, b.mem.width, b.stream.pointer, b.stream.step)
+                        == (None, a.is_store, a.mem.width, a.stream.pointer, a.stream.step)
                     && (b.stream.offset - a.stream.offset).abs() == bytes
             };
             // Pairs of doubles are worth loading together even when the pairs are apart.

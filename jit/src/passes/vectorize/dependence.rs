@@ -34,9 +34,11 @@ pub fn emit_tests(
             let (a_bytes, b_bytes) = (i64::from(a.mem.width.bytes()), i64::from(b.mem.width.bytes()));
             let distance = i64::from(b.stream.offset) - i64::from(a.stream.offset);
             let common_step = f.as_int(a.stream.step).filter(|_| a.stream.step == b.stream.step);
-            // It goes wrong if the later access touches what the earlier one does in a following iteration.
+            // It goes wrong if the later access touches what the earlier one does in a following iteration, or in the
+            // same one if they have changed places.
+            let nearest = i64::from(a.turn < b.turn);
             if let Some(step) = common_step.filter(|_| a.stream.pointer == b.stream.pointer) {
-                if (1..i64::from(lanes))
+                if (nearest..i64::from(lanes))
                     .any(|ahead| (ahead * step - b_bytes + 1..ahead * step + a_bytes).contains(&distance))
                 {
                     return Err("an iteration uses an element that an earlier one stores");
@@ -44,9 +46,9 @@ pub fn emit_tests(
                 continue;
             }
             if let Some(step) = common_step {
-                let farthest = (i64::from(lanes) - 1) * step;
+                let (nearest, farthest) = (nearest * step, (i64::from(lanes) - 1) * step);
                 let (low, high) =
-                    (step.min(farthest) - b_bytes + 1 - distance, step.max(farthest) + a_bytes - distance);
+                    (nearest.min(farthest) - b_bytes + 1 - distance, nearest.max(farthest) + a_bytes - distance);
                 let touches = |window: &&mut (Value, Value, i64, i64)| {
                     (window.0, window.1) == (a.stream.pointer, b.stream.pointer) && low <= window.3 && window.2 <= high
                 };

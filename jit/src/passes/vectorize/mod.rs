@@ -22,6 +22,15 @@ use widen::Widener;
 /// Why a loop stays scalar.
 type Outcome<T> = Result<T, &'static str>;
 
+/// A vector iteration may cost this much of the scalar ones that it replaces.
+const MAX_RELATIVE_COST: f32 = 0.8;
+/// The instructions that hide behind the latency of one addition, and those that a division or root is worth.
+const WORK_PER_ORDERED_SUM: usize = 12;
+const DIVISION_WEIGHT: usize = 12;
+const MIN_TRIPS_TO_SETTLE: f32 = 48.0;
+/// A sum that is shorter than so many vectors has no scalar loop, but a mask on each vector.
+const FEW_ROUNDS: f32 = 6.0;
+
 /// Asks for another try with half as many lanes.
 const TOO_WIDE: &str = "its values do not fit the vector registers";
 
@@ -44,8 +53,14 @@ pub fn run(
         while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
             lanes /= 2;
         }
+        let overruns = context.has_avx2
+            && plan.expected_trips < FEW_ROUNDS * f32::from(lanes)
+            && lanes <= 8
+            && body.can_overrun(f);
         loop {
-            match (Vectorizer { has_avx2: context.has_avx2, plan, body: &body, lanes, scalar }).emit(f, aliases) {
+            match (Vectorizer { has_avx2: context.has_avx2, plan, body: &body, lanes, scalar, overruns })
+                .emit(f, aliases)
+            {
                 Err(TOO_WIDE) if lanes > 2 => lanes /= 2,
                 other => return Ok((other?, lanes)),
             }
@@ -69,6 +84,8 @@ struct Vectorizer<'a> {
     body: &'a Body<'a>,
     lanes: u8,
     scalar: Block,
+    /// The last vector may go beyond the last iteration.
+    overruns: bool,
 }
 
 /// A point between loops: the iterations done, and the header's parameters apart from the inductions.
@@ -83,7 +100,7 @@ impl Vectorizer<'_> {
     fn emit(&self, f: &mut Function, aliases: &Aliases) -> Outcome<Block> {
         let (plan, start, zero) = (self.plan, f.block(), f.int(0));
         let all_scalar = Edge::new(self.scalar, [&plan.first[..], &[zero]].concat(), 1e-3);
-        let least = f.int(self.lanes.min(8).into());
+        let least = f.int(if self.overruns { 1 } else { self.lanes.min(8).into() });
         let block = f.guard(start, CompareOp::LeInt, least, plan.trips, Edge { weight: 0.05, ..all_scalar.clone() });
         let block = dependence::emit_tests(f, self.body, aliases, self.lanes, block, &all_scalar)?;
         let progress = Progress {
@@ -101,19 +118,26 @@ impl Vectorizer<'_> {
         }
         let settles =
             |carried: &Carried| matches!(carried.kind, Kind::Settling) && self.body.dependent.contains(&carried.next);
-        if plan.expected_trips < 48.0 && self.body.carried.iter().any(settles) {
+        if plan.expected_trips < MIN_TRIPS_TO_SETTLE && self.body.carried.iter().any(settles) {
             return Err("it is too short for an extreme to settle");
         }
         let sums = self.body.carried.iter().filter_map(|carried| carried.ordered_terms()).max().unwrap_or(0);
-        if scalar_cost <= 12 * sums {
+        if scalar_cost <= WORK_PER_ORDERED_SUM * sums && self.body.vector_functions.is_empty() {
             return Err("its sum of reals must be added in order, which --fast-math would waive");
         }
-        if 5 * cost > 4 * usize::from(self.lanes) * (scalar_cost + 1) {
+        if cost as f32 > MAX_RELATIVE_COST * f32::from(self.lanes) * (scalar_cost + 1) as f32
+            && self.body.vector_functions.is_empty()
+        {
             return Err("moving its elements in and out of vectors would cost more than it saves");
         }
 
         let rounds = plan.expected_trips / f32::from(self.lanes);
         let copies = match cost {
+            _ if let Some(copies) = self.whole_count(f) => {
+                let (progress, _) = self.emit_loop(f, progress, copies, 1.0)?;
+                self.finish(f, &progress);
+                return Ok(start);
+            }
             ..=8 if rounds >= 16.0 => 4,
             ..=24 if rounds >= 8.0 => 2,
             _ => 1,
@@ -121,7 +145,7 @@ impl Vectorizer<'_> {
         let progress =
             if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
         let (progress, _) = self.emit_loop(f, progress, 1, if copies > 1 { copies as f32 / 2.0 } else { rounds })?;
-        let shorter = (self.lanes > 8).then_some(Self { lanes: 8, ..*self });
+        let shorter = (self.lanes > 8 && !self.overruns).then_some(Self { lanes: 8, ..*self });
         let rest = shorter.and_then(|shorter| {
             let trial = Progress { block: f.block(), ..progress.clone() };
             shorter.emit_loop(f, trial, 1, 1.0).and_then(|_| shorter.emit_loop(f, progress.clone(), 1, 2.0)).ok()
@@ -130,11 +154,22 @@ impl Vectorizer<'_> {
         Ok(start)
     }
 
+    /// How many vectors do all the iterations, if they are few and known.
+    fn whole_count(&self, f: &Function) -> Option<usize> {
+        let trips = f.bits(self.plan.trips).filter(|_| self.overruns)?;
+        Some(trips.div_ceil(self.lanes.into()) as usize).filter(|&count| (1..=FEW_ROUNDS as usize).contains(&count))
+    }
+
     /// A loop that does `copies` vectors in each iteration, for as long as that many are left. Also gives its cost.
     fn emit_loop(&self, f: &mut Function, from: Progress, copies: usize, rounds: f32) -> Outcome<(Progress, usize)> {
         let (plan, body) = (self.plan, self.body);
         let stride = (copies * usize::from(self.lanes)) as i64;
-        let limit = f.binary_with(from.block, AddI64, plan.trips, i64::from(body.can_finish) - stride);
+        let limit = f.binary_with(
+            from.block,
+            AddI64,
+            plan.trips,
+            if self.overruns { 0 } else { i64::from(body.can_finish) - stride },
+        );
         let after = f.block();
         let result = Progress {
             block: after,
@@ -147,6 +182,7 @@ impl Vectorizer<'_> {
         let header = f.block();
         let k = f.param(header, Ty::Int);
         let mut widener = Widener::new(f, body, self.has_avx2, self.lanes, before);
+        widener.overruns = self.overruns;
         let mut state: Vec<Vec<Value>> = Vec::new();
         for (carried, &first) in body.carried.iter().zip(&from.carried) {
             state.push(widener.start(f, carried, first, copies)?);
@@ -172,10 +208,11 @@ impl Vectorizer<'_> {
         }
         let next = f.binary_with(latch, AddI64, k, stride);
         let again = Edge::new(header, passed(next, &state), (rounds - 1.0).max(0.5));
+        let tested = if self.whole_count(f) == Some(copies) { limit } else { next };
         f.finish(
             latch,
             Op::Branch(CompareOp::LtInt),
-            &[next, limit],
+            &[tested, limit],
             [again, Edge::new(leave, passed(next, &state), 1.0)],
         );
 
@@ -195,9 +232,9 @@ impl Vectorizer<'_> {
     /// Goes on with the scalar loop, or leaves if nothing remains.
     fn finish(&self, f: &mut Function, progress: &Progress) {
         let (plan, block) = (self.plan, progress.block);
-        let mut params = plan.first.clone();
+        let (mut params, done) = (plan.first.clone(), if self.overruns { plan.trips } else { progress.done });
         for (number, param) in params.iter_mut().enumerate() {
-            *param = plan.induction_at(f, block, number, progress.done).unwrap_or(*param);
+            *param = plan.induction_at(f, block, number, done).unwrap_or(*param);
         }
         self.body
             .carried
@@ -213,14 +250,14 @@ impl Vectorizer<'_> {
         for arg in &mut exit.args {
             *arg = next.iter().position(|next| next == arg).map_or(*arg, |param| params[param]);
         }
-        f.finish(block, Op::Branch(CompareOp::LtInt), &[progress.done, plan.trips], [rest, exit]);
+        f.finish(block, Op::Branch(CompareOp::LtInt), &[done, plan.trips], [rest, exit]);
     }
 }
 
 /// Roughly how many simple instructions some nodes are worth, leaving out counting and addressing.
 fn weight(f: &Function, nodes: impl Iterator<Item = Value>) -> usize {
     let weigh = |node: Value| match f[node].op {
-        Op::Binary(DivF32 | DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64) => 12,
+        Op::Binary(DivF32 | DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64) => DIVISION_WEIGHT,
         Op::Binary(AddI64 | SubI64 | MulI64) if f[node].ty == Ty::Int => 0,
         Op::Pure(_) | Op::Splat | Op::Param | Op::Const(_) | Op::Jump | Op::Branch(_) | Op::Poll => 0,
 

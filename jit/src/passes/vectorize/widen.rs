@@ -24,6 +24,8 @@ pub struct Widener<'a> {
     /// False when the quarters of every vector are in the order 0, 2, 1, 3, in which pairs come apart with less work.
     in_order: bool,
     pub block: Block,
+    /// Whether lanes may be beyond the last iteration.
+    pub overruns: bool,
     /// The number of the first iteration of the current vector.
     k: Value,
     numbers: HashMap<(Value, Width), Value>,
@@ -57,6 +59,7 @@ impl<'a> Widener<'a> {
             has_avx2,
             lanes,
             block,
+            overruns: false,
             k: Value::default(),
             numbers: HashMap::new(),
             masks: HashMap::new(),
@@ -167,6 +170,9 @@ impl<'a> Widener<'a> {
                     .all(|&real| f[real].ty == lane.class().into() && f[real].ty != Ty::Int) =>
             {
                 let vectors = args.iter().map(|&arg| self.number(f, arg, lane)).collect::<Outcome<Vec<_>>>()?;
+                if self.body.vector_functions.contains(&value) && self.ty(lane)?.bytes() == 32 {
+                    return self.make(f, op, lane, &vectors);
+                }
                 let rows: Vec<Args> = (0..self.lanes)
                     .map(|at| vectors.iter().map(|&vector| self.lane(f, vector, at)).collect())
                     .collect();
@@ -301,7 +307,12 @@ impl<'a> Widener<'a> {
             true => this.make(f, Op::Reverse, lane, &[vector]),
             false => Ok(vector),
         };
-        let mem = |offset: i32| Mem { offset, trusted: step != Some(0), ..touch.mem };
+        let mem = |offset: i32| Mem {
+            offset,
+            trusted: step != Some(0),
+            speculative: step == Some(0) && (touch.condition.is_some() || !self.body.exits.is_empty()),
+            ..touch.mem
+        };
         let (own, first) =
             (mem(touch.stream.offset), self.address(f, touch, if is_backward { self.lanes - 1 } else { 0 }));
         let partner = touch.partner.map(|partner| &self.body.touches[partner]);
@@ -427,11 +438,14 @@ impl<'a> Widener<'a> {
                 op => op,
             },
         };
-        let vector = state[1..].iter().fold(state[0], |a, &b| f.binary(self.block, op, a, b));
-        (0..self.lanes).fold(first, |total, lane| {
-            let part = self.lane(f, vector, lane);
-            f.binary(self.block, op, total, part)
-        })
+        let mut vector = state[1..].iter().fold(state[0], |a, &b| f.binary(self.block, op, a, b));
+        let (ty, lane) = (f[vector].ty, lane_of(f, vector));
+        for bytes in [16, 8, 4].into_iter().filter(|bytes| (lane.bytes()..ty.bytes()).contains(bytes)) {
+            let swapped = f.push(self.block, Op::Swap(bytes as u8), ty, &[vector]);
+            vector = f.binary(self.block, op, vector, swapped);
+        }
+        let total = self.lane(f, vector, 0);
+        f.binary(self.block, op, first, total)
     }
 
     /// One vector's worth of iterations, from number `k`. If one of them would exit, none is done: it takes `bail`.
@@ -461,7 +475,8 @@ impl<'a> Widener<'a> {
             match &carried.kind {
                 Kind::Unordered(terms) => {
                     for term in terms {
-                        let args = [state[copy], self.number(f, term.value, lane)?];
+                        let value = self.number(f, term.value, lane)?;
+                        let args = [state[copy], self.within_loop(f, value, lane)?];
                         state[copy] = self.make(f, Op::Binary(term.op), lane, &args)?;
                     }
                 }
@@ -493,6 +508,18 @@ impl<'a> Widener<'a> {
             held.iter_mut().zip(settled).for_each(|(held, value)| **held = value);
         }
         Ok(())
+    }
+
+    /// The vector, with zeros in the lanes beyond the last iteration.
+    fn within_loop(&mut self, f: &mut Function, vector: Value, lane: Width) -> Outcome<Value> {
+        if !self.overruns {
+            return Ok(vector);
+        }
+        let (own, left) = (integer_lane(lane.bytes()), f.binary(self.block, SubI64, self.body.plan.trips, self.k));
+        let places: Vec<Value> = (0..self.lanes).map(|place| f.int(place.into())).collect();
+        let args = [self.pack(f, own, &places)?, self.make(f, Op::Splat, own, &[left])?];
+        let mask = self.make(f, Op::Compare(CompareOp::LtInt), own, &args)?;
+        self.make(f, Op::Binary(And), lane, &[vector, mask])
     }
 
     /// What each lane would make of the carried values if it came first.
