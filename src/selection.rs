@@ -56,7 +56,7 @@ pub fn needed(sources: &[Parsed], mut candidates: Vec<usize>) -> Vec<usize> {
     let (mut pending, mut providers) = (Vec::new(), HashMap::<&str, Vec<usize>>::new());
     for &number in &candidates {
         let Parsed { role, file, .. } = &sources[number];
-        if role.is_on_demand && file.units.iter().any(is_main_program) {
+        if role.is_library && file.units.iter().any(is_main_program) {
             continue;
         }
         for unit in file.units {

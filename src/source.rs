@@ -87,15 +87,15 @@ impl Source {
         self
     }
 
-    /// Makes it part of a library. As with a linker, a procedure or module in it is left out if another source that
-    /// is no library defines that name, or an earlier library does.
+    /// Makes it part of a library, which is compiled [on demand](Self::on_demand). As with a linker, a procedure in it
+    /// is left out if a source that is no library defines that name, or an earlier library does. A source that has a
+    /// main program is left out whole.
     pub fn library(mut self) -> Self {
         self.role.is_library = true;
-        self
+        self.on_demand()
     }
 
-    /// Has it compiled only if it is needed, as fpm does. A source of nothing but modules and submodules is left out
-    /// unless one of them is used, and so is one with a main program. Without modules it is a [library](Self::library).
+    /// Leaves it out, errors and all, if it has nothing but modules and submodules and none of them is used.
     pub fn on_demand(mut self) -> Self {
         self.role.is_on_demand = true;
         self
@@ -170,8 +170,7 @@ impl Source {
             },
             diagnostics,
         );
-        let has_module = file.units.iter().any(|unit| matches!(unit.kind, ast::UnitKind::Module));
-        ast::File { is_library: self.role.is_library || (self.role.is_on_demand && !has_module), ..file }
+        ast::File { is_library: self.role.is_library, ..file }
     }
 
     fn into_parsed<'a>(self, arena: &'a Bump, map: &mut SourceMap, standard: Standard) -> Parsed<'a> {

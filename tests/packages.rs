@@ -50,6 +50,14 @@ fn a_folder_is_compiled_in_dependency_order() {
 }
 
 #[test]
+fn an_unused_module_in_a_folder_matters_only_to_check() {
+    let root =
+        tree(&[("a.f90", SHOW_ANSWER), ("b.f90", &constant_module("base", 5)), ("c.f90", "module c\nuse petsc\nend")]);
+    prints(&root, "run .", "5\n");
+    fails(&root, "check .", 1, "`petsc`");
+}
+
+#[test]
 fn mistakes_between_files_are_named() {
     let base = constant_module("base", 5);
     fails(tree(&[("a.f90", SHOW_ANSWER)]), "run .", 1, "`base`");

@@ -154,7 +154,8 @@ pub fn each_needed_module<'a>(unit: &'a ast::Unit<'a>, visit: &mut impl FnMut(&'
     }
 }
 
-/// The units to check. One of a library is left out if another file defines its name, or an earlier library does.
+/// The units to check. One of a library is left out if a file that is no library defines its name. So is a procedure
+/// that an earlier library defines.
 pub fn units_of<'a>(files: &[ast::File<'a>]) -> Vec<&'a ast::Unit<'a>> {
     let name =
         |unit: &ast::Unit<'a>| if let UnitKind::Program = unit.kind { Some("") } else { unit.name.map(|it| it.text) };
@@ -164,7 +165,10 @@ pub fn units_of<'a>(files: &[ast::File<'a>]) -> Vec<&'a ast::Unit<'a>> {
         defined.extend(own.flat_map(|unit| entry_points(unit).map(|(name, _)| name.text).chain(name(unit))));
     }
     let all = files.iter().flat_map(|file| file.units.iter().map(|unit| (file.is_library, unit)));
-    all.filter(|(is_library, unit)| !is_library || name(unit).is_none_or(|name| defined.insert(name)))
-        .map(|(_, unit)| unit)
-        .collect()
+    let is_kept = |&(is_library, unit): &(bool, &'a ast::Unit<'a>)| match (unit.kind, name(unit)) {
+        (UnitKind::Module | UnitKind::Submodule { .. }, Some(name)) if is_library => !defined.contains(name),
+        (_, Some(name)) if is_library => defined.insert(name),
+        _ => true,
+    };
+    all.filter(is_kept).map(|(_, unit)| unit).collect()
 }

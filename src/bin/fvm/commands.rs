@@ -76,7 +76,7 @@ pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     if run.list || run.example {
         return Err(usage("`--list` and `--example` need an fpm package"));
     }
-    let program = options.compiler().compile(inputs::read(paths, options)?)?;
+    let program = options.compiler().compile(inputs::read_program(paths, options)?)?;
     reporter.show(program.warnings());
     if !program.has_main_program() {
         return Err(Error::new(ErrorKind::Compile, "there is no main program to run"));

@@ -42,14 +42,27 @@ pub fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
 
 /// The sources that the paths stand for, and then those of `--library`.
 pub fn read(paths: &[PathBuf], options: &Options) -> Result<Vec<Source>> {
+    gather(paths, options, false)
+}
+
+/// The same for a program that is to run, for which the unused modules in a folder do not matter.
+pub fn read_program(paths: &[PathBuf], options: &Options) -> Result<Vec<Source>> {
+    gather(paths, options, true)
+}
+
+fn gather(paths: &[PathBuf], options: &Options, prunes: bool) -> Result<Vec<Source>> {
     if let Some(missing) = options.unchecked.iter().find(|path| !path.exists()) {
         return Err(usage(format!("`--unchecked` names `{}`, which does not exist", missing.display())));
     }
-    let libraries = read_plainly(&options.source_libraries)?.into_iter().map(Source::library);
-    Ok(read_plainly(paths)?.into_iter().chain(libraries).map(|source| options.configure(source)).collect())
+    let libraries = read_plainly(&options.source_libraries, false)?.into_iter().map(Source::library);
+    Ok(read_plainly(paths, prunes && !options.package.no_prune)?
+        .into_iter()
+        .chain(libraries)
+        .map(|source| options.configure(source))
+        .collect())
 }
 
-fn read_plainly(paths: &[PathBuf]) -> Result<Vec<Source>> {
+fn read_plainly(paths: &[PathBuf], prunes: bool) -> Result<Vec<Source>> {
     let mut sources = Vec::new();
     for path in paths {
         if path.as_os_str() == "-" {
@@ -64,7 +77,10 @@ fn read_plainly(paths: &[PathBuf]) -> Result<Vec<Source>> {
             if files.is_empty() {
                 return Err(usage(format!("there is no Fortran source under `{}`", path.display())));
             }
-            sources.extend(files.iter().map(Source::file).collect::<Result<Vec<_>>>()?);
+            for file in files {
+                let source = Source::file(file)?;
+                sources.push(if prunes { source.on_demand() } else { source });
+            }
         } else {
             sources.push(Source::file(path)?);
         }

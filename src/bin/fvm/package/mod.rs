@@ -297,7 +297,7 @@ impl Package {
                 }
                 let source = package.read_source(&file, &include_dirs, &options)?;
                 let is_kept = (options.package.no_prune || (whole && is_root)) && !source.has_main_program();
-                let source = if is_kept { source } else { source.on_demand() };
+                let source = if is_kept { source } else { source.library() };
                 library.push(if is_root { source } else { source.quiet() });
             }
             add_foreign(&package.source_dir)?;
@@ -307,7 +307,7 @@ impl Package {
             for file in root.sources_in(&target.folder)? {
                 if file != target.main && !self.is_program(&file)? {
                     let source = root.read_source(&file, &include_dirs, &options)?;
-                    sources.push(if whole { source } else { source.on_demand() });
+                    sources.push(if whole || options.package.no_prune { source } else { source.library() });
                 }
             }
             programs.push(sources);
