@@ -256,6 +256,9 @@ impl Options {
                 Checking::Kind(kind, wanted) => compiler.check_for(kind, wanted),
             };
         }
+        if self.keep_going && settings.quiet {
+            compiler.checks(Checks::None);
+        }
         compiler.keep_going(self.keep_going).dialect(settings.dialect);
         compiler
             .standard(settings.standard.unwrap_or(self.std))

@@ -14,7 +14,7 @@ use fvm_vm::bytecode::{Position, Root};
 use hashbrown::{HashMap, HashSet};
 
 pub use convention::{Parameter, Passing, Returns, Signature};
-use overlays::{origins_in_blocks, valueless_members};
+use overlays::{Overruns, origins_in_blocks, valueless_members};
 use traits::TraitTable;
 pub use traits::Traits;
 
@@ -94,7 +94,12 @@ impl<'p> Plan<'p> {
             (id, next - ty.components.len() as u32)
         };
         let first_components = program.types.iter().map(number).collect();
-        let (traits, overlays) = (TraitTable::new(program), origins_in_blocks(program));
+        let overruns = match options.checks.has(Check::Bounds) {
+            _ if options.keep_going || !request.unchecked.is_empty() => Overruns::Any,
+            true => Overruns::None,
+            false => Overruns::OfOpenArrays,
+        };
+        let (traits, overlays) = (TraitTable::new(program), origins_in_blocks(program, overruns));
         let unchecked: HashSet<&str> = request.unchecked.iter().copied().collect();
         let unchecked = sources.files().iter().map(|file| unchecked.contains(file.name())).collect();
         let marks_blocks = options.checks.has(Check::Dangling)

@@ -4,7 +4,7 @@ use fvm_vm::bytecode::Root;
 use hashbrown::{HashMap, HashSet};
 
 use crate::lower::data::Origin;
-use crate::typed::{BlockId, Program, Storage, VarId, Variable, layout};
+use crate::typed::{BlockId, Program, Shape, Storage, VarId, Variable, layout};
 
 /// The bytes of a storage block that a variable covers.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -13,6 +13,15 @@ struct View {
     start: u64,
     end: u64,
     variable: VarId,
+}
+
+/// Which arrays a program may index past their ends, on into the rest of their block.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Overruns {
+    None,
+    /// Those whose last upper bound is 1, which old programs declare for that purpose.
+    OfOpenArrays,
+    Any,
 }
 
 fn sorted_views(program: &Program) -> Vec<View> {
@@ -45,8 +54,15 @@ pub(super) fn valueless_members(program: &Program) -> HashMap<BlockId, Vec<VarId
 
 /// Variables in COMMON or EQUIVALENCE are as separate as any others when all who share their bytes
 /// agree on the type and extent. Those that overlap otherwise have one root.
-pub(super) fn origins_in_blocks(program: &Program) -> HashMap<VarId, Origin> {
-    let views = sorted_views(program);
+pub(super) fn origins_in_blocks(program: &Program, overruns: Overruns) -> HashMap<VarId, Origin> {
+    let mut views = sorted_views(program);
+    for view in &mut views {
+        let Shape::Explicit(bounds) = &program[view.variable].declaration.shape else { continue };
+        let is_open = bounds.last().is_some_and(|(_, upper)| upper.as_integer() == Some(1));
+        if overruns == Overruns::Any || (overruns == Overruns::OfOpenArrays && is_open) {
+            view.end = u64::MAX;
+        }
+    }
     let mut origins = HashMap::with_capacity(views.len());
     let mut rest = &views[..];
     while let Some(first) = rest.first() {
