@@ -92,7 +92,7 @@ fn growth(fvm: &str) {
         let reaching = format!("use part_{0}\nif (command_argument_count() > 0) call solve_{0}()\nend\n", modules - 1);
         let [none, all] = ["end\n", &reaching].map(|main| {
             write("main.f90", main);
-            let cost = fastest_of(3, || measure(fvm, &["run", "."], folder.path()));
+            let cost = fastest_of(3, || measure(fvm, &["run", "--no-prune", "."], folder.path()));
             assert!(cost.succeeded);
             format!("{:.0} | {:.0}", lines as f64 / cost.seconds, cost.megabytes)
         });

@@ -118,8 +118,9 @@ impl<'a> Resolver<'a> {
             // Distinct deferred types may be one type in an instance.
             let is_settled = self[self.scope].instance.is_some();
             let clashes = |other: &&Specific| {
-                !self.distinguishable(key, (id, None), (other.interface, None))
-                    && !(self[id].global_name.is_some() && self[id].global_name == self[other.interface].global_name)
+                let is_same =
+                    self[id].global_name.is_some() && self[id].global_name == self[other.interface].global_name;
+                !is_same && !self.distinguishable(key, (id, None), (other.interface, None))
             };
             if let Some(other) = others.iter().filter(|_| !is_settled).find(clashes) {
                 self.ambiguous(key, id, other.interface, specific.span);
