@@ -78,7 +78,8 @@ fn a_librarys_procedure_gives_way() {
         ("main.f90", "call work\nend\n"),
         ("own.f90", &says("own")),
         ("first/all.f90", &format!("subroutine work\ncall report\nend\n{}", says("first"))),
-        ("second/all.f90", &format!("{}program driver\nend", says("second"))),
+        ("second/a_driver.f90", &format!("{}program driver\nend", says("driver"))),
+        ("second/report.f90", &says("second")),
     ]);
     fails(&root, "run main.f90 own.f90 first", 1, "defined twice");
     prints(&root, "run main.f90 own.f90 --library first", "own\n");

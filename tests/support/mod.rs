@@ -41,13 +41,17 @@ pub fn command(folder: impl AsRef<Path>, words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_fvm"));
     command.args(words.split(' ')).current_dir(folder);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let set_alarm = || {
-        // SAFETY: `alarm` has no preconditions.
-        unsafe { libc::alarm(TIME_LIMIT) };
+    let prepare = || {
+        // SAFETY: neither call has preconditions.
+        unsafe {
+            libc::alarm(TIME_LIMIT);
+            // Tests that were started with `&` inherit it ignored.
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+        }
         Ok(())
     };
-    // SAFETY: `alarm` may be called between `fork` and `exec`.
-    unsafe { command.pre_exec(set_alarm) };
+    // SAFETY: both may be called between `fork` and `exec`.
+    unsafe { command.pre_exec(prepare) };
     command
 }
 
