@@ -61,7 +61,9 @@ fn merge(into: &mut Table, more: &Table) {
             (Some(Value::Array(old)), Value::Array(new)) => old.extend(new.iter().cloned()),
             (Some(Value::Array(old)), Value::String(_)) => old.push(value.clone()),
             (Some(Value::String(old)), Value::String(new)) if key.ends_with("flags") => *old = format!("{old} {new}"),
-            (Some(old @ Value::String(_)), Value::Array(new)) => *old = [&[old.clone()], &new[..]].concat().into(),
+            (Some(old @ Value::String(_)), Value::Array(new)) => {
+                *old = [std::slice::from_ref(old), &new[..]].concat().into()
+            }
             (Some(old @ Value::String(_)), _) if key == "link" || key == "macros" => {
                 *old = vec![old.clone(), value.clone()].into();
             }
