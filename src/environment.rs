@@ -28,11 +28,11 @@ impl Environment {
         Self::default()
     }
 
-    /// All that a program of its own would have: this process's streams, files, variables and commands.
+    /// All that a program of its own would have: this process's streams, files, variables, commands and threads.
     pub fn unrestricted() -> Self {
         let mut environment = Self::new().inherit_streams();
         environment.surroundings.permissions = Permissions { files: true, environment: true, commands: true };
-        environment
+        environment.threads(usize::MAX)
     }
 
     /// Connects the three standard units to this process's streams. Output appears while the program runs, and input
@@ -90,6 +90,14 @@ impl Environment {
     /// Lets the program run shell commands, which can do whatever this process can.
     pub fn allow_commands(mut self) -> Self {
         self.surroundings.permissions.commands = true;
+        self
+    }
+
+    /// Lets a program that was compiled with OpenMP run on up to this many threads at once, the caller's included. By
+    /// default it has only the caller's. Host functions may then be called on any of them, and on the others
+    /// [`crate::Caller::data`] gives `None`.
+    pub fn threads(mut self, most: usize) -> Self {
+        self.surroundings.threads = most;
         self
     }
 

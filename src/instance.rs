@@ -37,7 +37,11 @@ impl Instance {
     pub fn with_environment(program: &Program, environment: Environment) -> Result<Self> {
         let Environment { mut surroundings, time_limit, data } = environment;
         // A program that may use files can reach the process's memory anyway.
-        let allowance = fvm_vm::Allowance { limit: surroundings.memory_limit, trusted: surroundings.permissions.files };
+        let allowance = fvm_vm::Allowance {
+            limit: surroundings.memory_limit,
+            trusted: surroundings.permissions.files,
+            threads: if program.linked.program.is_threaded { surroundings.threads } else { 1 },
+        };
         surroundings.render_warning.get_or_insert_with(|| crate::Diagnostic::warning_renderer(Default::default()));
         let mut machine = fvm_vm::Instance::new(program.linked.clone(), allowance, Box::new(State::new(surroundings)))
             .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
@@ -86,6 +90,7 @@ impl Instance {
 
     pub(crate) fn relink(&mut self, program: &Program) -> Result<()> {
         self.catalog = program.catalog.clone();
+        self.machine.state::<State>().0.dismiss_threads();
         self.machine.relink(program.linked.clone()).map_err(|fault| self.view().error(&fault))
     }
 

@@ -110,6 +110,9 @@ impl Caller<'_> {
         let outcome = outcome.map_err(|fault| self.view().error(&fault));
         let state = self.machine.state::<State>().0;
         state.unwind(depth);
+        if self.outermost && outcome.is_err() {
+            state.dismiss_threads();
+        }
         let flushed = if self.outermost { state.flush().map_err(|error| Error::output(&error)) } else { Ok(()) };
         outcome.and(flushed).map_err(|error| match error.kind() {
             ErrorKind::Interrupted if expired => error.recast(ErrorKind::TimedOut, "the time limit was exceeded"),

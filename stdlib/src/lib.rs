@@ -10,6 +10,7 @@ mod io;
 mod item;
 mod matmul;
 mod number;
+mod parallel;
 pub mod protocol;
 mod strided;
 mod string;
@@ -54,19 +55,33 @@ pub struct Surroundings {
     pub may_pass_end_of_file: bool,
     /// Without it, failed checks that do not stop the program go unreported.
     pub render_warning: Option<RenderWarning>,
+    /// The most threads that may run at once. The first is always allowed.
+    pub threads: usize,
 }
 
 /// What the natives keep for one instance.
 pub struct State {
     io: io::Io,
     system: system::System,
+    /// Made by the first use of OpenMP.
+    thread: Option<Box<parallel::Thread>>,
 }
 
 impl State {
     pub fn new(mut surroundings: Surroundings) -> Self {
         let mut system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
-        system.warnings.render = surroundings.render_warning.take();
-        Self { io: io::Io::new(surroundings), system }
+        system.warnings = system::Warnings::new(surroundings.render_warning.take());
+        Self { io: io::Io::new(surroundings), system, thread: None }
+    }
+
+    /// That of another thread of the same instance.
+    fn for_thread(&mut self) -> Self {
+        Self { io: self.io.for_thread(), system: self.system.for_thread(), thread: None }
+    }
+
+    /// Ends the other threads, and forgets the constructs that a fault left unfinished.
+    pub fn dismiss_threads(&mut self) {
+        self.thread = None;
     }
 
     /// Abandons the input/output statements that a fault left unfinished.
@@ -139,6 +154,7 @@ pub fn implementation(native: Native) -> Implementation {
         Native::Io(call) => io::implementation(call),
         Native::System(function) => system::implementation(function),
         Native::Support(function) => system::support(function),
+        Native::Parallel(function) => parallel::implementation(function),
     }
 }
 

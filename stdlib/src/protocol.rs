@@ -1,5 +1,7 @@
 //! The numbers and tables that compiled code passes to the natives.
 
+pub use crate::parallel::protocol as openmp;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {
     Integer,

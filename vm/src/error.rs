@@ -18,6 +18,8 @@ struct Details {
     stack: Vec<StackFrame>,
     truncated: bool,
     is_optional: bool,
+    /// What to blame, if not the innermost call.
+    culprit: Option<Position>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +64,7 @@ impl Fault {
             stack: Vec::new(),
             truncated: false,
             is_optional: false,
+            culprit: None,
         }))
     }
 
@@ -138,8 +141,17 @@ impl Fault {
         self.0.truncated
     }
 
+    pub fn blaming(mut self, position: Position) -> Self {
+        self.0.culprit = Some(position);
+        self
+    }
+
     pub fn position(&self) -> Option<Position> {
-        self.0.stack.iter().map(|frame| frame.position).find(|position| position.line != 0)
+        self.0
+            .culprit
+            .into_iter()
+            .chain(self.0.stack.iter().map(|frame| frame.position))
+            .find(|position| position.line != 0)
     }
 
     /// Records that the fault passed through the instruction at `pc`.

@@ -1,5 +1,7 @@
 //! Type headers: a program's types, and the LEN instances that a run makes of them.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use hashbrown::HashMap;
 
 use crate::bytecode::{ProcId, Program, TypeGuard, TypeId, layout};
@@ -70,20 +72,52 @@ pub(crate) struct LenInstances {
     /// The first few of each, where compiled code can read them.
     rows: Vec<[u64; ROW_FIELDS]>,
     numbers: HashMap<Box<[u64]>, u32>,
+    /// Once there are threads, this is the whole table, and each has a copy of its start.
+    shared: Option<Arc<Mutex<LenInstances>>>,
 }
 
 impl LenInstances {
+    /// An empty copy for another thread.
+    pub fn share(&mut self) -> Self {
+        if self.shared.is_none() {
+            let mut whole = Self::default();
+            self.fields.iter().for_each(|fields| whole.push(fields));
+            self.shared = Some(Arc::new(Mutex::new(whole)));
+        }
+        self.sibling()
+    }
+
+    pub fn sibling(&self) -> Self {
+        Self { shared: self.shared.clone(), ..Self::default() }
+    }
+
+    fn push(&mut self, fields: &[u64]) {
+        self.fields.push(fields.into());
+        self.rows.push(std::array::from_fn(|index| fields.get(index).copied().unwrap_or(0)));
+        self.numbers.insert(fields.into(), self.fields.len() as u32);
+    }
+
+    #[cold]
+    fn add(&mut self, memory: &mut Memory, fields: &[u64]) -> Result<u32> {
+        memory.charge(160 + 16 * fields.len() as u64)?;
+        match self.shared.clone() {
+            Some(shared) => {
+                let mut whole = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                if !whole.numbers.contains_key(fields) {
+                    whole.push(fields);
+                }
+                whole.fields[self.fields.len()..].iter().for_each(|fields| self.push(fields));
+            }
+            None => self.push(fields),
+        }
+        memory.set_len_rows(self.rows.as_ptr() as u64, self.rows.len() as u64);
+        Ok(self.numbers[fields])
+    }
+
     pub fn intern(&mut self, memory: &mut Memory, family: u64, fields: &[u64]) -> Result<u64> {
         let number = match self.numbers.get(fields) {
             Some(&number) => number,
-            None => {
-                memory.charge(160 + 16 * fields.len() as u64)?;
-                self.fields.push(fields.into());
-                self.rows.push(std::array::from_fn(|index| fields.get(index).copied().unwrap_or(0)));
-                memory.set_len_rows(self.rows.as_ptr() as u64, self.rows.len() as u64);
-                self.numbers.insert(fields.into(), self.fields.len() as u32);
-                self.fields.len() as u32
-            }
+            None => self.add(memory, fields)?,
         };
         Ok(u64::from(number) << 32 | u64::from(layout::type_of_tag(family).0))
     }
@@ -92,6 +126,12 @@ impl LenInstances {
     pub fn field(&self, headers: &Headers, tag: u64, field: u32) -> u64 {
         let found = match (tag >> 32) as usize {
             0 => headers.sizes.get(tag as usize).filter(|_| field == 0),
+            number
+                if number > self.fields.len()
+                    && let Some(shared) = &self.shared =>
+            {
+                return shared.lock().unwrap_or_else(PoisonError::into_inner).field(headers, tag, field);
+            }
             number => self.fields.get(number - 1).and_then(|fields| fields.get(field as usize)),
         };
         found.copied().unwrap_or(0)

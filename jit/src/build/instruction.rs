@@ -238,6 +238,7 @@ impl Builder<'_, '_> {
             }
             Instr::Free { address, check } => self.effect(Op::Free(check), &[address]),
             Instr::IsAllocation { dst, address } => self.define(dst, Op::IsAllocation, &[address]),
+            Instr::ThreadOffset { dst } => self.define(dst, Op::ThreadOffset, &[]),
             Instr::ArenaMark { dst } => self.define(dst, Op::ArenaMark, &[]),
             Instr::ArenaAllocate { dst, bytes } => self.define(dst, Op::ArenaAllocate, &[bytes]),
             Instr::ArenaRelease { mark } => self.effect(Op::ArenaRelease, &[mark]),

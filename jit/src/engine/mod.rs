@@ -82,7 +82,10 @@ impl Jit {
     }
 
     fn start_runtime(&self, linked: &Linked) -> Option<&Runtime> {
-        let features = || Features { avx2: Features::detect().avx2 && !self.options.only_sse2 };
+        let features = || Features {
+            avx2: Features::detect().avx2 && !self.options.only_sse2,
+            threads: linked.program.is_threaded,
+        };
         self.runtime.get_or_init(|| Runtime::new::<Self>(features(), linked.procedures.len())).as_ref()
     }
 

@@ -209,6 +209,7 @@ pub enum Op {
     Allocate(Option<CheckId>),
     Free(CheckId),
     IsAllocation,
+    ThreadOffset,
     ArenaMark,
     ArenaAllocate,
     ArenaRelease,
@@ -250,6 +251,7 @@ impl Op {
                 | TypeInstance
                 | TypeField(_)
                 | Extends
+                | ThreadOffset
                 | SelectGuard(_)
                 | Splat
                 | Pack

@@ -13,7 +13,7 @@ use crate::x64::asm::{Cc, Rm};
 use crate::x64::forms::*;
 use crate::x64::requests::{Action, Location, NativeCall};
 use crate::x64::sequences::{self, Size};
-use crate::x64::{BASE, Convention, Passed, RAX, RCX, RSP, SCRATCH, control, overflow};
+use crate::x64::{Convention, Passed, RAX, RCX, RSP, SCRATCH, control, overflow};
 
 impl Writer<'_> {
     fn places(&self, regs: &[Reg]) -> Vec<(Reg, Passed)> {
@@ -85,7 +85,7 @@ impl Writer<'_> {
         let (locals, mark, size) =
             (self.registers.variables.locals, self.registers.variables.mark, self.registers.variables.locals_size);
         if size != 0 {
-            self.registers.asm.int(MOV, true, SCRATCH, Rm::at(BASE, control::ARENA_TOP));
+            self.registers.asm.int(MOV, true, SCRATCH, Rm::control(control::ARENA_TOP));
             self.registers.asm.int(STORE, true, SCRATCH, slot(mark));
             let size = i32::try_from(size).map_or_else(
                 |_| {
@@ -114,7 +114,7 @@ impl Writer<'_> {
         let asm = &mut self.registers.asm;
         asm.arithmetic_immediate(SUB, true, Rm::Reg(RSP), self.frame_size as i32);
         asm.int(STORE, true, crate::x64::RSI, slot(locals));
-        asm.int(MOV, true, RAX, Rm::at(BASE, control::ARENA_TOP));
+        asm.int(MOV, true, RAX, Rm::control(control::ARENA_TOP));
         asm.int(STORE, true, RAX, slot(mark));
         asm.load_immediate(RCX, locals.0.into());
         dynasm!(asm.ops; .arch x64; mov rsi, rdi; mov rdi, rsp; rep movsq);
@@ -136,7 +136,7 @@ impl Writer<'_> {
         let (asm, variables) = (&mut self.registers.asm, &self.registers.variables);
         if variables.locals_size != 0 {
             asm.int(MOV, true, SCRATCH, slot(variables.mark));
-            asm.int(STORE, true, SCRATCH, Rm::at(BASE, control::ARENA_TOP));
+            asm.int(STORE, true, SCRATCH, Rm::control(control::ARENA_TOP));
         }
         asm.arithmetic_immediate(ADD, true, Rm::Reg(RSP), self.frame_size as i32);
         dynasm!(asm.ops; .arch x64; ret);

@@ -66,7 +66,7 @@ pub fn compile(linked: &Linked, links: &Links, profile: Profile, counters: &Coun
     let count = variables.all.len() + twins.iter().flatten().map(|twin| twin.added.len()).max().unwrap_or(0);
     let steps = procedure.code.iter().enumerate().map(|(pc, &instr)| Step { pc, instr, is_optional: false });
     let steps = Live::at(profile, &variables, procedure.code.len()).walk_back(&steps.collect::<Vec<_>>(), |_| false);
-    let mut asm = Asm::new(links.features.avx2);
+    let mut asm = Asm::new(links.features);
     let labels = (0..=steps.len()).map(|pc| flow.starts_stretch(pc).then(|| asm.label())).collect();
     let loop_labels = |_| {
         let [iteration, body, out_of_fuel, pause, optimized] = [(); 5].map(|()| asm.label());

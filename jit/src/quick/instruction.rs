@@ -12,7 +12,7 @@ use crate::x64::asm::{Cc, Rm};
 use crate::x64::forms::*;
 use crate::x64::requests::{Action, Location};
 use crate::x64::sequences::{self, Size};
-use crate::x64::{BASE, RCX, RDX, RSI, SCRATCH, control};
+use crate::x64::{RCX, RDX, RSI, SCRATCH, control};
 
 /// Copies of whole words up to this size are made inline.
 const MAX_INLINE_COPY: i32 = 64;
@@ -105,9 +105,14 @@ impl Writer<'_> {
                 sequences::test_allocation(&mut self.registers.asm, to, at, slow);
                 self.registers.define(dst, to);
             }
+            Instr::ThreadOffset { dst } => {
+                let to = registers.result(dst);
+                registers.asm.int(MOV, true, to, Rm::control(control::THREAD_OFFSET));
+                registers.define(dst, to);
+            }
             Instr::ArenaMark { dst } => {
                 let to = registers.result(dst);
-                registers.asm.int(MOV, true, to, Rm::at(BASE, control::ARENA_TOP));
+                registers.asm.int(MOV, true, to, Rm::control(control::ARENA_TOP));
                 registers.define(dst, to);
             }
             Instr::ArenaAllocate { dst, bytes } => {

@@ -230,7 +230,7 @@ impl Registers {
             self.forget_confined(dst);
         }
         if self.variables[dst].is_offset {
-            self.asm.int(AND, true, number, Rm::at(BASE, control::MASK));
+            self.asm.int(AND, true, number, Rm::control(control::MASK));
         }
         match self.places[dst.index()].filter(|&old| old != at) {
             Some(old) if self.pinned & 1 << old != 0 => {
@@ -276,7 +276,7 @@ impl Registers {
             self.locked |= self.places[address.index()].map_or(0, |at| 1 << at);
             let to = self.temporary(Class::Int);
             self.copy_to(to, address);
-            self.asm.int(AND, true, to, Rm::at(BASE, control::MASK));
+            self.asm.int(AND, true, to, Rm::control(control::MASK));
             self.bind(to, Holds::Confined(address));
             to
         });

@@ -79,7 +79,7 @@ impl Unit {
 impl Runtime {
     pub fn new<E: Engine>(features: Features, procedures: usize) -> Option<Self> {
         let mut arena = Arena::new()?;
-        let stubs = Stubs::new::<E>(&mut arena, features.avx2, procedures)?;
+        let stubs = Stubs::new::<E>(&mut arena, features, procedures)?;
         let links = Links {
             features,
             slow_stub: stubs.slow,

@@ -11,7 +11,7 @@ use crate::x64::asm::{Asm, Rm};
 use crate::x64::forms::{MOV, STORE};
 use crate::x64::linkage::BRIDGE_SIZE;
 use crate::x64::requests::Saved;
-use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, INT_ARGS, RSP, SCRATCH, control};
+use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, Features, INT_ARGS, RDI, RSP, SCRATCH, control};
 
 /// The registers that carry arguments and results.
 #[derive(Default)]
@@ -52,18 +52,16 @@ fn move_all(asm: &mut Asm, is_store: bool) {
 }
 
 impl Stubs {
-    pub fn new<E: Engine>(arena: &mut Arena, avx: bool, procedures: usize) -> Option<Self> {
-        let mut asm = Asm::new(avx);
+    pub fn new<E: Engine>(arena: &mut Arena, features: Features, procedures: usize) -> Option<Self> {
+        let (mut asm, avx) = (Asm::new(features), features.avx2);
+        let (unwind_to, instance) = (Rm::control(control::UNWIND_TO), Rm::control(control::INSTANCE));
         dynasm!(asm.ops; .arch x64
             ; push rbx; push rbp; push r12; push r13; push r14; push r15
             ; mov r15, rdx
-            ; push QWORD [r15 + control::UNWIND_TO]
-            ; push rdi
-            ; push rdi
-            ; mov [r15 + control::UNWIND_TO], rsp
-            ; mov rax, rsi
-            ; mov r11, rdi
         );
+        asm.int(MOV, true, SCRATCH, unwind_to);
+        dynasm!(asm.ops; .arch x64; push r11; push rdi; push rdi; mov rax, rsi; mov r11, rdi);
+        asm.int(STORE, true, RSP, unwind_to);
         move_passing(&mut asm, SCRATCH, false);
         dynasm!(asm.ops; .arch x64; call rax; mov r11, [rsp]);
         move_passing(&mut asm, SCRATCH, true);
@@ -71,13 +69,16 @@ impl Stubs {
             ; xor eax, eax
             ; ->leave:
             ; add rsp, 16
-            ; pop QWORD [r15 + control::UNWIND_TO]
+            ; pop r11
+        );
+        asm.int(STORE, true, SCRATCH, unwind_to);
+        dynasm!(asm.ops; .arch x64
             ; pop r15; pop r14; pop r13; pop r12; pop rbp; pop rbx
             ; ret
             ; ->unwind:
-            ; mov rsp, [r15 + control::UNWIND_TO]
-            ; jmp ->leave
         );
+        asm.int(MOV, true, RSP, unwind_to);
+        dynasm!(asm.ops; .arch x64; jmp ->leave);
 
         asm.align(64);
         let slow = asm.offset();
@@ -86,10 +87,10 @@ impl Stubs {
         if avx {
             dynasm!(asm.ops; .arch x64; vzeroupper);
         }
+        asm.int(MOV, true, RDI, instance);
         dynasm!(asm.ops; .arch x64
             ; mov rbx, rsp
             ; and rsp, -16
-            ; mov rdi, [r15 + control::INSTANCE]
             ; mov rsi, r11
             ; mov rdx, rbx
             ; mov rax, QWORD requests::serve::<E> as *const () as i64
@@ -103,8 +104,8 @@ impl Stubs {
 
         asm.align(32);
         let native = asm.offset();
+        asm.int(MOV, true, RDI, instance);
         dynasm!(asm.ops; .arch x64
-            ; mov rdi, [r15 + control::INSTANCE]
             ; mov rsi, r11
             ; mov rdx, rsp
             ; push rax
@@ -119,8 +120,8 @@ impl Stubs {
         let room = size_of::<Passing>() as i32 + 8;
         dynasm!(asm.ops; .arch x64; ->bridge:; sub rsp, room);
         move_passing(&mut asm, RSP, true);
+        asm.int(MOV, true, RDI, instance);
         dynasm!(asm.ops; .arch x64
-            ; mov rdi, [r15 + control::INSTANCE]
             ; mov esi, r11d
             ; mov rdx, rsp
             ; lea rcx, [rsp + room]

@@ -7,7 +7,7 @@ use dynasmrt::x64::X64Relocation;
 use dynasmrt::{DynamicLabel, DynasmApi, DynasmLabelApi, VecAssembler, dynasm};
 
 use super::forms::*;
-use super::{FLOAT_SCRATCH, RSP};
+use super::{BASE, FLOAT_SCRATCH, Features, RSP};
 
 pub type Label = DynamicLabel;
 
@@ -16,6 +16,11 @@ pub enum Rm {
     Reg(u8),
     Mem {
         base: u8,
+        index: Option<(u8, u8)>,
+        disp: i32,
+    },
+    /// A field of the running thread's control block, by its displacement from [`BASE`].
+    Control {
         index: Option<(u8, u8)>,
         disp: i32,
     },
@@ -28,6 +33,10 @@ pub enum Rm {
 impl Rm {
     pub fn at(base: u8, disp: i32) -> Self {
         Self::Mem { base, index: None, disp }
+    }
+
+    pub fn control(disp: i32) -> Self {
+        Self::Control { index: None, disp }
     }
 
     pub fn near<T>(data: &T) -> Self {
@@ -79,6 +88,7 @@ struct External {
 pub struct Asm {
     pub ops: VecAssembler<X64Relocation>,
     pub avx: bool,
+    is_threaded: bool,
     pool: Vec<u64>,
     /// Where a displacement is, where its instruction ends, and which pattern it is to reach.
     pool_uses: Vec<(usize, usize, usize)>,
@@ -108,10 +118,11 @@ impl Code {
 }
 
 impl Asm {
-    pub fn new(avx: bool) -> Self {
+    pub fn new(features: Features) -> Self {
         Self {
             ops: VecAssembler::new(0),
-            avx,
+            avx: features.avx2,
+            is_threaded: features.threads,
             pool: Vec::new(),
             pool_uses: Vec::new(),
             tables: Vec::new(),
@@ -230,6 +241,7 @@ impl Asm {
                 self.externals.push(External { at: self.offset(), end: self.offset() + 4 + trailing, target });
                 self.ops.push_u32(0);
             }
+            Rm::Control { index, disp } => self.operands(reg >> 3, Rm::Mem { base: BASE, index, disp }, trailing),
             Rm::Mem { base, index, disp } => {
                 let mode = match i8::try_from(disp) {
                     Ok(0) if base & 7 != 5 => 0,
@@ -257,12 +269,20 @@ impl Asm {
         let (index, base) = match rm {
             Rm::Reg(other) => (0, other),
             Rm::Mem { base, index, .. } => (index.map_or(0, |(index, _)| index), base),
+            Rm::Control { index, .. } => (index.map_or(0, |(index, _)| index), BASE),
             Rm::Pool(_) | Rm::Near(_) => (0, 0),
         };
         (reg >> 3) << 2 | (index >> 3) << 1 | base >> 3
     }
 
+    /// The base of a thread's `gs` segment is the distance from the first thread's control block to its own.
+    fn segment(&mut self, rm: Rm) {
+        const GS: u8 = 0x65;
+        self.ops.extend((self.is_threaded && matches!(rm, Rm::Control { .. })).then_some(GS));
+    }
+
     fn legacy(&mut self, form: Form, wide: bool, reg: u8, rm: Rm, immediate: &[u8]) {
+        self.segment(rm);
         let is_byte_register = |reg: u8| (4..8).contains(&reg);
         let needs_rex = match (form, rm) {
             (STORE_8, _) => is_byte_register(reg),
@@ -281,6 +301,7 @@ impl Asm {
     }
 
     fn vex(&mut self, form: Form, long: bool, reg: u8, extra: u8, rm: Rm, immediate: &[u8]) {
+        self.segment(rm);
         let prefix = [0, 0x66, 0xf3, 0xf2].iter().position(|&prefix| prefix == form.prefix).unwrap_or_default() as u8;
         let (extensions, last) = (Self::extensions(reg, rm), (!extra & 15) << 3 | u8::from(long) << 2 | prefix);
         if form.map == 1 && !form.wide && extensions & 3 == 0 {

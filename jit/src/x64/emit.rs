@@ -126,7 +126,7 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
         return None;
     }
 
-    let mut asm = Asm::new(links.features.avx2);
+    let mut asm = Asm::new(links.features);
     let labels: Vec<Label> = order.iter().map(|_| asm.label()).collect();
     let mut e = Emitter {
         f,
@@ -328,7 +328,7 @@ impl Emitter<'_> {
             (_, Rm::Reg(number)) => Location::register(number, value.ty, value.is_narrow),
             (_, Rm::Mem { disp, .. }) => Location::spilled(disp, value.ty, value.is_narrow),
             (_, Rm::Pool(bits)) => Location::Constant(bits),
-            (_, Rm::Near(_)) => unreachable!("no value is kept near the code"),
+            (_, Rm::Near(_) | Rm::Control { .. }) => unreachable!("no value is kept near the code"),
         };
         let procedure = self.f.frames[self.origin.frame.index()].procedure;
         Request {

@@ -62,6 +62,7 @@ pub mod control {
     pub const ARENA_LIMIT: i32 = START + offset_of!(Control, arena_limit) as i32;
     pub const LEN_ROWS: i32 = START + offset_of!(Control, len_rows) as i32;
     pub const LEN_ROW_COUNT: i32 = START + offset_of!(Control, len_row_count) as i32;
+    pub const THREAD_OFFSET: i32 = START + offset_of!(Control, thread_offset) as i32;
     pub const OVERFLOW: i32 = START + offset_of!(Control, overflow) as i32;
 }
 
@@ -108,12 +109,17 @@ impl Convention {
 pub struct Features {
     /// With FMA, BMI2 and the counting instructions. Otherwise only SSE2 is used.
     pub avx2: bool,
+    /// The code may run on several threads of one instance.
+    pub threads: bool,
 }
 
 impl Features {
     pub fn detect() -> Self {
         use std::arch::is_x86_feature_detected as has;
-        Self { avx2: has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt") }
+        Self {
+            avx2: has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt"),
+            threads: false,
+        }
     }
 }
 
@@ -129,7 +135,7 @@ pub fn pattern(ty: Ty, bits: u64) -> u64 {
 
 /// A field of the control block.
 pub fn field(displacement: i32) -> Rm {
-    Rm::at(BASE, displacement)
+    Rm::control(displacement)
 }
 
 /// A word of the control block that carries an argument or a result.

@@ -10,7 +10,7 @@ use super::emit::Emitter;
 use super::forms::*;
 use super::requests::Action;
 use super::select::{Arg, Selector, preg};
-use super::{BASE, RAX, RCX, RDX, SCRATCH, control, sequences};
+use super::{RAX, RCX, RDX, SCRATCH, control, sequences};
 use crate::ir::*;
 
 impl Selector<'_> {
@@ -198,6 +198,6 @@ impl Selector<'_> {
 
     pub fn mask(&mut self, node: Value, address: Value) {
         let to = self.def_from(node, address);
-        self.emit(move |e| e.asm.int(AND, true, e.reg(to), Rm::at(BASE, control::MASK)));
+        self.emit(move |e| e.asm.int(AND, true, e.reg(to), Rm::control(control::MASK)));
     }
 }

@@ -481,9 +481,10 @@ impl Selector<'_> {
             Op::Free(check) => self.free(Action::Free(check), args[0]),
             Op::Readable(bytes) => self.readable(node, bytes),
             Op::IsAllocation => self.inquire(node, Action::IsAllocation),
-            Op::ArenaMark => {
-                let to = self.def(node);
-                self.emit(move |e| e.asm.int(MOV, true, e.reg(to), field(control::ARENA_TOP)));
+            op @ (Op::ArenaMark | Op::ThreadOffset) => {
+                let (to, word) =
+                    (self.def(node), if op == Op::ArenaMark { control::ARENA_TOP } else { control::THREAD_OFFSET });
+                self.emit(move |e| e.asm.int(MOV, true, e.reg(to), field(word)));
             }
             Op::ArenaAllocate => self.allocate(node, Action::ArenaAllocate, args[0]),
             Op::ArenaRelease => self.arena_release(args[0]),

@@ -129,7 +129,7 @@ pub fn allocate(asm: &mut Asm, to: u8, size: Size, class: u8, slow: SlowPath) {
             asm.jump_if(Cc::ABOVE, slow.start);
             asm.int(LEA, false, class, Rm::at(size, 23));
             asm.shift_immediate(SHR, false, class, 4);
-            Rm::indexed(BASE, class, 8, control::FREE_LISTS)
+            Rm::Control { index: Some((class, 8)), disp: control::FREE_LISTS }
         }
     };
     let header = heap::HEADER as i32;
@@ -154,7 +154,10 @@ fn find_block(asm: &mut Asm, block: u8, address: u8, slow: SlowPath) {
 }
 
 pub fn free(asm: &mut Asm, address: u8, [block, class]: [u8; 2], slow: SlowPath) {
-    let (word, list) = (|offset| Rm::indexed(BASE, block, 1, offset), Rm::indexed(BASE, class, 8, control::FREE_LISTS));
+    let (word, list) = (
+        |offset| Rm::indexed(BASE, block, 1, offset),
+        Rm::Control { index: Some((class, 8)), disp: control::FREE_LISTS },
+    );
     find_block(asm, block, address, slow);
     asm.store_immediate(4, word(4), 0);
     asm.int(MOVZX_8, false, class, word(0));

@@ -10,7 +10,7 @@ const NAMES: [&str; 8] = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"];
 
 /// The text of the instructions that `emit` makes.
 fn decode(avx: bool, emit: impl FnOnce(&mut Asm)) -> String {
-    let mut asm = Asm::new(avx);
+    let mut asm = Asm::new(super::Features { avx2: avx, threads: false });
     emit(&mut asm);
     let code = asm.finish();
     let mut formatter = IntelFormatter::new();
@@ -135,7 +135,7 @@ fn irregular_integer_forms() {
 fn immediates_and_conditions() {
     for (bytes, length) in [(1, 3), (2, 5), (4, 6), (8, 7)] {
         check(false, ['q', 'm'], "mov M,-3", |asm, _, rm| asm.store_immediate(bytes, rm, -3));
-        let mut asm = Asm::new(false);
+        let mut asm = Asm::new(super::Features { avx2: false, threads: false });
         asm.store_immediate(bytes, Rm::at(0, 0), -3);
         assert_eq!(asm.offset(), length);
     }

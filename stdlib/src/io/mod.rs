@@ -20,6 +20,7 @@ mod position;
 mod record_input;
 mod relay;
 mod settings;
+mod sharing;
 mod stream;
 mod transfer;
 mod unformatted;
@@ -34,6 +35,7 @@ use fvm_vm::{Fault, Instance, Memory, Result};
 use hashbrown::HashMap;
 use relay::Relay;
 use settings::Settings;
+pub use sharing::Holding;
 use stream::{Device, Stream};
 use transfer::Transfer;
 use unit::Unit;
@@ -66,6 +68,9 @@ pub struct Io {
     record_limit: u64,
     pub has_output: bool,
     pub pipe_was_closed: bool,
+    /// Where the external units are while no thread holds them.
+    cupboard: Option<Arc<sharing::Cupboard>>,
+    holding: Holding,
 }
 
 /// A statement in progress.
@@ -159,15 +164,21 @@ impl Io {
             (unit.can_read, unit.can_write) = (number == INPUT_UNIT, number != INPUT_UNIT);
             (number, unit)
         });
+        Self::with_units(units.collect(), settings, surroundings.permissions.files, record_limit)
+    }
+
+    fn with_units(units: HashMap<i32, Box<Unit>>, settings: Settings, may_use_files: bool, record_limit: u64) -> Self {
         Self {
-            units: units.collect(),
+            units,
+            cupboard: None,
+            holding: Holding::Always,
             displaced: HashMap::new(),
             frames: Vec::new(),
             depth: 0,
             spare_unit: None,
             formats: HashMap::new(),
             settings,
-            may_use_files: surroundings.permissions.files,
+            may_use_files,
             record_limit,
             has_output: false,
             pipe_was_closed: false,
@@ -210,6 +221,13 @@ impl Io {
 
     fn pop_frame(&mut self) {
         self.depth -= 1;
+        self.end_transfer();
+        if self.holding == Holding::Above(self.depth) {
+            self.lend_units();
+        }
+    }
+
+    fn end_transfer(&mut self) {
         let (outer, [frame, ..]) = self.frames.split_at_mut(self.depth) else { return };
         let Some(transfer) = &mut frame.transfer else { return };
         if let Some(parent) = outer.last_mut().and_then(|frame| frame.transfer.as_mut()).filter(|_| transfer.is_child) {
@@ -238,23 +256,27 @@ impl Io {
 
     /// Writes to standard error. There is nowhere to report a failure.
     pub fn announce(&mut self, text: &[u8]) {
-        self.flush_output();
-        if let Some(unit) = self.standard(ERROR_UNIT) {
-            _ = unit.stream.write(text).and_then(|()| unit.stream.flush());
-        }
+        self.holding_units(|io| {
+            io.flush_output();
+            if let Some(unit) = io.standard(ERROR_UNIT) {
+                _ = unit.stream.write(text).and_then(|()| unit.stream.flush());
+            }
+        });
     }
 
     /// A line of standard input, or nothing.
     pub fn read_reply(&mut self, memory: &Memory) -> Vec<u8> {
         let mut line = Vec::new();
-        self.standard(INPUT_UNIT).map(|unit| unit.stream.read_line(memory, &mut line, 1024));
+        self.holding_units(|io| io.standard(INPUT_UNIT).map(|unit| unit.stream.read_line(memory, &mut line, 1024)));
         line
     }
 
     pub fn metadata(&mut self, number: i64) -> Option<std::fs::Metadata> {
-        let stream = &mut self.units.get_mut(&i32::try_from(number).ok()?)?.stream;
-        stream.flush().ok()?;
-        stream.file()?.metadata().ok()
+        self.holding_units(|io| {
+            let stream = &mut io.units.get_mut(&i32::try_from(number).ok()?)?.stream;
+            stream.flush().ok()?;
+            stream.file()?.metadata().ok()
+        })
     }
 
     /// Applies `action` to every unit, and gives the first failure.
@@ -267,7 +289,7 @@ impl Io {
     }
 
     pub fn flush_all(&mut self) -> std::io::Result<()> {
-        self.for_all(|unit| unit.stream.flush())
+        self.holding_units(|io| io.for_all(|unit| unit.stream.flush()))
     }
 
     pub fn close_all(&mut self) -> std::io::Result<()> {
@@ -379,6 +401,7 @@ fn perform(instance: &mut Instance) -> Attempt<()> {
         return transfer::complete(instance);
     }
     let specifiers = std::mem::take(&mut frame.specifiers);
+    io.hold_units_for_statement();
     let attempt = match statement {
         Statement::Open => io.open(memory, &specifiers),
         Statement::Close => io.close(memory, &specifiers),

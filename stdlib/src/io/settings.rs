@@ -8,6 +8,7 @@ use super::connect::CONVERSIONS;
 use super::modes::{Modes, Optional};
 use crate::Surroundings;
 
+#[derive(Clone)]
 pub struct Settings {
     /// A sequential file may be read or written after its end was met.
     pub may_pass_end: bool,

@@ -79,12 +79,15 @@ impl Io {
         let advancing = given.choice(memory, Specifier::Advance, YES_OR_NO, "data transfer")? != Some(false);
         let number = match given.get(Specifier::Unit) {
             Some(item) if item.category == Category::Character => {
-                let number = self.new_number();
+                let number = self.internal_number();
                 let unit = Unit::internal(self.spare_unit.take(), memory, item, self.record_limit);
                 self.units.insert(number, unit);
                 number
             }
-            _ => given.unit(memory)?.unwrap_or(if reading { INPUT_UNIT } else { OUTPUT_UNIT }),
+            _ => {
+                self.hold_units_for_statement();
+                given.unit(memory)?.unwrap_or(if reading { INPUT_UNIT } else { OUTPUT_UNIT })
+            }
         };
         let mut outer = self.frames[..self.depth].iter().rev().filter_map(|frame| frame.transfer.as_ref());
         let outer = outer.find(|outer| outer.number == number).map(|outer| (outer.has_child, outer.modes));

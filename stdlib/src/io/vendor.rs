@@ -15,11 +15,15 @@ fn on_unit(
     action: impl FnOnce(&mut Unit, &mut Memory) -> Attempt<i64>,
 ) -> Result<i64> {
     let (io, memory) = (&mut call.state.io, &mut *call.memory);
-    io.has_output = true;
-    let Some(unit) = number.and_then(|number| io.units.get_mut(&i32::try_from(number).ok()?)) else { return Ok(-1) };
-    action(unit, memory).or_else(|trouble| match *trouble {
-        Trouble::Fault(fault) => Err(fault),
-        Trouble::Condition(_) => Ok(-1),
+    io.holding_units(|io| {
+        io.has_output = true;
+        let Some(unit) = number.and_then(|number| io.units.get_mut(&i32::try_from(number).ok()?)) else {
+            return Ok(-1);
+        };
+        action(unit, memory).or_else(|trouble| match *trouble {
+            Trouble::Fault(fault) => Err(fault),
+            Trouble::Condition(_) => Ok(-1),
+        })
     })
 }
 

@@ -75,14 +75,14 @@ fn set_rounding_mode(mode: i64) {
 }
 
 /// The modes that change results. A host gets its own back when a call into the program ends.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FloatEnvironment {
     rounding: i64,
     gradual: bool,
 }
 
 impl FloatEnvironment {
-    fn current() -> Self {
+    pub(crate) fn current() -> Self {
         Self { rounding: rounding_mode(), gradual: unit::gradual_underflow(None) }
     }
 

@@ -14,15 +14,17 @@ use fvm_vm::native::{self, Implementation, Support};
 use fvm_vm::{Fault, Instance, Memory, Result};
 pub use ieee::{FloatEnvironment, raise_flag, rounding_mode};
 pub use os::{access, error_text, path_of};
-pub use warnings::RenderWarning;
+pub use warnings::{RenderWarning, Warnings};
 
 use crate::item::{Item, give};
 use crate::{Permissions, State};
 
 pub struct System {
-    permissions: Permissions,
+    pub permissions: Permissions,
     arguments: Vec<Vec<u8>>,
     generator: Option<random::Generator>,
+    /// What the generator was last started from, if the program chose that.
+    pub seed: Option<[u64; 4]>,
     /// The state of the vendor's RAND.
     legacy_seed: u64,
     /// The user and system time at the last DTIME.
@@ -33,7 +35,7 @@ pub struct System {
     halting: u8,
     cobounds: std::collections::HashMap<i64, Vec<i64>>,
     pub host_environment: Option<FloatEnvironment>,
-    pub warnings: warnings::Warnings,
+    pub warnings: Warnings,
 }
 
 impl System {
@@ -42,6 +44,7 @@ impl System {
             permissions,
             arguments,
             generator: None,
+            seed: None,
             legacy_seed: 1,
             last_times: [0.0; 2],
             last_error: 0,
@@ -50,6 +53,15 @@ impl System {
             cobounds: Default::default(),
             host_environment: None,
             warnings: Default::default(),
+        }
+    }
+
+    pub fn for_thread(&self) -> Self {
+        Self {
+            cobounds: self.cobounds.clone(),
+            halting: self.halting,
+            warnings: self.warnings.clone(),
+            ..Self::new(self.permissions, self.arguments.clone())
         }
     }
 }

@@ -129,6 +129,9 @@ fn with_code(memory: &Memory, word: &str, code: Option<Item>) -> Result<Vec<u8>>
 
 pub fn stop(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> {
     let (state, memory) = instance.state::<State>();
+    if state.thread.as_ref().is_some_and(|thread| thread.is_second_to_stop()) {
+        return Err(Fault::interrupted());
+    }
     let (error, quiet) = (argument(args, 0) != 0, argument(args, 1) != 0);
     let [code] = Item::list(memory, args.get(2..).unwrap_or_default())?;
     let text = with_code(memory, if error { "ERROR STOP" } else { "STOP" }, code)?;

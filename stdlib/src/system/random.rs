@@ -40,6 +40,18 @@ impl Generator {
 }
 
 impl System {
+    fn start_generator(&mut self, seed: Option<[u64; 4]>) {
+        (self.seed, self.generator) = (seed, seed.map(Generator));
+    }
+
+    /// Gives a thread a stream of its own that follows from its team's seed.
+    pub fn follow_seed(&mut self, seed: Option<[u64; 4]>, stream: usize) {
+        let mut source = seed.map(|[a, b, c, d]| Generator([a, b ^ (stream as u64).wrapping_mul(SEED_MASK[0]), c, d]));
+        // The first words of neighbouring streams are alike.
+        source.iter_mut().for_each(|source| (0..16).for_each(|_| _ = source.word()));
+        self.start_generator(source.map(|source| source.0));
+    }
+
     #[inline]
     fn generator(&mut self) -> &mut Generator {
         self.generator.get_or_insert_with(Generator::unpredictable)
@@ -83,7 +95,7 @@ pub fn random_number(call: &mut Call<'_>) -> Result<i64> {
 }
 
 pub fn random_init(call: &mut Call<'_>) -> Result<i64> {
-    call.state.system.generator = (call.integer(0) != Some(0)).then_some(Generator(SEED_MASK));
+    call.state.system.start_generator((call.integer(0) != Some(0)).then_some(SEED_MASK));
     Ok(0)
 }
 
@@ -102,7 +114,7 @@ pub fn random_seed(call: &mut Call<'_>) -> Result<i64> {
             for (word, part) in words.iter_mut().zip(seed.chunks(parts)) {
                 *word ^= part.get(1).map_or(part[0] as u64, |&high| (high as u64) << 32 | u64::from(part[0] as u32));
             }
-            call.state.system.generator = Some(Generator(words));
+            call.state.system.start_generator(Some(words));
         }
         [_, _, Some(_), ..] => {
             let words =
@@ -110,7 +122,7 @@ pub fn random_seed(call: &mut Call<'_>) -> Result<i64> {
             let seed: Vec<i64> = words.flat_map(|word| [word, word >> 32].into_iter().take(parts)).collect();
             call.set_integers(2, &seed)?;
         }
-        _ => call.state.system.generator = None,
+        _ => call.state.system.start_generator(None),
     }
     Ok(0)
 }

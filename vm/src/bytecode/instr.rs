@@ -137,6 +137,8 @@ opcodes! {
     ArenaAllocate { dst: Def, bytes: Use },
     /// Gives back the arena memory taken since `mark`.
     ArenaRelease { mark: Use },
+    /// `dst` = what to add to an address in [`Program::thread_data`] to reach this thread's copy.
+    ThreadOffset { dst: Def },
 
     /// `dst` = the tag of the type in `family` with these `fields`: its size, then its LEN values.
     /// Equal fields give equal tags.

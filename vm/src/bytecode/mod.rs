@@ -85,6 +85,12 @@ pub struct Program {
     pub data: Vec<DataChunk>,
     /// The small parts of the static data that no valid program changes, in order.
     pub constant_data: Vec<DataChunk>,
+    /// Its code may run on several threads of one instance.
+    pub is_threaded: bool,
+    /// It reports its accesses, so that races can be found.
+    pub watches_races: bool,
+    /// The part of the static data of which each thread has a copy.
+    pub thread_data: std::ops::Range<u64>,
     /// Runs once in each instance, before anything else.
     pub initializer: Option<ProcId>,
     pub main: Option<ProcId>,

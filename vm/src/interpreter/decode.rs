@@ -312,6 +312,7 @@ impl Decoder<'_> {
                 self.call(handler, tag, site.0, args, results)
             }
             Instr::CallIndirect { site, args, results } => self.call(general::handler, Reg(0), site.0, args, results),
+            Instr::ThreadOffset { dst } => op(handler::<ThreadOffset>, &[dst], &[]),
             Instr::ArenaMark { dst } => op(handler::<ArenaMark>, &[dst], &[]),
             Instr::ArenaAllocate { dst, bytes } => op(handler::<ArenaAllocate>, &[dst, bytes], &[]),
             Instr::ArenaRelease { mark } => op(handler::<ArenaRelease>, &[mark], &[]),

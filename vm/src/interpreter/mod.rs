@@ -222,13 +222,13 @@ impl Cursor {
 pub(crate) fn run(instance: &mut Instance, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
     let (keep, force, top) = (instance.memory.keep, instance.memory.force, instance.register_top);
     let _clock = instance.linked().enter_tier(Tier::Interpreter);
-    let register_limit = instance.memory.region.register_stack().end;
+    let register_limit = instance.memory.stacks.registers().end;
     // SAFETY: the cursor starts at the top of a verified procedure, in a frame made for it above every
     // live one, and the handlers keep it valid. `instance` outlives the machine.
     unsafe {
         let linked = instance.linked_unbound();
         let registers = std::ptr::null_mut();
-        let machine_limit = std::ptr::from_ref(instance.memory.region.machine_limit());
+        let machine_limit = std::ptr::from_ref(instance.memory.region.machine_limit(instance.memory.thread()));
         let mut machine = Machine { instance, linked, registers, register_limit, machine_limit, results, fault: None };
         let mut cursor = Cursor::new(std::ptr::null(), registers, &raw mut machine, keep, force);
         cursor.enter_checked(Decoded::of(linked, procedure), top as *mut u64, args)?;

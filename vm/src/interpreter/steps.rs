@@ -231,6 +231,10 @@ steps! {
         *c = caller;
         Flow::Next
     }
+    ThreadOffset |c| {
+        c.set(0, c.instance().memory.thread_offset());
+        Flow::Next
+    }
     ArenaMark |c| {
         c.set(0, c.instance().memory.arena_mark());
         Flow::Next

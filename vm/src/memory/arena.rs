@@ -1,7 +1,9 @@
 //! The stack-like arena at the top of the region: procedures' locals, automatic arrays and temporaries.
+//!
+//! That is the first thread's, and it grows towards the heap. Each other thread has a fixed part of the heap for its own.
 
 use super::Memory;
-use crate::{Fault, Result};
+use crate::{Fault, FaultKind, Result};
 
 /// The arena's limit moves in steps of this size.
 const STEP: u64 = 1 << 16;
@@ -54,10 +56,20 @@ impl Memory {
     /// Moves the limit so that `bytes` more fit.
     #[cold]
     pub fn grow_arena(&mut self, bytes: u64) -> Result<()> {
+        self.with_heap(|memory| memory.lower_arena_limit(bytes))
+    }
+
+    fn lower_arena_limit(&mut self, bytes: u64) -> Result<()> {
         let old_limit = *self.field(|control| control.arena_limit());
         let limit = self.arena_mark().checked_sub(bytes).map(|top| (top / STEP * STEP).min(old_limit));
-        let limit = limit.filter(|&limit| limit >= self.base + self.heap.end());
-        let limit = limit.ok_or_else(|| Fault::out_of_memory(bytes))?;
+        let lowest = self.lodging.as_ref().map_or(self.heap.end(), |lodging| lodging.room.start);
+        let limit = limit.filter(|&limit| limit >= self.base + lowest).ok_or_else(|| match self.lodging {
+            Some(_) => Fault::new(
+                FaultKind::OutOfMemory,
+                format!("a thread has no room for {bytes} more bytes of local variables; raise OMP_STACKSIZE"),
+            ),
+            None => Fault::out_of_memory(bytes),
+        })?;
         let growth = old_limit - limit;
         let gradual = self.gradual_arena + if bytes < LARGE_REQUEST { growth } else { 0 };
         if gradual > MAX_GRADUAL {
@@ -65,22 +77,24 @@ impl Memory {
         }
         self.charge(growth).map_err(|_| Fault::out_of_memory(bytes))?;
         self.gradual_arena = gradual;
-        *self.field(|control| control.arena_limit()) = limit;
+        self.set_arena_limit(limit);
         Ok(())
     }
 
     /// Gives back the part of the arena that is not in use.
-    pub(crate) fn shrink_arena(&mut self) {
+    pub(super) fn shrink_arena(&mut self) {
         let old_limit = *self.field(|control| control.arena_limit());
         let limit = (self.arena_mark() / STEP * STEP).max(old_limit);
         self.region.discard(old_limit - self.base, limit - self.base);
         self.refund(limit - old_limit);
         self.gradual_arena = self.gradual_arena.saturating_sub(limit - old_limit);
-        *self.field(|control| control.arena_limit()) = limit;
+        self.set_arena_limit(limit);
     }
 
-    /// The offset at which the heap must stop.
-    pub(super) fn arena_floor(&mut self) -> u64 {
-        *self.field(|control| control.arena_limit()) - self.base
+    fn set_arena_limit(&mut self, limit: u64) {
+        *self.field(|control| control.arena_limit()) = limit;
+        if self.lodging.is_none() {
+            self.heap.floor = limit - self.base;
+        }
     }
 }

@@ -8,8 +8,11 @@
 //! Before the heap grows larger than it has ever been, a *sweep* empties the lists into their chunks, where the blocks
 //! can serve any class, and an empty chunk any object. A sweep visits only freed blocks, each once, and a program in a
 //! steady state has none.
+//!
+//! Each thread has lists of its own. Everything else is shared, and is used only under [`Memory::with_heap`].
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering::Relaxed;
 
 use hashbrown::HashMap;
 
@@ -53,6 +56,10 @@ fn block_size(class: u64) -> u64 {
 /// All positions are offsets in the region.
 #[derive(Default)]
 pub(super) struct Heap {
+    /// Bytes that may still be committed.
+    pub budget: u64,
+    /// Where the first thread's arena may reach down to.
+    pub floor: u64,
     end: u64,
     /// The highest `end` since memory was last given back.
     high_water: u64,
@@ -71,8 +78,12 @@ pub(super) struct Heap {
 }
 
 impl Heap {
-    pub fn starting_at(end: u64) -> Self {
-        Self { end, ..Self::default() }
+    pub fn new(room: std::ops::Range<u64>, budget: u64) -> Self {
+        Self { end: room.start, floor: room.end, budget, ..Self::default() }
+    }
+
+    pub fn has_large(&self, address: u64) -> bool {
+        self.large.contains_key(&address)
     }
 
     pub fn end(&self) -> u64 {
@@ -95,7 +106,7 @@ impl Heap {
             && self.gaps_by_size.range((size, 0)..).next().is_none()
     }
 
-    fn take(&mut self, size: u64, floor: u64) -> Option<u64> {
+    pub fn take(&mut self, size: u64) -> Option<u64> {
         let start = if let Some(&(found, start)) = self.gaps_by_size.range((size, 0)..).next() {
             self.remove_gap(start, found);
             if found > size {
@@ -103,7 +114,7 @@ impl Heap {
             }
             self.dirty = self.dirty.saturating_sub(size);
             start
-        } else if size <= floor.saturating_sub(self.end) {
+        } else if size <= self.floor.saturating_sub(self.end) {
             self.dirty = self.dirty.saturating_sub(size.min(self.high_water.saturating_sub(self.end)));
             self.end += size;
             self.high_water = self.high_water.max(self.end);
@@ -116,7 +127,7 @@ impl Heap {
         Some(start)
     }
 
-    fn give(&mut self, mut start: u64, mut size: u64) {
+    pub fn give(&mut self, mut start: u64, mut size: u64) {
         self.in_use -= size;
         self.dirty += size;
         if let Some((&before, &length)) = self.gaps.range(..start).next_back()
@@ -143,11 +154,11 @@ impl Memory {
     #[inline]
     pub fn try_allocate(&mut self, bytes: u64) -> Option<u64> {
         if bytes > MAX_SMALL {
-            return self.allocate_large(bytes);
+            return self.with_heap(|memory| memory.allocate_large(bytes));
         }
         let class = size_class(bytes) as u8;
         if *self.free_list(class) == 0 {
-            self.refill(class)?;
+            self.with_heap(|memory| memory.refill(class))?;
         }
         let block = self.base + *self.free_list(class);
         *self.free_list(class) = self.read::<u64>(block + HEADER) & self.offset_mask();
@@ -161,7 +172,7 @@ impl Memory {
     #[inline]
     #[must_use]
     pub fn free(&mut self, address: u64) -> bool {
-        let Some(block) = self.small_block(address) else { return self.free_large(address) };
+        let Some(block) = self.small_block(address) else { return self.with_heap(|memory| memory.free_large(address)) };
         self.write(block + 4, 0u32);
         self.recycle(block);
         true
@@ -171,6 +182,10 @@ impl Memory {
     /// [`Memory::is_allocation`] goes on recognizing dangling pointers to it.
     #[must_use]
     pub fn free_into_quarantine(&mut self, address: u64) -> bool {
+        self.with_heap(|memory| memory.quarantine(address))
+    }
+
+    fn quarantine(&mut self, address: u64) -> bool {
         let entry = if let Some(block) = self.small_block(address) {
             self.write(block + 4, 0u32);
             (block - self.base, block_size(self.read::<u8>(block).into()).min(MAX_SMALL + HEADER))
@@ -206,7 +221,16 @@ impl Memory {
     }
 
     pub fn is_allocation(&self, address: u64) -> bool {
-        self.small_block(address).is_some() || self.heap.large.contains_key(&address)
+        self.small_block(address).is_some() || self.inspect_heap(|heap| heap.has_large(address))
+    }
+
+    /// Gives up this thread's free blocks if another has been short of room. A thread that only frees what others
+    /// allocate would otherwise hoard them.
+    #[inline]
+    pub fn tidy(&mut self) {
+        if self.region.sweeps.load(Relaxed) != self.sweeps {
+            self.with_heap(Self::empty_lists);
+        }
     }
 
     #[inline(always)]
@@ -273,6 +297,13 @@ impl Memory {
     }
 
     fn sweep(&mut self) {
+        self.region.sweeps.fetch_add(1, Relaxed);
+        self.empty_lists();
+        self.heap.taken_since_sweep = 0;
+    }
+
+    pub(super) fn empty_lists(&mut self) {
+        self.sweeps = self.region.sweeps.load(Relaxed);
         let mut chunks = std::mem::take(&mut self.heap.chunks);
         for class in 1..=size_class(MAX_SMALL) {
             let first = std::mem::take(self.free_list(class as u8));
@@ -283,7 +314,7 @@ impl Memory {
             chunks.vacate(block_size(class), blocks);
         }
         chunks.remove_empty().into_iter().for_each(|start| self.give_extent(start, CHUNK));
-        (self.heap.chunks, self.heap.taken_since_sweep) = (chunks, 0);
+        self.heap.chunks = chunks;
     }
 
     fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
@@ -311,11 +342,10 @@ impl Memory {
 
     fn take_extent(&mut self, size: u64) -> Option<u64> {
         for last_attempt in [false, true] {
-            let floor = self.arena_floor();
-            if size <= self.budget
-                && let Some(start) = self.heap.take(size, floor)
+            if size <= self.heap.budget
+                && let Some(start) = self.heap.take(size)
             {
-                self.budget -= size;
+                self.heap.budget -= size;
                 return Some(start);
             }
             if !last_attempt {
@@ -334,8 +364,7 @@ impl Memory {
             for &(size, start) in self.heap.gaps_by_size.range((CHUNK, 0)..) {
                 self.region.discard(start, start + size);
             }
-            let floor = self.arena_floor();
-            self.region.discard(self.heap.end, self.heap.high_water.min(floor));
+            self.region.discard(self.heap.end, self.heap.high_water.min(self.heap.floor));
             (self.heap.dirty, self.heap.high_water) = (0, self.heap.end);
         }
     }

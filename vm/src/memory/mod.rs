@@ -8,6 +8,7 @@ mod chunks;
 pub mod heap;
 mod mapping;
 mod region;
+mod threads;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -16,7 +17,9 @@ pub use bytemuck::Pod;
 pub use region::{CONTROL_OFFSET, Control, Interrupter, OVERFLOW_WORDS, SLACK, STATIC_OFFSET};
 
 use crate::{Fault, Result};
-use region::Region;
+use region::{Region, Stacks};
+pub use threads::MAX_THREADS;
+pub(crate) use threads::SharedMemory;
 
 /// The size of a region when the host sets no limit, unless the machine has more memory.
 const DEFAULT_SIZE: u64 = 32 << 30;
@@ -27,17 +30,27 @@ pub struct Allowance {
     pub limit: Option<u64>,
     /// A wild address may crash the process, if that leaves the program more of a limited address space.
     pub trusted: bool,
+    /// How many threads may run at once. The first is always allowed.
+    pub threads: usize,
 }
 
+/// The region as one thread uses it.
 pub struct Memory {
     /// A confined address is `address & keep | force`. Without confinement that changes nothing.
     pub(crate) keep: u64,
     pub(crate) force: u64,
     pub(crate) base: u64,
     pub(crate) region: Arc<Region>,
-    heap: heap::Heap,
-    /// Bytes that may still be committed.
-    budget: u64,
+    /// The address of this thread's control block.
+    control: u64,
+    pub(crate) stacks: Stacks,
+    /// Once there are threads, the heap is in `shared` except during [`Self::with_heap`].
+    heap: Box<heap::Heap>,
+    shared: Option<Arc<SharedMemory>>,
+    /// `None` for the first thread.
+    lodging: Option<threads::Lodging>,
+    /// The region's count of sweeps when this thread last swept.
+    sweeps: u64,
     largest_object: u64,
     /// How much of the arena was taken in small steps, as recursion takes it.
     gradual_arena: u64,
@@ -45,32 +58,44 @@ pub struct Memory {
 
 impl Memory {
     /// Unconfined memory follows any address, as a program that calls C needs.
-    pub fn new(static_size: u64, Allowance { limit, trusted }: Allowance, confined: bool) -> Result<Self> {
+    pub fn new(static_size: u64, Allowance { limit, trusted, threads }: Allowance, confined: bool) -> Result<Self> {
         let fixed = static_size.saturating_add(STATIC_OFFSET + 63) / 64 * 64;
         let physical = mapping::physical_memory();
         let wanted = limit.map_or(DEFAULT_SIZE.max(physical.unwrap_or(0)), |limit| limit.min(1 << 44) + STATIC_OFFSET);
-        let region = Region::reserve(wanted, fixed, trusted).filter(|_| static_size <= limit.unwrap_or(u64::MAX));
+        let region = Region::reserve(wanted, fixed, trusted, threads.clamp(1, MAX_THREADS))
+            .filter(|_| static_size <= limit.unwrap_or(u64::MAX));
         let region = region.ok_or_else(|| Fault::out_of_memory(static_size))?;
         let (base, size, usable) = (region.base, region.size, region.usable);
         let mut memory = Self {
             keep: if confined { size - 1 } else { u64::MAX },
             force: if confined { base } else { 0 },
             base,
+            control: region.control(0),
+            stacks: region.stacks,
             region: Arc::new(region),
-            heap: heap::Heap::starting_at(fixed),
-            budget: limit.unwrap_or(usable) - static_size,
+            heap: Box::new(heap::Heap::new(fixed..usable, limit.unwrap_or(usable) - static_size)),
+            shared: None,
+            lodging: None,
+            sweeps: 0,
             largest_object: physical.unwrap_or(u64::MAX),
             gradual_arena: 0,
         };
-        *memory.field(|control| control.mask()) = size - 1;
-        *memory.field(|control| control.arena_top()) = base + usable;
-        *memory.field(|control| control.arena_limit()) = base + usable;
+        memory.prepare_control(base + usable, 0);
         Ok(memory)
+    }
+
+    fn prepare_control(&mut self, arena_top: u64, thread_offset: u64) {
+        *self.field(|control| control.mask()) = self.region.size - 1;
+        *self.field(|control| control.arena_top()) = arena_top;
+        *self.field(|control| control.arena_limit()) = arena_top;
+        *self.field(|control| control.thread_offset()) = thread_offset;
+        self.set_len_rows(0, 0);
+        self.region.restore_machine_limit(self.thread(), self.stacks);
     }
 
     #[inline(always)]
     fn control(&self) -> Fields {
-        Fields((self.base - CONTROL_OFFSET) as *mut Control)
+        Fields(self.control as *mut Control)
     }
 
     #[inline(always)]
@@ -138,26 +163,31 @@ impl Memory {
     /// Fails if an interrupt is waiting. Long natives call this now and then.
     #[inline]
     pub fn poll(&self) -> Result<()> {
-        if self.machine_limit() == u64::MAX && self.region.take_interrupt() {
-            Err(Fault::interrupted())
-        } else {
-            Ok(())
-        }
+        if self.machine_limit() == u64::MAX { self.attend() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn attend(&self) -> Result<()> {
+        let must_stop = self.region.take_interrupt();
+        self.region.restore_machine_limit(self.thread(), self.stacks);
+        if must_stop { Err(Fault::interrupted()) } else { Ok(()) }
     }
 
     /// Whether a signal waits for [`crate::Instance::poll`] to call its handler.
     pub fn has_signal(&self) -> bool {
-        self.region.has_signal()
+        self.thread() == 0 && self.region.has_signal()
     }
 
     /// Counts memory held outside the region, such as a buffer that the program can grow, towards the limit.
     pub fn charge(&mut self, bytes: u64) -> Result<()> {
-        self.budget = self.budget.checked_sub(bytes).ok_or_else(|| Fault::out_of_memory(bytes))?;
-        Ok(())
+        self.with_heap(|Self { heap, .. }| {
+            heap.budget = heap.budget.checked_sub(bytes).ok_or_else(|| Fault::out_of_memory(bytes))?;
+            Ok(())
+        })
     }
 
     pub fn refund(&mut self, bytes: u64) {
-        self.budget = self.budget.saturating_add(bytes);
+        self.with_heap(|Self { heap, .. }| heap.budget = heap.budget.saturating_add(bytes));
     }
 
     #[inline(always)]
@@ -303,4 +333,4 @@ macro_rules! fields {
     };
 }
 
-fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, overflow);
+fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, thread_offset, overflow);

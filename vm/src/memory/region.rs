@@ -8,11 +8,13 @@
 //! A confined address lies in the region, and at most [`SLACK`] is added to it, so a program can reach
 //! neither the [`Control`] block nor anything below it.
 //!
+//! The stacks and the block in the picture are the first thread's. The control blocks of any others follow the slack.
+//!
 //! The size of a region is a power of two, which under `ulimit -v` could waste half of the limit. So for a program that
 //! is [trusted](super::Allowance::trusted) only the first part of the region need be mapped, and the arena starts there.
 
 use std::sync::Weak;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
 use super::mapping::{self, Mapping};
 
@@ -31,7 +33,7 @@ const MAX_STACK: u64 = 384 << 20;
 /// One more than the highest number of a signal.
 const SIGNALS: usize = 65;
 
-/// The state that compiled code reads and writes, at a fixed distance from the base.
+/// The state of one thread that compiled code reads and writes. The first thread's is at a fixed distance from the base.
 #[repr(C)]
 pub struct Control {
     /// The offset of the first free block of each size class, or 0.
@@ -51,6 +53,8 @@ pub struct Control {
     /// The address and number of the rows that hold the first fields of each type with LEN values.
     pub len_rows: u64,
     pub len_row_count: u64,
+    /// How far this thread's THREADPRIVATE variables are from the first thread's.
+    pub thread_offset: u64,
     /// Arguments and results of compiled calls that do not fit in machine registers.
     pub overflow: [u64; OVERFLOW_WORDS],
 }
@@ -63,12 +67,58 @@ pub(crate) struct Region {
     pub size: u64,
     /// How much of it is mapped.
     pub usable: u64,
-    /// Of the machine stack, and of the register stack.
-    stack_size: u64,
-    /// The reasons for which the machine limit may have been raised.
+    /// The first thread's.
+    pub stacks: Stacks,
+    /// How many threads have control blocks, and how many of those blocks have ever been used.
+    pub most_threads: usize,
+    pub threads: AtomicUsize,
+    /// How often a thread has swept its free lists, which the others take as a request to sweep theirs.
+    pub sweeps: AtomicU64,
+    /// The reasons for which the machine limits may have been raised.
     interrupted: AtomicBool,
+    /// One thread has failed, so the others are to stop.
+    stopping: AtomicBool,
     /// For each signal that has arrived, the procedure value of its handler.
     signals: [AtomicU64; SIGNALS],
+}
+
+/// A machine stack above a guard, and then a register stack of the same size.
+#[derive(Clone, Copy)]
+pub(crate) struct Stacks {
+    end: u64,
+    pub size: u64,
+}
+
+impl Stacks {
+    /// Stacks in a mapping of their own.
+    pub fn map(size: u64) -> Option<(Mapping, Self)> {
+        let (mapping, end) = Mapping::roomy(below(size), 0, GUARD)?;
+        Some((mapping, Self::ending_at(end, size)))
+    }
+
+    fn ending_at(end: u64, size: u64) -> Self {
+        let stacks = Self { end, size };
+        let guard = stacks.machine().start / GUARD * GUARD - GUARD;
+        // SAFETY: the guard is inside the mapping and holds nothing.
+        #[cfg(unix)]
+        unsafe {
+            libc::mprotect(guard as *mut _, GUARD as usize, libc::PROT_NONE);
+        }
+        stacks
+    }
+
+    pub fn registers(self) -> std::ops::Range<u64> {
+        self.end - self.size..self.end
+    }
+
+    pub fn machine(self) -> std::ops::Range<u64> {
+        self.end - 2 * self.size..self.end - self.size
+    }
+}
+
+/// What lies above the usable part.
+fn above(threads: usize) -> u64 {
+    SLACK + (threads as u64 - 1) * CONTROL_OFFSET
 }
 
 /// What lies below the base.
@@ -78,84 +128,79 @@ fn below(stack_size: u64) -> u64 {
 
 impl Region {
     /// Reserves `wanted` bytes, or as many as the system allows if that is at least `needed`.
-    pub fn reserve(wanted: u64, needed: u64, trusted: bool) -> Option<Self> {
+    pub fn reserve(wanted: u64, needed: u64, trusted: bool, threads: usize) -> Option<Self> {
         let size = wanted.max(needed).max(MIN_REGION).checked_next_power_of_two()?;
         let stack_size = (size / 4).clamp(2 * NATIVE_RESERVE, MAX_STACK);
         let is_plenty = mapping::address_space_limit() / 4 > size;
-        match is_plenty.then(|| Mapping::roomy(below(stack_size), size + SLACK, size)).flatten() {
-            Some(mapped) => Some(Self::new(mapped, size, stack_size)),
-            None => Self::reserve_scarce(size, needed, trusted),
+        match is_plenty.then(|| Mapping::roomy(below(stack_size), size + above(threads), size)).flatten() {
+            Some(mapped) => Some(Self::new(mapped, size, stack_size, threads)),
+            None => Self::reserve_scarce(size, needed, trusted, threads),
         }
     }
 
     /// Shares out what address space there is. An eighth is left to the JIT, the C library and the host.
-    fn reserve_scarce(size: u64, needed: u64, trusted: bool) -> Option<Self> {
+    fn reserve_scarce(size: u64, needed: u64, trusted: bool, threads: usize) -> Option<Self> {
         let available = mapping::available(size.checked_mul(2)?.max(1 << 30));
         let stack_size = (available / 32).min(size / 4).clamp(2 * NATIVE_RESERVE, MAX_STACK) / GUARD * GUARD;
         let left = (available / 8).max(128 << 20).min(available / 2);
-        let most = (available - left).checked_sub(below(stack_size) + SLACK)?.min(size) / GUARD * GUARD;
+        let most = (available - left).checked_sub(below(stack_size) + above(threads))?.min(size) / GUARD * GUARD;
         let usable = if trusted { most } else { 1 << most.checked_ilog2()? };
         if usable < needed.max(MIN_REGION) {
             return None;
         }
-        let mapped = Mapping::placed(below(stack_size), usable + SLACK, usable.next_power_of_two())?;
-        Some(Self::new(mapped, usable, stack_size))
+        let mapped = Mapping::placed(below(stack_size), usable + above(threads), usable.next_power_of_two())?;
+        Some(Self::new(mapped, usable, stack_size, threads))
     }
 
-    fn new((mapping, base): (Mapping, u64), usable: u64, stack_size: u64) -> Self {
-        let (size, interrupted, signals) =
-            (usable.next_power_of_two(), AtomicBool::new(false), [const { AtomicU64::new(0) }; SIGNALS]);
-        let region = Self { _mapping: mapping, base, size, usable, stack_size, interrupted, signals };
-        region.protect_guard();
-        region.restore_machine_limit();
-        region
-    }
-
-    fn protect_guard(&self) {
-        let guard = self.machine_stack().start / GUARD * GUARD - GUARD;
-        // SAFETY: the guard is inside the mapping and holds nothing.
-        #[cfg(unix)]
-        unsafe {
-            libc::mprotect(guard as *mut _, GUARD as usize, libc::PROT_NONE);
+    fn new((mapping, base): (Mapping, u64), usable: u64, stack_size: u64, most_threads: usize) -> Self {
+        Self {
+            _mapping: mapping,
+            base,
+            size: usable.next_power_of_two(),
+            usable,
+            stacks: Stacks::ending_at(base - CONTROL_OFFSET, stack_size),
+            most_threads,
+            threads: AtomicUsize::new(1),
+            sweeps: AtomicU64::new(0),
+            interrupted: AtomicBool::new(false),
+            stopping: AtomicBool::new(false),
+            signals: [const { AtomicU64::new(0) }; SIGNALS],
         }
     }
 
-    pub fn control(&self) -> *mut Control {
-        (self.base - CONTROL_OFFSET) as *mut Control
+    /// The address of a thread's control block.
+    pub fn control(&self, thread: usize) -> u64 {
+        assert!(thread < self.most_threads);
+        if thread == 0 { self.base - CONTROL_OFFSET } else { self.base + self.usable + above(thread) }
     }
 
-    pub fn register_stack(&self) -> std::ops::Range<u64> {
-        let end = self.base - CONTROL_OFFSET;
-        end - self.stack_size..end
-    }
-
-    pub fn machine_stack(&self) -> std::ops::Range<u64> {
-        let end = self.register_stack().start;
-        end - self.stack_size..end
-    }
-
-    pub fn machine_limit(&self) -> &AtomicU64 {
+    pub fn machine_limit(&self, thread: usize) -> &AtomicU64 {
         // SAFETY: the block is mapped for as long as `self` lives, and this field is only used atomically.
-        unsafe { &(*self.control()).machine_limit }
+        unsafe { &(*(self.control(thread) as *mut Control)).machine_limit }
     }
 
     fn ask_for_attention(&self) {
-        self.machine_limit().store(u64::MAX, Ordering::SeqCst);
+        (0..self.threads.load(Ordering::SeqCst))
+            .for_each(|it| self.machine_limit(it).store(u64::MAX, Ordering::SeqCst));
     }
 
-    /// Lowers the limit again, unless something still waits.
-    fn restore_machine_limit(&self) {
-        self.machine_limit().store(self.machine_stack().start + NATIVE_RESERVE, Ordering::SeqCst);
-        if self.interrupted.load(Ordering::SeqCst) || self.has_signal() {
-            self.ask_for_attention();
+    /// Lowers a thread's limit again, unless something still waits. Only the first thread handles signals.
+    pub fn restore_machine_limit(&self, thread: usize, stacks: Stacks) {
+        self.machine_limit(thread).store(stacks.machine().start + NATIVE_RESERVE, Ordering::SeqCst);
+        let must_stop = self.interrupted.load(Ordering::SeqCst) || self.stopping.load(Ordering::SeqCst);
+        if must_stop || (thread == 0 && self.has_signal()) {
+            self.machine_limit(thread).store(u64::MAX, Ordering::SeqCst);
         }
     }
 
-    /// Whether an interrupt was waiting.
+    /// Whether the thread that asks must stop.
     pub fn take_interrupt(&self) -> bool {
-        let interrupted = self.interrupted.swap(false, Ordering::SeqCst);
-        self.restore_machine_limit();
-        interrupted
+        self.stopping.load(Ordering::SeqCst) || self.interrupted.swap(false, Ordering::SeqCst)
+    }
+
+    pub fn set_stopping(&self, stopping: bool) {
+        self.stopping.store(stopping, Ordering::SeqCst);
+        self.ask_for_attention();
     }
 
     pub fn has_signal(&self) -> bool {
@@ -166,7 +211,7 @@ impl Region {
     pub fn take_signals(&self) -> Vec<(u64, u64)> {
         let handlers = self.signals.iter().map(|handler| handler.swap(0, Ordering::SeqCst));
         let arrived = (0..).zip(handlers).filter(|&(_, handler)| handler != 0).collect();
-        self.restore_machine_limit();
+        self.restore_machine_limit(0, self.stacks);
         arrived
     }
 
@@ -216,7 +261,7 @@ impl Interrupter {
     /// Withdraws an interrupt that has not been delivered.
     pub fn cancel(&self) {
         if let Some(region) = self.0.upgrade() {
-            region.take_interrupt();
+            region.interrupted.store(false, Ordering::SeqCst);
         }
     }
 }

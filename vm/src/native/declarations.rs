@@ -331,6 +331,68 @@ natives! {
         GetCobound "get cobound" (address: Item, place: Item) -> Int { reads, writes, state }
     }
 
+    /// OpenMP. A `body` is the value of an outlined procedure, which is called with `frame`. The numbers are those of the
+    /// library's `protocol`. Each of these may let the thread see what others have stored.
+    Parallel {
+        /// Runs the body on a team, whose size is the default if `threads` is 0.
+        Fork "omp.fork" (body: Int, frame: Address, threads: Int) { reads, writes, state, slow, calls_back }
+        /// Gives 1 if the region has been cancelled.
+        Barrier "omp.barrier" () -> Int { reads, writes, state, slow, calls_back }
+        ThreadNumber "omp.thread" () -> Int { state }
+        TeamSize "omp.threads" () -> Int { state }
+        /// Gives 1 if a region that began here would have more than one thread.
+        CanFork "omp.can_fork" () -> Int { state }
+        /// Starts a TARGET region, or one team of a league. A `limit` of 0 is the default.
+        EnterDevice "omp.enter_device" (team: Int, teams: Int, limit: Int) { state }
+        LeaveDevice "omp.leave_device" () { state }
+        /// The size of a league that asks for this many teams, or for the default with 0.
+        LeagueSize "omp.teams" (wanted: Int) -> Int { state }
+        /// Shares out the iterations from 0 up to `count`. A `chunk` of 0 is the default.
+        StartLoop "omp.loop" (count: Int, schedule: Int, chunk: Int, flags: Int) { state }
+        /// Gives an iteration and how many to run from there, which is 0 when none are left.
+        NextChunk "omp.chunk" () -> Wide { reads, writes, state, slow }
+        EnterOrdered "omp.ordered" () { reads, writes, state, slow }
+        LeaveOrdered "omp.end_ordered" () { reads, writes, state }
+        /// An iteration of a nest with dependences is that of its outer loop, and one number for the others.
+        Post "omp.post" (outer: Int, inner: Int) { reads, writes, state }
+        Await "omp.await" (outer: Int, inner: Int) { reads, writes, state, slow }
+        /// Gives 1 to one thread.
+        Single "omp.single" () -> Int { state }
+        /// A barrier that gives every thread the one address that is not 0.
+        Broadcast "omp.broadcast" (address: Address) -> Address { reads, writes, state, slow, calls_back }
+        /// Between these two the threads of a team come one at a time, in the order of their numbers.
+        TakeTurn "omp.turn" () { reads, writes, state, slow }
+        PassTurn "omp.end_turn" () { reads, writes, state }
+        Lock "omp.lock" (word: Address) { reads, writes, state, slow }
+        Unlock "omp.unlock" (word: Address) { reads, writes, state }
+        AtomicLoad "omp.load" (from: Address, to: Address, bytes: Int) { reads, writes, state }
+        /// Stores `new` and gives 1 if the target equals `old`. Otherwise it stores the target in `old`.
+        AtomicSwap "omp.swap" (target: Address, old: Address, new: Address, bytes: Int) -> Int { reads, writes, state }
+        Flush "omp.flush" () { reads, writes, state }
+        /// Applies to the next `Task` or `Taskwait`.
+        Depend "omp.depend" (address: Address, writes: Int) { state }
+        /// The body has one more argument, which is 1 if the task has been cancelled and is only to clean up.
+        Task "omp.task" (body: Int, frame: Address, flags: Int) { reads, writes, state, slow, calls_back }
+        Taskwait "omp.taskwait" () { reads, writes, state, slow, calls_back }
+        StartGroup "omp.taskgroup" () { state }
+        EndGroup "omp.end_taskgroup" () { reads, writes, state, slow, calls_back }
+        /// Waits for the descendants of an implicit task, which may be using its variables.
+        FinishTasks "omp.finish" () { reads, writes, state, slow, calls_back }
+        /// Gives 1 if the construct has been cancelled, by this call or by another.
+        Cancel "omp.cancel" (construct: Int, activates: Int) -> Int { reads, writes, state }
+        /// A procedure of `omp_lib`.
+        Routine "omp.routine" (routine: Int, first: Item, second: Item) -> Int { reads, writes, state, slow }
+        Time "omp.time" () -> Double { state }
+        /// These are for finding races. `site` is the address of an encoded description.
+        Access "race.access" (address: Address, bytes: Int, site: Address, flags: Int) { reads, state }
+        /// The memory is that of a new object.
+        Forget "race.forget" (address: Address, bytes: Int) { state }
+        /// The iterations of a loop that one thread runs are to be seen as concurrent, if fewer than `reach` apart.
+        StartStrands "race.loop" (reach: Int) { state }
+        NextStrand "race.iteration" () { state }
+        EndStrands "race.end_loop" () { state }
+    }
+
     /// What compiled code needs besides.
     Support {
         /// SELECTED_CHAR_KIND.

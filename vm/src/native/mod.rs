@@ -117,6 +117,7 @@ pub enum Native {
     Io(Io),
     System(System),
     Support(Support),
+    Parallel(Parallel),
 }
 
 /// A function of numbers, before its type is chosen.
@@ -147,7 +148,7 @@ macro_rules! families {
     };
 }
 
-families!(Native: Transformation(Transformation), Io(Io), System(System), Support(Support));
+families!(Native: Transformation(Transformation), Io(Io), System(System), Support(Support), Parallel(Parallel));
 families! {
     Numeric: Arithmetic(Arithmetic), Ordered(Ordered), Bits(Bits), Elementary(Elementary), Special(Special),
     Real(RealFunction), Complex(ComplexFunction)
@@ -195,6 +196,7 @@ impl Native {
             Self::Io(call) => (call.declaration(), None),
             Self::System(function) => (function.declaration(), None),
             Self::Support(function) => (function.declaration(), None),
+            Self::Parallel(function) => (function.declaration(), None),
         }
     }
 

@@ -1,4 +1,6 @@
-//! One running copy of a program.
+//! One running copy of a program, as one of its threads sees it.
+
+mod threads;
 
 use std::any::{Any, TypeId};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -8,6 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
 
+pub use self::threads::Nursery;
 use crate::bytecode::{ForeignId, ProcId, Program, layout};
 use crate::types::LenInstances;
 use crate::{Allowance, Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
@@ -27,6 +30,8 @@ pub struct Instance {
     /// Whether the instance's own machine stack is in use.
     running: bool,
     initialized: bool,
+    /// The first values of [`Program::thread_data`].
+    thread_image: Arc<[u8]>,
 }
 
 impl Instance {
@@ -34,22 +39,24 @@ impl Instance {
     pub fn new(linked: Arc<Linked>, allowance: Allowance, state: Box<dyn Any + Send>) -> Result<Self> {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
         let memory = Memory::new(linked.program.static_size, allowance, linked.options.confined)?;
-        let (register_top, serial) = (memory.region.register_stack().start, SERIALS.fetch_add(1, Relaxed));
-        let (len_instances, host_data, running, initialized) = Default::default();
-        let state_type = (*state).type_id();
-        let mut instance = Self {
+        let mut instance = Self::around(memory, SERIALS.fetch_add(1, Relaxed), linked, state);
+        instance.load_image().map(|()| instance)
+    }
+
+    fn around(memory: Memory, serial: u64, linked: Arc<Linked>, state: Box<dyn Any + Send>) -> Self {
+        Self {
+            register_top: memory.stacks.registers().start,
+            state_type: (*state).type_id(),
             memory,
             serial,
-            host_data,
+            host_data: None,
             linked,
             state,
-            state_type,
-            len_instances,
-            register_top,
-            running,
-            initialized,
-        };
-        instance.load_image().map(|()| instance)
+            len_instances: LenInstances::default(),
+            running: false,
+            initialized: false,
+            thread_image: Arc::default(),
+        }
     }
 
     fn load_image(&mut self) -> Result<()> {
@@ -103,7 +110,11 @@ impl Instance {
         if std::mem::replace(&mut self.initialized, true) {
             return Ok(());
         }
-        self.program().initializer.map_or(Ok(()), |initializer| self.call(initializer, &[], &mut []))
+        self.program().initializer.map_or(Ok(()), |initializer| self.call(initializer, &[], &mut []))?;
+        let private = &self.program().thread_data;
+        self.thread_image =
+            self.memory.bytes(self.memory.static_address(private.start), private.end - private.start)?.into();
+        Ok(())
     }
 
     pub fn run_main(&mut self) -> Result<()> {
@@ -114,21 +125,28 @@ impl Instance {
     /// Missing arguments and results are 0, and extra ones are dropped. Natives may call this too.
     pub fn call(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
         self.initialize()?;
+        self.on_own_stack(|instance| instance.call_nested(procedure, args, results))
+    }
+
+    /// Runs `work` where it may call [`Instance::call_nested`].
+    #[inline]
+    pub fn on_own_stack(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let mark = self.memory.arena_mark();
-        let stack = self.memory.region.machine_stack();
+        let stack = self.memory.stacks.machine();
         let outcome = if !self.running {
             self.running = true;
+            let _segment = self.linked.program.is_threaded.then(|| threads::Segment::enter(&self.memory));
             let guarded = || {
-                catch_unwind(AssertUnwindSafe(|| self.call_nested(procedure, args, results)))
+                catch_unwind(AssertUnwindSafe(|| work(self)))
                     .unwrap_or_else(|payload| Err(Fault::from_panic(FaultKind::Defect, &*payload)))
             };
             // SAFETY: the stack is mapped, aligned and not in use, and `guarded` does not unwind.
             let outcome = unsafe { psm::on_stack(stack.start as *mut u8, (stack.end - stack.start) as usize, guarded) };
             self.running = false;
-            self.register_top = self.memory.region.register_stack().start;
+            self.register_top = self.memory.stacks.registers().start;
             outcome
         } else if stack.contains(&(psm::stack_pointer() as u64)) {
-            self.call_nested(procedure, args, results)
+            work(self)
         } else {
             Err(Fault::new(FaultKind::Host, "a running instance was called from another stack"))
         };
@@ -173,7 +191,7 @@ impl Instance {
     #[cold]
     fn attend(&mut self) -> Result<()> {
         self.memory.poll()?;
-        let signals = self.memory.region.take_signals();
+        let signals = if self.memory.has_signal() { self.memory.region.take_signals() } else { Vec::new() };
         signals.into_iter().try_for_each(|(number, handler)| self.call_value(&[handler, number], &mut []))
     }
 
