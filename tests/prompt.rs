@@ -90,10 +90,11 @@ impl Terminal {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fvm"));
         command.arg("repl").env("XDG_STATE_HOME", home).env("TERM", "xterm");
         command.stdin(pty.slave.try_clone().unwrap()).stdout(pty.slave.try_clone().unwrap()).stderr(pty.slave);
-        // SAFETY: the two calls are safe between fork and exec. They make Ctrl-C on the terminal a signal.
+        // SAFETY: these calls are safe between fork and exec. They make Ctrl-C on the terminal a signal.
         unsafe {
             command.pre_exec(|| {
                 nix::libc::setsid();
+                nix::libc::signal(nix::libc::SIGINT, nix::libc::SIG_DFL);
                 nix::libc::ioctl(0, nix::libc::TIOCSCTTY, 0);
                 Ok(())
             });

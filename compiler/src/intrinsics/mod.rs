@@ -529,6 +529,7 @@ intrinsics! {
         Ierrno "ierrno" "" Integer;
         Irand "irand" "flag:i0?" Integer;
         Isatty "isatty" "unit:i0" Logical;
+        Malloc "malloc" "size:i0" Integer8;
         Mclock "mclock" "" Integer;
         Rand "rand" "flag:i0?" Real;
         Secnds "secnds" "x:r0" Real;
@@ -552,19 +553,25 @@ intrinsics! {
         Ftell "ftell" "unit:i0" Integer8;
         Getcwd "getcwd" "c:c0>" Integer;
         Hostnm "hostnm" "c:c0>" Integer;
+        Kill "kill" "pid:i0 sig:i0" Integer;
         Link "link" "path1:c0 path2:c0" Integer;
         Lstat "lstat" "name:c0 values:i1>" Integer;
         Rename "rename" "path1:c0 path2:c0" Integer;
         Second "second" "" Real;
+        Signal "signal" "number:i0 handler:ip0" Integer;
         Stat "stat" "name:c0 values:i1>" Integer;
         Symlnk "symlnk" "path1:c0 path2:c0" Integer;
         System "system" "command:c0" Integer;
+        Umask "umask" "mask:i0" Integer;
         Unlink "unlink" "path:c0" Integer;
     }
     Vendor Subroutine {
         Abort "abort" "";
+        Alarm "alarm" "seconds:i0 handler:ip0 status:i0>?";
+        Backtrace "backtrace" "";
         Exit "exit" "status:i0?";
         Flush "flush" "unit:i0?";
+        Free "free" "ptr:i0";
         Gerror "gerror" "result:c0>";
         Getlog "getlog" "c:c0>";
         Gmtime "gmtime" "time:i0 values:i1>";

@@ -49,6 +49,7 @@ impl Intrinsic {
             System: CpuTime DateAndTime SystemClock Mclock Secnds Time Time8 Ctime Fdate Dtime Etime Second
                 Gmtime Ltime Idate Itime Sleep CommandArgumentCount GetCommand GetCommandArgument
                 GetEnvironmentVariable ExecuteCommandLine System Abort Exit Getgid Getpid Getuid Getlog
+                Signal Alarm Kill Umask
                 Hostnm Ierrno Gerror Perror Access Chdir Chmod Getcwd Rename Link Symlnk Unlink Stat Lstat
                 Fstat RandomInit RandomNumber RandomSeed Rand Irand Srand IeeeGetRoundingMode
                 IeeeSetRoundingMode IeeeGetUnderflowMode IeeeSetUnderflowMode IeeeGetFlag IeeeSetFlag

@@ -119,3 +119,8 @@ pub fn fstat(call: &mut Call<'_>) -> Result<i64> {
     let metadata = call.state.io.metadata(number);
     report(call, metadata.ok_or_else(|| io::Error::from_raw_os_error(libc::EBADF)))
 }
+
+pub fn umask(call: &mut Call<'_>) -> Result<i64> {
+    let mask = call.integer(0).filter(|_| call.state.system.permissions.commands);
+    Ok(mask.map_or(-1, |mask| super::os::replace_umask(mask as libc::mode_t).into()))
+}

@@ -7,6 +7,7 @@ mod ieee;
 mod os;
 mod process;
 mod random;
+mod signals;
 mod warnings;
 
 pub use clock::date_text;
@@ -170,6 +171,10 @@ pub fn implementation(function: native::System) -> Implementation {
         System => with_items!(process::system),
         Abort => with_items!(process::abort),
         Exit => with_items!(process::exit),
+        Signal => with_items!(signals::signal),
+        Alarm => with_items!(signals::alarm),
+        Kill => with_items!(signals::kill),
+        Umask => with_items!(files::umask),
         Getgid => with_items!(process::getgid),
         Getpid => with_items!(process::getpid),
         Getuid => with_items!(process::getuid),

@@ -61,3 +61,8 @@ pub fn access(name: &[u8], mode: i32) -> std::io::Result<()> {
     // SAFETY: the name ends with a null.
     if unsafe { libc::access(name.as_ptr(), mode) } == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
 }
+
+pub fn replace_umask(mask: libc::mode_t) -> libc::mode_t {
+    // SAFETY: the call cannot fail.
+    unsafe { libc::umask(mask) }
+}

@@ -241,6 +241,12 @@ impl Region {
 #[derive(Clone)]
 pub struct Interrupter(pub(crate) Weak<Region>);
 
+impl PartialEq for Interrupter {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+}
+
 impl Interrupter {
     /// The running call, or else the next one, fails with [`crate::FaultKind::Interrupted`].
     pub fn interrupt(&self) {

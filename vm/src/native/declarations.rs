@@ -274,6 +274,11 @@ natives! {
         System "system" (command: Item) -> Int { reads, writes, state, slow }
         Abort "abort" () { reads, writes, state }
         Exit "exit" (status: Item) { reads, writes, state }
+        /// A handler is a procedure value, as bytes, or one of C's two numbers for a disposition.
+        Signal "signal" (number: Item, handler: Item) -> Int { reads, writes, state }
+        Alarm "alarm" (seconds: Item, handler: Item, status: Item) { reads, writes, state }
+        Kill "kill" (pid: Item, sig: Item) -> Int { reads, writes, state }
+        Umask "umask" (mask: Item) -> Int { reads, writes, state }
         Getgid "getgid" () -> Int { reads, writes, state }
         Getpid "getpid" () -> Int { reads, writes, state }
         Getuid "getuid" () -> Int { reads, writes, state }

@@ -14,6 +14,6 @@ pub use overflow::{check_conversion, check_overflow, check_power_overflow};
 pub use ownership::{check_contiguous_target, deallocation_rules, is_block, note_allocated_target, note_borrowed};
 pub use undefined::{
     POISON_FLAGS, check_components_defined, check_defined, check_elements_defined, check_poison, check_set,
-    check_string_defined, mark_registers_undefined, mark_static_undefined, mark_undefined, note_bits, note_constant,
-    note_defined, note_elements_defined,
+    check_string_defined, copied, mark_registers_undefined, mark_static_undefined, mark_undefined, note_bits,
+    note_constant, note_defined, note_elements_defined,
 };

@@ -10,6 +10,7 @@ use crate::checks::Check;
 use crate::lower::builder::{
     Addr, Builder, InitialData, Message, ONE, Symbol, Test, Val, ZERO, ZEROS, in_registers, widths,
 };
+use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Place, constant_parts};
 use crate::lower::{array, scalar};
 use crate::typed::{Expr, ExprKind, Storage, Type, Value, VarId, walk};
@@ -159,6 +160,21 @@ pub fn check_string_defined(bx: &Builder, expr: &Expr, place: &Place) {
             )
         });
     }
+}
+
+/// The place of a designator that is only copied. A string may be, if any character of it is defined.
+pub fn copied(cx: &Context, expr: &Expr) -> Place {
+    let place = data::whole(cx, expr);
+    if expr.rank == 0 && cx.checks(Check::Undefined) && place.ty == Type::Character(1) {
+        let end = cx.mark();
+        cx.repeat(place.length(), |at| {
+            let character = scalar::first_character(cx, &place.at(cx.step(place.addr, at, ONE)));
+            cx.jump_if(Test::ne(character, Val::Int(POISON_CHARACTER.into())), end);
+        });
+        check_string_defined(cx, expr, &place);
+        cx.place_mark(end);
+    }
+    place
 }
 
 pub fn check_elements_defined(bx: &Builder, expr: &Expr, place: &Place) {

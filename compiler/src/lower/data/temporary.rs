@@ -31,7 +31,7 @@ pub fn spill(bx: &Builder, ty: Type, value: &[Val]) -> Place {
 }
 
 pub fn total_bytes(bx: &Builder, element_bytes: Val, extents: &[Val]) -> Val {
-    let known = extents.iter().try_fold(1i64, |count, extent| count.checked_mul(extent.as_int()?));
+    let known = extents.iter().try_fold(1i64, |count, extent| Some(count.saturating_mul(extent.as_int()?)));
     match (known, element_bytes) {
         (Some(count), Val::Int(bytes)) => Val::Int(count.saturating_mul(bytes)),
         _ => bx.mul(bx.product(extents), element_bytes),

@@ -1,10 +1,10 @@
 //! Intrinsic subroutines and impure functions.
 
-use fvm_vm::bytecode::Class;
+use fvm_vm::bytecode::{Class, Instr};
 use fvm_vm::native::Support;
 
 use super::{optional, required};
-use crate::lower::builder::{Builder, Message, Val, ZERO, classes};
+use crate::lower::builder::{Builder, Cleanup, Message, Val, ZERO, classes, single};
 use crate::lower::call::{self, WriteBack};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Item, Place, Tag};
@@ -35,6 +35,10 @@ fn library_items(
             items.extend(NO_ITEM);
             continue;
         };
+        if let Type::Procedure(_) = arg.ty {
+            items.extend(io::library_item(cx, &data::spill(cx, arg.ty, &scalar::value(cx, arg))));
+            continue;
+        }
         let defined = parameter.has(b'>');
         if let Some(item) = (defined && intrinsic.is_subroutine()).then(|| io::growing_item(cx, arg)).flatten() {
             items.extend(item);
@@ -54,6 +58,8 @@ pub fn intrinsic_subroutine(cx: &Context, intrinsic: Intrinsic, args: &[Option<E
     let (arg, maybe) = (|position| required(args, position), |position| optional(args, position));
     match intrinsic {
         MoveAlloc => object::move_alloc(cx, arg(0), arg(1), maybe(2)),
+        Backtrace => cx.warn(Message::new("BACKTRACE was called here", ""), 0, [ZERO; 3]),
+        Free => object::clean_up(cx, &Cleanup::Free(scalar::int(cx, arg(0)))),
         CFPointer => object::c_f_pointer(cx, arg(0), arg(1), maybe(2), maybe(3)),
         CFProcpointer => data::set_holder_word(
             cx,
@@ -101,6 +107,10 @@ fn random_number(bx: &Builder, ty: Type) -> Vec<Val> {
 }
 
 pub(super) fn impure_function(cx: &Context, intrinsic: Intrinsic, args: &[Option<Expr>], ty: Type) -> Item {
+    if intrinsic == Intrinsic::Malloc {
+        let bytes = cx.reg(scalar::int(cx, required(args, 0)));
+        return Item::Value(single(cx.define(Class::Int, |dst| Instr::TryAllocate { dst, bytes })));
+    }
     let mut write_backs = Vec::new();
     let items = library_items(cx, intrinsic, args, &mut write_backs);
     let result = match ty {

@@ -15,7 +15,7 @@ use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Item, Place, Tag};
 use crate::lower::plan::Traits;
 use crate::lower::{checks, scalar};
-use crate::typed::{Component, Expr, ExprKind, Indirection, Type, walk};
+use crate::typed::{Component, Expr, ExprKind, Indirection, Intrinsic, Type, walk};
 
 /// A temporary value that nothing else will clean up.
 pub(super) struct Owned {
@@ -100,16 +100,11 @@ pub(super) fn is_managed(bx: &Builder, ty: Type, specifics: &Specifics) -> bool 
 
 /// Gives an undefined scalar the value of a scalar expression.
 pub fn put(cx: &Context, to: &Place, value: &Expr) {
-    let item = cx.bound_item(value);
-    let unbound = item.is_none();
+    if cx.tracks(Check::Undefined) && copy_without_reading(cx, to, value) {
+        return;
+    }
+    let unbound = cx.bound_item(value).is_none();
     match &value.kind {
-        // Copying the elements of an array is not reading them.
-        _ if let Some(Item::Place(from)) = &item
-            && cx.tracks(Check::Undefined)
-            && (value.rank > 0 && from.ty == to.ty && to.ty.derived().is_none() && !to.ty.is_polymorphic()) =>
-        {
-            array::copy_elements(cx, to, from);
-        }
         _ if in_registers(to.ty) => {
             let value = scalar::value(cx, value);
             checks::note_defined(cx, to.ty, &value);
@@ -135,6 +130,26 @@ pub fn put(cx: &Context, to: &Place, value: &Expr) {
             }
         }
     }
+}
+
+/// Data that is partly undefined may be copied. Says whether the value is such a copy, and has been made.
+fn copy_without_reading(cx: &Context, to: &Place, value: &Expr) -> bool {
+    let is_string = matches!(to.ty, Type::Character(_));
+    if value.ty != to.ty || !(is_string || (value.rank > 0 && in_registers(to.ty))) {
+        return false;
+    }
+    match (cx.bound_item(value), &value.kind) {
+        (Some(Item::Place(from)), _) if value.rank > 0 => array::copy_elements(cx, to, &from),
+        (Some(_), _) => return false,
+        (_, ExprKind::Parenthesized(inner)) => put(cx, to, inner),
+        (_, ExprKind::Intrinsic(Intrinsic::Merge, args)) if let [Some(a), Some(b), Some(mask)] = &args[..] => {
+            let chosen = |value| cx.isolated(|| put(cx, to, value));
+            cx.if_else(scalar::test(cx, mask), || chosen(a), || chosen(b));
+        }
+        _ if data::is_designator(cx, value) => array::copy_elements(cx, to, &checks::copied(cx, value)),
+        _ => return false,
+    }
+    true
 }
 
 /// Gives undefined memory of any rank the value of an expression, which is spread over it if it is a scalar.

@@ -65,6 +65,7 @@ fn assign_allocatable_scalar(cx: &Context, target: &Expr, value: &Expr) {
         return data::write(cx, &data::contents(cx, &holder), &value);
     }
     let pieces = match target.ty {
+        Type::Character(_) if data::is_designator(cx, value) => vec![checks::copied(cx, value)],
         Type::Character(_) => scalar::pieces_of(cx, value),
         _ => vec![scalar::scalar_place(cx, value)],
     };

@@ -75,7 +75,7 @@ impl<'a> Intrinsics<'_, 'a> {
         let is_result = |(position, actual): (usize, &Actual)| match actual.keyword {
             Some(keyword) => {
                 which.position(keyword.text).is_none()
-                    && ["status", "result", "time", "date", "offset"].contains(&keyword.text)
+                    && ["status", "result", "time", "date", "offset", "old"].contains(&keyword.text)
             }
             None => position == which.parameters().count(),
         };
