@@ -254,7 +254,8 @@ impl<'a> Intrinsics<'_, 'a> {
             }
         };
         let mut actuals: Vec<Option<Actual>> = actuals.into_iter().map(Some).collect();
-        let mut call = Reference { which, name, arguments: Vec::new(), forms: Vec::new(), kind: None, span };
+        let arguments = Vec::with_capacity(parameters.len());
+        let mut call = Reference { which, name, arguments, forms: Vec::new(), kind: None, span };
         for (position, (&parameter, place)) in parameters.iter().zip(places).enumerate() {
             let actual = place.and_then(|place| actuals[place].take());
             call.forms.push(actual.as_ref().map_or(Form::Plain, |actual| actual.form));
