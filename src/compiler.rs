@@ -13,7 +13,7 @@ use fvm_compiler::{check, lower, typed};
 use fvm_vm::{Fault, FaultKind, bytecode};
 
 use crate::embed::Catalog;
-use crate::foreign::Linker;
+use crate::foreign::{self, Linker};
 use crate::selection::{batches, needed};
 use crate::source::parse_all;
 use crate::{
@@ -47,6 +47,17 @@ pub(crate) struct Compilation {
     quiet: Vec<std::ops::Range<u32>>,
     /// The names of the sources that make no checks.
     unchecked: Vec<String>,
+    /// Where module files are sought. It is empty if no source may read files.
+    pub module_folders: Vec<PathBuf>,
+    pub module_files: Vec<PathBuf>,
+}
+
+/// A program that is ready to be linked.
+#[derive(Default)]
+pub(crate) struct Translated {
+    pub code: bytecode::Program,
+    pub catalog: Arc<Catalog>,
+    pub libraries: foreign::Libraries,
 }
 
 impl Compilation {
@@ -187,6 +198,24 @@ impl Compiler {
         self
     }
 
+    /// Adds a C source, an object file, a static library or a shared one, for use if C calls are allowed. What is not
+    /// yet a shared library is made into one by the system's `cc`, and kept in `$XDG_CACHE_HOME/fvm`.
+    pub fn native_file(&mut self, path: impl Into<PathBuf>) -> &mut Self {
+        self.linker.files.push(path.into());
+        self
+    }
+
+    /// Adds an option for compiling C sources, such as `-Iinclude` or `-DNDEBUG`.
+    pub fn c_option(&mut self, option: impl Into<String>) -> &mut Self {
+        self.linker.c_options.push(option.into());
+        self
+    }
+
+    /// Whether a path has the suffix of a file that [`Self::native_file`] takes.
+    pub fn is_native_file(path: impl AsRef<std::path::Path>) -> bool {
+        foreign::sort_of(path.as_ref()).is_some()
+    }
+
     /// Adds a folder to search for shared libraries, as `-L` does.
     pub fn library_path(&mut self, folder: impl Into<PathBuf>) -> &mut Self {
         self.linker.library_paths.push(folder.into());
@@ -206,8 +235,8 @@ impl Compiler {
         programs: impl IntoIterator<Item = Vec<Source>>,
     ) -> Result<Vec<Program>> {
         let mut compiled = Vec::new();
-        let warnings = self.translate(library, programs, |code, catalog| {
-            Program::link(self, code, catalog, true).map(|it| compiled.push(it))
+        let warnings = self.translate(library, programs, |translated| {
+            Program::link(self, translated, true).map(|it| compiled.push(it))
         })?;
         compiled.iter_mut().for_each(|program| program.warnings.clone_from(&warnings));
         Ok(compiled)
@@ -219,7 +248,7 @@ impl Compiler {
         library: impl IntoIterator<Item = Source>,
         programs: impl IntoIterator<Item = Vec<Source>>,
     ) -> Result<Vec<Diagnostic>> {
-        self.translate(library, programs, |_, _| Ok(()))
+        self.translate(library, programs, |_| Ok(()))
     }
 
     /// Like [`Self::check`], but also finds the procedures that a main program needs and nothing defines.
@@ -228,8 +257,8 @@ impl Compiler {
         library: impl IntoIterator<Item = Source>,
         programs: impl IntoIterator<Item = Vec<Source>>,
     ) -> Result<Vec<Diagnostic>> {
-        self.translate(library, programs, |code, catalog| match code.main {
-            Some(_) => self.linker.resolve(&code, &catalog, !self.linker.allows_c).map(drop),
+        self.translate(library, programs, |mut translated| match translated.code.main {
+            Some(_) => self.linker.resolve(&mut translated, !self.linker.allows_c).map(drop),
             None => Ok(()),
         })
     }
@@ -237,7 +266,7 @@ impl Compiler {
     /// The bytecode of the sources, beside their lines. The text is for people, and may change.
     pub fn disassemble(&self, sources: impl IntoIterator<Item = Source>) -> Result<String> {
         let mut text = String::new();
-        self.translate([], [sources.into_iter().collect()], |code, _| {
+        self.translate([], [sources.into_iter().collect()], |Translated { code, .. }| {
             text = fvm_vm::disassemble(&code);
             Ok(())
         })?;
@@ -249,7 +278,7 @@ impl Compiler {
         &self,
         library: impl IntoIterator<Item = Source>,
         programs: impl IntoIterator<Item = Vec<Source>>,
-        accept: impl FnMut(bytecode::Program, Arc<Catalog>) -> Result<()>,
+        accept: impl FnMut(Translated) -> Result<()>,
     ) -> Result<Vec<Diagnostic>> {
         let (library, programs) = (library.into_iter().collect(), programs.into_iter().collect());
         guarded(|| self.translate_unguarded(library, programs, accept))
@@ -259,7 +288,7 @@ impl Compiler {
         &self,
         library: Vec<Source>,
         programs: Vec<Vec<Source>>,
-        mut accept: impl FnMut(bytecode::Program, Arc<Catalog>) -> Result<()>,
+        mut accept: impl FnMut(Translated) -> Result<()>,
     ) -> Result<Vec<Diagnostic>> {
         let (mut sources, mut numbers) = (Vec::new(), std::collections::HashMap::new());
         let mut number = |source: Source| {
@@ -272,6 +301,7 @@ impl Compiler {
         let programs: Vec<Vec<usize>> =
             programs.into_iter().map(|own| own.into_iter().map(&mut number).collect()).collect();
         let (mut arenas, mut compilation) = (Vec::new(), Compilation::default());
+        sources.iter().for_each(|source| source.note_folders(&mut compilation.module_folders));
         let mut sources = parse_all(sources, &mut arenas, self.standard, &mut compilation.map);
         compilation.quiet = sources.iter().filter(|it| it.role.is_quiet).map(|it| it.offsets.clone()).collect();
         compilation.unchecked = sources.iter().filter(|it| it.role.is_unchecked).map(|it| it.name.clone()).collect();
@@ -290,9 +320,7 @@ impl Compiler {
                 let own_files = own_files.map(|&number| sources[number].file);
                 let main = main_among(&checked, own_files, &mut compilation.diagnostics);
                 compilation.stop_on_errors()?;
-                let (lowered, catalog) =
-                    self.lower(&checked, lower::Request { main, ..Default::default() }, &mut compilation)?;
-                accept(lowered.program, catalog)?;
+                accept(self.lower(&checked, lower::Request { main, ..Default::default() }, &mut compilation)?.0)?;
             }
             discard(checked);
         }
@@ -311,14 +339,21 @@ impl Compiler {
         }
         // A program that counts on a large local keeping its value is to be told so.
         dialect.largest_automatic.take_if(|largest| *largest != 0 && self.checks.has(Check::Undefined));
+        let arena = bumpalo::Bump::new();
+        let imported = foreign::import_modules(files, &arena, self.linker.allows_c, compilation)?;
+        let files: Vec<ast::File> = files.iter().copied().chain(imported.file).collect();
+        let has_mpi_header = compilation.map.files().iter().any(|file| file.name().ends_with("mpif.h"));
         let options = check::Options {
+            traces_arguments: has_mpi_header || imported.file.is_some(),
             strict: self.standard != Standard::All,
             nested_assignment,
             dialect,
             memory_budget: self.memory_budget,
             batch_size: None,
         };
-        let checked = check::check_program(files, &options, &mut compilation.diagnostics);
+        let checked =
+            check::check_program(&files, &imported.translation.linkage, &options, &mut compilation.diagnostics);
+        imported.relocate_errors(compilation);
         compilation.stop_on_errors().map(|()| checked)
     }
 
@@ -327,8 +362,11 @@ impl Compiler {
         checked: &Arc<typed::Program>,
         request: lower::Request,
         compilation: &mut Compilation,
-    ) -> Result<(lower::Lowered, Arc<Catalog>)> {
+    ) -> Result<(Translated, lower::Arrangement)> {
         let mut request = lower::Request { hosted: self.linker.hosted.iter().map(|it| &*it.0).collect(), ..request };
+        let libraries = foreign::Libraries::find(&self.linker, &checked.symbols, &compilation.module_files);
+        let exported = checked.symbols.defined.iter().filter(|(symbol, _)| libraries.mention(symbol));
+        request.exported = exported.map(|(symbol, id)| (&**symbol, *id)).collect();
         let exports = self.export_all || request.main.is_none();
         if exports {
             Catalog::request_exports(checked, &mut request);
@@ -339,7 +377,7 @@ impl Compiler {
         compilation.stop_on_errors()?;
         let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
         let catalog = Arc::new(Catalog::new(kept, &request, &lowered));
-        Ok((lowered, catalog))
+        Ok((Translated { code: lowered.program, catalog, libraries }, lowered.arrangement))
     }
 }
 

@@ -41,7 +41,7 @@ impl Environment {
         let (input, output, error) = (std::io::stdin(), std::io::stdout(), std::io::stderr());
         let terminals = [input.is_terminal(), output.is_terminal(), error.is_terminal()];
         let input_file = input.as_fd().try_clone_to_owned().ok().map(std::fs::File::from);
-        let mut environment = self.stdin(input).stdout(output).stderr(error);
+        let mut environment = self.stdin(input).stdout(AfterC(output)).stderr(error);
         (environment.surroundings.input_file, environment.surroundings.output_is_watched) = (input_file, true);
         environment.surroundings.terminals = terminals;
         environment
@@ -135,6 +135,20 @@ impl Environment {
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.time_limit = Some(limit);
         self
+    }
+}
+
+/// Standard output, kept in order with what C has written there.
+struct AfterC(std::io::Stdout);
+
+impl Write for AfterC {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        crate::foreign::flush_c_output();
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.0.flush()
     }
 }
 

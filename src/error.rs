@@ -180,6 +180,13 @@ impl Error {
         self.with_kind(kind)
     }
 
+    /// The same error, with this text before its message.
+    #[must_use]
+    pub fn prefixed(mut self, text: &str) -> Self {
+        self.diagnostics[0].0.message.insert_str(0, text);
+        self
+    }
+
     /// What sort of error it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use fvm_vm::Linked;
 use fvm_vm::dispatch::Strategy;
-use fvm_vm::{Linked, bytecode};
 
+use crate::compiler::Translated;
 use crate::embed::Catalog;
 use crate::watchdog::Watchdog;
 use crate::{Arguments, Check, Compiler, Diagnostic, Dispatch, Error, Function, Result, Value, foreign};
@@ -20,13 +21,8 @@ pub struct Program {
 
 impl Program {
     /// The program stays confined if it was so far, unless it calls C and may.
-    pub(crate) fn link(
-        compiler: &Compiler,
-        program: bytecode::Program,
-        catalog: Arc<Catalog>,
-        confined: bool,
-    ) -> Result<Self> {
-        let confined = confined && !(compiler.linker.allows_c && foreign::calls_c(&program));
+    pub(crate) fn link(compiler: &Compiler, mut translated: Translated, confined: bool) -> Result<Self> {
+        let confined = confined && !(compiler.linker.allows_c && foreign::calls_c(&translated.code));
         let options = fvm_vm::Options {
             confined,
             dispatch: match compiler.dispatch {
@@ -39,7 +35,8 @@ impl Program {
             quarantine: compiler.checks.has(Check::Dangling),
             ..compiler.tuning.vm_options()
         };
-        let foreign = compiler.linker.resolve(&program, &catalog, confined)?;
+        let foreign = compiler.linker.resolve(&mut translated, confined)?;
+        let Translated { code: program, catalog, .. } = translated;
         let linked = Linked::new(Arc::new(program), options, fvm_stdlib::implementation, foreign)
             .map_err(|error| Error::defect(&error.0))?;
         #[cfg(feature = "jit")]

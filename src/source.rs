@@ -151,6 +151,16 @@ impl Source {
         file.units.iter().any(|unit| matches!(unit.kind, ast::UnitKind::Program))
     }
 
+    /// Adds the folders where its USE statements may find module files.
+    pub(crate) fn note_folders(&self, folders: &mut Vec<PathBuf>) {
+        let own = [Path::new("."), Path::new(&self.name).parent().unwrap_or(Path::new("."))];
+        for folder in self.options.include_paths.iter().map(PathBuf::as_path).chain(own) {
+            if self.options.read_files && !folders.iter().any(|known| known == folder) {
+                folders.push(folder.into());
+            }
+        }
+    }
+
     pub(crate) fn parse<'a>(
         self,
         arena: &'a Bump,
@@ -166,6 +176,7 @@ impl Source {
             &source::Options {
                 strict: standard != Standard::All,
                 allows_deleted: standard == Standard::F2008,
+                installed_file: crate::foreign::mpi::header,
                 ..self.options
             },
             diagnostics,
@@ -188,7 +199,8 @@ impl Source {
         map: &mut SourceMap,
         diagnostics: &mut Diagnostics,
     ) -> syntax::Entry<'a> {
-        let options = source::Options { bare_expressions: true, ..self.options };
+        let options =
+            source::Options { bare_expressions: true, installed_file: crate::foreign::mpi::header, ..self.options };
         syntax::parse_entry(arena, map, &self.name, self.bytes, &options, diagnostics)
     }
 }
@@ -201,7 +213,6 @@ pub(crate) fn parse_all<'a>(
     map: &mut SourceMap,
 ) -> Vec<Parsed<'a>> {
     const WORTH_A_THREAD: usize = 64 << 10;
-
     let bytes: usize = sources.iter().map(|source| source.bytes.len()).sum();
     let in_parallel = sources.len() > 1 && (WORTH_A_THREAD..1 << 30).contains(&bytes);
     arenas.resize_with(if in_parallel { sources.len() + 1 } else { 1 }, Bump::new);

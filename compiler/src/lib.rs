@@ -10,6 +10,7 @@ pub mod checks;
 pub mod diagnostic;
 pub mod dialect;
 pub mod intrinsics;
+pub mod library;
 pub mod lower;
 pub mod parallel;
 pub mod source;

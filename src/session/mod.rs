@@ -15,7 +15,7 @@ use fvm_compiler::source::SourceMap;
 use fvm_compiler::syntax::{Entry, ast};
 use fvm_compiler::typed::{self, Definition, Indirection, Length, Shape, StmtKind, Type};
 
-use crate::compiler::{Compilation, guarded};
+use crate::compiler::{Compilation, Translated, guarded};
 use crate::embed::{Catalog, Parts};
 use crate::{Compiler, Diagnostic, Environment, Error, Instance, Interrupter, Program, Result, Source};
 use assemble::{Assembly, Defined, HIDDEN};
@@ -62,8 +62,10 @@ impl Session {
             types: vec![Default::default()],
             ..Default::default()
         };
-        let instance =
-            Instance::with_environment(&Program::link(&compiler, empty, Arc::default(), true)?, environment)?;
+        let instance = Instance::with_environment(
+            &Program::link(&compiler, Translated { code: empty, ..Default::default() }, true)?,
+            environment,
+        )?;
         let (arrangement, sources, waiting, checked) = Default::default();
         Ok(Self { compiler, instance, arrangement, static_room, may_include, sources, waiting, entered: 0, checked })
     }
@@ -167,6 +169,8 @@ impl Session {
         compilation: &mut Compilation,
         current: &Source,
     ) -> (Assembly<'a>, Entry<'a>) {
+        let sources = self.sources.iter().map(|it| &it.0).chain([current]);
+        sources.for_each(|source| source.note_folders(&mut compilation.module_folders));
         let (mut assembly, Compilation { map, diagnostics, .. }) = (Assembly::new(arena), compilation);
         for (source, is_file) in &self.sources {
             match is_file {
@@ -186,16 +190,15 @@ impl Session {
         let checked = Arc::new(self.compiler.check_files(&[assembly.program(&entry)], &mut compilation)?);
         let request =
             Request { main: checked.mains.first().copied(), earlier: Some(&self.arrangement), ..Default::default() };
-        let (lowered, catalog) = self.compiler.lower(&checked, request, &mut compilation)?;
-        if lowered.program.static_size > self.static_room {
+        let (translated, arrangement) = self.compiler.lower(&checked, request, &mut compilation)?;
+        if translated.code.static_size > self.static_room {
             let room = self.static_room >> 20;
             return Err(Error::usage(format!(
                 "variables of fixed size can take {room} MB here: make large arrays allocatable"
             )));
         }
-        let program =
-            Program::link(&self.compiler, lowered.program, catalog, self.instance.machine.memory.is_confined())?;
-        (self.arrangement, self.checked) = (lowered.arrangement, checked);
+        let program = Program::link(&self.compiler, translated, self.instance.machine.memory.is_confined())?;
+        (self.arrangement, self.checked) = (arrangement, checked);
         Ok(Program { warnings: compilation.reports(), ..program })
     }
 

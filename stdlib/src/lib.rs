@@ -115,6 +115,15 @@ impl State {
         &mut self.system.exit_handlers
     }
 
+    /// The file of a unit, for native code to read or write until [`Self::take_back`].
+    pub fn lend(&mut self, unit: i32) -> Option<io::lend::Loan> {
+        self.io.lend(unit)
+    }
+
+    pub fn take_back(&mut self, unit: i32, position: u64, was_written: bool) -> std::io::Result<()> {
+        self.io.take_back(unit, position, was_written)
+    }
+
     /// Sets what IERRNO gives.
     pub fn set_last_error(&mut self, number: i32) {
         self.system.last_error = number;

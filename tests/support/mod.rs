@@ -40,6 +40,7 @@ impl From<Output> for Outcome {
 pub fn command(folder: impl AsRef<Path>, words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_fvm"));
     command.args(words.split(' ')).current_dir(folder);
+    command.env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let prepare = || {
         // SAFETY: neither call has preconditions.
@@ -75,4 +76,24 @@ pub fn prints(folder: impl AsRef<Path>, words: &str, expected: &str) {
 pub fn fails(folder: impl AsRef<Path>, words: &str, status: i32, mentions: &str) {
     let outcome = fvm(folder, words);
     assert!(outcome.status == status && outcome.stderr.contains(mentions), "{}: {}", outcome.status, outcome.stderr);
+}
+
+/// Whether a test can run that needs this program. If not it says so, and fails where `.ci/run` has installed them all.
+pub fn has(program: &str) -> bool {
+    let paths = std::env::var_os("PATH").unwrap_or_default();
+    let is_there = std::env::split_paths(&paths).any(|folder| folder.join(program).is_file());
+    if !is_there {
+        assert!(std::env::var_os("FVM_SKIP_NO_TEST").is_none(), "`{program}` is not installed");
+        // The harness would hide what a macro prints.
+        let test = std::thread::current().name().unwrap_or_default().to_owned();
+        _ = writeln!(std::io::stderr(), "SKIPPED {test}: `{program}` is not installed");
+    }
+    is_there
+}
+
+/// Runs a shell command that must succeed.
+#[track_caller]
+pub fn shell(folder: impl AsRef<Path>, line: &str) {
+    let outcome = Outcome::from(Command::new("sh").args(["-c", line]).current_dir(folder).output().unwrap());
+    assert_eq!(outcome.status, 0, "{line}: {}", outcome.stderr);
 }

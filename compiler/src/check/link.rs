@@ -8,9 +8,11 @@ use super::build::{INTEGER, declared, empty_type, is_character, is_procedure, sc
 use super::large_locals::{CallGraph, keep_large_locals};
 use crate::check::model::{Match, Model, describe};
 use crate::check::names::{Entity, Key, ScopeId, State, Symbol};
+use crate::check::retained::{Passage, pin_retained_scalars};
+use crate::library::{HIDDEN_MODULE, Linkage};
 use crate::source::Span;
 use crate::typed::{
-    BlockId, Definition, DerivedType, Indirection, Intent, Module, ProcId, Shape, Storage, Type, layout,
+    BlockId, Definition, DerivedType, Indirection, Intent, Module, ProcId, Shape, Storage, Type, VarId, layout,
 };
 
 /// What is remembered of an argument of a call through an implicit interface.
@@ -50,6 +52,9 @@ pub struct Links<'a> {
     pub commons: Vec<CommonView<'a>>,
     pub modules: Vec<ScopeId>,
     pub graph: CallGraph,
+    pub passages: Vec<Passage>,
+    pub variable_labels: Vec<(VarId, String)>,
+    pub common_labels: HashMap<&'a str, String>,
 }
 
 impl Links<'_> {
@@ -60,6 +65,9 @@ impl Links<'_> {
         self.commons.extend(other.commons);
         self.modules.extend(other.modules);
         self.graph.merge(other.graph);
+        self.passages.extend(other.passages);
+        self.variable_labels.extend(other.variable_labels);
+        self.common_labels.extend(other.common_labels);
     }
 }
 
@@ -75,20 +83,44 @@ impl<'a> std::ops::Deref for Linker<'_, 'a> {
     }
 }
 
-pub fn link<'a>(model: &mut Model<'a>, links: Links<'a>) {
+pub fn link<'a>(model: &mut Model<'a>, mut links: Links<'a>, linkage: &HashMap<String, Linkage>) {
+    model.program.symbols.variables.extend(links.variable_labels);
+    let imported = links.modules.iter().position(|&scope| model[scope].name == HIDDEN_MODULE);
     let mut linker = Linker { model };
-    linker.join_commons(links.commons);
+    if let Some(place) = imported {
+        linker.name_imports(links.modules.remove(place), linkage);
+    }
+    linker.join_commons(links.commons, &links.common_labels);
     linker.join_procedures(&links.views, &links.definitions);
     links.calls.iter().for_each(|call| linker.check_implicit_call(call));
     links.modules.into_iter().for_each(|scope| linker.describe_module(scope));
     linker.name_instances();
     keep_large_locals(linker.model, &links.graph);
+    pin_retained_scalars(linker.model, &links.passages);
     linker.blank_tentative_entities();
 }
 
 impl<'a> Linker<'_, 'a> {
+    /// Gives the entities of module files the symbols that they have in their libraries.
+    fn name_imports(&mut self, scope: ScopeId, linkage: &HashMap<String, Linkage>) {
+        for symbol in self[scope].symbols.clone() {
+            let Symbol { name, state: State::Done(entity), .. } = self[symbol].clone() else { continue };
+            let symbols = &mut self.model.program.symbols;
+            match (entity, linkage.get(name).cloned()) {
+                (Entity::Procedure(id), Some(Linkage::Symbol(symbol))) => self.model[id].label = Some(symbol.into()),
+                (Entity::Procedure(id), Some(Linkage::Refused(why))) => _ = symbols.refused_procedures.insert(id, why),
+                (Entity::Variable(id), Some(Linkage::Refused(why))) => _ = symbols.refused_variables.insert(id, why),
+                (Entity::Variable(id), Some(Linkage::Symbol(symbol))) => {
+                    symbols.variables.insert(id, symbol);
+                    symbols.imported.insert(id);
+                }
+                _ => {}
+            }
+        }
+    }
+
     /// Makes one block of each name's views. A named block should have one size wherever it is declared.
-    fn join_commons(&mut self, mut views: Vec<CommonView<'a>>) {
+    fn join_commons(&mut self, mut views: Vec<CommonView<'a>>, labels: &HashMap<&'a str, String>) {
         views.sort_by_key(|view| view.span);
         let (mut firsts, mut joined) = (HashMap::new(), HashMap::new());
         for view in &views {
@@ -106,6 +138,13 @@ impl<'a> Linker<'_, 'a> {
                 whole.size = whole.size.max(part.size);
                 whole.initialized.extend(part.initialized);
                 joined.insert(view.block, first.block);
+            } else {
+                let plain = || if view.name.is_empty() { "__BLNK__".into() } else { format!("{}_", view.name) };
+                self.model
+                    .program
+                    .symbols
+                    .blocks
+                    .insert(view.block, labels.get(view.name).cloned().unwrap_or_else(plain));
             }
         }
         for id in self.model.variables.ids().filter(|_| !joined.is_empty()) {
@@ -135,6 +174,11 @@ impl<'a> Linker<'_, 'a> {
     fn join_procedures(&mut self, views: &[ProcId], definitions: &HashMap<&'a str, ProcId>) {
         let by_label = self.procedures_by_label();
         let external = |name: &str| definitions.get(name).copied();
+        let unlabelled = definitions.iter().filter(|(_, id)| self[**id].label.is_none());
+        let mut defined: Vec<_> = unlabelled.map(|(name, &id)| (format!("{name}_"), id)).collect();
+        defined.extend(by_label.iter().map(|(label, &id)| (label.to_string(), id)));
+        defined.sort_unstable();
+        self.model.program.symbols.defined = defined;
         for &id in views {
             if self[id].tentative || self[id].implemented {
                 continue;
@@ -147,8 +191,11 @@ impl<'a> Linker<'_, 'a> {
                     .or_else(|| external(label)),
                 None => external(name).or_else(|| by_label.get(&*symbol()).copied()),
             };
-            self.model.program[id].definition =
-                target.map_or_else(|| Definition::Foreign(symbol()), Definition::Elsewhere);
+            let definition = target.map_or_else(|| Definition::Foreign(symbol()), Definition::Elsewhere);
+            if let Definition::Foreign(symbol) = &definition {
+                self.model.program.symbols.undefined.push(symbol.clone());
+            }
+            self.model.program[id].definition = definition;
             if let Some(target) =
                 target.filter(|_| !self.program[id].implicit && !self.program[id].bind_c && !self.takes_anything(id))
                 && let Err(difference) = self.compare_procedures(id, target, Match::Target)

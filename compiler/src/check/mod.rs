@@ -35,14 +35,18 @@ mod link;
 mod model;
 mod names;
 mod outline;
+mod retained;
 mod rules;
 mod schedule;
 mod stage;
 mod tracked;
 
-pub use self::outline::{each_needed_module, units_of};
+use hashbrown::HashMap;
+
+pub use self::outline::{each_needed_module, undefined_modules, units_of};
 use crate::diagnostic::Diagnostics;
 use crate::dialect::Dialect;
+use crate::library::Linkage;
 use crate::stack::Room;
 use crate::syntax::ast;
 use crate::typed::Program;
@@ -64,6 +68,8 @@ pub struct Options {
     pub strict: bool,
     pub nested_assignment: NestedAssignment,
     pub dialect: Dialect,
+    /// The program may call MPI, or another library that keeps the addresses of arguments.
+    pub traces_arguments: bool,
     /// The bytes that the checked program may take. The default grows with the size of the sources.
     pub memory_budget: Option<usize>,
     /// The bytes of source that are worth a task of their own. Tests make it small.
@@ -71,11 +77,16 @@ pub struct Options {
 }
 
 /// Gives a tree even when there are errors, but it may be lowered only if there are none.
-pub fn check_program(files: &[ast::File], options: &Options, diagnostics: &mut Diagnostics) -> Program {
+pub fn check_program(
+    files: &[ast::File],
+    linkage: &HashMap<String, Linkage>,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> Program {
     let attempt = |room: Room| {
         room.around(|| {
             let (mut model, links) = schedule::check_units(files, options, room, diagnostics.clone()).finish();
-            link::link(&mut model, links);
+            link::link(&mut model, links, linkage);
             (!model.budget.is_too_deep()).then(|| model.finish())
         })
     };

@@ -172,3 +172,22 @@ pub fn units_of<'a>(files: &[ast::File<'a>]) -> Vec<&'a ast::Unit<'a>> {
     };
     all.filter(is_kept).map(|(_, unit)| unit).collect()
 }
+
+/// The first USE of each module that is neither intrinsic nor among the files.
+pub fn undefined_modules<'a>(files: &[ast::File<'a>]) -> Vec<ast::Name<'a>> {
+    let mut units: Vec<&ast::Unit> = files.iter().rev().flat_map(|file| file.units.iter().rev()).collect();
+    let modules = units.iter().filter(|unit| matches!(unit.kind, UnitKind::Module)).filter_map(|unit| unit.name);
+    let mut known: HashSet<&str> =
+        modules.map(|name| name.text).chain(crate::intrinsics::modules::MODULE_NAMES).collect();
+    let mut undefined = Vec::new();
+    while let Some(unit) = units.pop() {
+        units.extend(unit.contains.iter().rev());
+        each_statement(unit.body, &mut |stmt| match stmt.kind {
+            S::Use(it) if it.intrinsic != Some(true) && known.insert(it.module.text) => undefined.push(it.module),
+            S::Interface(block) => units.extend(block.bodies),
+            S::Template(template) => units.push(template),
+            _ => {}
+        });
+    }
+    undefined
+}

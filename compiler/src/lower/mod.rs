@@ -59,6 +59,8 @@ pub struct Request<'r> {
     pub hosted: Vec<&'r str>,
     /// The names of the files whose procedures make none of the checks.
     pub unchecked: Vec<&'r str>,
+    /// The procedures that libraries call, each with its symbol.
+    pub exported: Vec<(&'r str, ProcId)>,
     /// The program whose memory this one is to take over.
     pub earlier: Option<&'r Arrangement>,
 }
@@ -94,6 +96,7 @@ pub fn lower(
     let procedures = request.procedures.iter().map(|&id| assembler.entry(id)).collect();
     let variables = request.variables.iter().map(|&id| assembler.variable(id)).collect();
     let types = request.types.iter().map(|&id| assembler.expose(id)).collect();
+    request.exported.iter().for_each(|&(symbol, id)| assembler.export(symbol, id));
     assembler.run();
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
     let program = bc::Program { main, ..assembler.finish(sources, diagnostics) };

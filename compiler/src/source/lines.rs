@@ -446,7 +446,9 @@ impl<'c> Lines<'c> {
         let first = named.clone().filter(|_| inclusion == Inclusion::AngleBrackets);
         let folders = first.chain(beside).chain(named).chain([""].into_iter().chain(SYSTEM_FOLDERS).map(Path::new));
         let path = folders.map(|folder| folder.join(name)).find(|path| path.is_file());
-        let path = path.ok_or_else(|| format!("cannot find the included file `{name}`; name its folder with `-I`"))?;
+        let path = path.map(Ok).or_else(|| (self.options.installed_file)(name));
+        let path =
+            path.ok_or_else(|| format!("cannot find the included file `{name}`; name its folder with `-I`"))??;
         if !self.finished.is_empty() && path.canonicalize().is_ok_and(|path| self.finished.contains(&path)) {
             return Ok(());
         }

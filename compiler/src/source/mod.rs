@@ -29,6 +29,8 @@ pub struct Options {
     /// Expands macros from the first line on, whatever the suffix. Any file may use directives.
     pub preprocess: bool,
     pub include_paths: Vec<PathBuf>,
+    /// Finds an included file that no folder has, such as MPI's, or says what is missing.
+    pub installed_file: fn(&str) -> Option<Result<PathBuf, String>>,
     /// Macros and their replacements, in order. `None` takes a definition back.
     pub defines: Vec<(String, Option<String>)>,
     /// The last column of fixed form that counts. With `None` all do, and short lines are not padded.
@@ -51,6 +53,7 @@ impl Default for Options {
             form: None,
             preprocess: false,
             include_paths: Vec::new(),
+            installed_file: |_| None,
             defines: Vec::new(),
             fixed_width: Some(72),
             debug_lines: false,

@@ -64,6 +64,7 @@ pub struct Program {
     pub suggestions: hashbrown::HashMap<String, Option<String>>,
     /// C_F_POINTER is called somewhere, so a target may be seen as another type.
     pub puns_targets: bool,
+    pub symbols: Symbols,
     /// The declared types and ranks of the pointers that are aimed at a whole allocatable.
     pub borrowing_pointers: hashbrown::HashSet<(Type, u8)>,
     /// The same for the pointers that are deallocated.
@@ -77,6 +78,22 @@ impl Drop for Program {
         let trees = (take(&mut self.variables), take(&mut self.procedures), take(&mut self.types));
         self.room.around(|| drop(trees));
     }
+}
+
+/// The names by which native libraries know the program's entities, and it knows theirs.
+#[derive(Debug, Default)]
+pub struct Symbols {
+    /// The external procedures and those with binding labels, if they have a body.
+    pub defined: Vec<(String, ProcId)>,
+    /// The symbols of the procedures that no source defines.
+    pub undefined: Vec<String>,
+    pub variables: hashbrown::HashMap<VarId, String>,
+    pub blocks: hashbrown::HashMap<BlockId, String>,
+    /// The variables of module files, which only a library can define.
+    pub imported: hashbrown::HashSet<VarId>,
+    /// The stand-ins for what a module file has and fvm cannot use, each with the error for using it.
+    pub refused_variables: hashbrown::HashMap<VarId, String>,
+    pub refused_procedures: hashbrown::HashMap<ProcId, String>,
 }
 
 /// What a module offers to a host program.

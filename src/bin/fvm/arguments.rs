@@ -52,6 +52,16 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn inputs_mut(&mut self) -> Option<&mut Inputs> {
+        match self {
+            Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Repl(inputs) | Self::Disasm(inputs) => {
+                Some(inputs)
+            }
+            Self::Bench(bench) => Some(&mut bench.inputs),
+            _ => None,
+        }
+    }
+
     pub fn options(&self) -> &Options {
         match self {
             Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Disasm(inputs) | Self::Repl(inputs) => {
@@ -192,6 +202,12 @@ pub struct Options {
     /// Search this folder for shared libraries
     #[arg(short = 'L', value_name = "DIR")]
     pub library_paths: Vec<PathBuf>,
+    /// The C sources, object files and libraries among the inputs.
+    #[arg(skip)]
+    pub native_files: Vec<PathBuf>,
+    /// For those C sources, besides `-I` and `-D`.
+    #[arg(skip)]
+    pub c_options: Vec<String>,
     /// Allow fused multiply-add and reordered sums
     #[arg(long)]
     pub fast_math: bool,
@@ -264,10 +280,18 @@ impl Options {
             .standard(settings.standard.unwrap_or(self.std))
             .nested_assignment(self.nested_assignment)
             .tuning(self.tuning.tuning());
+        self.link(compiler.allow_c_calls(true));
+        compiler
+    }
+
+    /// Tells the compiler of the libraries and C sources.
+    pub fn link(&self, compiler: &mut Compiler) {
         self.libraries.iter().for_each(|name| _ = compiler.library(name));
         self.library_paths.iter().for_each(|folder| _ = compiler.library_path(folder));
-        compiler.allow_c_calls(true);
-        compiler
+        self.native_files.iter().for_each(|file| _ = compiler.native_file(file));
+        let folders = self.include_paths.iter().map(|folder| format!("-I{}", folder.display()));
+        let macros = self.defines.iter().map(|definition| format!("-D{definition}"));
+        folders.chain(macros).chain(self.c_options.iter().cloned()).for_each(|option| _ = compiler.c_option(option));
     }
 
     /// The source, to be read as the options say.
@@ -298,8 +322,8 @@ impl Options {
     /// The same options, whose paths start at `base`, good in any working directory.
     pub fn anchored(&self, base: &Path) -> Self {
         let mut options = self.clone();
-        let Self { include_paths, library_paths, unchecked, source_libraries, .. } = &mut options;
-        let paths = [include_paths, library_paths, unchecked, source_libraries].into_iter().flatten();
+        let Self { include_paths, library_paths, unchecked, source_libraries, native_files, .. } = &mut options;
+        let paths = [native_files, include_paths, library_paths, unchecked, source_libraries].into_iter().flatten();
         paths.for_each(|path| *path = base.join(&path));
         options
     }

@@ -101,9 +101,7 @@ fn run_targets(package: &Package, targets: &[Target], arguments: &[OsString], re
     let build = package.build(targets, false, reporter)?;
     reporter.progress(format_args!("compiling {}", package.name()));
     let options = build.options;
-    let programs = options.compiler().compile_each(build.library, build.programs).inspect_err(|_| {
-        build.foreign_sources.iter().take(1).for_each(|file| reporter.remark(package::advice_on_c(file)));
-    })?;
+    let programs = options.compiler().compile_each(build.library, build.programs)?;
     programs.iter().take(1).for_each(|program| reporter.show(program.warnings()));
     let mut statuses = Vec::new();
     for (program, target) in programs.into_iter().zip(targets) {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use fvm::{Error, ErrorKind, Result, Source};
 
-use crate::arguments::Options;
+use crate::arguments::{Inputs, Options};
 
 pub fn usage(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Usage, message)
@@ -38,6 +38,23 @@ pub fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
         files.push(path.strip_prefix(".").unwrap_or(path).to_owned());
     }
     Ok(files)
+}
+
+pub fn is_c_source(file: &Path) -> bool {
+    file.extension().is_some_and(|suffix| ["c", "cc", "cpp", "cxx"].iter().any(|known| suffix == *known))
+}
+
+/// Moves the C sources, object files and libraries to the options, with the C sources of any plain folders.
+pub fn set_native_files_apart(Inputs { paths, options }: &mut Inputs) -> Result<()> {
+    for file in paths.extract_if(.., |path| fvm::Compiler::is_native_file(&path) && !path.is_dir()) {
+        file.metadata().map_err(|error| usage(format!("cannot read `{}`: {}", file.display(), error.kind())))?;
+        options.native_files.push(file);
+    }
+    let folders = paths.iter().chain(&options.source_libraries);
+    for folder in folders.filter(|path| path.is_dir() && !crate::package::is_root(path)) {
+        options.native_files.extend(files_under(folder)?.into_iter().filter(|file| is_c_source(file)));
+    }
+    Ok(())
 }
 
 /// The sources that the paths stand for, and then those of `--library`.

@@ -8,6 +8,7 @@ mod inputs;
 mod interrupt;
 mod isolation;
 mod package;
+mod rank;
 mod repl;
 mod report;
 mod tuning;
@@ -19,9 +20,12 @@ use arguments::{Arguments, Command};
 use report::Reporter;
 
 fn main() -> ExitCode {
-    let command = Arguments::read(&[]).unwrap_or_else(|error| error.exit()).command;
+    let mut command = Arguments::read(&[]).unwrap_or_else(|error| error.exit()).command;
     let reporter = Reporter::new(command.options().message_format);
     report::quiet_panics();
+    if let Some(Err(error)) = command.inputs_mut().map(inputs::set_native_files_apart) {
+        return ExitCode::from(reporter.failure(&error));
+    }
     let outcome = match &command {
         Command::Run(run) => commands::run(run, reporter),
         Command::Check(inputs) => commands::check(inputs, reporter),

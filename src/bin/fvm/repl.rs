@@ -116,7 +116,7 @@ impl Prompt<'_> {
             let build = package.build(&[], false, self.reporter);
             package.leave()?;
             let build = build?;
-            build.options.libraries.iter().for_each(|name| _ = self.session.compiler().library(name));
+            build.options.link(self.session.compiler());
             build.library.into_iter().filter(|source| !source.has_main_program()).collect()
         } else {
             inputs::read(&[path], self.options)?

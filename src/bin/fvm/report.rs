@@ -5,6 +5,8 @@ use std::io::{IsTerminal, Write};
 
 use fvm::{Diagnostic, Error, ErrorKind, MessageFormat};
 
+use crate::rank::Rank;
+
 const COMPILE_ERROR: u8 = 1;
 const RUNTIME_ERROR: u8 = 2;
 const DEFECT: u8 = 70;
@@ -24,7 +26,8 @@ pub struct Reporter {
 
 /// Writes a line to standard error. If that is closed there is nobody to tell.
 pub fn say(line: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "{line}");
+    // One write keeps the messages of several ranks apart.
+    _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 /// The library turns a panic into an error, so only its place is left to show.
@@ -55,7 +58,14 @@ impl Reporter {
         matches!(self.format, MessageFormat::Human | MessageFormat::Colored)
     }
 
+    /// Shows the warnings of a compilation, which are the same on every rank.
     pub fn show(self, diagnostics: &[Diagnostic]) {
+        if !diagnostics.is_empty() && Rank::of_process().is_none_or(|rank| rank.number == 0) {
+            self.write(diagnostics);
+        }
+    }
+
+    fn write(self, diagnostics: &[Diagnostic]) {
         let gap = if self.is_for_people() && diagnostics.len() > 1 { "\n" } else { "" };
         let (mut alike, mut shown, mut hidden) = (HashMap::<String, usize>::new(), 0, 0);
         for diagnostic in diagnostics {
@@ -97,7 +107,13 @@ impl Reporter {
         match error.kind() {
             ErrorKind::Stop { status, .. } => return status as u8,
             ErrorKind::BrokenPipe => return BROKEN_PIPE,
-            _ => self.show(error.diagnostics()),
+            kind => match Rank::of_process() {
+                Some(rank) if !matches!(kind, ErrorKind::Compile | ErrorKind::Usage) => {
+                    self.write(error.clone().prefixed(&format!("on rank {}: ", rank.number)).diagnostics());
+                }
+                Some(rank) if !rank.reports_compile_error() => {}
+                _ => self.write(error.diagnostics()),
+            },
         }
         match error.kind() {
             ErrorKind::Compile => COMPILE_ERROR,

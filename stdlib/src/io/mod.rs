@@ -9,6 +9,7 @@ mod decimal;
 pub(crate) mod format;
 mod formatted;
 mod inquire;
+pub mod lend;
 mod list_input;
 mod list_output;
 mod modes;

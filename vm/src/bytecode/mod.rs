@@ -7,12 +7,14 @@
 mod alias;
 mod instr;
 pub mod layout;
+mod linkage;
 mod operators;
 
 use std::sync::Arc;
 
 pub use alias::{AliasClass, Content, Root};
 pub use instr::{Instr, Operand};
+pub use linkage::*;
 pub use operators::{BinaryOp, CompareOp, UnaryOp, Width};
 
 use crate::Native;
@@ -80,6 +82,7 @@ pub struct Program {
     pub sites: Vec<Site>,
     pub natives: Vec<Native>,
     pub foreign: Vec<ForeignFunction>,
+    pub symbols: Symbols,
     /// Bytes of static data. It starts as zeros, overlaid by `data`.
     pub static_size: u64,
     pub data: Vec<DataChunk>,
@@ -279,46 +282,4 @@ pub struct TypeGuard {
     pub ty: TypeId,
     /// TYPE IS rather than CLASS IS.
     pub exact: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct ForeignFunction {
-    pub callee: Callee,
-    /// The Fortran name and a call of it, for the error when no library has the symbol.
-    pub name: String,
-    pub position: Position,
-    /// A name that the program may have meant.
-    pub similar: Option<String>,
-    pub signature: CSignature,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Callee {
-    /// A C function.
-    Symbol(String),
-    /// The C function for which the first argument, a procedure value from `ProcedureAt`, stands.
-    Pointer,
-    /// C_FUNLOC of a procedure value.
-    AddressOf,
-    /// The procedure value for a C function pointer. The second argument is the value of a procedure that calls `Pointer`.
-    ProcedureAt,
-    /// One of the host's functions, called as a body with that interface of the typed tree would be.
-    Host { function: usize, interface: u32 },
-}
-
-/// Each parameter is one register. A struct result is written through an extra first argument.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct CSignature {
-    pub parameters: Vec<CType>,
-    pub result: Option<CType>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum CType {
-    Scalar(Width),
-    Pointer,
-    /// A procedure value ([`layout::procedure_value`]) or null, which C receives as a function pointer.
-    Callback,
-    /// A struct or complex number passed by value. The register holds its address.
-    Struct(Vec<CType>),
 }

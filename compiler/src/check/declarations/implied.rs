@@ -327,6 +327,12 @@ impl<'a> Resolver<'a> {
         self.links.graph.add(self[self.scope].procedure, callee);
     }
 
+    pub fn note_arguments(&mut self, call: &crate::typed::Call) {
+        if self.options.traces_arguments {
+            self.links.passages.extend(crate::check::retained::passages(&self.model, call));
+        }
+    }
+
     /// A procedure is passed or pointed to, so any indirect call may reach it.
     pub fn note_procedure_value(&mut self, id: ProcId) {
         self.links.graph.add(None, Some(id));

@@ -121,6 +121,10 @@ impl<'a> Resolver<'a> {
             self.make_pointee(id, pointer, object)?;
         }
         self.rules().check_variable(id, object)?;
+        if let Some(bind) = object.bind {
+            let label = self.binding_label(name.text.into(), bind)?;
+            self.links.variable_labels.extend(label.map(|label| (id, label)));
+        }
         let scope = self.scope;
         self.model[scope].variables.push(id);
         Ok(Entity::Variable(id))

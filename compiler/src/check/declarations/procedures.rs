@@ -345,6 +345,14 @@ impl<'a> Resolver<'a> {
 
     /// Records the binding label of a procedure with BIND(C).
     fn bind_procedure(&mut self, id: ProcId, bind: &ast::Bind<'a>) -> Checked<()> {
+        let label = self.binding_label(self.program[id].name.clone(), bind)?;
+        self.model.program[id].bind_c = true;
+        self.model[id].label = label.map(Arc::from).or(self.model[id].label.take());
+        Ok(())
+    }
+
+    /// `None` if NAME= is blank.
+    pub(super) fn binding_label(&mut self, default: String, bind: &ast::Bind<'a>) -> Checked<Option<String>> {
         let label = match bind.name {
             Some(name) => {
                 let name = self.expressions().expression(name)?;
@@ -353,14 +361,10 @@ impl<'a> Resolver<'a> {
                     _ => fail!(self, name.span, "a binding label must be a character scalar"),
                 }
             }
-            None => self.program[id].name.clone(),
+            None => default,
         };
         self.rules().check_binding_label(&label, bind.span)?;
-        self.model.program[id].bind_c = true;
-        if !label.is_empty() {
-            self.model[id].label = Some(label.into());
-        }
-        Ok(())
+        Ok(Some(label).filter(|label| !label.is_empty()))
     }
 
     /// Notes that `symbol` declares, as `id`, a procedure that is defined elsewhere.

@@ -64,6 +64,13 @@ impl<'a> Resolver<'a> {
         for stmt in statements {
             if let ast::StmtKind::Common(blocks) = stmt.kind {
                 blocks.iter().for_each(|block| _ = self.lay_out_common(block, &mut groups));
+            } else if let ast::StmtKind::Attribute(statement) = stmt.kind
+                && let ast::AttributeKind::Bind(bind) = &statement.attribute.kind
+            {
+                for name in statement.common_blocks {
+                    let label = self.binding_label(name.text.into(), bind).ok().flatten();
+                    self.links.common_labels.extend(label.map(|label| (name.text, label)));
+                }
             }
         }
         groups.groups.iter().for_each(|group| self.leave_for_linker(group));

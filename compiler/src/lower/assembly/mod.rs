@@ -8,6 +8,7 @@
 
 mod resume;
 mod statics;
+mod symbols;
 mod workers;
 
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use hashbrown::{HashMap, HashSet};
 
 pub use resume::{Arrangement, Keys};
 use statics::Statics;
+use symbols::DataSymbols;
 use workers::lower_all;
 
 use crate::diagnostic::Diagnostics;
@@ -40,6 +42,7 @@ pub struct Assembler<'p> {
     plan: &'p Plan<'p>,
     out: bc::Program,
     statics: Statics,
+    data_symbols: DataSymbols,
     /// The job of each procedure of `out`.
     jobs: Vec<Job>,
     /// How many of those have been lowered.
@@ -65,6 +68,7 @@ impl<'p> Assembler<'p> {
             plan,
             out: bc::Program { types, ..Default::default() },
             statics: Statics::default(),
+            data_symbols: DataSymbols::default(),
             jobs: Vec::new(),
             done: 0,
             procedures: HashMap::new(),
@@ -98,6 +102,12 @@ impl<'p> Assembler<'p> {
             self.refusals.push(Refusal { span: *span, message });
         }
         self.request(Job::Body { procedure: body, host: *host })
+    }
+
+    /// A procedure that libraries call by this symbol.
+    pub fn export(&mut self, symbol: &str, procedure: ProcId) {
+        let adapter = self.request(Job::Adapter { procedure, host: None });
+        self.out.symbols.exported.push((symbol.into(), adapter));
     }
 
     /// Where a static variable lies.
@@ -198,6 +208,8 @@ impl<'p> Assembler<'p> {
         let (id, values) = (bc::ProcId(self.done as u32), self.resolve_all(&requests));
         let value = |symbol: u32| values[symbol as usize];
         for Relocation { constant, symbol, offset } in requests.relocations {
+            let (named, at) = (&requests.symbols[symbol.0 as usize], procedure.positions.first().copied());
+            self.data_symbols.add_use(self.plan, named, value(symbol.0), (id, constant), at.unwrap_or_default());
             procedure.constants[constant.index()] = match &requests.symbols[symbol.0 as usize] {
                 Symbol::Procedure(_) => bc::Constant::Bits(procedure_value(bc::ProcId(value(symbol.0) as u32))),
                 Symbol::Header(_) => bc::Constant::Bits(value(symbol.0)),
@@ -283,6 +295,12 @@ impl<'p> Assembler<'p> {
         self.refusals.dedup_by_key(|refusal| refusal.span);
         for Refusal { span, message } in self.refusals {
             diagnostics.error(span, message);
+        }
+        self.out.symbols.data = self.data_symbols.list;
+        for (job, id) in self.jobs.iter().zip(0..) {
+            if let Job::Adapter { procedure, .. } = *job {
+                self.out.symbols.forwarded.extend(self.plan.symbol_of(procedure).map(|it| (it.into(), bc::ProcId(id))));
+            }
         }
         let file = |file: &SourceFile| bc::SourceFile { name: file.name().into(), text: text_of(file.text()) };
         self.statics.finish(bc::Program { files: sources.files().iter().map(file).collect(), ..self.out })

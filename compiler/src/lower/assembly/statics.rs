@@ -87,10 +87,11 @@ impl Statics {
         let (variable, offset) = (&plan.program[id], self.reserve(bytes));
         self.variables.insert(id, offset);
         let has_value = variable.declaration.initial.is_some() || !variable.data.is_empty();
-        if has_value
-            || plan.has(variable.declaration.spec.ty, Traits::DEFAULTS)
-            || plan.options.checks.has(Check::Undefined)
-        {
+        // What a library may have too must keep the library's value.
+        let symbols = &plan.program.symbols;
+        let is_poisoned = plan.options.checks.has(Check::Undefined) && !symbols.variables.contains_key(&id);
+        let has_defaults = plan.has(variable.declaration.spec.ty, Traits::DEFAULTS) && !symbols.imported.contains(&id);
+        if has_value || has_defaults || is_poisoned {
             self.pending.push(id);
         }
         offset

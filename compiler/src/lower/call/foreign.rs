@@ -1,43 +1,22 @@
 //! Calls of procedures that no source defines, in C's terms.
 
-use fvm_vm::bytecode::{AliasClass, CSignature, CType, Callee, Class, ForeignFunction, ForeignId, Instr, Width};
+use fvm_vm::bytecode::{
+    CParameter, CResult, CSignature, CType, Callee, Class, ForeignFunction, ForeignId, Instr, Width,
+};
 
-use super::argument::{Actual, Arguments, pass, pass_implicitly, write_back};
+use super::argument::{Actual, Arguments, addressable, pass, pass_implicitly, write_back};
 use super::invoke::{Outcome, outcome_of, procedure_value, result_storage};
-use crate::lower::builder::{Builder, Val, widths};
+use crate::lower::builder::{Builder, Val, zero_of};
 use crate::lower::context::Context;
-use crate::lower::data::{self, Entity, Tag};
-use crate::lower::intrinsics;
-use crate::lower::plan::{Job, Parameter, Passing, Returns, Signature};
-use crate::typed::{Expr, Indirection, ProcId, Type, layout};
-
-/// The C type of a value that is passed or returned as a copy.
-fn c_type(bx: &Builder, ty: Type) -> Option<CType> {
-    match (ty, widths(ty)) {
-        (Type::Procedure(_), _) => Some(CType::Callback),
-        (Type::Character(1), _) => Some(CType::Scalar(Width::U8)),
-        (Type::Complex(..=8), widths) => {
-            Some(CType::Struct(widths.iter().map(|&width| CType::Scalar(width)).collect()))
-        }
-        (_, &[width]) => Some(CType::Scalar(width)),
-        (Type::Derived(id), _) => {
-            let mut fields = Vec::new();
-            for component in &bx.program[id].components {
-                let declaration = Some(&component.declaration).filter(|it| it.indirection == Indirection::None)?;
-                let element = layout::type_size(bx.program, declaration.spec.ty).unwrap_or(1);
-                let count = layout::size(bx.program, declaration)? / element.max(1);
-                fields.extend(std::iter::repeat_n(c_type(bx, declaration.spec.ty)?, count as usize));
-            }
-            Some(CType::Struct(fields))
-        }
-        _ => None,
-    }
-}
+use crate::lower::data;
+use crate::lower::plan::native::{Direction, c_signature};
+use crate::lower::plan::{Job, Signature};
+use crate::typed::{Expr, ProcId, Type};
 
 /// The host's function of this name or binding label.
 pub(super) fn host_function(bx: &Builder, symbol: &str, interface: ProcId) -> Option<ForeignId> {
     let name = &bx.program[interface].name;
-    let function = bx.plan.hosted.iter().rposition(|it| it.eq_ignore_ascii_case(name) || *it == symbol)?;
+    let function = bx.plan.host_function(symbol, interface)?;
     if bx.program[interface].implicit {
         bx.refuse(bx.span(), format!("`{name}` is the host's, so it needs an explicit interface"));
     }
@@ -71,107 +50,70 @@ pub fn procedure_at(bx: &Builder, address: Val, ty: Type) -> Val {
     call_outside(bx, Callee::ProcedureAt, CSignature::default(), &[address, forwarder], &[Class::Int])[0]
 }
 
-fn c_parameter(bx: &Builder, parameter: &Parameter, bind_c: bool) -> Option<CType> {
-    let dummy = &bx.program[parameter.variable];
-    match parameter.passing {
-        // It may stand for a `long double`, which has another format.
-        _ if bind_c && matches!(parameter.ty, Type::Real(16) | Type::Complex(16)) => None,
-        Passing::Value => c_type(bx, parameter.ty),
-        Passing::Address if dummy.value && !dummy.optional => c_type(bx, parameter.ty),
-        Passing::Address => Some(CType::Pointer),
-        // C would expect the descriptors of ISO_Fortran_binding.h.
-        _ => (!bind_c).then_some(CType::Pointer),
-    }
+/// The signature for calling a procedure, or else an error where the call is.
+pub fn signature_for_call(bx: &Builder, interface: ProcId) -> CSignature {
+    let refusal = bx.program.symbols.refused_procedures.get(&bx.plan.resolve(interface));
+    let signature = c_signature(bx.program, interface, Direction::Call).map_err(|why| {
+        format!("{why}, so it cannot cross to a library: give fvm the source of `{}`", bx.program[interface].name)
+    });
+    refusal.map_or(signature, |refusal| Err(refusal.clone())).unwrap_or_else(|message| {
+        bx.refuse(bx.span(), message);
+        CSignature::default()
+    })
 }
 
-/// How C calls a procedure value, if its registers are just what C passes.
-pub fn callback_signature(bx: &Builder, id: ProcId, signature: &Signature) -> Option<CSignature> {
-    let procedure = &bx.program[id];
-    let parameter = |parameter: &Parameter| match c_parameter(bx, parameter, true)? {
-        CType::Scalar(_) if parameter.passing == Passing::Address => None,
-        CType::Struct(_) if parameter.passing == Passing::Value => None,
-        ty => Some(ty),
-    };
-    let mut parameters: Vec<CType> = signature.parameters.iter().map(parameter).collect::<Option<_>>()?;
-    if !procedure.bind_c {
-        parameters.extend(signature.parameters.iter().filter(|it| it.hidden).map(|_| CType::Scalar(Width::I64)));
-    }
-    let result = match (signature.returns, procedure.result) {
-        (_, None) => None,
-        (Returns::Registers(ty), _) if widths(ty).len() == 1 => c_type(bx, ty),
-        (Returns::Address { length: false }, Some(result)) => Some(c_type(bx, bx.program[result].declaration.spec.ty)?),
-        _ => return None,
-    };
-    Some(CSignature { parameters, result })
-}
-
-pub(super) fn call_foreign(cx: &Context, symbol: &str, interface: ProcId, actuals: &[Actual]) -> Outcome {
-    let procedure = &cx.program[interface];
-    let signature = Signature::by_reference(cx.program, interface);
-    let (mut out, mut c) = (Arguments::default(), CSignature::default());
-    let refuse = |what: &str| {
-        cx.unsupported(&format!("{what} of `{}`, which no Fortran source defines,", procedure.name));
-        CType::Pointer
-    };
-
-    let ty = procedure.result.map(|result| cx.program[result].declaration.spec.ty);
-    let storage = match (signature.returns, ty) {
-        (Returns::Address { length: true }, _) if !procedure.bind_c => {
-            c.parameters = vec![CType::Pointer, CType::Scalar(Width::I64)];
-            result_storage(cx, interface, signature.returns, &mut out)
-        }
-        (returns, Some(ty)) => {
-            let result = c_type(cx, ty).filter(|_| returns != Returns::Holder).unwrap_or_else(|| refuse("this result"));
-            let storage = matches!(result, CType::Struct(_)).then(|| data::temporary_object(cx, ty, Tag::None, &[]));
-            out.values.extend(storage.as_ref().map(|place| place.addr.base));
-            c.result = Some(result);
-            storage.map(Entity::Data)
-        }
-        _ => None,
-    };
-
-    for (position, actual) in actuals.iter().enumerate() {
-        let Some(parameter) = signature.parameters.get(position).filter(|_| !procedure.implicit) else {
-            let is_procedure = matches!(actual, Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)));
-            c.parameters.push(if is_procedure { CType::Callback } else { CType::Pointer });
-            pass_implicitly(cx, position, actual, &mut out);
-            continue;
-        };
-        let ty = c_parameter(cx, parameter, procedure.bind_c).unwrap_or_else(|| refuse("this kind of argument"));
-        let passing = if matches!(ty, CType::Struct(_)) { Passing::Address } else { parameter.passing };
-        pass(cx, &Parameter { passing, ..*parameter }, actual, &mut out);
-        let width = match ty {
-            CType::Scalar(width) => Some(width),
-            CType::Callback => Some(Width::I64),
-            _ => None,
-        };
-        if let (Some(width), Passing::Address, Some(last)) = (width, passing, out.values.last_mut()) {
-            *last = cx.load(width, (*last).into(), AliasClass::ANY);
-        }
-        c.parameters.push(ty);
-    }
-    if !procedure.bind_c {
-        c.parameters.extend(out.hidden.iter().map(|_| CType::Scalar(Width::I64)));
-        out.values.append(&mut out.hidden);
-    }
-
-    let classes: Vec<Class> = match c.result {
-        Some(CType::Scalar(width)) => vec![width.class()],
+pub fn call_symbol(bx: &Builder, symbol: &str, interface: ProcId, signature: CSignature, args: &[Val]) -> Vec<Val> {
+    let classes = match signature.result {
+        CResult::Scalar(width) => vec![width.class()],
+        CResult::Pair(width) => vec![width.class(); 2],
         _ => Vec::new(),
     };
-    let position = cx.position();
-    let function = ForeignFunction {
-        similar: cx.program.suggestions.get(&procedure.name).cloned().flatten(),
-        callee: Callee::Symbol(symbol.into()),
-        name: procedure.name.clone(),
-        position,
-        signature: c,
-    };
-    let (args, returned) = (cx.list(&out.values), cx.temporaries(&classes));
-    cx.push(Instr::CallForeign { function: cx.foreign(function), args, results: cx.list(&returned) });
-    write_back(cx, out.write_backs);
-    match (ty, &returned[..]) {
-        (Some(ty @ Type::Character(_)), &[code]) => Outcome::Place(intrinsics::one_character(cx, ty, code)),
-        _ => outcome_of(cx, storage, returned),
+    let name = bx.program[interface].name.clone();
+    let (similar, callee) = (bx.program.suggestions.get(&name).cloned().flatten(), Callee::Symbol(symbol.into()));
+    let function = bx.foreign(ForeignFunction { similar, callee, name, position: bx.position(), signature });
+    let (args, returned) = (bx.list(args), bx.temporaries(&classes));
+    bx.push(Instr::CallForeign { function, args, results: bx.list(&returned) });
+    returned
+}
+
+/// If the caller makes room for the result, `room` is that variable.
+pub(super) fn call_foreign(
+    cx: &Context,
+    symbol: &str,
+    interface: ProcId,
+    (actuals, room): (&[Actual], Option<&Expr>),
+    has_labels: bool,
+) -> Outcome {
+    let (signature, mut c) = (Signature::by_reference(cx.program, interface), signature_for_call(cx, interface));
+    let mut out = Arguments::default();
+    let storage = if room.is_none() { result_storage(cx, interface, signature.returns, &mut out) } else { None };
+    match room.map(|room| addressable(cx, room, false, true, &mut out.write_backs)) {
+        Some(room) if room.rank() > 0 => out.values.push(data::describe(cx, &room, room.ty)),
+        Some(room) => out.values.extend([cx.address(room.addr), room.length()]),
+        None => {}
     }
+    if cx.program[interface].implicit {
+        for (position, actual) in actuals.iter().enumerate() {
+            let is_procedure = matches!(actual, Actual::Expr(expr) if matches!(expr.ty, Type::Procedure(_)));
+            let ty = if is_procedure { CType::Callback } else { CType::Pointer };
+            c.parameters.push(CParameter { ty, register: out.values.len() as u16 });
+            pass_implicitly(cx, position, actual, &mut out);
+        }
+        let lengths = (out.values.len() as u16..).take(out.hidden.len());
+        c.parameters.extend(lengths.map(|register| CParameter { ty: CType::Scalar(Width::I64), register }));
+        if has_labels {
+            c.result = CResult::Scalar(Width::I32);
+        }
+    } else {
+        let actuals = actuals.iter().chain(std::iter::repeat(&Actual::Absent));
+        signature.parameters.iter().zip(actuals).for_each(|(parameter, actual)| pass(cx, parameter, actual, &mut out));
+    }
+    out.values.append(&mut out.hidden);
+    let mut returned = call_symbol(cx, symbol, interface, c, &out.values);
+    if let (Some(result), true) = (cx.program[interface].result, returned.is_empty() && storage.is_none()) {
+        // The call has been refused, or has filled its room.
+        returned = zero_of(cx.program[result].declaration.spec.ty).to_vec();
+    }
+    write_back(cx, out.write_backs);
+    outcome_of(cx, storage, returned)
 }

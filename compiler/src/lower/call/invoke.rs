@@ -5,12 +5,13 @@ use fvm_vm::bytecode::{self as bc, BinaryOp, Instr, SiteId, SiteKind};
 
 use super::argument::{Actual, Arguments, addressable, pass, pass_implicitly, suits, write_back};
 use super::elemental::{elemental_call, is_elemental_over_arrays};
-use super::foreign::{call_foreign, host_function};
+use super::foreign::{call_foreign, host_function, signature_for_call};
 use crate::checks::Check;
 use crate::lower::builder::{Builder, Cleanup, Message, Parts, Test, Val, ZERO, ZEROS, in_registers, zero_of};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Holder, Item, Place, Tag};
 use crate::lower::object::{Ending, FIRST_BINDING_SLOT};
+use crate::lower::plan::native::needs_room;
 use crate::lower::plan::{Job, Returns, Signature};
 use crate::lower::{checks, control, scalar};
 use crate::typed::{
@@ -29,6 +30,8 @@ pub enum Outcome {
 enum Target {
     /// A body, and whether the call was written without an interface.
     Direct(ProcId, bool),
+    /// A procedure that the compiler makes.
+    Made(bc::ProcId),
     Bound(Val, SiteId),
     Value(Val, SiteId),
     Host(bc::ForeignId),
@@ -171,7 +174,17 @@ fn call_named(cx: &Context, interface: ProcId, actuals: Vec<Actual>, labels: boo
     if let Definition::Foreign(symbol) = &cx.program[body].definition {
         return match host_function(cx, symbol, interface) {
             Some(function) => invoke(cx, Target::Host(function), interface, actuals, labels),
-            None => call_foreign(cx, symbol, interface, &actuals),
+            None if !needs_room(cx.program, interface) => call_foreign(cx, symbol, interface, (&actuals, None), labels),
+            None => match actuals.split_at_checked(cx.program[interface].dummies.len()) {
+                // This is the forwarder's own call.
+                Some((actuals, [Actual::Expr(room)])) => {
+                    call_foreign(cx, symbol, interface, (actuals, Some(room)), false)
+                }
+                _ => {
+                    signature_for_call(cx, interface);
+                    invoke(cx, Target::Made(cx.request(Job::Forward(interface))), interface, actuals, false)
+                }
+            },
         };
     }
     if cx.plan.callable_body(interface).is_some() {
@@ -337,6 +350,7 @@ fn invoke(cx: &Context, target: Target, interface: ProcId, actuals: Vec<Actual>,
     wary.into_iter().for_each(|(mask, start, _)| cx.jump_if(Test::nonzero(mask), start));
     cx.push(match target {
         Target::Direct(..) => Instr::Call { procedure: direct.map(|it| it.0).unwrap_or_default(), args, results },
+        Target::Made(procedure) => Instr::Call { procedure, args, results },
         Target::Bound(tag, site) => Instr::CallBound { tag: cx.reg(tag), site, args, results },
         Target::Value(_, site) => Instr::CallIndirect { site, args, results },
         Target::Host(function) => Instr::CallForeign { function, args, results },

@@ -9,6 +9,7 @@ use super::place::{Entity, Origin, Place, element_count};
 use crate::lower::builder::{Builder, InitialData, Symbol, SymbolId, Val};
 use crate::lower::context::Context;
 use crate::lower::plan::Traits;
+use crate::lower::plan::native::check_layout;
 use crate::lower::{checks, object};
 use crate::typed::{Expr, ExprKind, Storage, Type, VarId};
 
@@ -20,6 +21,13 @@ pub fn static_location(bx: &Builder, id: VarId) -> (SymbolId, u64) {
     let variable = &bx.program[id];
     if let Storage::Block(block, offset) = variable.storage {
         return (bx.symbol(Symbol::Block(block)), offset);
+    }
+    if let Some(refusal) = bx.program.symbols.refused_variables.get(&id) {
+        bx.refuse(bx.span(), refusal.clone());
+    } else if bx.program.symbols.imported.contains(&id)
+        && let Err(why) = check_layout(bx.program, variable.declaration.spec.ty)
+    {
+        bx.refuse(bx.span(), format!("`{}` is {why}, so it cannot be shared with a library", variable.name));
     }
     let bytes = declared_bytes(&Context::new(bx), &variable.declaration).as_int().unwrap_or_else(|| {
         bx.refuse(variable.span, format!("the size of `{}` is not a constant", variable.name));

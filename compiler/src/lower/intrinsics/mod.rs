@@ -10,7 +10,7 @@ mod transform;
 use fvm_vm::bytecode::layout;
 
 use elemental::elemental_function;
-pub use elemental::one_character;
+
 use inquiry::inquiry;
 pub use inquiry::{is_present, length_parameter, ranked_is_contiguous};
 use system::impure_function;

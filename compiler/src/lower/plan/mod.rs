@@ -5,6 +5,7 @@
 //! and which memory may overlap. It takes time only for each type and each variable in COMMON, not for any body.
 
 mod convention;
+pub mod native;
 mod overlays;
 mod traits;
 
@@ -147,6 +148,17 @@ impl<'p> Plan<'p> {
             id = other;
         }
         id
+    }
+
+    /// The symbol of a procedure that neither a source nor the host defines.
+    pub fn symbol_of(&self, id: ProcId) -> Option<&'p str> {
+        let Definition::Foreign(symbol) = &self.program[self.resolve(id)].definition else { return None };
+        self.host_function(symbol, id).is_none().then_some(symbol)
+    }
+
+    /// The number of the host's function of this name or binding label.
+    pub fn host_function(&self, symbol: &str, id: ProcId) -> Option<usize> {
+        self.hosted.iter().rposition(|it| it.eq_ignore_ascii_case(&self.program[id].name) || *it == symbol)
     }
 
     pub fn has(&self, ty: Type, traits: Traits) -> bool {

@@ -9,8 +9,11 @@ use crate::lower::builder::{Builder, Message, Val, ZEROS};
 use crate::lower::call;
 use crate::lower::context::Context;
 use crate::lower::data::{self, Origin, Place, Tag};
+use crate::lower::plan::native::{Direction, c_signature, needs_room};
 use crate::lower::plan::{Job, Signature};
-use crate::typed::{Argument, Body, Call, Callee, Definition, Expr, ExprKind, ProcId, Stmt, StmtKind, VarId};
+use crate::typed::{
+    Argument, Body, Call, Callee, Definition, Expr, ExprKind, Indirection, ProcId, Stmt, StmtKind, VarId,
+};
 
 /// A body that only passes its arguments on.
 pub(super) fn build_forwarder(cx: &Context, id: ProcId) -> String {
@@ -24,9 +27,16 @@ pub(super) fn build_forwarder(cx: &Context, id: ProcId) -> String {
         Expr::new(kind, declaration.spec.ty, declaration.shape.rank(), procedure.span)
     };
     let dummies = procedure.dummies.iter().flatten().copied();
-    let args = dummies.clone().map(|dummy| Argument::Value(typed(ExprKind::Variable(dummy), dummy))).collect();
+    // Native code is handed the result as one more argument, once this body has made room for it.
+    let room = procedure.result.filter(|_| cx.plan.symbol_of(id).is_some() && needs_room(cx.program, id));
+    let args = dummies.clone().chain(room).map(|it| Argument::Value(typed(ExprKind::Variable(it), it))).collect();
     let call = Box::new(Call { callee: Callee::Direct, interface: id, args, object: None });
-    let kind = match procedure.result {
+    let kind = match procedure.result.filter(|_| room.is_none()) {
+        Some(result) if cx.program[result].declaration.indirection == Indirection::Pointer => StmtKind::PointerAssign {
+            pointer: Box::new(typed(ExprKind::Variable(result), result)),
+            target: Box::new(typed(ExprKind::Call(call), result)),
+            bounds: Vec::new(),
+        },
         Some(result) => StmtKind::Assign {
             target: Box::new(typed(ExprKind::Variable(result), result)),
             value: Box::new(typed(ExprKind::Call(call), result)),
@@ -44,6 +54,9 @@ pub(super) fn build_forwarder(cx: &Context, id: ProcId) -> String {
 pub(super) fn build_adapter(bx: &Builder, id: ProcId) -> String {
     let (outer, inner) = (Signature::by_reference(bx.program, id), Signature::direct(bx.program, id));
     let value = bx.parameter();
+    if let Some(symbol) = bx.plan.symbol_of(id).filter(|_| bx.program[id].implicit) {
+        return pass_anything_on(bx, id, symbol, &outer);
+    }
     let Received { result: mut args, parameters } = receive(bx, &outer);
     for (Incoming { own, .. }, (outer, inner)) in parameters.iter().zip(outer.parameters.iter().zip(&inner.parameters))
     {
@@ -64,15 +77,28 @@ pub(super) fn build_adapter(bx: &Builder, id: ProcId) -> String {
         _ => bx.request(Job::Forward(id)),
     };
     bx.return_values(&bx.call_procedure(target, &args, &inner.result_classes()));
-    bx.declare_c_signature(call::callback_signature(bx, id, &outer));
+    bx.declare_c_signature(c_signature(bx.program, id, Direction::Callback).ok());
     bx.program[id].name.clone()
 }
 
-/// The registers of a procedure value's call are just what C takes, if C can take them at all.
+/// A library's procedure with an implicit interface takes addresses and lengths, and ignores any that are left over.
+fn pass_anything_on(bx: &Builder, id: ProcId, symbol: &str, signature: &Signature) -> String {
+    const MOST_ARGUMENTS: usize = 40;
+    let (mut args, mut c) = (receive(bx, signature).result, call::signature_for_call(bx, id));
+    for _ in 0..MOST_ARGUMENTS {
+        c.parameters.push(bc::CParameter { ty: bc::CType::Pointer, register: args.len() as u16 });
+        args.push(bx.parameter());
+    }
+    bx.locate(bx.program[id].span);
+    bx.return_values(&call::call_symbol(bx, symbol, id, c, &args));
+    bx.program[id].name.clone()
+}
+
+/// A procedure value for the C function whose number is in it.
 pub(super) fn build_pointer_call(bx: &Builder, interface: ProcId) -> String {
     let signature = Signature::by_reference(bx.program, interface);
-    let Some(c) = call::callback_signature(bx, interface, &signature).filter(|_| !bx.program[interface].implicit)
-    else {
+    let is_known = !bx.program[interface].implicit && !needs_room(bx.program, interface);
+    let Some(c) = c_signature(bx.program, interface, Direction::Call).ok().filter(|_| is_known) else {
         return build_refusal(bx, "a C function can be called only through an interoperable interface");
     };
     let value = bx.parameter();

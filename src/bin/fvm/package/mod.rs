@@ -76,8 +76,6 @@ pub struct Build {
     pub programs: Vec<Vec<Source>>,
     /// The command line's, with those that the manifests add.
     pub options: Options,
-    /// Sources in C or C++.
-    pub foreign_sources: Vec<PathBuf>,
 }
 
 pub struct Package {
@@ -99,14 +97,6 @@ pub fn nearest_root() -> Option<PathBuf> {
 
 pub fn names_of(targets: &[Target]) -> String {
     targets.iter().map(|target| format!("`{}`", target.name)).collect::<Vec<_>>().join(", ")
-}
-
-pub fn advice_on_c(file: &Path) -> String {
-    format!(
-        "note: fvm does not compile C sources such as `{0}`. Build them with `cc -shared -fPIC -o libextra.so {0}` \
-         and pass `-L . -l extra`",
-        file.display()
-    )
 }
 
 /// Whether a name fits a pattern in which `*` and `?` are wildcards.
@@ -281,12 +271,11 @@ impl Package {
         let mut flags: Vec<String> =
             links.map(|name| format!("-l{name}")).chain(resolver.options.iter().cloned()).collect();
         flags.extend(packages().any(|package| package.preprocessing.is_some()).then(|| "-cpp".into()));
-        let options = self.options_with(&flags)?;
+        let mut options = self.options_with(&flags)?;
 
         let (mut library, mut programs, mut foreign_sources) = (inputs::read(&[], &options)?, Vec::new(), Vec::new());
         let mut add_foreign = |folder: &Path| -> Result<()> {
-            let is_c = |file: &PathBuf| file.extension().is_some_and(|suffix| suffix == "c" || suffix == "cpp");
-            foreign_sources.extend(files_in(folder)?.into_iter().filter(is_c));
+            foreign_sources.extend(files_in(folder)?.into_iter().filter(|file| inputs::is_c_source(file)));
             Ok(())
         };
         for package in packages() {
@@ -315,7 +304,12 @@ impl Package {
         }
         foreign_sources.sort();
         foreign_sources.dedup();
-        Ok(Build { library, programs, options, foreign_sources })
+        options.native_files.extend(foreign_sources.into_iter().filter_map(|file| std::path::absolute(file).ok()));
+        let folders = include_dirs.iter().filter_map(|folder| std::path::absolute(folder).ok());
+        options.c_options.extend(folders.map(|folder| format!("-I{}", folder.display())));
+        let macros = packages().filter_map(|package| package.preprocessing.as_ref()).flat_map(|cpp| &cpp.macros);
+        options.c_options.extend(macros.map(|definition| format!("-D{definition}")));
+        Ok(Build { library, programs, options })
     }
 
     /// The path of a script that runs the target, for it to have as its own name: tests often run themselves again.

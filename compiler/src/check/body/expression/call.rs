@@ -181,7 +181,9 @@ impl<'a> Expressions<'_, 'a> {
         }
         if self.program[id].implicit {
             let args = self.implicit_arguments(id, actuals, matches!(callee, Callee::Direct), span)?;
-            return Ok((Call { callee, interface: id, args, object: None }, 0));
+            let call = Call { callee, interface: id, args, object: None };
+            self.resolver.note_arguments(&call);
+            return Ok((call, 0));
         }
         if self[id].no_keywords
             && let Some(keyword) = actuals.iter().find_map(|actual| actual.keyword)
@@ -236,6 +238,7 @@ impl<'a> Expressions<'_, 'a> {
         })?;
         let object = object.filter(|_| matches!(callee, Callee::Bound(_)) || (keeps_object && pass.is_some()));
         let call = Call { callee, interface: id, args, object };
+        self.resolver.note_arguments(&call);
         self.rules().check_aliasing(&call);
         let rank = if self.program[id].elemental { self.rules().elemental_rank(&call)? } else { 0 };
         Ok((call, rank))

@@ -1,13 +1,10 @@
 //! Fortran calling a real shared library. Needs `cc`.
-#![cfg(feature = "c-calls")]
-
-#[path = "../support/mod.rs"]
-mod support;
 
 use std::process::Command;
 
-use support::{fails, prints, tree, write};
 use tempfile::TempDir;
+
+use crate::support::{fails, prints, tree, write};
 
 const CALLER: &str = include_str!("caller.f90");
 const PRINTED: &str = "from C\nhello, Fortran\ndone\n";
@@ -66,4 +63,40 @@ fn the_c_library_needs_no_option() {
                 integer(c_int) function atoi(s) bind(c); import; character :: s(*); end\n\
                 end interface\nprint '(i0)', nint(cbrt(27d0)) + atoi('39' // c_null_char)\nend";
     prints(tree(&[("libc.f90", text)]), "run libc.f90", "42\n");
+}
+
+#[test]
+fn a_c_function_keeps_its_own_address_and_takes_values_through_an_implicit_interface() {
+    let c = "void marker(void) {}\nint is_marker(void (*f)(void)) { return f == marker; }\n\
+             void twice_(int n, int *result) { *result = 2 * n; }\nint code_of(char (*f)(void)) { return f(); }";
+    let text = "use iso_c_binding\ninterface\nsubroutine marker() bind(c); end\n\
+                character function letter() bind(c); end\n\
+                integer function is_marker(f) bind(c); import; type(c_funptr), value :: f; end\n\
+                integer function code_of(f) bind(c); import; type(c_funptr), value :: f; end\nend interface\n\
+                call twice(%val(21), k)\nprint '(3i3)', is_marker(c_funloc(marker)), k, code_of(c_funloc(letter))\nend\n\
+                character function letter() bind(c)\nletter = 'a'\nend";
+    prints(tree(&[("p.f90", text), ("lib.c", c)]), "run p.f90 lib.c", "  1 42 97\n");
+}
+
+#[test]
+fn handlers_run_and_files_are_flushed_however_the_program_ends() {
+    let text = |ending: &str| {
+        format!(
+            "use iso_c_binding\ninterface\nsubroutine bye() bind(c); end\n\
+             integer function atexit(f) bind(c); import; type(c_funptr), value :: f; end\n\
+             subroutine leave(n) bind(c, name='exit'); integer, value :: n; end\nend interface\n\
+             k = atexit(c_funloc(bye))\n{ending}\nend\nsubroutine bye() bind(c)\nprint '(a)', 'bye'\nend"
+        )
+    };
+    for ending in ["", "stop", "call leave(0)"] {
+        prints(tree(&[("p.f90", &text(ending))]), "run p.f90", "bye\n");
+    }
+}
+
+#[test]
+fn errno_and_the_variables_of_the_c_library_are_the_programs() {
+    let text = "module libc\ninteger, bind(c) :: opterr\ninterface\n\
+                integer function c_chdir(name) bind(c, name='chdir'); character :: name(*); end\nend interface\nend\n\
+                use libc\nk = c_chdir('no such folder' // achar(0))\nprint '(2i2)', ierrno(), opterr\nend";
+    prints(tree(&[("p.f90", text)]), "run p.f90", " 2 1\n");
 }
