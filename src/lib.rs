@@ -16,8 +16,12 @@
 
 #![warn(missing_docs)]
 
+// The command is written as any other client of the API would be.
+extern crate self as fvm;
+
 #[cfg(feature = "c-api")]
 mod c_api;
+mod command;
 mod compiler;
 mod embed;
 mod environment;
@@ -33,6 +37,8 @@ mod statistics;
 mod tuning;
 mod watchdog;
 
+#[doc(hidden)]
+pub use command::run_command;
 pub use compiler::Compiler;
 pub use embed::{
     Argument, Arguments, Array, Caller, Complex, Context, Element, Function, HostFunction, HostResult, Input, Object,

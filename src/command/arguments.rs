@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use crate::gfortran::{self, Settings};
+use crate::command::gfortran::{self, Settings};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, Parser, Subcommand};
@@ -20,18 +20,22 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    /// This process's command line, with `more` options first.
-    pub fn read(more: &[String]) -> Result<Self, clap::Error> {
-        let mut words: Vec<OsString> = std::env::args_os().collect();
+    /// A command line, with `more` options first.
+    pub fn read(given: &[OsString], more: &[String]) -> Result<Self, clap::Error> {
+        let mut words = given.to_vec();
         let first_option = words.len().min(2);
         words.splice(first_option..first_option, more.iter().map(OsString::from));
-        Self::try_parse_from(gfortran::rewrite(words)).map_err(|error| match error.get(ContextKind::InvalidArg) {
-            Some(option) if option.to_string().starts_with("--gfortran") => {
-                let word = error.get(ContextKind::InvalidValue).map(ToString::to_string).unwrap_or_default();
-                clap::Error::raw(ErrorKind::UnknownArgument, format!("fvm does not support the option `{word}`\n"))
+        let mut arguments = Self::try_parse_from(gfortran::rewrite(words)).map_err(|error| {
+            match error.get(ContextKind::InvalidArg) {
+                Some(option) if option.to_string().starts_with("--gfortran") => {
+                    let word = error.get(ContextKind::InvalidValue).map(ToString::to_string).unwrap_or_default();
+                    clap::Error::raw(ErrorKind::UnknownArgument, format!("fvm does not support the option `{word}`\n"))
+                }
+                _ => error,
             }
-            _ => error,
-        })
+        })?;
+        arguments.command.options_mut().words = given.to_vec();
+        Ok(arguments)
     }
 }
 
@@ -48,10 +52,17 @@ pub enum Command {
     /// Enter Fortran at a prompt, after loading any files
     Repl(Inputs),
     /// Time a program under each dispatch strategy and tier
-    Bench(crate::bench::Bench),
+    Bench(crate::command::bench::Bench),
 }
 
 impl Command {
+    fn options_mut(&mut self) -> &mut Options {
+        match self {
+            Self::Test(test) => &mut test.options,
+            other => &mut other.inputs_mut().expect("every other command has inputs").options,
+        }
+    }
+
     pub fn inputs_mut(&mut self) -> Option<&mut Inputs> {
         match self {
             Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Repl(inputs) | Self::Disasm(inputs) => {
@@ -202,6 +213,9 @@ pub struct Options {
     /// Search this folder for shared libraries
     #[arg(short = 'L', value_name = "DIR")]
     pub library_paths: Vec<PathBuf>,
+    /// The command line that these came from.
+    #[arg(skip)]
+    pub words: Vec<OsString>,
     /// The C sources, object files and libraries among the inputs.
     #[arg(skip)]
     pub native_files: Vec<PathBuf>,
@@ -226,7 +240,7 @@ pub struct Options {
     #[command(flatten)]
     pub package: PackageOptions,
     #[command(flatten)]
-    pub tuning: crate::tuning::TuningOptions,
+    pub tuning: crate::command::tuning::TuningOptions,
 }
 
 #[derive(Args, Clone)]
@@ -257,7 +271,8 @@ impl Options {
     /// All that a program run by the command may reach.
     pub fn environment(&self) -> Environment {
         let settings = self.settings();
-        let environment = Environment::unrestricted().message_format(crate::report::format_for(self.message_format));
+        let environment =
+            Environment::unrestricted().message_format(crate::command::report::format_for(self.message_format));
         environment.swap_bytes(settings.swap_bytes).pass_end_of_file(settings.pass_end_of_file)
     }
 

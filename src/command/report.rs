@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 
 use fvm::{Diagnostic, Error, ErrorKind, MessageFormat};
 
-use crate::rank::Rank;
+use crate::command::rank::Rank;
 
 const COMPILE_ERROR: u8 = 1;
 const RUNTIME_ERROR: u8 = 2;

@@ -6,7 +6,7 @@
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 
-use crate::interrupt;
+use crate::command::interrupt;
 
 /// The exit status of `body`, as a shell reports it. No program may have run in this process yet.
 pub fn apart(body: impl FnOnce() -> u8) -> u8 {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use fvm::{CacheOrder, Dump, Optimization, Program, Result, Tuning};
 
-use crate::arguments::one_of;
-use crate::inputs::usage;
+use crate::command::arguments::one_of;
+use crate::command::inputs::usage;
 
 const CACHE_ORDER: &[(&str, CacheOrder)] =
     &[("arrival", CacheOrder::Arrival), ("recency", CacheOrder::Recency), ("frequency", CacheOrder::Frequency)];

@@ -1,4 +1,4 @@
-//! The `fvm` command.
+//! The `fvm` command. It is in the library because the Python package installs it too, and loads packages as it does.
 
 mod arguments;
 mod bench;
@@ -13,18 +13,19 @@ mod repl;
 mod report;
 mod tuning;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use arguments::{Arguments, Command};
 
 use report::Reporter;
 
-fn main() -> ExitCode {
-    let mut command = Arguments::read(&[]).unwrap_or_else(|error| error.exit()).command;
+/// Takes over the process, with its signals, and gives its exit status. The first word is the command's path.
+pub fn run_command(words: Vec<OsString>) -> u8 {
+    let mut command = Arguments::read(&words, &[]).unwrap_or_else(|error| error.exit()).command;
     let reporter = Reporter::new(command.options().message_format);
     report::quiet_panics();
     if let Some(Err(error)) = command.inputs_mut().map(inputs::set_native_files_apart) {
-        return ExitCode::from(reporter.failure(&error));
+        return reporter.failure(&error);
     }
     let outcome = match &command {
         Command::Run(run) => commands::run(run, reporter),
@@ -36,5 +37,5 @@ fn main() -> ExitCode {
     };
     let status = outcome.unwrap_or_else(|error| reporter.failure(&error));
     interrupt::pass_on();
-    ExitCode::from(status)
+    status
 }

@@ -9,7 +9,7 @@ use fvm::Result;
 
 use super::manifest::{Dependency, Manifest, Origin, Preprocessing, invalid};
 use super::metapackages::{Meaning, meaning_of};
-use crate::report::Reporter;
+use crate::command::report::Reporter;
 
 const CLONES: &str = "build/dependencies";
 

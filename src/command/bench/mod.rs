@@ -12,10 +12,10 @@ use std::time::Instant;
 use clap::Args;
 use fvm::{Dispatch, Error, ErrorKind, Instance, Jit, Program, Result, Source, Statistics};
 
-use crate::arguments::{DISPATCH, Inputs, JIT, Options, one_of};
-use crate::inputs::{self, usage};
-use crate::report::Reporter;
-use crate::{commands, interrupt};
+use crate::command::arguments::{DISPATCH, Inputs, JIT, Options, one_of};
+use crate::command::inputs::{self, usage};
+use crate::command::report::Reporter;
+use crate::command::{commands, interrupt};
 use streams::{Captured, Recording};
 
 #[derive(Args)]

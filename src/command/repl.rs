@@ -7,12 +7,12 @@ use fvm::{Result, Session};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 
-use crate::arguments::{Inputs, Options};
-use crate::commands::print;
-use crate::inputs::{self, usage};
-use crate::interrupt;
-use crate::package::{self, Package};
-use crate::report::Reporter;
+use crate::command::arguments::{Inputs, Options};
+use crate::command::commands::print;
+use crate::command::inputs::{self, usage};
+use crate::command::interrupt;
+use crate::command::package::{self, Package};
+use crate::command::report::Reporter;
 
 const HELP: &str = "\
 Enter declarations, statements, procedures, types and modules, over as many lines as they need.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use fvm::{Error, ErrorKind, Result, Source};
 
-use crate::arguments::{Inputs, Options};
+use crate::command::arguments::{Inputs, Options};
 
 pub fn usage(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Usage, message)
@@ -51,7 +51,7 @@ pub fn set_native_files_apart(Inputs { paths, options }: &mut Inputs) -> Result<
         options.native_files.push(file);
     }
     let folders = paths.iter().chain(&options.source_libraries);
-    for folder in folders.filter(|path| path.is_dir() && !crate::package::is_root(path)) {
+    for folder in folders.filter(|path| path.is_dir() && !crate::command::package::is_root(path)) {
         options.native_files.extend(files_under(folder)?.into_iter().filter(|file| is_c_source(file)));
     }
     Ok(())

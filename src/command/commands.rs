@@ -6,11 +6,11 @@ use std::path::PathBuf;
 
 use fvm::{Error, ErrorKind, Instance, Program, Result};
 
-use crate::arguments::{Inputs, Options, Run, Test};
-use crate::inputs::{self, usage};
-use crate::package::{Kind, Package, Target};
-use crate::report::{INTERRUPTED, Reporter};
-use crate::{interrupt, isolation, package};
+use crate::command::arguments::{Inputs, Options, Run, Test};
+use crate::command::inputs::{self, usage};
+use crate::command::package::{Kind, Package, Target};
+use crate::command::report::{INTERRUPTED, Reporter};
+use crate::command::{interrupt, isolation, package};
 
 /// The package that the paths refer to, and the targets that they name.
 fn package_in(paths: &[PathBuf], kind: Kind, options: &Options) -> Result<Option<(Package, Vec<String>)>> {

@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 
 use fvm::{Result, Source};
 
-use crate::arguments::{Arguments, Options, define};
-use crate::inputs::{self, files_under, usage};
-use crate::report::Reporter;
+use crate::command::arguments::{Arguments, Options, define};
+use crate::command::inputs::{self, files_under, usage};
+use crate::command::report::Reporter;
 use dependencies::Resolver;
 use features::Choice;
 use manifest::{Declared, Dependency, Manifest, invalid};
@@ -184,7 +184,7 @@ impl Package {
                 flags[place] = format!("{option}{}", root.join(folder).display());
             }
         }
-        let arguments = Arguments::read(&flags).map_err(|error| {
+        let arguments = Arguments::read(&self.options.words, &flags).map_err(|error| {
             let complaint = error.to_string();
             let complaint = complaint.lines().next().unwrap_or_default().trim_start_matches("error: ");
             invalid(format!("among the flags of the package: {complaint}"))
@@ -321,8 +321,7 @@ impl Package {
     }
 
     fn write_launcher(&self, target: &Target, path: &Path) -> std::io::Result<()> {
-        let mut words = vec![std::env::current_exe()?.into_os_string()];
-        words.extend(std::env::args_os().skip(1).take_while(|word| word != "--"));
+        let mut words: Vec<_> = self.options.words.iter().take_while(|word| *word != "--").cloned().collect();
         words.push(format!("--launch={}", target.name).into());
         let quoted =
             |word: &std::ffi::OsStr| shlex::try_quote(&word.to_string_lossy()).unwrap_or_default().into_owned();
