@@ -367,6 +367,15 @@ impl Compiler {
         let libraries = foreign::Libraries::find(&self.linker, &checked.symbols, &compilation.module_files);
         let exported = checked.symbols.defined.iter().filter(|(symbol, _)| libraries.mention(symbol));
         request.exported = exported.map(|(symbol, id)| (&**symbol, *id)).collect();
+        let symbol_of = |id, variable: &typed::Variable| match variable.storage {
+            typed::Storage::Block(block, _) => checked.symbols.blocks.get(&block),
+            _ => checked.symbols.variables.get(&id).filter(|_| !checked.symbols.imported.contains(&id)),
+        };
+        let variables = checked.variables.iter().take_while(|_| !checked.symbols.undefined.is_empty());
+        request.shared = variables
+            .filter(|&(id, it)| symbol_of(id, it).is_some_and(|it| libraries.mention(it)))
+            .map(|it| it.0)
+            .collect();
         let exports = self.export_all || request.main.is_none();
         if exports {
             Catalog::request_exports(checked, &mut request);

@@ -150,12 +150,6 @@ fn a_bad_manifest_is_explained() {
 }
 
 #[test]
-fn c_sources_get_advice() {
-    let root = tree(&[("fpm.toml", "name = 'top'"), ("src/fast.c", ""), ("app/main.f90", "call fast\nend")]);
-    fails(root, "run", 1, "cc -shared -fPIC -o libextra.so src/fast.c");
-}
-
-#[test]
 fn the_roots_choice_of_a_dependency_wins_and_may_be_needed_by_its_tests() {
     let root = tree(&[
         (

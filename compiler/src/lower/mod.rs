@@ -61,6 +61,8 @@ pub struct Request<'r> {
     pub unchecked: Vec<&'r str>,
     /// The procedures that libraries call, each with its symbol.
     pub exported: Vec<(&'r str, ProcId)>,
+    /// The variables that libraries use, and those in the COMMON blocks that they use.
+    pub shared: Vec<VarId>,
     /// The program whose memory this one is to take over.
     pub earlier: Option<&'r Arrangement>,
 }
@@ -97,6 +99,7 @@ pub fn lower(
     let variables = request.variables.iter().map(|&id| assembler.variable(id)).collect();
     let types = request.types.iter().map(|&id| assembler.expose(id)).collect();
     request.exported.iter().for_each(|&(symbol, id)| assembler.export(symbol, id));
+    request.shared.iter().for_each(|&id| _ = assembler.variable(id));
     assembler.run();
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
     let program = bc::Program { main, ..assembler.finish(sources, diagnostics) };

@@ -116,6 +116,12 @@ impl<'p> Assembler<'p> {
         let (symbol, offset) = data::static_location(&builder, id);
         let (_, requests) = builder.finish(String::new(), Span::default());
         let values = self.resolve_all(&requests);
+        self.data_symbols.add(
+            self.plan,
+            &requests.symbols[symbol.0 as usize],
+            values[symbol.0 as usize],
+            Default::default(),
+        );
         self.refusals.extend(requests.refusals);
         values[symbol.0 as usize] + offset
     }

@@ -25,13 +25,17 @@ impl DataSymbols {
         user: (bc::ProcId, ConstId),
         at: bc::Position,
     ) {
+        self.add(plan, symbol, offset, at).into_iter().for_each(|data| data.uses.push(user));
+    }
+
+    pub fn add(&mut self, plan: &Plan, symbol: &Symbol, offset: u64, at: bc::Position) -> Option<&mut DataSymbol> {
         let symbols = &plan.program.symbols;
         let (name, size, imported) = match *symbol {
             Symbol::Block(id) => (symbols.blocks.get(&id), plan.program[id].size, None),
             Symbol::Variable { id, bytes } => (symbols.variables.get(&id), bytes, symbols.imported.get(&id)),
-            _ => return,
+            _ => return None,
         };
-        let Some(name) = name else { return };
+        let name = name?;
         let place = *self.places.entry(offset).or_insert_with(|| {
             let declaration = imported.map(|&id| &plan.program[id].declaration);
             let held = declaration.filter(|it| it.indirection != Indirection::None && !is_bare_pointer(it));
@@ -40,6 +44,6 @@ impl DataSymbols {
             self.list.push(DataSymbol { symbol, offset, size, uses: Vec::new(), is_needed_at, mirror });
             self.list.len() - 1
         });
-        self.list[place].uses.push(user);
+        Some(&mut self.list[place])
     }
 }

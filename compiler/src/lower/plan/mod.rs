@@ -106,7 +106,14 @@ impl<'p> Plan<'p> {
         let marks_blocks = options.checks.has(Check::Dangling)
             || (options.checks.has(Check::Pointers)
                 && !program.borrowing_pointers.is_disjoint(&program.deallocated_pointers));
-        let valueless = if options.checks.has(Check::Undefined) { valueless_members(program) } else { HashMap::new() };
+        let mut valueless =
+            if options.checks.has(Check::Undefined) { valueless_members(program) } else { HashMap::new() };
+        // A library may have given its values to a block that it shares.
+        for &id in &request.shared {
+            if let crate::typed::Storage::Block(block, _) = program[id].storage {
+                valueless.remove(&block);
+            }
+        }
         let hosted = &request.hosted;
         Self {
             program,
