@@ -54,7 +54,9 @@ program exchange
   HANDLE(mpi_win) :: window
   HANDLE(mpi_file) :: file
   real(8) :: sent, received, total
-  integer :: i, bits, grid(3, 3), line(3), exposed, both(2)
+  integer :: i, bits, grid(3, 3), line(3), both(2)
+  ! Debian's MPICH rounds the start of a window down to 16 bytes.
+  complex(8) :: exposed
   call mpi_init(error)
   call mpi_comm_rank(mpi_comm_world, me, error)
   call mpi_comm_size(mpi_comm_world, everyone, error)
@@ -85,9 +87,10 @@ program exchange
   if (bits /= 11) error stop 4
 
   exposed = -1
-  call mpi_win_create(exposed, 4_mpi_address_kind, 4, mpi_info_null, mpi_comm_world, window, error)
+  sent = me
+  call mpi_win_create(exposed, 16_mpi_address_kind, 8, mpi_info_null, mpi_comm_world, window, error)
   call mpi_win_fence(0, window, error)
-  call mpi_put(me, 1, mpi_integer, right, 0_mpi_address_kind, 1, mpi_integer, window, error)
+  call mpi_put(sent, 1, mpi_double_precision, right, 0_mpi_address_kind, 1, mpi_double_precision, window, error)
   call mpi_win_fence(0, window, error)
   if (exposed /= left) error stop 5
   call mpi_win_free(window, error)
