@@ -137,6 +137,13 @@ impl Source {
         self
     }
 
+    /// Obeys OpenMP's directives and conditional lines. A program that has any such source also shares DO CONCURRENT
+    /// loops among the threads that [`crate::Environment::threads`] grants.
+    pub fn openmp(mut self) -> Self {
+        self.options.openmp = true;
+        self
+    }
+
     /// Adds a folder to search for included files, and lets the text include any file that the process can read.
     pub fn include_path(mut self, folder: impl Into<PathBuf>) -> Self {
         self.options.include_paths.push(folder.into());

@@ -22,6 +22,9 @@ pub enum Check {
     Bits,
     /// The variable of a DO loop is changed inside it.
     Loops,
+    /// Two threads, iterations or tasks use a variable, one of them changes it, and nothing orders them. It is not among
+    /// all checks, since it changes how tasks are run.
+    Races,
 }
 
 /// A set of kinds of check.
@@ -32,7 +35,7 @@ impl CheckSet {
     pub const NONE: Self = Self(0);
     pub const DEFAULT: Self =
         Self::NONE.with(Check::Bounds, true).with(Check::Shapes, true).with(Check::Pointers, true);
-    pub const ALL: Self = Self(u16::MAX);
+    pub const ALL: Self = Self(u16::MAX).with(Check::Races, false);
 
     pub const fn with(self, check: Check, wanted: bool) -> Self {
         Self(self.0 & !(1 << check as u16) | (wanted as u16) << check as u16)

@@ -153,7 +153,7 @@ macro_rules! checks {
 
 const CHECKS: &[(&str, Checking)] = checks!(
     "bounds" Bounds, "shapes" Shapes, "pointers" Pointers, "undefined" Undefined, "arguments" Arguments,
-    "dangling" Dangling, "overflow" Overflow, "bits" Bits, "loops" Loops
+    "dangling" Dangling, "overflow" Overflow, "bits" Bits, "loops" Loops, "races" Races
 );
 pub const DISPATCH: &[(&str, Dispatch)] = &[
     ("auto", Dispatch::Auto),
@@ -225,6 +225,9 @@ pub struct Options {
     /// Allow fused multiply-add and reordered sums
     #[arg(long)]
     pub fast_math: bool,
+    /// Obey OpenMP directives, and share DO CONCURRENT loops among threads
+    #[arg(long)]
+    pub openmp: bool,
     /// Read every file as fixed form
     #[arg(long, conflicts_with = "free_form")]
     pub fixed_form: bool,
@@ -315,6 +318,10 @@ impl Options {
         let source = self.defines.iter().fold(source, |source, definition| define(source, definition));
         let settings = self.settings();
         let mut source = settings.undefined.iter().fold(source, Source::undefine).debug_lines(settings.debug_lines);
+        let seeks_races = self.check.iter().any(|it| matches!(it, Checking::Kind(Check::Races, true)));
+        if self.openmp || settings.openmp || seeks_races {
+            source = source.openmp();
+        }
         if let Some(columns) = settings.fixed_line_length {
             source = source.fixed_line_length(columns);
         }

@@ -40,7 +40,7 @@ const ACCEPTED_FLAGS: &[&str] = &[
 #[rustfmt::skip]
 const DEFAULTS: &[&str] = &[
     "-funderscoring", "-fno-second-underscore", "-fsign-zero", "-frealloc-lhs", "-falign-commons", "-fpad-source",
-    "-frecord-marker=4", "-fno-f2c", "-fno-openmp", "-fno-openacc",
+    "-frecord-marker=4", "-fno-f2c", "-fno-openacc",
 ];
 
 /// A command line in which clap knows every option.
@@ -80,6 +80,7 @@ pub struct Settings {
     /// The inner `None` is no limit.
     pub fixed_line_length: Option<Option<usize>>,
     pub debug_lines: bool,
+    pub openmp: bool,
     pub swap_bytes: bool,
     pub pass_end_of_file: bool,
     pub quiet: bool,
@@ -135,6 +136,7 @@ impl Settings {
         let dialect = &mut self.dialect;
         match (flag.split_once('=').unwrap_or((flag, "")), wanted) {
             (("backslash", ""), _) => dialect.backslash = wanted,
+            (("openmp", ""), _) => self.openmp = wanted,
             (("implicit-none", ""), _) => dialect.implicit_none = wanted,
             (("automatic", ""), true) | (("recursive", ""), false) => {
                 dialect.largest_automatic = Dialect::default().largest_automatic;

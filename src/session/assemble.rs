@@ -18,6 +18,7 @@ pub struct Assembly<'a> {
     units: Vec<Unit<'a>>,
     inputs: Vec<Unit<'a>>,
     declared: HashSet<&'a str>,
+    has_openmp: bool,
 }
 
 fn is_lasting(statement: &Stmt) -> bool {
@@ -62,7 +63,7 @@ fn generic(name: Name) -> GenericSpec {
 
 impl<'a> Assembly<'a> {
     pub fn new(arena: &'a Bump) -> Self {
-        Self { arena, units: Vec::new(), inputs: Vec::new(), declared: HashSet::new() }
+        Self { arena, units: Vec::new(), inputs: Vec::new(), declared: HashSet::new(), has_openmp: false }
     }
 
     /// A unit replaces an earlier one of its name. Main programs are left out.
@@ -78,6 +79,7 @@ impl<'a> Assembly<'a> {
     }
 
     pub fn add(&mut self, entry: &Entry<'a>) {
+        self.has_openmp |= entry.has_openmp;
         self.add_units(&entry.units);
         let lasting = || entry.statements.iter().copied().filter(is_lasting);
         let Some(span) = lasting().map(|it| it.span).chain(entry.subprograms.iter().map(|it| it.span)).next() else {
@@ -101,6 +103,7 @@ impl<'a> Assembly<'a> {
         File {
             units: self.arena.alloc_slice_copy(&[&self.units[..], &self.inputs, &[main]].concat()),
             is_library: false,
+            has_openmp: self.has_openmp,
         }
     }
 

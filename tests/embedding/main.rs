@@ -4,6 +4,7 @@ mod confinement;
 mod data;
 mod host_functions;
 mod lifetime;
+mod threads;
 
 use std::io::Write;
 use std::sync::{Arc, Mutex};

@@ -77,11 +77,16 @@ impl Setting {
         (tuning.disabled, tuning.threshold) = (self.disabled.clone(), Some(self.threshold));
         let mut compiler = Compiler::new();
         compiler.jit(self.jit).dispatch(self.dispatch).checks(self.checks).tuning(tuning);
-        let program = compiler.compile([Source::new("random.f90", text)]).map_err(|error| error.to_string())?;
+        let (source, has_threads) = (Source::new("random.f90", text), text.contains("!$omp"));
+        let program = compiler
+            .compile([if has_threads { source.openmp() } else { source }])
+            .map_err(|error| error.to_string())?;
         let output = Output::default();
-        let environment = Environment::new().stdout(output.clone());
+        let environment = Environment::new().threads(program::THREADS).stdout(output.clone());
         let ending = match Instance::with_environment(&program, environment).and_then(|mut instance| instance.run()) {
             Err(error) if error.kind() != ErrorKind::Runtime => return Err(error.to_string()),
+            // The call stack depends on which thread is first to fail.
+            Err(error) if has_threads => error.message().to_owned(),
             outcome => outcome.err().map(|error| error.to_string()).unwrap_or_default(),
         };
         let printed = String::from_utf8_lossy(&output.0.lock().unwrap()).into_owned();
@@ -109,7 +114,7 @@ fn the_tiers_agree() {
         let mut rng = Rng::with_seed(seed);
         let checks = [Checks::None, Checks::All].get(rng.usize(..8)).copied().unwrap_or(Checks::Default);
         let setting = Setting::random(&mut rng, checks);
-        let text = program::generate(rng, checks != Checks::None);
+        let text = program::generate(rng, checks != Checks::None, seed % 5 == 4);
         match compare(&text, &setting) {
             Ok(has_vectors) => vectorized += usize::from(has_vectors),
             Err(complaint) => {

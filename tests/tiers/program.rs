@@ -22,16 +22,34 @@ const TYPES: [Type; 14] = [
     Type::Complex(8),
 ];
 
-pub fn generate(mut rng: Rng, may_fail: bool) -> String {
+pub const THREADS: usize = 3;
+
+/// With threads, each runs the whole driver on data of its own, so all share code while it is being compiled.
+pub fn generate(mut rng: Rng, may_fail: bool, has_threads: bool) -> String {
     let mut types: Vec<Type> = (0..rng.usize(1..=3)).map(|_| TYPES[rng.usize(..TYPES.len())]).collect();
     if rng.u8(..50) == 0 {
         types.push(if rng.bool() { Type::Real(16) } else { Type::Integer(16) });
     }
     let mut g = Generator { classes: rng.usize(1..=7), is_plain: false, rng, types, may_fail };
     let kernels = g.rng.usize(1..=2);
-    let procedures = g.helpers() + &(0..kernels).map(|number| g.kernel(number)).collect::<String>();
-    let text = format!("module lab\n{}contains\n{procedures}end module\n{}", g.declarations(), g.driver(kernels));
+    let procedures = g.helpers() + &(0..kernels).map(|number| g.kernel(number, has_threads)).collect::<String>();
+    let (mut declarations, mut driver) = (g.declarations(), g.driver(kernels));
+    if has_threads {
+        declarations += "!$omp threadprivate(boxes, records, bag, chosen, order, seed, hash)\n";
+        declarations += &g.for_each_type("!$omp threadprivate(global#, grid#, heap#, p#, q#)\n");
+        driver = on_threads(&driver);
+    }
+    let text = format!("module lab\n{declarations}contains\n{procedures}end module\n{driver}");
     text.lines().map(continued).collect()
+}
+
+fn on_threads(driver: &str) -> String {
+    let driver = driver.replace("program random", "subroutine drive").replace("end program", "end subroutine");
+    format!(
+        "{}use lab\n!$omp parallel do ordered schedule(static, 1) num_threads({THREADS})\ndo i = 1, {THREADS}\ncall drive\n\
+         !$omp ordered\nprint *, hash\n!$omp end ordered\nend do\nend\n",
+        driver.replace("print *, hash", "continue")
+    )
 }
 
 fn continued(line: &str) -> String {
@@ -124,7 +142,13 @@ impl Generator {
         )
     }
 
-    fn kernel(&mut self, number: usize) -> String {
+    /// The statement in a procedure of its own, though still on one thread.
+    fn outlined(&mut self, statement: &str) -> String {
+        let (name, clause) = self.pick(&[("parallel", "num_threads(1)"), ("task", "if(.false.) default(shared)")]);
+        format!("!$omp {name} {clause}\n{statement}!$omp end {name}\n")
+    }
+
+    fn kernel(&mut self, number: usize, has_threads: bool) -> String {
         self.is_plain = self.one_in(2);
         let mut dummies = String::new();
         for (set, ty) in self.types.clone().into_iter().enumerate() {
@@ -134,7 +158,10 @@ impl Generator {
                 dummies += &format!("{}{attribute} :: {name}{set}({bounds})\n", ty.declaration());
             }
         }
-        let body: String = (0..self.rng.u8(1..=4)).map(|_| self.statement()).collect();
+        let mut body: String = (0..self.rng.u8(1..=4)).map(|_| self.statement()).collect();
+        if has_threads && self.one_in(2) {
+            body = self.outlined(&body);
+        }
         format!(
             "subroutine kernel{number}(n, one{})\ninteger, intent(in) :: n\nclass(class0), intent(in) :: one\n{dummies}{}\
              type(record) :: local\nclass(class0), allocatable :: spare\ncharacter(16) :: word\ninteger :: i, j, found\n\

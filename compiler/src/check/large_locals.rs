@@ -35,7 +35,9 @@ impl CallGraph {
 }
 
 pub fn keep_large_locals(model: &mut Model, graph: &CallGraph) {
-    let Some(largest) = model.options.dialect.largest_automatic else { return };
+    // With threads, any procedure can be active twice.
+    let largest = model.options.dialect.largest_automatic.filter(|&largest| largest == 0 || !model.program.is_threaded);
+    let Some(largest) = largest else { return };
     let candidates = model.program.procedures.ids().map(|id| (id, large_locals(model, id, largest)));
     let candidates: Vec<_> = candidates.filter(|(_, locals)| !locals.is_empty()).collect();
     if candidates.is_empty() {

@@ -89,6 +89,7 @@ pub fn blocks_of<'a>(stmt: &ast::Stmt<'a>) -> (Vec<ast::Block<'a>>, Option<ast::
         S::Critical(it) => one(it),
         S::ChangeTeam(it) => one(it),
         S::Forall(it) => one(it),
+        S::OpenMp(it) => (vec![it.body], Some(it.end)),
         _ => (Vec::new(), None),
     }
 }
@@ -107,11 +108,16 @@ pub fn each_statement<'a>(statements: ast::Block<'a>, visit: &mut impl FnMut(&'a
 /// The label that ends the innermost of a nest of loops, if the nest ends `body`.
 pub fn shared_terminal(mut body: ast::Block) -> Option<u32> {
     let mut label = None;
-    while let Some(S::Do(inner)) = body.last().map(|stmt| stmt.kind) {
-        label = inner.end.label.or(inner.body.last().and_then(|stmt| stmt.label)).map(|label| label.value);
-        body = inner.body;
+    loop {
+        body = match body.last().map(|stmt| stmt.kind) {
+            Some(S::Do(inner)) => {
+                label = inner.end.label.or(inner.body.last().and_then(|stmt| stmt.label)).map(|label| label.value);
+                inner.body
+            }
+            Some(S::OpenMp(directive)) => directive.body,
+            _ => return label,
+        };
     }
-    label
 }
 
 /// Whether the dummy at this place among those of `header` is declared with the VALUE attribute.

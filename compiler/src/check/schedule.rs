@@ -45,6 +45,9 @@ pub fn check_units<'a>(
     let units = units_of(files);
     let budget = Budget::new(options.memory_budget, units.iter().map(|unit| unit.size).sum());
     let mut resolver = Resolver::new(&units, options, budget, room, diagnostics);
+    if files.iter().any(|file| file.has_openmp) {
+        resolver.allow_threads();
+    }
     let mut jobs = Vec::new();
     for unit in units {
         match unit.kind {

@@ -19,6 +19,7 @@
 mod model;
 pub mod modules;
 mod names;
+pub mod openmp;
 
 pub use self::model::{INTEGER_RANGES, REAL_MODELS, RealModel, largest_integer};
 pub use self::modules::intrinsic_module_of;

@@ -1,9 +1,18 @@
 //! The constants and types of the intrinsic modules.
 
-use super::{Origin, TABLE};
+use fvm_stdlib::protocol::openmp::Routine;
 
-pub const MODULE_NAMES: [&str; 5] =
-    ["iso_fortran_env", "iso_c_binding", "ieee_arithmetic", "ieee_exceptions", "ieee_features"];
+use super::{Origin, TABLE, openmp};
+
+pub const MODULE_NAMES: [&str; 7] = [
+    "iso_fortran_env",
+    "iso_c_binding",
+    "ieee_arithmetic",
+    "ieee_exceptions",
+    "ieee_features",
+    "omp_lib",
+    "omp_lib_kinds",
+];
 
 pub const IOSTAT_END: i64 = -1;
 
@@ -83,6 +92,7 @@ pub fn intrinsic_module_of(name: &str) -> Option<&'static str> {
         _ if has(ENVIRONMENT) || KIND_LISTS.contains(&name) || ENVIRONMENT_TYPES.contains(&name) => "iso_fortran_env",
         _ if has(C_KINDS) || is_c_pointer || C_CHARACTERS.iter().any(|(known, _)| *known == name) => "iso_c_binding",
         _ if has(CLASSES) || has(ROUNDINGS) || has(FLAGS) => "ieee_arithmetic",
+        _ if has(openmp::CONSTANTS) || Routine::named(name).is_some() => "omp_lib",
         _ => return None,
     })
 }

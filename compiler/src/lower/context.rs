@@ -8,6 +8,7 @@ use crate::lower::array::{Journal, Leaf};
 use crate::lower::builder::Builder;
 use crate::lower::data::{Item, Tag};
 use crate::lower::procedure::Exit;
+use crate::lower::threads::Space;
 use crate::typed::Expr;
 
 #[derive(Clone, Copy)]
@@ -20,6 +21,10 @@ pub struct Context<'c> {
     pub journal: Option<Journal>,
     /// Where RETURN goes.
     pub exit: Option<Exit>,
+    /// The loops whose iterations ORDERED speaks of.
+    pub nest: Option<&'c Space>,
+    /// Accesses are reported, if races are sought.
+    pub is_watched: bool,
 }
 
 /// The present element of each leaf of an array expression, inside those of the enclosing loops.
@@ -31,7 +36,7 @@ pub struct Elements<'c> {
 impl<'c> Context<'c> {
     /// That of a procedure's start, and of any expression in a declaration.
     pub fn new(builder: &'c Builder<'c>) -> Self {
-        Self { builder, elements: None, own_tag: &Tag::None, journal: None, exit: None }
+        Self { builder, elements: None, own_tag: &Tag::None, journal: None, exit: None, nest: None, is_watched: true }
     }
 
     /// That of the expressions in a type's definition, for an object with this tag.
@@ -45,6 +50,17 @@ impl<'c> Context<'c> {
 
     pub fn with_exit(&self, exit: Exit) -> Self {
         Self { exit: Some(exit), ..*self }
+    }
+
+    pub fn inside_nest<'n>(&self, nest: &'n Space) -> Context<'n>
+    where
+        'c: 'n,
+    {
+        Context { nest: Some(nest), ..*self }
+    }
+
+    pub fn unwatched(&self) -> Self {
+        Self { is_watched: false, ..*self }
     }
 
     /// Runs `body` where the expression of each leaf stands for its item.

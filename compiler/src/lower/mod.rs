@@ -6,7 +6,7 @@
 //! | `assembly` | Finds what is reachable, has it lowered, and gives everything its number and address |
 //! | `procedure` | `lower_body`, which makes one procedure from the plan alone |
 //! | `builder` | That procedure's instructions, registers, scopes and variables |
-//! | `data`, `scalar`, `array`, `object`, `call`, `control`, `intrinsics`, `io`, `checks` | The language, by subject |
+//! | `data`, `scalar`, `array`, `object`, `call`, `control`, `intrinsics`, `io`, `threads`, `checks` | The language, by subject |
 //!
 //! The subjects are plain functions, and each folder's `mod.rs` lists those that it offers to the others. A function
 //! takes `bx`, the builder, if it only emits code for places and values that it is given. It takes `cx`, a `Context`, if
@@ -26,6 +26,7 @@ mod object;
 mod plan;
 mod procedure;
 mod scalar;
+mod threads;
 
 use fvm_vm::bytecode::{self as bc};
 
@@ -35,7 +36,7 @@ pub use object::{FIRST_BINDING_SLOT, Operation};
 use plan::{Job, Plan};
 pub use plan::{Parameter, Passing, Returns, Signature};
 
-use crate::checks::CheckSet;
+use crate::checks::{Check, CheckSet};
 use crate::diagnostic::Diagnostics;
 use crate::source::SourceMap;
 use crate::typed::{ProcId, Program, TypeId, VarId};
@@ -94,6 +95,9 @@ pub fn lower(
     if let Some((earlier, keys)) = request.earlier.zip(keys.as_ref()) {
         assembler.resume(earlier, keys);
     }
+    if program.is_threaded {
+        assembler.gather_thread_data(request.earlier.is_some());
+    }
     let main = request.main.map(|procedure| assembler.request(Job::Body { procedure, host: None }));
     let procedures = request.procedures.iter().map(|&id| assembler.entry(id)).collect();
     let variables = request.variables.iter().map(|&id| assembler.variable(id)).collect();
@@ -102,6 +106,7 @@ pub fn lower(
     request.shared.iter().for_each(|&id| _ = assembler.variable(id));
     assembler.run();
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
-    let program = bc::Program { main, ..assembler.finish(sources, diagnostics) };
+    let program =
+        bc::Program { main, watches_races: options.checks.has(Check::Races), ..assembler.finish(sources, diagnostics) };
     Lowered { program, procedures, variables, types, arrangement }
 }

@@ -25,6 +25,8 @@ pub struct Statement {
     /// The offset in the source map of each byte.
     origins: Vec<u32>,
     pub label: Option<(u32, Span)>,
+    /// It is an OpenMP directive.
+    pub is_directive: bool,
     /// The quote of the string that is open, or 0.
     quote: u8,
     /// How many characters the open Hollerith constant still takes.
@@ -146,6 +148,10 @@ impl<'c> Reader<'c> {
         Self { lines: Lines::new(map, name, bytes, options, diagnostics), line: Line::default(), rest: Rest::Nothing }
     }
 
+    pub fn has_openmp(&self) -> bool {
+        self.lines.options.openmp
+    }
+
     pub fn form(&self) -> Form {
         self.lines.form
     }
@@ -174,6 +180,7 @@ impl<'c> Reader<'c> {
                 return false;
             }
             let resume = if let Rest::AfterSemicolon(at) = rest { Some(at) } else { None };
+            statement.is_directive = self.line.is_directive;
             match self.form() {
                 Form::Free => self.free(statement, resume.unwrap_or(0)),
                 Form::Fixed => self.fixed(statement, resume),
@@ -212,8 +219,16 @@ impl<'c> Reader<'c> {
         }
         while self.free_line(statement, at) {
             let mark = self.line.span(self.line.text.len().saturating_sub(1));
-            if !self.lines.next(&mut self.line) {
+            self.lines.is_continuing = true;
+            let has_next = self.lines.next(&mut self.line);
+            self.lines.is_continuing = false;
+            if !has_next {
                 self.diagnostics().error(mark, "the file ends in the middle of a continued statement");
+                return;
+            }
+            if self.line.is_directive != statement.is_directive {
+                self.diagnostics().error(mark, "a directive and a statement cannot continue each other");
+                self.rest = Rest::Whole;
                 return;
             }
             at = skip_blanks(&self.line.text, 0);
@@ -311,7 +326,7 @@ impl<'c> Reader<'c> {
                 return;
             }
             columns = self.columns();
-            if !columns.continues {
+            if !columns.continues || self.line.is_directive != statement.is_directive {
                 self.rest = Rest::Whole;
                 return;
             }

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use super::macros::{Macros, SEAM, Subject, Trouble, string_end};
 use super::marker::Marker;
 use super::predefined::Here;
+use super::sentinel::{self, Sentinel};
 use super::{Form, Options, SourceMap, Span, condition, encoding, is_blank, skip_blanks, word_end};
 use crate::diagnostic::Diagnostics;
+use crate::intrinsics::openmp;
 
 const MAX_INCLUDE_DEPTH: usize = 64;
 const MAX_INCLUDES: usize = 20_000;
@@ -20,6 +22,8 @@ const SYSTEM_FOLDERS: [&str; 2] = ["/usr/local/include", "/usr/include"];
 #[derive(Default)]
 pub struct Line {
     pub text: Vec<u8>,
+    /// It is a line of an OpenMP directive.
+    pub is_directive: bool,
     start: u32,
     /// The offset of each byte; empty if they simply follow `start`.
     origins: Vec<u32>,
@@ -89,6 +93,8 @@ struct Conditional {
 pub struct Lines<'c> {
     pub diagnostics: &'c mut Diagnostics,
     pub form: Form,
+    /// The next line goes on with a statement in free form.
+    pub is_continuing: bool,
     /// The comments that are addressed to a compiler, without their first character.
     pub directives: Vec<(Span, Vec<u8>)>,
     map: &'c mut SourceMap,
@@ -116,6 +122,7 @@ impl<'c> Lines<'c> {
         let mut lines = Self {
             diagnostics,
             form: options.form.or_else(|| super::form_of(&path)).unwrap_or(Form::Free),
+            is_continuing: false,
             map,
             options,
             files: Vec::new(),
@@ -142,6 +149,9 @@ impl<'c> Lines<'c> {
             return;
         }
         self.macros.predefine();
+        if self.options.openmp {
+            _ = self.macros.define(format!("_OPENMP {}", openmp::VERSION).as_bytes());
+        }
         for (name, value) in &self.options.defines {
             let Some(value) = value else {
                 self.macros.undefine(name.as_bytes());
@@ -179,6 +189,7 @@ impl<'c> Lines<'c> {
         line.text.clear();
         line.text.extend_from_slice(text.strip_suffix(b"\r").unwrap_or(text));
         line.origins.clear();
+        line.is_directive = false;
         line.start = file.base + file.at as u32;
         file.at += text.len() + 1;
         file.line = file.line.wrapping_add(1);
@@ -220,6 +231,7 @@ impl<'c> Lines<'c> {
         if self.options.debug_lines && self.form == Form::Fixed && matches!(line.text.first(), Some(b'd' | b'D')) {
             line.text[0] = b' ';
         }
+        self.remove_sentinel(line);
         let first = skip_blanks(&line.text, 0);
         if line.text.get(first) == Some(&b'#') && !(self.form == Form::Fixed && first == 5) {
             return self.directive(line, first + 1).map(|()| false);
@@ -243,6 +255,7 @@ impl<'c> Lines<'c> {
             self.remove_c_comments(line, false);
             if self.macros.affect(&line.text) {
                 self.expand(line)?;
+                self.remove_sentinel(line);
             }
             if self.is_comment(&line.text) {
                 return Ok(false);
@@ -252,6 +265,11 @@ impl<'c> Lines<'c> {
             Some(name) => self.include(&name, Inclusion::Fortran).map(|()| false),
             None => Ok(true),
         }
+    }
+
+    fn remove_sentinel(&self, line: &mut Line) {
+        line.is_directive |= self.options.openmp
+            && sentinel::remove(&mut line.text, self.form, self.is_continuing) == Some(Sentinel::Directive);
     }
 
     fn is_active(&self) -> bool {
@@ -438,6 +456,9 @@ impl<'c> Lines<'c> {
     }
 
     fn include(&mut self, name: &str, inclusion: Inclusion) -> Result<(), String> {
+        if name == "omp_lib.h" {
+            return self.open(name.into(), openmp::header().into());
+        }
         if !self.options.read_files {
             return Err(format!("cannot include `{name}`: reading files is not permitted here"));
         }

@@ -8,6 +8,7 @@ mod macros;
 mod map;
 mod marker;
 mod predefined;
+mod sentinel;
 
 use std::path::{Path, PathBuf};
 
@@ -37,6 +38,8 @@ pub struct Options {
     pub fixed_width: Option<usize>,
     /// A fixed-form line with `D` in column 1 is code, and not a comment.
     pub debug_lines: bool,
+    /// OpenMP's directives are statements, and its conditional lines are code.
+    pub openmp: bool,
     /// Refuses what is not Fortran 2023.
     pub strict: bool,
     /// Even so, accepts what Fortran 2018 deleted.
@@ -57,6 +60,7 @@ impl Default for Options {
             defines: Vec::new(),
             fixed_width: Some(72),
             debug_lines: false,
+            openmp: false,
             strict: false,
             allows_deleted: false,
             read_files: true,

@@ -40,6 +40,7 @@ pub enum Open {
     Team,
     Where,
     Forall,
+    Directive,
 }
 
 impl Open {
@@ -69,6 +70,7 @@ impl Open {
             Self::Team => "team",
             Self::Where => "where",
             Self::Forall => "forall",
+            Self::Directive => "directive",
         }
     }
 
@@ -100,7 +102,7 @@ impl<'a> Parser<'a, '_> {
         match self.keyword {
             EndOfFile => true,
             Type => self.open.last().is_some_and(|&open| self.closes(open)),
-            End | Contains | Else | ElseIf | ElseWhere | Case | Rank | When => {
+            End | EndDirective | Contains | Else | ElseIf | ElseWhere | Case | Rank | When => {
                 (0..self.open.len()).rev().any(|index| self.closes(self.open[index]))
             }
             _ => false,
@@ -112,6 +114,7 @@ impl<'a> Parser<'a, '_> {
         match self.keyword {
             Keyword::End => open.is_unit() && self.sees(Token::End) || self.sees_words(open.word()),
             Keyword::Contains => open.is_unit(),
+            Keyword::EndDirective => open == Open::Directive,
             Keyword::ElseIf => open == Open::If,
             Keyword::Else => matches!(open, Open::If | Open::SelectType | Open::InspectType),
             Keyword::ElseWhere => open == Open::Where,
@@ -188,6 +191,7 @@ impl<'a> Parser<'a, '_> {
                 return self.construct(Open::Forall, Self::concurrent_header).map(StmtKind::Forall);
             }
             K::Do => return self.do_construct(),
+            K::Directive | K::EndDirective => return self.openmp_directive(),
             K::SelectCase => return self.select_case(),
             K::SelectRank => return self.select_rank(),
             K::SelectType => return self.select_type(),

@@ -105,7 +105,10 @@ impl<'a, 'c> Parser<'a, 'c> {
     }
 
     pub fn next_statement(&mut self) {
-        self.previous_label = self.statement.label.map(|(value, _)| value);
+        // An END directive may come between the shared end of two loops and the outer one.
+        if !self.statement.is_directive {
+            self.previous_label = self.statement.label.map(|(value, _)| value);
+        }
         self.last_span = self.statement_span();
         self.consumed += self.text().len();
         (self.construct_name, self.operators) = (None, 0);
@@ -115,6 +118,11 @@ impl<'a, 'c> Parser<'a, 'c> {
             return self.stop();
         }
         self.move_to(0);
+        if self.statement.is_directive {
+            let ends = self.text().starts_with(b"end") || self.text() == b"section";
+            (self.keyword, self.body_start) = (if ends { Keyword::EndDirective } else { Keyword::Directive }, 0);
+            return;
+        }
         if self.at.token == Token::Name && self.peek().token == Token::Colon {
             self.construct_name = self.name().ok();
             self.advance();
@@ -261,7 +269,7 @@ impl<'a, 'c> Parser<'a, 'c> {
         if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{spelling}`"))) }
     }
 
-    fn match_prefix(&self, words: &str) -> Option<usize> {
+    pub fn match_prefix(&self, words: &str) -> Option<usize> {
         let text = self.text();
         let mut at = self.at.start;
         for byte in words.bytes() {

@@ -13,6 +13,7 @@ pub struct Entry<'a> {
     pub statements: Vec<Stmt<'a>>,
     /// The text ended inside a construct or unit.
     pub unfinished: bool,
+    pub has_openmp: bool,
 }
 
 /// The first words of statements that could also be read as a variable or a function reference.
@@ -41,12 +42,13 @@ impl<'a> Parser<'a, '_> {
                 entry.statements.extend(self.statement().map(|kind| Stmt { span, label, kind }));
             }
         }
-        Entry { unfinished: self.unfinished, ..entry }
+        Entry { unfinished: self.unfinished, has_openmp: self.reader.has_openmp(), ..entry }
     }
 
     fn bare_expression(&mut self, span: Span) -> Option<StmtKind<'a>> {
-        if self.keyword != Keyword::Assignment
-            && STATEMENT_WORDS.split(' ').any(|it| it.as_bytes() == self.token_text())
+        if matches!(self.keyword, Keyword::Directive | Keyword::EndDirective)
+            || self.keyword != Keyword::Assignment
+                && STATEMENT_WORDS.split(' ').any(|it| it.as_bytes() == self.token_text())
         {
             return None;
         }

@@ -8,6 +8,10 @@ pub enum Keyword {
     Assignment,
     Unknown,
     EndOfFile,
+    /// One of OpenMP. The cursor is still before its first word.
+    Directive,
+    /// The same, but it ends a block.
+    EndDirective,
 
     AbstractInterface,
     Allocate,

@@ -16,6 +16,7 @@ mod habits;
 mod io;
 mod keyword;
 mod lexer;
+mod openmp;
 mod recovery;
 mod specification;
 mod template;

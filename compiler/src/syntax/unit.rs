@@ -22,7 +22,7 @@ impl<'a> Parser<'a, '_> {
         while self.keyword != Keyword::EndOfFile {
             units.extend(self.program_unit());
         }
-        File { units: self.slice(units), is_library: false }
+        File { units: self.slice(units), is_library: false, has_openmp: self.reader.has_openmp() }
     }
 
     pub fn program_unit(&mut self) -> Option<Unit<'a>> {

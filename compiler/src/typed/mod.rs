@@ -7,6 +7,7 @@
 mod expr;
 pub mod layout;
 mod native;
+pub mod parallel;
 mod stmt;
 mod table;
 pub mod walk;
@@ -69,6 +70,8 @@ pub struct Program {
     pub borrowing_pointers: hashbrown::HashSet<(Type, u8)>,
     /// The same for the pointers that are deallocated.
     pub deallocated_pointers: hashbrown::HashSet<(Type, u8)>,
+    /// Some source has OpenMP, so its procedures may run on several threads.
+    pub is_threaded: bool,
     /// The stack that walking its expressions takes.
     pub room: Room,
 }
@@ -248,6 +251,9 @@ pub struct Variable {
     pub constant: bool,
     /// An internal procedure of the variable's owner refers to it.
     pub captured: bool,
+    /// A task shares it, so it must stay in memory.
+    pub is_shared_with_task: bool,
+    pub is_threadprivate: bool,
     /// From DATA: parts of this variable (constant subscripts, implied DOs expanded) and their converted values.
     pub data: Vec<(Expr, Expr)>,
 }

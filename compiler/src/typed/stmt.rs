@@ -60,6 +60,8 @@ pub enum StmtKind {
     /// The construct's unsaved variables, ordered like a body's.
     Block(Vec<VarId>, Vec<Stmt>),
 
+    /// A construct or directive of OpenMP.
+    Directed(Box<super::parallel::Directed>),
     Label(Label),
     GoTo(Label),
     ComputedGoTo(Box<Expr>, Vec<Label>),

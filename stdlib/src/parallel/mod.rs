@@ -189,7 +189,7 @@ pub fn implementation(function: Parallel) -> Implementation {
         LeaveOrdered => native!(|it| Ok(loops::leave_ordered(thread(it)))),
         Post => native!(|it, outer, inner| Ok(loops::post(thread(it), outer, inner))),
         Await => native!(|it, outer, inner| loops::await_iteration(it, outer, inner)),
-        Single => native!(|it| Ok(thread(it).member.wins_single())),
+        Single => native!(|it| Ok(team::wins_single(thread(it)))),
         Broadcast => native!(|it, address| team::broadcast(it, address)),
         TakeTurn => native!(|it| team::take_turn(it)),
         PassTurn => native!(|it| Ok(thread(it).member.pass_turn())),

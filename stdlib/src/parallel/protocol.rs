@@ -80,6 +80,12 @@ pub enum Parameter {
     Logical,
     /// An integer that the routine defines.
     Output,
+    /// An array of those.
+    Outputs,
+    /// An allocator or a memory space.
+    Handle,
+    /// An array of `omp_alloctrait`.
+    Traits,
     /// An integer of this kind, which the routine changes.
     Lock(u8),
 }
@@ -90,6 +96,7 @@ pub enum Returns {
     Integer,
     Logical,
     Seconds,
+    Handle,
 }
 
 macro_rules! routines {
@@ -144,9 +151,9 @@ routines! {
     GetNumPlaces "get_num_places" () Integer;
     GetPlaceNum "get_place_num" () Integer;
     GetPlaceNumProcs "get_place_num_procs" (place_num: Integer) Integer;
-    GetPlaceProcIds "get_place_proc_ids" (place_num: Integer, ids: Output) Nothing;
+    GetPlaceProcIds "get_place_proc_ids" (place_num: Integer, ids: Outputs) Nothing;
     GetPartitionNumPlaces "get_partition_num_places" () Integer;
-    GetPartitionPlaceNums "get_partition_place_nums" (place_nums: Output) Nothing;
+    GetPartitionPlaceNums "get_partition_place_nums" (place_nums: Outputs) Nothing;
     SetDefaultDevice "set_default_device" (device_num: Integer) Nothing;
     GetDefaultDevice "get_default_device" () Integer;
     GetNumDevices "get_num_devices" () Integer;
@@ -169,6 +176,10 @@ routines! {
     SetNestLock "set_nest_lock" (nvar: Lock(8)) Nothing;
     UnsetNestLock "unset_nest_lock" (nvar: Lock(8)) Nothing;
     TestNestLock "test_nest_lock" (nvar: Lock(8)) Integer;
+    InitAllocator "init_allocator" (memspace: Handle, ntraits: Integer, traits: Traits) Handle;
+    DestroyAllocator "destroy_allocator" (allocator: Handle) Nothing;
+    SetDefaultAllocator "set_default_allocator" (allocator: Handle) Nothing;
+    GetDefaultAllocator "get_default_allocator" () Handle;
     GetWtime "get_wtime" () Seconds;
     GetWtick "get_wtick" () Seconds;
 }

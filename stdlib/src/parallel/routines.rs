@@ -70,7 +70,7 @@ fn set(thread: &mut Thread, routine: Routine, [first, second]: [i64; 2]) {
             }
             Some(schedule) => (settings.schedule, settings.chunk) = (schedule, count(second).max(1)),
         },
-        Routine::GetThreadNum => thread.watch(|watch| watch.knows_own_number = true),
+        Routine::GetThreadNum | Routine::GetTeamNum => thread.watch(|watch| watch.knows_own_number = true),
         _ => {}
     }
 }
@@ -101,6 +101,8 @@ fn inquire(Thread { member, runtime, .. }: &Thread, routine: Routine, level: i64
         GetPlaceNum => -1,
         GetDefaultDevice => settings.default_device.into(),
         IsInitialDevice => 1,
+        // There is one heap, so every allocator is the default one.
+        InitAllocator | GetDefaultAllocator => 1,
         GetNumTeams => settings.teams.into(),
         GetTeamNum => settings.team.into(),
         GetMaxTeams => settings.max_teams.into(),

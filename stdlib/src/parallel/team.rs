@@ -149,12 +149,6 @@ impl Member {
         }
     }
 
-    pub fn wins_single(&mut self) -> bool {
-        let (met, taken) = (self.tally.singles, &self.seat.team.progress.singles);
-        self.tally.singles += 1;
-        taken.load(Relaxed) == met && taken.compare_exchange(met, met + 1, Relaxed, Relaxed).is_ok()
-    }
-
     fn ticket(&self) -> u64 {
         self.tally.turns * self.seat.team.size as u64 + self.seat.number as u64
     }
@@ -165,6 +159,16 @@ impl Member {
         team.bell.ring();
         self.tally.turns += 1;
     }
+}
+
+/// When races are sought the threads take turns, so that a race with the block does not depend on who comes first.
+pub fn wins_single(Thread { member: Member { seat, tally, .. }, watch, .. }: &mut Thread) -> bool {
+    let (met, taken) = (tally.singles, &seat.team.progress.singles);
+    tally.singles += 1;
+    if watch.is_some() {
+        return tally.singles % seat.team.size as u64 == seat.number as u64;
+    }
+    taken.load(Relaxed) == met && taken.compare_exchange(met, met + 1, Relaxed, Relaxed).is_ok()
 }
 
 /// The size of a team that asks for `wanted` threads, or for the default with 0.

@@ -1,24 +1,29 @@
 //! The intrinsic modules: their constants, types and procedures.
 
+use fvm_stdlib::protocol::openmp::{Parameter, Returns, Routine};
 use hashbrown::HashMap;
 
 use super::Resolver;
 use super::type_spec::valid_kinds;
 use crate::check::build::{
-    CHARACTER, INTEGER, LOGICAL, REAL, array_value, constant, declaration, integer, integer_vector, shape_of,
+    CHARACTER, INTEGER, LOGICAL, REAL, array_value, constant, declaration, integer, integer_vector, plain_spec, scalar,
+    shape_of,
 };
 use crate::check::constant::{extents, lengths};
-use crate::check::model::Nature;
+use crate::check::model::{ComponentInfo, Nature};
 use crate::check::names::{Entity, ScopeId, ScopeKind};
 use crate::check::stage::Resolving;
 use crate::intrinsics::modules::{
     C_CHARACTERS, C_KINDS, CLASSES, ENVIRONMENT, ENVIRONMENT_TYPES, FEATURES, FLAGS, KIND_LISTS, MODULE_NAMES, Numbers,
     ROUNDINGS,
 };
-use crate::intrinsics::{Named, Origin, TABLE};
+use crate::intrinsics::{Named, Origin, TABLE, openmp};
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{Declaration, Intrinsic, Length, ProcId, StructureValue, Type, TypeId, TypeSpec, Value};
+use crate::typed::{
+    Component, Declaration, Definition, Intent, Intrinsic, Length, ProcId, Shape, StructureValue, Type, TypeId,
+    TypeSpec, Value, layout,
+};
 
 /// What is made once, when a program first needs it.
 #[derive(Clone, Default)]
@@ -50,6 +55,8 @@ impl<'a> Resolver<'a> {
             "iso_c_binding" => this.fill_c_binding(),
             "ieee_arithmetic" => this.fill_ieee_arithmetic(),
             "ieee_exceptions" => this.fill_ieee_exceptions(),
+            "omp_lib" => this.fill_openmp(),
+            "omp_lib_kinds" => this.fill_openmp_kinds(),
             _ => _ = this.export_type("ieee_features_type", FEATURES),
         });
         self.model.names.publish(scope);
@@ -109,6 +116,54 @@ impl<'a> Resolver<'a> {
         self.export_type("ieee_modes_type", &[]);
         self.export_type("ieee_status_type", &[]);
         self.export_procedures(Origin::IeeeExceptions);
+    }
+
+    fn fill_openmp_kinds(&mut self) {
+        for (ty, constants) in [(INTEGER, openmp::CONSTANTS), (Type::Integer(8), openmp::HANDLES)] {
+            constants.iter().for_each(|&(name, value)| self.export_constant(name, Value::Integer(value.into()), ty));
+        }
+        let id = self.handle_type("omp_alloctrait", Span::default(), Nature::Ordinary, Type::Integer(8));
+        self.model.program[id].components.insert(0, Component { name: "key".into(), declaration: scalar(INTEGER) });
+        self.model.program[id].layout = layout::of_type(&self.program, id);
+        self.model[id].components = vec![ComponentInfo { private_to: None, ..self[id].components[0] }; 2];
+        self.builtin.types.insert("omp_alloctrait", id);
+        self.export_type("omp_alloctrait", &[]);
+    }
+
+    fn fill_openmp(&mut self) {
+        let kinds = self.intrinsic_module("omp_lib_kinds");
+        self.unit_mut(self.scope).whole.extend(kinds);
+        for routine in Routine::ALL {
+            let id = self.new_procedure(routine.name(), Span::default());
+            routine.parameters().iter().for_each(|&(name, parameter)| self.add_openmp_dummy(id, name, parameter));
+            let result = match routine.returns() {
+                Returns::Nothing => None,
+                Returns::Integer => Some(INTEGER),
+                Returns::Logical => Some(LOGICAL),
+                Returns::Seconds => Some(Type::Real(8)),
+                Returns::Handle => Some(Type::Integer(8)),
+            };
+            result.into_iter().for_each(|ty| self.give_result(id, plain_spec(ty)));
+            self.model.program[id].definition = Definition::Foreign(routine.name().into());
+            _ = self.define_entity(built_in(routine.name()), Entity::Procedure(id));
+        }
+    }
+
+    fn add_openmp_dummy(&mut self, routine: ProcId, name: &str, parameter: Parameter) {
+        let integer_type = if matches!(name, "kind" | "hint") { INTEGER } else { self.default_type(INTEGER) };
+        let (ty, intent) = match parameter {
+            Parameter::Integer => (integer_type, Intent::In),
+            Parameter::Logical => (self.default_type(LOGICAL), Intent::In),
+            Parameter::Output | Parameter::Outputs => (integer_type, Intent::Out),
+            Parameter::Lock(kind) => (Type::Integer(kind), Intent::InOut),
+            Parameter::Handle => (Type::Integer(8), Intent::In),
+            Parameter::Traits => (Type::Derived(self.builtin_type("omp_alloctrait")), Intent::In),
+        };
+        let dummy = self.own_dummy(routine, name, ty, intent);
+        if matches!(parameter, Parameter::Outputs | Parameter::Traits) {
+            self.model.program[dummy].declaration.shape =
+                Shape::AssumedSize(Vec::new(), Box::new(integer(1, Span::default())));
+        }
     }
 
     fn export_constant(&mut self, name: &'static str, value: Value, ty: Type) {

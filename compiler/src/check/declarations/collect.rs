@@ -35,7 +35,7 @@ impl<'a> Resolver<'a> {
                 S::Use(_) | S::Import(_) if declared => {
                     self.error(stmt.span, "USE and IMPORT must come before all other statements".to_owned());
                 }
-                S::Use(_) | S::Import(_) | S::Invalid(_) => {}
+                S::Use(_) | S::Import(_) | S::Invalid(_) | S::OpenMp(_) => {}
                 _ => declared = true,
             }
             match stmt.kind {

@@ -28,6 +28,8 @@ impl<'a> Resolver<'a> {
             cobounds: Vec::new(),
             constant: false,
             captured: false,
+            is_shared_with_task: false,
+            is_threadprivate: false,
             data: Vec::new(),
         });
         let info = VarInfo { scope: self.scope, owner: self[self.scope].procedure, ..VarInfo::default() };

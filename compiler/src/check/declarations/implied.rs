@@ -14,7 +14,7 @@ use crate::check::declarations::template::symbolic_parameter;
 use crate::check::link::ImplicitCall;
 use crate::check::model::Actual;
 use crate::check::model::Pointee;
-use crate::check::model::{ImplicitRule, describe};
+use crate::check::model::{ImplicitRule, Mentioned, describe};
 use crate::check::names::{Attrs, Entity, Key, Object, ScopeId, ScopeKind, Source, State, SymId};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
@@ -29,8 +29,13 @@ use crate::typed::{Argument, Call, Callee, Procedure, walk};
 impl<'a> Resolver<'a> {
     /// A scope for the dummies of a statement function, which live in the frame of the procedure that refers to it.
     pub fn statement_function_scope(&mut self, function: SymId) -> ScopeId {
+        self.borrowed_scope(self[function].scope)
+    }
+
+    /// A scope that sees the names of `host`, and whose variables belong to the current procedure.
+    pub fn borrowed_scope(&mut self, host: ScopeId) -> ScopeId {
         let procedure = self[self.scope].procedure;
-        let scope = self.within(self[function].scope, |this| this.new_scope(ScopeKind::Construct));
+        let scope = self.within(host, |this| this.new_scope(ScopeKind::Construct));
         self.model[scope].procedure = procedure;
         scope
     }
@@ -91,6 +96,31 @@ impl<'a> Resolver<'a> {
             }
             next = self[id].selector.as_deref().and_then(root_of);
         }
+    }
+
+    pub fn note_shared_with_task(&mut self, id: VarId) {
+        let mut next = Some(id);
+        while let Some(id) = next {
+            if !self.program[id].is_shared_with_task {
+                self.model.program[id].is_shared_with_task = true;
+            }
+            next = self[id].selector.as_deref().and_then(root_of);
+        }
+    }
+
+    /// A variable like `id`, which lowering binds to that or to a private copy of it. For a pointer it is the target.
+    pub fn stand_in(&mut self, id: VarId, is_element: bool) -> VarId {
+        let Variable { name, span, mut declaration, .. } = self.program[id].clone();
+        declaration.initial = None;
+        if is_element {
+            declaration.shape = Shape::Scalar;
+        }
+        if is_element || declaration.indirection == Indirection::Pointer {
+            declaration.indirection = Indirection::None;
+        }
+        let stand_in = self.temporary(&name, declaration, span);
+        self.model[stand_in].used = true;
+        stand_in
     }
 
     pub fn note_punned_target(&mut self) {
@@ -231,6 +261,7 @@ impl<'a> Resolver<'a> {
         if let Some(pointee) = self[id].pointee.clone().filter(|_| !self.site.pointees.contains(&id)) {
             self.use_pointee(id, &pointee, span);
         }
+        self.model.site.mention(id, span, Mentioned::Plainly);
         self.rules().check_default_none(id, span);
         self.rules().check_simple_access(id, span);
         let scope = &self[self.scope];

@@ -117,6 +117,10 @@ impl<'a> Resolver<'a> {
         std::mem::replace(&mut self.model.scope, scope)
     }
 
+    pub fn allow_threads(&mut self) {
+        self.model.program.is_threaded = true;
+    }
+
     pub fn site_mut(&mut self) -> &mut Site {
         &mut self.model.site
     }

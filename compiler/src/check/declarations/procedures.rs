@@ -320,7 +320,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// The procedure, or the interface of the dummy procedure or pointer, that `name` stands for.
-    pub(super) fn specific_procedure(&mut self, name: ast::Name<'a>, what: &str) -> Checked<ProcId> {
+    pub fn specific_procedure(&mut self, name: ast::Name<'a>, what: &str) -> Checked<ProcId> {
         if self.lookup(name)?.entity.is_none()
             && let Some(named) = Named::find(name.text)
         {

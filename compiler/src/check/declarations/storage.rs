@@ -5,11 +5,11 @@ use hashbrown::HashMap;
 use super::Resolver;
 use crate::check::build::{is_character, kind_of};
 use crate::check::link::CommonView;
-use crate::check::names::Entity;
+use crate::check::names::{Entity, ScopeKind};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
 use crate::source::Span;
-use crate::syntax::ast;
+use crate::syntax::ast::{self, Leaf};
 use crate::typed::{BlockId, Declaration, ExprKind, Indirection, Shape, Storage, StorageBlock, VarId, layout};
 
 /// Variables whose places relative to one another are fixed.
@@ -82,6 +82,50 @@ impl<'a> Resolver<'a> {
         for group in groups.groups.into_iter().filter(|group| !group.members.is_empty()) {
             self.place_group(group);
         }
+    }
+
+    /// Obeys THREADPRIVATE and DECLARE TARGET.
+    pub(super) fn place_on_threads(&mut self, statements: ast::Block<'a>) {
+        for stmt in statements {
+            let ast::StmtKind::OpenMp(
+                directive @ ast::OpenMp { leaves: [leaf @ (Leaf::Threadprivate | Leaf::DeclareTarget)], .. },
+            ) = stmt.kind
+            else {
+                continue;
+            };
+            for clause in directive.clauses.iter().filter(|clause| clause.name != "device_type") {
+                let members =
+                    clause.common_blocks.iter().flat_map(|&block| self.common_members(block).unwrap_or_default());
+                let names = members.map(Ok).chain(clause.items.iter().map(|item| item.as_name().ok_or(item.span)));
+                for name in names.collect::<Vec<_>>() {
+                    match name {
+                        Err(span) => _ = self.error(span, "expected the name of a variable".to_owned()),
+                        Ok(name) if *leaf == Leaf::Threadprivate => _ = self.make_threadprivate(name),
+                        Ok(name) => {
+                            if let Some(Ok(Entity::Variable(id))) =
+                                self.local(name.text).map(|symbol| self.resolve(symbol))
+                            {
+                                self.model[id].is_on_device = true;
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn make_threadprivate(&mut self, name: ast::Name<'a>) -> Checked<()> {
+        let ExprKind::Variable(id) = self.expressions().name_reference(name)?.kind else {
+            fail!(self, name.span, "`{}` is not a variable", name.text)
+        };
+        if self.program[id].storage == Storage::Local && self[self[id].scope].kind == ScopeKind::Program {
+            self.model.program[id].storage = Storage::Static;
+        }
+        if !matches!(self.program[id].storage, Storage::Static | Storage::Block(..)) || self.program[id].constant {
+            fail!(self, name.span, "`{}` must be saved, in a module or in COMMON to be THREADPRIVATE", name.text);
+        }
+        self.model.program[id].is_threadprivate = true;
+        Ok(())
     }
 
     /// Each scope has a block of its own until the linker joins those of one name.

@@ -200,6 +200,7 @@ impl<'a> Resolver<'a> {
         let unit = self.unit_mut(scope);
         let statements = &unit.statements[..unit.first_executable];
         self.associate_storage(statements);
+        self.place_on_threads(statements);
         for stmt in statements {
             if let ast::StmtKind::Data(sets) = stmt.kind {
                 _ = self.data_statement(sets, stmt.span);
@@ -219,6 +220,28 @@ impl<'a> Resolver<'a> {
         self.check_access_names();
         self.rules().check_declarations();
         self.check_finalization_is_pure();
+    }
+
+    /// The reductions that are declared for an operator, nearest first, each with the scope of its directive.
+    pub fn declared_reductions(&mut self, operator: Key<'a>) -> Vec<(ScopeId, &'a ast::DeclareReduction<'a>)> {
+        let mut searched: Vec<_> = self.enclosing().map(|scope| (scope, operator)).collect();
+        let (mut found, mut next) = (Vec::new(), 0);
+        while let Some(&(scope, operator)) = searched.get(next) {
+            next += 1;
+            for stmt in self[scope].unit.as_ref().map_or(&[][..], |unit| unit.statements) {
+                match stmt.kind {
+                    ast::StmtKind::DeclareReduction(it) if it.operator.kind == operator => found.push((scope, it)),
+                    ast::StmtKind::Use(it) if let Ok(module) = self.module_named(it.module, it.intrinsic) => {
+                        let renamed =
+                            it.list.items.iter().find(|item| item.local.is_some_and(|local| local.kind == operator));
+                        let further = (module, renamed.map_or(operator, |item| item.remote.kind));
+                        searched.extend((!searched.contains(&further)).then_some(further));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        found
     }
 
     /// A name that only an access statement mentions is a variable.

@@ -28,6 +28,8 @@ pub struct VarInfo {
     pub discarded: bool,
     /// A dummy with NO_ARG_CHECK.
     pub is_unchecked: bool,
+    /// DECLARE TARGET names it.
+    pub is_on_device: bool,
     pub pointee: Option<Arc<Pointee>>,
 }
 

@@ -100,6 +100,35 @@ pub struct Site {
     pub charged_nodes: usize,
     /// The pointees of Cray pointers that this statement uses.
     pub pointees: Vec<VarId>,
+    /// The enclosing constructs of OpenMP.
+    pub leaves: Vec<ast::Leaf>,
+    /// How many of the enclosing constructs need to know which variables are mentioned, and those mentions.
+    pub logs: usize,
+    pub mentions: Vec<Mention>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Mention {
+    pub variable: VarId,
+    pub span: Span,
+    pub how: Mentioned,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Mentioned {
+    Plainly,
+    /// As the variable of a DO loop.
+    AsIndex,
+    /// In a way that OpenMP's DEFAULT clause does not apply to.
+    Incidentally,
+}
+
+impl Site {
+    pub fn mention(&mut self, variable: VarId, span: Span, how: Mentioned) {
+        if self.logs > 0 {
+            self.mentions.push(Mention { variable, span, how });
+        }
+    }
 }
 
 /// A DO CONCURRENT with DEFAULT (NONE).
@@ -157,6 +186,7 @@ impl<'a> Model<'a> {
         program.types = self.program.types.fork(index, forks);
         program.blocks = self.program.blocks.fork(index, forks);
         program.room = self.program.room;
+        program.is_threaded = self.program.is_threaded;
         Self {
             program,
             names: self.names.fork(index, forks),

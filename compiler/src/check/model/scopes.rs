@@ -98,6 +98,22 @@ impl<'a> Model<'a> {
         })
     }
 
+    /// The names of the variables in a COMMON block, as if they stood where its own name does.
+    pub fn common_members(&self, block: ast::Name<'a>) -> Checked<Vec<ast::Name<'a>>> {
+        let members = |scope: ScopeId| {
+            let statements = self[scope].unit.iter().flat_map(|unit| unit.statements);
+            let blocks =
+                statements.flat_map(|stmt| if let ast::StmtKind::Common(blocks) = stmt.kind { blocks } else { &[] });
+            let objects =
+                blocks.filter(|it| it.name.is_some_and(|name| name.text == block.text)).flat_map(|it| it.objects);
+            objects.map(|object| ast::Name { span: block.span, ..object.name }).collect::<Vec<_>>()
+        };
+        match self.enclosing().map(members).find(|names| !names.is_empty()) {
+            Some(names) => Ok(names),
+            None => fail!(self, block.span, "there is no COMMON block `{}` here", block.text),
+        }
+    }
+
     /// Whether gfortran would give static storage to large locals of this scope.
     pub fn may_keep_locals(&self, scope: ScopeId) -> bool {
         let Scope { kind, procedure, instance, .. } = self[scope];

@@ -24,6 +24,7 @@ use statics::Statics;
 use symbols::DataSymbols;
 use workers::lower_all;
 
+use crate::checks::Check;
 use crate::diagnostic::Diagnostics;
 use crate::lower::builder::{Builder, InitialData, Refusal, Relocation, Requests, SlotUse, Symbol};
 use crate::lower::data::{self, HostFrame};
@@ -126,6 +127,22 @@ impl<'p> Assembler<'p> {
         values[symbol.0 as usize] + offset
     }
 
+    /// Lays out side by side all that each thread has a copy of.
+    pub fn gather_thread_data(&mut self, is_resumed: bool) {
+        let (start, program) = (self.statics.size, self.plan.program);
+        if let Some(&id) = self.plan.threadprivate.first().filter(|_| is_resumed) {
+            self.refusals.push(Refusal {
+                span: program[id].span,
+                message: "THREADPRIVATE is not supported at the prompt".into(),
+            });
+        }
+        self.plan.threadprivate.iter().for_each(|&id| _ = self.variable(id));
+        if self.plan.options.checks.has(Check::Arguments) {
+            self.statics.argument_ends();
+        }
+        (self.out.is_threaded, self.out.thread_data) = (true, start..self.statics.size);
+    }
+
     /// A header on which a host may call any binding and any operation on a scalar.
     pub fn expose(&mut self, id: TypeId) -> bc::TypeId {
         self.mark_instantiated(Type::Derived(id));
@@ -196,6 +213,7 @@ impl<'p> Assembler<'p> {
                 Symbol::ArgumentEnds => self.statics.argument_ends(),
                 &Symbol::Variable { id, bytes } => self.statics.variable(self.plan, id, bytes),
                 &Symbol::Block(block) => self.statics.block(self.plan, block),
+                Symbol::Lock(name) => self.statics.lock(name),
                 Symbol::Constant(bytes) => self.statics.constant(bytes),
                 &Symbol::Schema(index) => {
                     let mut schema = requests.schemas[index].clone();

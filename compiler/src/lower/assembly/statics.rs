@@ -13,6 +13,7 @@ use crate::typed::{BlockId, VarId};
 /// Far above any memory, and far below where offsets would wrap.
 const LARGEST_STATIC_DATA: u64 = 1 << 46;
 
+const CACHE_LINE: u64 = 64;
 /// The JIT is told the values of constants up to this size.
 const LARGEST_FOLDED_CONSTANT: usize = 1024;
 
@@ -26,6 +27,7 @@ pub(super) struct Statics {
     /// Laid out, and not yet given their first values.
     pending: Vec<VarId>,
     argument_ends: Option<u64>,
+    locks: HashMap<Arc<str>, u64>,
 }
 
 impl Default for Statics {
@@ -39,6 +41,7 @@ impl Default for Statics {
             constants: HashMap::new(),
             pending: Vec::new(),
             argument_ends: None,
+            locks: HashMap::new(),
         }
     }
 }
@@ -110,6 +113,13 @@ impl Statics {
     pub fn argument_ends(&mut self) -> u64 {
         let offset = self.argument_ends.unwrap_or_else(|| self.reserve(ARGUMENT_TABLE_BYTES));
         *self.argument_ends.insert(offset)
+    }
+
+    /// It has a cache line to itself.
+    pub fn lock(&mut self, name: &Arc<str>) -> u64 {
+        let offset =
+            self.locks.get(name).copied().unwrap_or_else(|| self.reserve(2 * CACHE_LINE).next_multiple_of(CACHE_LINE));
+        *self.locks.entry(name.clone()).or_insert(offset)
     }
 
     pub fn has_pending(&self) -> bool {

@@ -4,6 +4,7 @@ use fvm_vm::bytecode::{self as bc, AliasClass, Class, ElementAccess, ElementId, 
 
 use super::Builder;
 use super::value::{Addr, Message, ONE, Test, Val, ZERO};
+use crate::lower::threads;
 
 pub const NOT_A_BLOCK: &str = "cannot deallocate `{name}`: its memory was already freed, or did not come from ALLOCATE";
 
@@ -20,6 +21,11 @@ impl Builder<'_> {
 
     pub fn address(&self, addr: Addr) -> Val {
         self.add(addr.base, Val::Int(addr.offset))
+    }
+
+    /// How far this thread's THREADPRIVATE variables are from the first thread's.
+    pub fn thread_offset(&self) -> Val {
+        if self.program.is_threaded { self.define(Class::Int, |dst| Instr::ThreadOffset { dst }) } else { ZERO }
     }
 
     /// `addr + index * stride`.
@@ -114,7 +120,9 @@ impl Builder<'_> {
             _ => "out of memory: cannot allocate {0} bytes for `{name}`",
         };
         let check = self.message(Message::new(text, name), 0);
-        self.define(Class::Int, |dst| Instr::Allocate { dst, bytes: self.reg(bytes), check })
+        let address = self.define(Class::Int, |dst| Instr::Allocate { dst, bytes: self.reg(bytes), check });
+        threads::watch_new_memory(self, address, bytes);
+        address
     }
 
     pub fn free(&self, address: Val, name: &str) {

@@ -25,6 +25,8 @@ pub enum Symbol {
         bytes: u64,
     },
     Block(BlockId),
+    /// The word of the critical sections of this name.
+    Lock(Arc<str>),
     Constant(Arc<[u8]>),
     /// An encoded schema, by its place in [`Requests::schemas`].
     Schema(usize),
@@ -108,6 +110,10 @@ impl Builder<'_> {
             requests.symbols.push(symbol.clone());
             SymbolId(requests.symbols.len() as u32 - 1)
         })
+    }
+
+    pub fn symbol_of(&self, id: SymbolId) -> Symbol {
+        self.requests().symbols[id.0 as usize].clone()
     }
 
     pub fn address_of(&self, symbol: Symbol) -> Val {

@@ -29,6 +29,15 @@ pub(super) struct Variables {
     assigned: Vec<Option<VarId>>,
     /// The indices of the DO loops around the current statement, which nothing may redefine.
     loop_indices: Vec<VarId>,
+    /// Whether all threads of the team have the same variable, where a construct has settled that.
+    sharing: HashMap<VarId, bool>,
+}
+
+fn exchange<T>(table: &mut HashMap<VarId, T>, id: VarId, value: Option<T>) -> Option<T> {
+    match value {
+        Some(value) => table.insert(id, value),
+        None => table.remove(&id),
+    }
 }
 
 impl Builder<'_> {
@@ -38,6 +47,20 @@ impl Builder<'_> {
 
     pub fn bind(&self, id: VarId, binding: Binding) {
         self.variables().bindings.insert(id, binding);
+    }
+
+    /// Gives the binding that the variable had.
+    pub fn rebind(&self, id: VarId, binding: Option<Binding>) -> Option<Binding> {
+        exchange(&mut self.variables().bindings, id, binding)
+    }
+
+    pub fn sharing(&self, id: VarId) -> Option<bool> {
+        self.variables().sharing.get(&id).copied()
+    }
+
+    /// Gives what it was.
+    pub fn set_sharing(&self, id: VarId, is_shared: Option<bool>) -> Option<bool> {
+        exchange(&mut self.variables().sharing, id, is_shared)
     }
 
     pub fn known_binding(&self, id: VarId) -> Option<Binding> {

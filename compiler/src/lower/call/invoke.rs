@@ -1,5 +1,6 @@
 //! Calls of the program's procedures, and procedures as values.
 
+use fvm_stdlib::protocol::openmp::Routine;
 use fvm_vm::bytecode::layout::PROCEDURE_BITS;
 use fvm_vm::bytecode::{self as bc, BinaryOp, Instr, SiteId, SiteKind};
 
@@ -13,7 +14,7 @@ use crate::lower::data::{self, Entity, Holder, Item, Place, Tag};
 use crate::lower::object::{Ending, FIRST_BINDING_SLOT};
 use crate::lower::plan::native::needs_room;
 use crate::lower::plan::{Job, Returns, Signature};
-use crate::lower::{checks, control, scalar};
+use crate::lower::{checks, control, scalar, threads};
 use crate::typed::{
     Argument, Call, Callee, Definition, Expr, ExprKind, Indirection, Length, ProcId, Type, VarId, walk,
 };
@@ -174,6 +175,9 @@ fn call_named(cx: &Context, interface: ProcId, actuals: Vec<Actual>, labels: boo
     if let Definition::Foreign(symbol) = &cx.program[body].definition {
         return match host_function(cx, symbol, interface) {
             Some(function) => invoke(cx, Target::Host(function), interface, actuals, labels),
+            None if let Some(routine) = Routine::named(symbol) => {
+                threads::call_routine(cx, routine, interface, &actuals)
+            }
             None if !needs_room(cx.program, interface) => call_foreign(cx, symbol, interface, (&actuals, None), labels),
             None => match actuals.split_at_checked(cx.program[interface].dummies.len()) {
                 // This is the forwarder's own call.

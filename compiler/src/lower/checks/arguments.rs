@@ -25,8 +25,10 @@ pub struct Reach {
 }
 
 fn reach_entry(bx: &Builder, position: usize) -> Option<Addr> {
-    (bx.tracks(Check::Arguments) && position < POSITIONS)
-        .then(|| Addr { base: bx.address_of(Symbol::ArgumentEnds), offset: 16 * position as i64 })
+    (bx.tracks(Check::Arguments) && position < POSITIONS).then(|| Addr {
+        base: bx.add(bx.address_of(Symbol::ArgumentEnds), bx.thread_offset()),
+        offset: 16 * position as i64,
+    })
 }
 
 /// `place` is the actual argument as it is passed, without gaps.

@@ -10,8 +10,8 @@ use crate::typed::{Expr, Operator, Range, Type, VarId};
 /// A counted loop's control, evaluated once.
 #[derive(Clone)]
 pub struct LoopControl {
-    first: Parts,
-    step: Parts,
+    pub first: Parts,
+    pub step: Parts,
     /// Not positive if there is no iteration.
     pub count: Val,
 }

@@ -8,7 +8,7 @@ use super::select::{select_rank, select_type};
 use crate::lower::builder::{Builder, Mark, Message, Test, Val, in_registers, zero_of};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Place};
-use crate::lower::{array, call, intrinsics, io, object, procedure, scalar};
+use crate::lower::{array, call, intrinsics, io, object, procedure, scalar, threads};
 use crate::typed::{Expr, Label, Operator, Stmt, StmtKind, walk};
 
 pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
@@ -57,7 +57,10 @@ fn lower_action(cx: &Context, statement: &Stmt) {
     match &statement.kind {
         StmtKind::Assign { target, value, specifics } => object::assignment(cx, target, value, specifics),
         StmtKind::DefinedAssign(call) => call::defined_assignment(cx, call, None),
-        StmtKind::PointerAssign { pointer, target, bounds } => object::pointer_assignment(cx, pointer, target, bounds),
+        StmtKind::PointerAssign { pointer, target, bounds } => {
+            threads::watch_association(cx, pointer);
+            object::pointer_assignment(cx, pointer, target, bounds);
+        }
         StmtKind::Call(call) => call::call_statement(cx, call),
         StmtKind::Intrinsic(intrinsic, args) => intrinsics::intrinsic_subroutine(cx, *intrinsic, args),
         StmtKind::Allocate(allocate) => object::allocate_statement(cx, allocate),
@@ -101,6 +104,7 @@ fn lower_action(cx: &Context, statement: &Stmt) {
             variables.iter().for_each(|&variable| data::declare(cx, variable));
             lower_statements(cx, body);
         }
+        StmtKind::Directed(directed) => threads::lower_directed(cx, directed),
         StmtKind::Error(_) => cx.unsupported("a statement with an error"),
         StmtKind::Label(label) => cx.place_mark(cx.label_mark(*label)),
         StmtKind::GoTo(label) => cx.goto(*label),

@@ -37,7 +37,7 @@ pub use place::{
     Dim, Entity, Item, Origin, Place, Tag, UNBOUNDED, bounds_of, dense_array, dense_dims, element_at, element_count,
     is_contiguous, read, select_place, value_of, write,
 };
-pub use statics::{CONSTANT, build_initializer, static_location};
+pub use statics::{CONSTANT, build_initializer, static_location, thread_entity};
 pub use subscript::is_legacy_assumed_size;
 pub use tag::{
     check_lengths, check_same_lengths, constant_lengths, dynamic_header, header_of, length_of, lengths_of,

@@ -5,7 +5,9 @@ use fvm_vm::bytecode::Root;
 use super::constant::encode;
 use super::declaration::{declared_bytes, entity_at};
 use super::designator::entity_of;
+use super::holder::Holder;
 use super::place::{Entity, Origin, Place, element_count};
+use super::variable::Binding;
 use crate::lower::builder::{Builder, InitialData, Symbol, SymbolId, Val};
 use crate::lower::context::Context;
 use crate::lower::plan::Traits;
@@ -42,7 +44,20 @@ pub(super) fn static_entity(bx: &Builder, id: VarId) -> Entity {
     entity_at(&Context::new(bx), &variable.declaration, addr, origin, &variable.name)
 }
 
+/// The copy of a THREADPRIVATE variable that lies `offset` from the first thread's.
+pub fn thread_entity(bx: &Builder, id: VarId, offset: Val) -> Entity {
+    let mut entity = static_entity(bx, id);
+    let (Entity::Data(Place { addr, .. }) | Entity::Holder(Holder { addr, .. })) = &mut entity;
+    addr.base = bx.add(addr.base, offset);
+    entity
+}
+
 pub fn build_initializer(cx: &Context, variables: &[VarId]) -> String {
+    // The first thread's copy is the model for the others.
+    variables
+        .iter()
+        .filter(|&&id| cx.plan.is_threadprivate(id))
+        .for_each(|&id| cx.bind(id, Binding::Entity(static_entity(cx, id))));
     for &id in variables {
         let variable = &cx.program[id];
         cx.locate(variable.span);

@@ -5,7 +5,7 @@ use fvm_vm::bytecode::Root;
 use super::declaration::{element_bytes, entity_at};
 use super::holder::{Ranked, clear_holder};
 use super::place::{Entity, Origin, Place, Tag};
-use super::statics::static_entity;
+use super::statics::{static_entity, thread_entity};
 use super::temporary::{temporary_object, total_bytes};
 use crate::lower::builder::{Addr, Builder, Cleanup, Parts, Val, ZERO, in_registers};
 use crate::lower::checks;
@@ -56,6 +56,10 @@ pub fn binding_of(bx: &Builder, id: VarId) -> Binding {
         return binding;
     }
     let variable = &bx.program[id];
+    // This takes instructions, so it cannot be remembered for code that they may not lead to.
+    if bx.plan.is_threadprivate(id) {
+        return Binding::Entity(thread_entity(bx, id, bx.thread_offset()));
+    }
     let in_main = bx.host.is_none_or(|host| bx.program.mains.contains(&host));
     if matches!(variable.storage, Storage::Static | Storage::Block(..)) || (variable.captured && in_main) {
         let binding = Binding::Entity(static_entity(bx, id));
@@ -70,7 +74,11 @@ pub fn binding_of(bx: &Builder, id: VarId) -> Binding {
 pub fn fits_registers(variable: &Variable) -> bool {
     let declaration = &variable.declaration;
     let plain = matches!(declaration.shape, Shape::Scalar) && declaration.indirection == Indirection::None;
-    plain && in_registers(declaration.spec.ty) && !variable.target && !variable.captured
+    plain
+        && in_registers(declaration.spec.ty)
+        && !variable.target
+        && !variable.captured
+        && !variable.is_shared_with_task
 }
 
 pub fn origin_for(bx: &Builder, variable: &Variable) -> Origin {

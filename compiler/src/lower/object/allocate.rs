@@ -9,7 +9,7 @@ use crate::lower::builder::{Builder, Message, NOT_A_BLOCK, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Holder, Place, Tag, bounds_of, tag_of_lengths};
 use crate::lower::plan::Traits;
-use crate::lower::{checks, scalar};
+use crate::lower::{checks, scalar, threads};
 use crate::typed::{Allocate, Expr, Model, Status, Type};
 
 /// A STAT= value and its ERRMSG= text, as gfortran has them.
@@ -116,6 +116,7 @@ fn allocate_object(
     report: Option<&Report>,
 ) {
     let stated = data::explicit_bounds(cx, bounds);
+    threads::watch_association(cx, object);
     let holder = &data::present_holder(cx, object);
     let own_length = |index: usize| holder.lengths.get(index).copied().flatten().unwrap_or(ZERO);
     let (ty, tag) = match (model, example) {
@@ -163,7 +164,10 @@ fn allocate_object(
     };
     attempt(cx, empty, report, ALLOCATED_TWICE, || {
         let address = cx.define(Class::Int, |dst| Instr::TryAllocate { dst, bytes: cx.reg(bytes) });
-        attempt(cx, Test::nonzero(address), report, NO_MEMORY, || fill(address));
+        attempt(cx, Test::nonzero(address), report, NO_MEMORY, || {
+            threads::watch_new_memory(cx, address, bytes);
+            fill(address);
+        });
     });
 }
 

@@ -14,7 +14,7 @@ use crate::lower::builder::{Builder, Cleanup, ONE, Parts, Test, Val, in_register
 use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Item, Place, Tag};
 use crate::lower::plan::Traits;
-use crate::lower::{checks, scalar};
+use crate::lower::{checks, scalar, threads};
 use crate::typed::{Component, Expr, ExprKind, Indirection, Intrinsic, Type, walk};
 
 /// A temporary value that nothing else will clean up.
@@ -40,17 +40,27 @@ pub fn assignment(cx: &Context, target: &Expr, value: &Expr, specifics: &Specifi
     }
     let allocatable = walk::indirection_of(cx.program, target) == Indirection::Allocatable;
     if allocatable && data::is_holder(cx, target) && cx.journal.is_none() {
-        return assign_allocatable(cx, target, value, specifics);
+        assign_allocatable(cx, target, value, specifics);
+        if cx.checks(Check::Races) && !walk::has_effects(cx.program, target) {
+            threads::watch_write(cx, target, &data::whole(cx, target));
+        }
+        return;
     }
     match target.rank {
         0 if in_registers(target.ty) && cx.journal.is_none() => {
             let value = scalar::value(cx, value);
             checks::note_defined(cx, target.ty, &value);
-            data::write(cx, &data::whole(cx, target), &value);
+            data::write(cx, &written(cx, target), &value);
         }
-        0 => replace(cx, &data::whole(cx, target), value, specifics),
+        0 => replace(cx, &written(cx, target), value, specifics),
         _ => assign_array(cx, target, value, specifics, None),
     }
+}
+
+fn written(cx: &Context, target: &Expr) -> Place {
+    let place = data::whole(cx, target);
+    threads::watch_write(cx, target, &place);
+    place
 }
 
 /// Gives a scalar, which may be part of the value, that value.
@@ -226,7 +236,7 @@ pub(super) fn move_into(bx: &Builder, to: &Place, from: &Place) {
 pub fn assign_array(cx: &Context, target: &Expr, value: &Expr, specifics: &Specifics, mask: Option<Mask>) {
     let journaled = cx.journal.is_some();
     if mask.is_none() && !journaled && is_managed(cx, target.ty, specifics) {
-        return replace_managed(cx, &data::whole(cx, target), value, specifics);
+        return replace_managed(cx, &written(cx, target), value, specifics);
     }
     let mut array_loop = array::loop_for_reading(cx, value, Some(target));
     let to = data::whole(cx, target);
@@ -257,7 +267,7 @@ pub(super) fn store_elements<'e>(
     specifics: &Specifics,
     mask: Option<Mask<'e>>,
 ) {
-    let direct = mask.is_none() && cx.journal.is_none();
+    let direct = mask.is_none() && cx.journal.is_none() && !cx.checks(Check::Races);
     if let (true, [leaf]) = (direct, &array_loop.leaves[..])
         && let (true, Item::Place(from)) = (std::ptr::eq(leaf.expr, value), &leaf.item)
         && (to.contiguous && from.contiguous && (to.ty, &to.tag, to.rank()) == (from.ty, &from.tag, from.rank()))
@@ -287,7 +297,12 @@ pub(super) fn store_elements<'e>(
     array::flatten(cx, &mut array_loop, Some(&mut to));
     array::run_loop(cx, &array_loop, |cx, index| {
         let test = condition.map_or(Test::ALWAYS, |condition| scalar::test(cx, condition));
-        cx.when(test, || cx.isolated(|| replace(cx, &data::element_at(cx, &to, index), value, specifics)));
+        let store = || {
+            let element = data::element_at(cx, &to, index);
+            replace(cx, &element, value, specifics);
+            threads::watch_write(cx, target, &element);
+        };
+        cx.when(test, || cx.isolated(store));
     });
 }
 

@@ -15,4 +15,4 @@ pub use lifecycle::{
     duplicate, end_life, given_object, initialize, needs_ending, operation_tag,
 };
 pub use pointer::{associate, c_f_pointer, c_f_strpointer, integers, is_associated, pointer_assignment};
-pub use reallocate::allocate_copy;
+pub use reallocate::{allocate_copy, assign_holder};

@@ -5,7 +5,7 @@ use fvm_vm::bytecode::layout;
 use super::allocate::{allocate_like, model_for, model_like};
 use super::assign::{Owned, is_managed, isolate_calls, move_into, owned_value, store_elements};
 use super::component_assignment::{Specifics, assign_intrinsic, assigns_by_component};
-use super::lifecycle::{Ending, deallocate_if_allocated, duplicate, end_life, initialize, needs_ending};
+use super::lifecycle::{Ending, deallocate_if_allocated, deep_copy, duplicate, end_life, initialize, needs_ending};
 use crate::lower::builder::{Builder, Cleanup, ONE, Test, ZERO, in_registers};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Holder, Place, Tag, bounds_of};
@@ -136,6 +136,17 @@ fn assign_owned(bx: &Builder, holder: &Holder, Owned { place: from, block }: Own
             move_into(bx, &present(), &from);
         }
     }
+}
+
+/// Gives one allocatable the allocation status and the value of another.
+pub fn assign_holder(bx: &Builder, to: &Holder, from: &Holder) {
+    let from = data::contents(bx, from);
+    let assign = || {
+        let mut place = deep_copy(bx, &Place { nullable: false, ..from.clone() });
+        place.dims.iter_mut().zip(&from.dims).for_each(|(dim, original)| dim.lower = original.lower);
+        assign_owned(bx, to, Owned { place, block: None }, &None);
+    };
+    bx.if_else(from.presence(), || bx.isolated(assign), || deallocate_if_allocated(bx, to, Ending::Finalize));
 }
 
 /// Allocates an empty holder with the value of an expression, unless that is an unallocated object.

@@ -22,9 +22,10 @@ pub use traits::Traits;
 use crate::checks::{Check, CheckSet};
 use crate::lower::data::Origin;
 use crate::lower::object::Operation;
+use crate::lower::threads::Outlined;
 use crate::lower::{Options, Request};
 use crate::source::{SourceMap, Span};
-use crate::typed::{BlockId, Definition, DerivedType, ProcId, Program, Type, TypeId, VarId};
+use crate::typed::{BlockId, Definition, DerivedType, ProcId, Program, Storage, Type, TypeId, VarId};
 
 pub struct Plan<'p> {
     pub program: &'p Program,
@@ -41,6 +42,9 @@ pub struct Plan<'p> {
     first_components: HashMap<TypeId, u32>,
     overlays: HashMap<VarId, Origin>,
     valueless: HashMap<BlockId, Vec<VarId>>,
+    /// Of these each thread has a copy.
+    pub threadprivate: Vec<VarId>,
+    threadprivate_blocks: HashSet<BlockId>,
 }
 
 /// A procedure of the bytecode, by what it is made from.
@@ -61,6 +65,8 @@ pub enum Job {
         procedure: ProcId,
         host: Option<ProcId>,
     },
+    /// A parallel region or a task.
+    Outlined(Outlined),
     /// A procedure without a body, called as if it had one.
     Forward(ProcId),
     /// A procedure value for C functions of this interface.
@@ -114,6 +120,11 @@ impl<'p> Plan<'p> {
                 valueless.remove(&block);
             }
         }
+        let candidates = program.variables.ids().take_while(|_| program.is_threaded);
+        let threadprivate: Vec<VarId> = candidates.filter(|&id| program[id].is_threadprivate).collect();
+        let block_of =
+            |&id: &VarId| if let Storage::Block(block, _) = program[id].storage { Some(block) } else { None };
+        let threadprivate_blocks = threadprivate.iter().filter_map(block_of).collect();
         let hosted = &request.hosted;
         Self {
             program,
@@ -126,6 +137,8 @@ impl<'p> Plan<'p> {
             first_components,
             overlays,
             valueless,
+            threadprivate,
+            threadprivate_blocks,
         }
     }
 
@@ -197,6 +210,14 @@ impl<'p> Plan<'p> {
         match ty {
             Type::Character(_) => 1,
             _ => ty.derived().map_or(0, |id| self.program[id].lengths.len()),
+        }
+    }
+
+    /// A COMMON block is so in every unit if it is in any.
+    pub fn is_threadprivate(&self, id: VarId) -> bool {
+        match self.program[id].storage {
+            Storage::Block(block, _) => self.threadprivate_blocks.contains(&block),
+            _ => self.program[id].is_threadprivate,
         }
     }
 

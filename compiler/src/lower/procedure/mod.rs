@@ -14,7 +14,7 @@ use crate::lower::builder::{Builder, Requests};
 use crate::lower::context::Context;
 use crate::lower::data::{self, HostFrame};
 use crate::lower::plan::{Job, Plan};
-use crate::lower::{io, object};
+use crate::lower::{io, object, threads};
 
 /// Lowers one procedure of the bytecode. It needs nothing that lowering another changes.
 ///
@@ -23,10 +23,12 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
     let host = match *job {
         Job::Body { procedure, host } | Job::Wary { procedure, host } => host.or(Some(procedure)),
         Job::Adapter { host, .. } => host,
+        Job::Outlined(ref outlined) => outlined.host(),
         _ => None,
     };
     let written = match *job {
         Job::Body { procedure, .. } | Job::Wary { procedure, .. } => Some(plan.program[procedure].span),
+        Job::Outlined(ref outlined) => Some(outlined.region().span),
         _ => None,
     };
     let builder = Builder::new(plan, host).with_checks(plan.checks_at(written.unwrap_or_default()));
@@ -35,6 +37,7 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
         Job::Body { procedure, .. } => build_body(cx, *procedure, frame, false),
         Job::Wary { procedure, .. } => build_body(cx, *procedure, frame, true),
         Job::Adapter { procedure, .. } => build_adapter(cx, *procedure),
+        Job::Outlined(outlined) => threads::build_outlined(cx, outlined),
         Job::Forward(procedure) => build_forwarder(cx, *procedure),
         Job::CallPointer(interface) => build_pointer_call(cx, *interface),
         Job::Vanished(_) => build_refusal(cx, "this procedure has been replaced since it was pointed at"),

@@ -7,7 +7,7 @@ use crate::lower::call::{self, Outcome};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Item, Place, constant_parts, tag_of_lengths};
 use crate::lower::object::{self, Ending};
-use crate::lower::{array, checks, intrinsics};
+use crate::lower::{array, checks, intrinsics, threads};
 use crate::typed::{Expr, ExprKind, Operator, Type, VarId, walk};
 
 pub fn item(cx: &Context, expr: &Expr) -> Item {
@@ -29,9 +29,10 @@ pub fn value(cx: &Context, expr: &Expr) -> Parts {
     }
 }
 
-fn read_named(bx: &Builder, place: &Place, expr: &Expr) -> Parts {
-    let value = data::read(bx, place);
-    checks::check_defined(bx, expr, &value);
+fn read_named(cx: &Context, place: &Place, expr: &Expr) -> Parts {
+    threads::watch_read(cx, expr, place);
+    let value = data::read(cx, place);
+    checks::check_defined(cx, expr, &value);
     value
 }
 
@@ -214,6 +215,7 @@ pub fn scalar_place(cx: &Context, expr: &Expr) -> Place {
         None if data::is_designator(cx, expr) => {
             let place = data::whole(cx, expr);
             checks::check_string_defined(cx, expr, &place);
+            threads::watch_read(cx, expr, &place);
             place
         }
         None if in_registers(expr.ty) => data::spill(cx, expr.ty, &value(cx, expr)),

@@ -10,11 +10,13 @@
 
 mod declaration;
 mod expression;
+mod openmp;
 mod statement;
 
 pub use crate::source::Span;
 pub use declaration::*;
 pub use expression::*;
+pub use openmp::*;
 pub use statement::*;
 
 /// A name, in lower case.
@@ -37,6 +39,8 @@ pub struct File<'a> {
     pub units: &'a [Unit<'a>],
     /// Its units yield to those of the same name in other files.
     pub is_library: bool,
+    /// It was read with OpenMP, so the program may have several threads.
+    pub has_openmp: bool,
 }
 
 /// A program unit, subprogram, interface body, template or requirement.

@@ -108,6 +108,8 @@ pub enum StmtKind<'a> {
     Where(&'a If<'a>),
     /// Also the FORALL statement.
     Forall(&'a Construct<'a, ConcurrentHeader<'a>>),
+    OpenMp(&'a OpenMp<'a>),
+    DeclareReduction(&'a DeclareReduction<'a>),
 }
 
 impl StmtKind<'_> {
@@ -137,7 +139,8 @@ impl StmtKind<'_> {
                 | Self::DeferredType(_)
                 | Self::Requires(_)
                 | Self::Instantiate(_)
-        )
+                | Self::DeclareReduction(_)
+        ) || matches!(self, Self::OpenMp(directive) if directive.last().extent() == Extent::Declarations)
     }
 
     pub fn is_executable(&self) -> bool {

@@ -49,6 +49,9 @@ pub fn run(
     let body = Body::new(f, context, plan, is_inside, false)
         .or_else(|reason| Body::new(f, context, plan, is_inside, true).or(Err(reason)));
     let outcome = body.and_then(|body| {
+        if context.linked.program.is_threaded && body.touches.iter().any(|it| it.is_store && it.condition.is_some()) {
+            return Err("a conditional store would write back elements that another thread may own");
+        }
         let mut lanes = if context.has_avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
         while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
             lanes /= 2;

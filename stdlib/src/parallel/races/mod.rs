@@ -176,23 +176,30 @@ impl Watch {
             })
         };
         // Each side records itself before it looks at the other, so two accesses at the same moment cannot both miss.
-        if writes {
+        if writes && !now.is_atomic() {
             if cell.write.stamp() == now {
                 return None;
             }
             let older_site = cell.write.site.swap(site, Relaxed);
             let older = Record { stamp: cell.write.stamp.swap(now.0, SeqCst).into(), site: older_site.into() };
-            return rival(&older, true).or_else(|| cell.reads.iter().find_map(|read| rival(read, false)));
+            return rival(&older, true)
+                .or_else(|| cell.reads.iter().find_map(|read| rival(read, read.stamp().updates())));
         }
         if cell.reads.iter().any(|read| read.stamp() == now) {
             return None;
         }
-        // A read that is ordered before this one can race with nothing that this one does not.
-        if let Some(read) = cell.reads.iter().find(|read| !is_concurrent(read.stamp())) {
+        // One of its kind that is ordered before this one can race with nothing that this one does not.
+        let is_alike = |stamp: Stamp| (stamp.is_atomic(), stamp.updates()) == (now.is_atomic(), now.updates());
+        let spare = |fits: &dyn Fn(Stamp) -> bool| {
+            cell.reads.iter().find(|read| fits(read.stamp()) && !is_concurrent(read.stamp()))
+        };
+        if let Some(read) = spare(&is_alike).or_else(|| spare(&Stamp::is_empty)).or_else(|| spare(&|_| true)) {
             read.site.store(site, Relaxed);
             read.stamp.store(now.0, SeqCst);
         }
+        let conflicts = |read: &&Record| writes || read.stamp().updates();
         rival(&cell.write, true)
+            .or_else(|| cell.reads.iter().filter(conflicts).find_map(|read| rival(read, read.stamp().updates())))
     }
 }
 
@@ -230,7 +237,13 @@ pub fn access(instance: &mut Instance, address: u64, bytes: u64, site: u64, flag
     let is_threadprivate = (start..end).contains(&address.wrapping_sub(statics).wrapping_sub(memory.thread_offset()));
     let may_be_private = is_threadprivate || watch.knows_own_number;
     let arena_limit = memory.arena_limit();
-    let now = Stamp::new(watch.thread, watch.clock[watch.thread], watch.locks_held > 0, flags & ATOMIC != 0);
+    let now = Stamp::new(
+        watch.thread,
+        watch.clock[watch.thread],
+        watch.locks_held > 0,
+        flags & ATOMIC != 0,
+        flags & WRITES != 0,
+    );
     let (site, writes) = ((site.wrapping_sub(statics) / 8) as u32, flags & WRITES != 0);
     if bytes > 8 {
         memory.bytes(address, bytes)?;

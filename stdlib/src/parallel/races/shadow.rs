@@ -21,12 +21,13 @@ const RECENT: usize = 256;
 pub struct Stamp(pub u64);
 
 impl Stamp {
+    const UPDATES: u64 = 1 << 61;
     const LOCKED: u64 = 1 << 62;
     const ATOMIC: u64 = 1 << 63;
 
-    pub fn new(thread: usize, time: u32, is_locked: bool, is_atomic: bool) -> Self {
+    pub fn new(thread: usize, time: u32, is_locked: bool, is_atomic: bool, writes: bool) -> Self {
         let flags = (u64::from(is_locked) * Self::LOCKED) | (u64::from(is_atomic) * Self::ATOMIC);
-        Self(flags | (thread as u64) << 32 | u64::from(time))
+        Self(flags | (u64::from(is_atomic && writes) * Self::UPDATES) | (thread as u64) << 32 | u64::from(time))
     }
 
     pub fn is_empty(self) -> bool {
@@ -43,6 +44,11 @@ impl Stamp {
 
     pub fn is_locked(self) -> bool {
         self.0 & Self::LOCKED != 0
+    }
+
+    /// It is an atomic write.
+    pub fn updates(self) -> bool {
+        self.0 & Self::UPDATES != 0
     }
 
     pub fn is_atomic(self) -> bool {
@@ -66,6 +72,7 @@ impl Record {
 #[derive(Default)]
 pub struct Cell {
     pub write: Record,
+    /// Also the atomic writes, which do not race with each other either.
     pub reads: [Record; 2],
 }
 

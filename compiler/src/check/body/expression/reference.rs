@@ -6,7 +6,7 @@ use super::Expressions;
 use super::call::{Callable, Target};
 use crate::check::build::{is_character, is_procedure, kind_of, node, root_of};
 use crate::check::declarations::ParameterValue;
-use crate::check::model::{DefId, Nature, Progress, describe};
+use crate::check::model::{DefId, Mentioned, Nature, Progress, describe};
 use crate::check::names::{Entity, Found, Key};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
@@ -188,9 +188,13 @@ impl<'a> Expressions<'_, 'a> {
                 if let (ExprKind::View(_), Next::Arguments(_), Some(ty)) = (&expr.kind, next, expr.ty.derived()) {
                     return Ok(Partial::Callable(Callable::Type(self[ty].definition)));
                 }
+                root_of(&expr)
+                    .into_iter()
+                    .for_each(|id| self.resolver.site_mut().mention(id, name.span, Mentioned::Incidentally));
                 return Ok(Partial::Data(Expr { span: name.span, ..(*expr).clone() }));
             }
-            Entity::Procedure(id) => Callable::Specific(Target::direct(id)),
+            Entity::Procedure(id) if matches!(next, Next::Other) => Callable::Specific(Target::direct(id)),
+            Entity::Procedure(id) => Callable::Specific(Target::direct(self.variant_of(id)?)),
             Entity::Intrinsic(named) => Callable::Intrinsic(named, name),
             Entity::Type(definition) if matches!(self[definition].nature, Nature::Deferred { .. }) => {
                 fail!(self, name.span, "the deferred type `{}` has no constructor", name.text)
@@ -203,6 +207,25 @@ impl<'a> Expressions<'_, 'a> {
                 fail!(self, name.span, "the template `{}` must be instantiated before it is used", name.text)
             }
         }))
+    }
+
+    /// What DECLARE VARIANT has a call from the enclosing constructs of OpenMP go to. The one that asks most is chosen.
+    fn variant_of(&mut self, id: ProcId) -> Checked<ProcId> {
+        let Some(scope) = self[id].scope.filter(|_| !self.site.leaves.is_empty()) else { return Ok(id) };
+        let variant = |stmt: &'a ast::Stmt<'a>| {
+            let ast::StmtKind::OpenMp(directive @ ast::OpenMp { leaves: [ast::Leaf::DeclareVariant], .. }) = stmt.kind
+            else {
+                return None;
+            };
+            let (wanted, mut enclosing) = (directive.clause("match")?.items, self.site.leaves.iter());
+            let is_met =
+                wanted.iter().all(|word| enclosing.any(|leaf| word.as_name().is_some_and(|it| it.text == leaf.name())));
+            is_met.then_some((wanted.len(), directive.value("")?.as_name()?))
+        };
+        match self.specification_of(scope).statements.iter().filter_map(variant).max_by_key(|it| it.0) {
+            Some((_, name)) => self.within(scope, |this| this.resolver.specific_procedure(name, "variant")),
+            None => Ok(id),
+        }
     }
 
     fn start_undeclared(&mut self, name: ast::Name<'a>, next: Next<'a>) -> Checked<Partial<'a>> {

@@ -7,14 +7,16 @@ use crate::check::model::describe;
 
 use super::Statements;
 use super::labels::key_of;
+use super::openmp::Directives;
 use super::simple::OpenConstruct;
 use crate::check::build::{assignment, is_integer, is_logical, statement};
-use crate::check::model::DefaultNone;
+use crate::check::model::{DefaultNone, Mentioned};
 use crate::check::names::Key;
 use crate::check::names::{Entity, ScopeKind};
 use crate::check::outline::shared_terminal;
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
+use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{Argument, Concurrent, Expr, ExprKind, Indirection, Range, Stmt, StmtKind, Type};
 use crate::typed::{Intrinsic, Locality, Operator, Reduction, VarId};
@@ -46,7 +48,7 @@ impl<'a> Statements<'_, 'a> {
         let mut open = OpenConstruct { name: construct_name(stmt).map(|name| name.text), ..OpenConstruct::default() };
         if let S::Do(construct) = stmt.kind {
             open.is_loop = true;
-            open.is_concurrent = matches!(construct.head, DoControl::Concurrent(..));
+            open.is_closed = matches!(construct.head, DoControl::Concurrent(..)).then_some("a DO CONCURRENT");
             open.shared_terminal = shared_terminal(construct.body);
         }
         open.depth = self.blocks.len();
@@ -54,7 +56,8 @@ impl<'a> Statements<'_, 'a> {
         self.constructs.push(open);
         let kind = match stmt.kind {
             S::If(construct) => Ok(self.if_construct(construct)),
-            S::Do(construct) => self.do_construct(construct),
+            S::Do(construct) => self.do_construct(construct, stmt.span),
+            S::OpenMp(directive) => Directives::new(self, stmt.span).directive(directive),
             S::SelectCase(construct) => self.select_case(construct),
             S::SelectRank(construct) => self.select_rank(construct),
             S::SelectType(construct) => self.select_type(construct),
@@ -92,7 +95,7 @@ impl<'a> Statements<'_, 'a> {
         StmtKind::If(arms, otherwise)
     }
 
-    fn do_construct(&mut self, construct: &'a ast::Do<'a>) -> Checked<StmtKind> {
+    fn do_construct(&mut self, construct: &'a ast::Do<'a>, span: Span) -> Checked<StmtKind> {
         match &construct.head {
             DoControl::Forever => Ok(StmtKind::While(None, self.loop_body(construct))),
             DoControl::While(condition) => {
@@ -109,8 +112,15 @@ impl<'a> Statements<'_, 'a> {
             DoControl::Concurrent(header, locality) => {
                 let mut stated = Vec::new();
                 let body = |this: &mut Self| this.with_locality(locality, construct, &mut stated);
-                let concurrent = self.concurrent(header, "a DO CONCURRENT", body)?;
-                Ok(StmtKind::DoConcurrent(Box::new(Concurrent { locality: stated, ..*concurrent })))
+                let may_have_threads =
+                    self.program.is_threaded && self.site.concurrent.is_none() && self.leaves.is_empty();
+                let log = may_have_threads.then(|| Directives::new(self, span).start_log());
+                let concurrent =
+                    self.concurrent(header, "a DO CONCURRENT", body).map(|it| Concurrent { locality: stated, ..*it });
+                match log {
+                    Some(start) => Directives::new(self, span).threaded(concurrent, start),
+                    None => Ok(StmtKind::DoConcurrent(Box::new(concurrent?))),
+                }
             }
         }
     }
@@ -135,6 +145,7 @@ impl<'a> Statements<'_, 'a> {
         if !is_integer(variable.ty) {
             self.extension(variable.span, "a real loop variable");
         }
+        self.resolver.site_mut().mention(id, variable.span, Mentioned::AsIndex);
         self.expressions().loop_range(id, control)
     }
 

@@ -151,10 +151,10 @@ impl<'a> Statements<'_, 'a> {
         if !matches!(role, Role::Target | Role::Unknown) {
             return Err(self.conflict(label.span, format!("the statement labelled {value} is not executable"), span));
         }
-        let concurrent = self.constructs.iter().rfind(|open| open.is_concurrent);
+        let closed = self.constructs.iter().rfind(|open| open.is_closed.is_some());
         let is_outside = |depth: usize| inside.block.is_none_or(|block| self.blocks[..depth].contains(&block));
-        if concurrent.is_some_and(|open| is_outside(open.depth)) {
-            fail!(self, label.span, "a branch cannot leave a DO CONCURRENT");
+        if let Some(what) = closed.filter(|open| is_outside(open.depth)).and_then(|open| open.is_closed) {
+            fail!(self, label.span, "a branch cannot leave {what}");
         }
         if self.is_entered(inside.block) {
             return Ok(Label(value));

@@ -9,6 +9,7 @@ mod construct;
 mod image;
 mod io;
 mod labels;
+mod openmp;
 mod select;
 mod simple;
 
@@ -29,6 +30,7 @@ pub struct Statements<'r, 'a> {
     /// The enclosing blocks and constructs, innermost last.
     blocks: Vec<BlockKey>,
     constructs: Vec<OpenConstruct<'a>>,
+    leaves: Vec<openmp::OpenLeaf>,
     construct_names: HashMap<(ScopeId, &'a str), Span>,
     entries: Vec<Label>,
     /// A statement has a syntax error, and may have been meant to open a construct.
@@ -51,6 +53,7 @@ impl<'r, 'a> Statements<'r, 'a> {
             labels: Labels::default(),
             blocks,
             constructs,
+            leaves: Vec::new(),
             construct_names: HashMap::new(),
             entries,
             has_invalid: false,

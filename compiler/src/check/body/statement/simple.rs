@@ -22,7 +22,8 @@ use crate::typed::{Expr, Format, Io, IoItem, IoKind, Label, Stmt, StmtKind, Type
 pub struct OpenConstruct<'a> {
     pub name: Option<&'a str>,
     pub is_loop: bool,
-    pub is_concurrent: bool,
+    /// What it is, if no branch may leave it.
+    pub is_closed: Option<&'static str>,
     /// How many blocks are around it.
     pub depth: usize,
     pub shared_terminal: Option<u32>,
@@ -180,8 +181,8 @@ impl<'a> Statements<'_, 'a> {
         if cycles && !constructs[index].is_loop {
             fail!(self, span, "CYCLE can only name a DO loop");
         }
-        if constructs[index + usize::from(cycles)..].iter().any(|open| open.is_concurrent) {
-            fail!(self, span, "{word} cannot leave a DO CONCURRENT");
+        if let Some(what) = constructs[index + usize::from(cycles)..].iter().find_map(|open| open.is_closed) {
+            fail!(self, span, "{word} cannot leave {what}");
         }
         if cycles {
             return Ok(self.cycle_label(index));
@@ -191,8 +192,8 @@ impl<'a> Statements<'_, 'a> {
     }
 
     fn return_statement(&mut self, alternate: Option<&'a ast::Expr<'a>>, span: Span) -> Checked<StmtKind> {
-        if self.constructs.iter().any(|open| open.is_concurrent) {
-            fail!(self, span, "RETURN cannot leave a DO CONCURRENT");
+        if let Some(what) = self.constructs.iter().find_map(|open| open.is_closed) {
+            fail!(self, span, "RETURN cannot leave {what}");
         }
         let unit = self.implicit_scope();
         if self[unit].kind == ScopeKind::Program {
