@@ -33,6 +33,7 @@ const REPORTS: u64 = 100;
 const BRIEF_RUN: u64 = 30_000;
 /// A loop whose runs are longer than this does not wait for the code around it.
 const LONG_RUN: u64 = 20_000_000;
+const MIN_CALLS: u64 = 4;
 /// A region is widened to one of up to this size, as a multiple of its own and a margin: always, and if it is brief.
 const CHEAP_WIDENING: Widening = Widening { factor: 2, margin: 40 };
 const BRIEF_WIDENING: Widening = Widening { factor: 5, margin: 400 };
@@ -203,16 +204,21 @@ impl Ledger {
     ) -> Option<Region> {
         let regions: Vec<Region> = outwards_from(profile, reported).collect();
         let is_hot = |&region: &Region| self[region].heat >= self.threshold(region, threshold);
-        let mut chosen = regions.iter().position(|region| self[*region].stage == Stage::Quick && is_hot(region))?;
+        // An optimized call cannot be left halfway, so a procedure that runs long and seldom is left to its loops.
+        let repeats = |region: Region| counters.iterations(region) >= if region.is_none() { MIN_CALLS } else { 1 };
+        let is_due = |region: &Region| {
+            self[*region].stage == Stage::Quick && is_hot(region) && (*region == reported || repeats(*region))
+        };
+        let mut chosen = regions.iter().position(is_due)?;
         while let Some(&around) = regions.get(chosen + 1) {
             let (this, outer) = (&self[regions[chosen]], &self[around]);
             let run = this.total / (counters.read(regions[chosen], Gauge::Runs).max(1) as u64);
             let widening = if run < BRIEF_RUN { BRIEF_WIDENING } else { CHEAP_WIDENING };
-            let repeats = counters.iterations(around) > u64::from(around.is_none());
+
             let is_affordable = outer.size <= widening.factor * this.size + widening.margin;
             match outer.stage {
                 Stage::Queued if run < LONG_RUN => return None,
-                Stage::Quick if run < LONG_RUN && repeats && is_affordable => chosen += 1,
+                Stage::Quick if run < LONG_RUN && repeats(around) && is_affordable => chosen += 1,
                 _ => break,
             }
         }

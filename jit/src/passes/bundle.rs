@@ -273,12 +273,12 @@ impl<'a> Tree<'a> {
             return self.add(f, user, Op::Splat, self.ty, &scalars[..1]);
         }
         let backwards: Vec<Value> = scalars.iter().rev().copied().collect();
-        let turned = self.known(f, &backwards).or_else(|| self.loaded(f, &backwards));
+        let turned = self.known(f, &backwards).or_else(|| self.loaded(f, &backwards, user));
         let turned =
             turned.or_else(|| alternates(f, &backwards).then(|| self.computed(f, &backwards, depth)).flatten());
         match turned {
             Some(vector) => self.add(f, user, Op::Reverse, self.ty, &[vector]),
-            None => (self.loaded(f, &scalars).or_else(|| self.computed(f, &scalars, depth)))
+            None => (self.loaded(f, &scalars, user).or_else(|| self.computed(f, &scalars, depth)))
                 .unwrap_or_else(|| self.packed(f, &scalars, user)),
         }
     }
@@ -301,11 +301,25 @@ impl<'a> Tree<'a> {
         scalars.iter().map(|scalar| self.positions.get(scalar).copied()).collect()
     }
 
-    /// One load, where the first of these was.
-    fn loaded(&mut self, f: &mut Function, scalars: &[Value]) -> Option<Value> {
+    /// One load: just before its user, so that it needs no register meanwhile, or else where the first of these was.
+    fn loaded(&mut self, f: &mut Function, scalars: &[Value], user: usize) -> Option<Value> {
         let positions =
             self.positions_of(scalars).filter(|_| scalars.windows(2).all(|pair| is_ahead(f, pair[0], pair[1], 1)))?;
         let first = *positions.iter().min()?;
+        if scalars
+            .iter()
+            .zip(&positions)
+            .all(|(&load, &position)| position <= user && self.can_move(f, load, position..user))
+        {
+            let (mut mem, address) = (self.joint_access(f, scalars), f[scalars[0]].args[0]);
+            let entered: Vec<Op> = f[self.block].body[first..user]
+                .iter()
+                .map(|&node| f[node].op)
+                .filter(|op| matches!(op, Op::Enter(_)))
+                .collect();
+            mem.access = f.access_outside(mem.access, |frame| entered.contains(&Op::Enter(frame)));
+            return Some(self.add(f, user, Op::Load(mem), self.ty, &[address]));
+        }
         if !scalars.iter().zip(positions).all(|(&load, position)| self.can_move(f, load, first..position)) {
             return None;
         }

@@ -27,7 +27,7 @@ use crate::x64::asm::{Asm, Cc, Label, Rm};
 use crate::x64::conditions::Condition;
 use crate::x64::forms::*;
 use crate::x64::requests::{Action, Location, Requests};
-use crate::x64::{Links, RAX, RDI, RSI, SCRATCH};
+use crate::x64::{Links, RAX, RDI, RSI, SCRATCH, aligned_frame};
 
 #[derive(Clone, Copy)]
 struct LoopLabels {
@@ -74,8 +74,8 @@ pub fn compile(linked: &Linked, links: &Links, profile: Profile, counters: &Coun
     };
     let loops = flow.loops.iter().map(loop_labels).collect();
     let registers = Registers::new(asm, variables, count, linked.options.confined);
-    // With the return address, a frame is a multiple of 16 bytes.
-    let (requests, frame_size) = (Requests::new(links), (8 * count) | 8);
+
+    let (requests, frame_size) = (Requests::new(links), aligned_frame(count));
     let writer = Writer { linked, links, profile, counters, registers, requests, frame_size, pc: 0 };
     Walker { writer, flow, labels, loops, twins, twin: None }.procedure(&steps)
 }

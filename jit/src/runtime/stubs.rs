@@ -11,7 +11,7 @@ use crate::x64::asm::{Asm, Rm};
 use crate::x64::forms::{MOV, STORE};
 use crate::x64::linkage::BRIDGE_SIZE;
 use crate::x64::requests::Saved;
-use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, Features, INT_ARGS, RDI, RSP, SCRATCH, control};
+use crate::x64::{BASE, FLOAT_ARGS, FLOAT_SCRATCH, Features, INT_ARGS, RDI, RSP, SCRATCH, STACK_ALIGNMENT, control};
 
 /// The registers that carry arguments and results.
 #[derive(Default)]
@@ -62,8 +62,11 @@ impl Stubs {
         asm.int(MOV, true, SCRATCH, unwind_to);
         dynasm!(asm.ops; .arch x64; push r11; push rdi; push rdi; mov rax, rsi; mov r11, rdi);
         asm.int(STORE, true, RSP, unwind_to);
+        dynasm!(asm.ops; .arch x64; and rsp, -(STACK_ALIGNMENT as i32));
         move_passing(&mut asm, SCRATCH, false);
-        dynasm!(asm.ops; .arch x64; call rax; mov r11, [rsp]);
+        dynasm!(asm.ops; .arch x64; call rax);
+        asm.int(MOV, true, RSP, unwind_to);
+        dynasm!(asm.ops; .arch x64; mov r11, [rsp]);
         move_passing(&mut asm, SCRATCH, true);
         dynasm!(asm.ops; .arch x64
             ; xor eax, eax

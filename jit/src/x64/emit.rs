@@ -13,7 +13,7 @@ use super::asm::{Asm, Label, Rm};
 use super::forms::*;
 use super::requests::{Action, Compiled, Location, Request, Requests, SlowPath};
 use super::select::{Arg, Inst, Place, Selector, Test};
-use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, layout, pattern, sequences, sink, spills};
+use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, aligned_frame, layout, pattern, sequences, sink, spills};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
 
@@ -120,8 +120,8 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
     let options = RegallocOptions { validate_ssa: cfg!(debug_assertions), ..RegallocOptions::default() };
     let output = regalloc2::run(&selected, &environment, &options)
         .unwrap_or_else(|error| panic!("register allocation: {error}\n{f}"));
-    // With the return address, a frame that makes calls is a multiple of 16 bytes.
-    let frame_size = (8 * output.num_spillslots) | if selector.makes_calls { 8 } else { 0 };
+    let needs_alignment = selector.makes_calls || (output.num_spillslots != 0 && selected.float_bytes > 8);
+    let frame_size = if needs_alignment { aligned_frame(output.num_spillslots) } else { 8 * output.num_spillslots };
     if frame_size > MAX_FRAME {
         return None;
     }
@@ -143,6 +143,14 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
     };
     // A block that is only a jump is skipped, and so is never emitted.
     let contents = spills::contents(&selected, &output);
+    // The registers that selection adds are for constants, of any type.
+    let is_vector =
+        |vreg: VReg| vreg.class() == RegClass::Float && f.nodes.get(vreg.vreg()).is_none_or(|node| node.ty.is_vector());
+    let vector_moves = if selected.float_bytes > 8 {
+        spills::vector_moves(&selected, &output, &contents, is_vector)
+    } else {
+        Default::default()
+    };
     let is_only_jump =
         |index: usize| index != 0 && f[f[order[index]].exit].op == Op::Jump && contents[index].len() == 1;
     let destination = |start: usize| {
@@ -166,9 +174,13 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
         e.asm.bind(labels[index]);
         e.successors = selected.blocks[index].succs.iter().map(|next| labels[destinations[next.index()]]).collect();
         e.next = emitted.get(place + 1).map(|&next| labels[next]);
-        for item in &contents[index] {
+        for (position, item) in contents[index].iter().enumerate() {
             match *item {
-                InstOrEdit::Edit(&Edit::Move { from, to }) => e.transfer(from, to),
+                InstOrEdit::Edit(&Edit::Move { from, to }) => e.transfer(
+                    from,
+                    to,
+                    if vector_moves.contains(&(index, position)) { selected.float_bytes } else { 8 },
+                ),
                 InstOrEdit::Inst(inst) => {
                     let Inst { origin, emit, .. } = &selected.insts[inst.index()];
                     (e.allocations, e.origin) = (output.inst_allocs(inst), *origin);
@@ -233,16 +245,14 @@ impl Emitter<'_> {
     }
 
     /// One side is a register.
-    fn transfer(&mut self, from: Allocation, to: Allocation) {
+    fn transfer(&mut self, from: Allocation, to: Allocation, float_bytes: u32) {
         let is_int = from.as_reg().or(to.as_reg()).is_some_and(|register| register.class() == RegClass::Int);
         match (place_of(from), place_of(to), is_int) {
             (from, Rm::Reg(to), true) => self.asm.int(MOV, true, to, from),
             (Rm::Reg(from), to, true) => self.asm.int(STORE, true, from, to),
-            (from @ Rm::Reg(_), Rm::Reg(to), false) => {
-                self.asm.vector_unary(MOVAPS, self.float_bytes == 32, to, from, &[])
-            }
-            (from, Rm::Reg(to), false) => self.asm.vector_move(self.float_bytes, false, to, from),
-            (Rm::Reg(from), to, false) => self.asm.vector_move(self.float_bytes, true, from, to),
+            (from @ Rm::Reg(_), Rm::Reg(to), false) => self.asm.vector_unary(MOVAPS, float_bytes == 32, to, from, &[]),
+            (from, Rm::Reg(to), false) => self.asm.vector_move(float_bytes, false, to, from),
+            (Rm::Reg(from), to, false) => self.asm.vector_move(float_bytes, true, from, to),
             _ => unreachable!("the allocator moves between slots through a register"),
         }
     }

@@ -47,6 +47,7 @@ pub const BASE: u8 = 15;
 
 pub const INT_ARGS: [u8; 8] = [RDI, RSI, RDX, RCX, 8, 9, 10, 3];
 pub const FLOAT_ARGS: usize = 8;
+pub const STACK_ALIGNMENT: usize = 32;
 
 /// The fields of the control block, as displacements from [`BASE`].
 pub mod control {
@@ -131,6 +132,11 @@ pub fn pattern(ty: Ty, bits: u64) -> u64 {
         Ty::Vector(Width::I8, _) => (bits & 0xff) * 0x0101_0101_0101_0101,
         _ => bits,
     }
+}
+
+/// The size of a frame for so many words. With the return address it keeps the stack aligned for vectors.
+pub fn aligned_frame(words: usize) -> usize {
+    (8 * words) | (STACK_ALIGNMENT - 8)
 }
 
 /// A field of the control block.

@@ -1,7 +1,10 @@
-//! Finds the allocator's moves between a register and a spill slot that already agree. It leaves many at the
-//! ends of loops, where it stores back an invariant that it had loaded.
+//! Improves the allocator's moves. It leaves many between a register and a spill slot that already agree, and does not
+//! say which move only a scalar.
 
 use regalloc2::{Allocation, Block, Edit, Function, InstOrEdit, OperandKind, Output, PReg, RegClass};
+
+use hashbrown::HashSet;
+use regalloc2::VReg;
 
 use super::{FLOAT_SCRATCH, SCRATCH};
 
@@ -67,4 +70,48 @@ pub fn contents<'a>(code: &impl Function, output: &'a Output) -> Vec<Vec<InstOrE
         items
     };
     (0..code.num_blocks()).map(Block::new).map(block_contents).collect()
+}
+
+/// The blocks and positions of the moves that may move a whole vector.
+pub fn vector_moves(
+    code: &impl Function,
+    output: &Output,
+    contents: &[Vec<InstOrEdit>],
+    is_vector: impl Fn(VReg) -> bool,
+) -> HashSet<(usize, usize)> {
+    let place = |at: Allocation| at.as_reg().map_or_else(|| 32 + at.index(), number);
+    let words = (32 + output.num_spillslots).div_ceil(64);
+    let (mut at_end, mut found) = (vec![0u64; words * contents.len()], HashSet::new());
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        for (block, items) in contents.iter().enumerate() {
+            let inherited = |word: usize| {
+                code.block_preds(Block::new(block))
+                    .iter()
+                    .fold(0, |bits, pred| bits | at_end[pred.index() * words + word])
+            };
+            let mut vectors: Vec<u64> = (0..words).map(inherited).collect();
+            let set = |vectors: &mut [u64], at: usize, bit: bool| {
+                vectors[at / 64] = vectors[at / 64] & !(1 << (at % 64)) | u64::from(bit) << (at % 64)
+            };
+            for (position, item) in items.iter().enumerate() {
+                match *item {
+                    InstOrEdit::Edit(&Edit::Move { from, to }) => {
+                        let is_vector = vectors[place(from) / 64] >> (place(from) % 64) & 1 != 0;
+                        set(&mut vectors, place(to), is_vector);
+                        found.extend(is_vector.then_some((block, position)));
+                    }
+                    InstOrEdit::Inst(inst) => {
+                        let places = code.inst_operands(inst).iter().zip(output.inst_allocs(inst));
+                        for (operand, &at) in places.filter(|(operand, _)| operand.kind() == OperandKind::Def) {
+                            set(&mut vectors, place(at), is_vector(operand.vreg()));
+                        }
+                    }
+                }
+            }
+            changed |= at_end[block * words..][..words] != vectors;
+            at_end[block * words..][..words].copy_from_slice(&vectors);
+        }
+    }
+    found
 }
