@@ -26,13 +26,17 @@ use crate::{
 pub struct Compiler {
     pub(crate) checks: CheckSet,
     keep_going: bool,
+    /// The bits of the exceptions that stop a program.
+    pub(crate) traps: u8,
+    coverage: bool,
+    pub(crate) is_debugged: bool,
     pub(crate) jit: Jit,
     pub(crate) dispatch: Dispatch,
     pub(crate) fast_math: bool,
     pub(crate) tuning: crate::Tuning,
     pub(crate) linker: Linker,
     export_all: bool,
-    standard: Standard,
+    pub(crate) standard: Standard,
     nested_assignment: NestedAssignment,
     dialect: Dialect,
     memory_budget: Option<usize>,
@@ -61,6 +65,19 @@ pub(crate) struct Translated {
 }
 
 impl Compilation {
+    pub fn parse<'a>(
+        &mut self,
+        sources: Vec<Source>,
+        arenas: &'a mut Vec<bumpalo::Bump>,
+        standard: Standard,
+    ) -> Vec<crate::source::Parsed<'a>> {
+        sources.iter().for_each(|source| source.note_folders(&mut self.module_folders));
+        let sources = parse_all(sources, arenas, standard, &mut self.map);
+        self.quiet = sources.iter().filter(|it| it.role.is_quiet).map(|it| it.offsets.clone()).collect();
+        self.unchecked = sources.iter().filter(|it| it.role.is_unchecked).map(|it| it.name.clone()).collect();
+        sources
+    }
+
     pub fn reports(&self) -> Vec<Diagnostic> {
         let mut seen = HashSet::new();
         let is_quiet = |offset: u32| {
@@ -103,6 +120,24 @@ impl Compiler {
     /// on as it would without the check.
     pub fn keep_going(&mut self, wanted: bool) -> &mut Self {
         self.keep_going = wanted;
+        self
+    }
+
+    /// Makes a floating-point exception a run-time error, unless the program turns its halting off.
+    pub fn trap(&mut self, trap: crate::Trap) -> &mut Self {
+        use fvm_stdlib::Exception;
+        self.traps |= match trap {
+            crate::Trap::Invalid => Exception::Invalid,
+            crate::Trap::Zero => Exception::DivisionByZero,
+            crate::Trap::Overflow => Exception::Overflow,
+        }
+        .bit();
+        self
+    }
+
+    /// Counts statements and calls, for [`crate::Instance::coverage`].
+    pub fn coverage(&mut self, wanted: bool) -> &mut Self {
+        self.coverage = wanted;
         self
     }
 
@@ -301,11 +336,7 @@ impl Compiler {
         let programs: Vec<Vec<usize>> =
             programs.into_iter().map(|own| own.into_iter().map(&mut number).collect()).collect();
         let (mut arenas, mut compilation) = (Vec::new(), Compilation::default());
-        sources.iter().for_each(|source| source.note_folders(&mut compilation.module_folders));
-        let mut sources = parse_all(sources, &mut arenas, self.standard, &mut compilation.map);
-        compilation.quiet = sources.iter().filter(|it| it.role.is_quiet).map(|it| it.offsets.clone()).collect();
-        compilation.unchecked = sources.iter().filter(|it| it.role.is_unchecked).map(|it| it.name.clone()).collect();
-
+        let mut sources = compilation.parse(sources, &mut arenas, self.standard);
         for batch in batches(&sources, &library, &programs) {
             let numbers = needed(&sources, library.iter().chain(batch.iter().flatten()).copied().collect());
             for &number in &numbers {
@@ -328,6 +359,15 @@ impl Compiler {
     }
 
     pub(crate) fn check_files(&self, files: &[ast::File], compilation: &mut Compilation) -> Result<typed::Program> {
+        self.check_with_probe(files, None, compilation)
+    }
+
+    pub(crate) fn check_with_probe(
+        &self,
+        files: &[ast::File],
+        probe: Option<check::Probe>,
+        compilation: &mut Compilation,
+    ) -> Result<typed::Program> {
         let nested_assignment = match self.nested_assignment {
             NestedAssignment::Standard => check::NestedAssignment::Standard,
             NestedAssignment::Never => check::NestedAssignment::Never,
@@ -351,8 +391,13 @@ impl Compiler {
             memory_budget: self.memory_budget,
             batch_size: None,
         };
-        let checked =
-            check::check_program(&files, &imported.translation.linkage, &options, &mut compilation.diagnostics);
+        let checked = check::check_with_probe(
+            &files,
+            probe,
+            &imported.translation.linkage,
+            &options,
+            &mut compilation.diagnostics,
+        );
         imported.relocate_errors(compilation);
         compilation.stop_on_errors().map(|()| checked)
     }
@@ -381,7 +426,13 @@ impl Compiler {
             Catalog::request_exports(checked, &mut request);
         }
         request.unchecked = compilation.unchecked.iter().map(String::as_str).collect();
-        let options = lower::Options { checks: self.checks, keep_going: self.keep_going };
+        let options = lower::Options {
+            checks: self.checks,
+            keep_going: self.keep_going,
+            traps: self.traps != 0,
+            coverage: self.coverage,
+            is_debugged: self.is_debugged,
+        };
         let lowered = lower::lower(checked, &compilation.map, options, &request, &mut compilation.diagnostics);
         compilation.stop_on_errors()?;
         let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
@@ -405,7 +456,7 @@ pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
         .unwrap_or_else(|panic| Err(Error::defect(Fault::from_panic(FaultKind::Defect, &*panic).message())))
 }
 
-fn main_among<'a>(
+pub(crate) fn main_among<'a>(
     checked: &typed::Program,
     files: impl Iterator<Item = ast::File<'a>>,
     diagnostics: &mut Diagnostics,

@@ -113,6 +113,12 @@ impl Environment {
         self
     }
 
+    /// Whether STOP says on standard error which floating-point flags are raised, as gfortran does.
+    pub fn note_float_flags(mut self, wanted: bool) -> Self {
+        self.surroundings.notes_flags = wanted;
+        self
+    }
+
     /// How the warnings of [`crate::Compiler::keep_going`] are written to standard error.
     pub fn message_format(mut self, format: MessageFormat) -> Self {
         self.surroundings.render_warning = Some(Diagnostic::warning_renderer(format));

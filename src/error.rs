@@ -212,7 +212,6 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// The statement that starts at a position, as far as the end of its line.
 /// The file and line of a position, as line markers give them.
 fn presumed(program: &Program, position: Position) -> Option<(String, u32)> {
     let file = program.files.get(usize::from(position.file))?;
@@ -221,6 +220,7 @@ fn presumed(program: &Program, position: Position) -> Option<(String, u32)> {
     Some(fvm_compiler::source::presumed_place(&file.name, position.line, before))
 }
 
+/// The statement that starts at a position, as far as the end of its line.
 fn place_of(program: &Program, position: Position) -> Option<Place> {
     let (name, number) = presumed(program, position)?;
     let file = program.files.get(usize::from(position.file))?;

@@ -42,6 +42,7 @@ impl Instance {
             trusted: surroundings.permissions.files,
             threads: if program.linked.program.is_threaded { surroundings.threads } else { 1 },
         };
+        surroundings.halting = program.traps;
         surroundings.render_warning.get_or_insert_with(|| crate::Diagnostic::warning_renderer(Default::default()));
         let mut machine = fvm_vm::Instance::new(program.linked.clone(), allowance, Box::new(State::new(surroundings)))
             .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
@@ -62,6 +63,7 @@ impl Instance {
         if self.machine.program().main.is_none() {
             return Err(Error::usage("there is no main program to run"));
         }
+        fvm_stdlib::clear_flags();
         let mut outcome = self.caller().enter(fvm_vm::Instance::run_main);
         let has_ended = outcome.as_ref().err().is_none_or(|error| matches!(error.kind(), ErrorKind::Stop { .. }));
         while let Some(handler) = self.machine.state::<State>().0.exit_handlers().pop().filter(|_| has_ended) {

@@ -23,6 +23,7 @@ extern crate self as fvm;
 mod c_api;
 mod command;
 mod compiler;
+mod coverage;
 mod embed;
 mod environment;
 mod error;
@@ -40,6 +41,7 @@ mod watchdog;
 #[doc(hidden)]
 pub use command::run_command;
 pub use compiler::Compiler;
+pub use coverage::Coverage;
 pub use embed::{
     Argument, Arguments, Array, Caller, Complex, Context, Element, Function, HostFunction, HostResult, Input, Object,
     Value,
@@ -49,7 +51,7 @@ pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};
 pub use fvm_compiler::checks::Check;
 pub use fvm_compiler::dialect::{Dialect, InitialReal};
 pub use instance::{Instance, Interrupter};
-pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard};
+pub use options::{Checks, Dispatch, Jit, NestedAssignment, Standard, Trap};
 pub use program::Program;
 pub use session::Session;
 pub use source::{Form, Source};

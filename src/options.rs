@@ -68,3 +68,15 @@ pub enum NestedAssignment {
     /// It also calls the specifics of an accessible `ASSIGNMENT(=)` interface.
     Interface,
 }
+
+/// A floating-point exception that can stop a program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Trap {
+    /// An operation makes a NaN or uses a signalling one, or a real does not fit an integer.
+    Invalid,
+    /// A finite number is divided by zero, or a function has a pole.
+    Zero,
+    /// A result is too large for its kind.
+    Overflow,
+}

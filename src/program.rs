@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use fvm_vm::Linked;
-use fvm_vm::dispatch::Strategy;
 
 use crate::compiler::Translated;
 use crate::embed::Catalog;
 use crate::watchdog::Watchdog;
-use crate::{Arguments, Check, Compiler, Diagnostic, Dispatch, Error, Function, Result, Value, foreign};
+use crate::{Arguments, Check, Compiler, Diagnostic, Error, Function, Result, Value, foreign};
 
 /// A compiled program. It is cheap to clone, and its clones share their machine code.
 #[derive(Clone)]
@@ -17,6 +16,7 @@ pub struct Program {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) watchdog: Arc<Watchdog>,
     pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) traps: u8,
 }
 
 impl Program {
@@ -25,13 +25,8 @@ impl Program {
         let confined = confined && !(compiler.linker.allows_c && foreign::calls_c(&translated.code));
         let options = fvm_vm::Options {
             confined,
-            dispatch: match compiler.dispatch {
-                Dispatch::Auto => Strategy::Auto,
-                Dispatch::Vtable => Strategy::Vtable,
-                Dispatch::Mono => Strategy::Mono,
-                Dispatch::Poly => Strategy::Poly,
-                Dispatch::Hash => Strategy::Hash,
-            },
+            dispatch: compiler.dispatch.strategy(),
+            site_dispatch: compiler.tuning.site_strategies(&translated.code)?,
             quarantine: compiler.checks.has(Check::Dangling),
             ..compiler.tuning.vm_options()
         };
@@ -41,7 +36,13 @@ impl Program {
             .map_err(|error| Error::defect(&error.0))?;
         #[cfg(feature = "jit")]
         let linked = compiler.with_jit(linked);
-        Ok(Self { linked: Arc::new(linked), catalog, watchdog: Arc::default(), warnings: Vec::new() })
+        Ok(Self {
+            linked: Arc::new(linked),
+            catalog,
+            watchdog: Arc::default(),
+            warnings: Vec::new(),
+            traps: compiler.traps,
+        })
     }
 
     /// A public procedure of a module, or an external one, checked against the argument types `A` and the result

@@ -59,8 +59,22 @@ pub struct Site {
     pub misses: u64,
     /// Whether the JIT inlined any of its targets.
     pub inlined: bool,
+    /// Whether some loop runs one of those with no test of the receiver in it.
+    pub hoisted: bool,
+    pub(crate) id: fvm_vm::bytecode::SiteId,
     /// Each receiver type, or procedure, with its count, most frequent first.
     pub types: Vec<(String, u64)>,
+}
+
+impl Site {
+    /// What the JIT did with it, to follow other words.
+    pub(crate) fn fate(&self) -> &'static str {
+        match (self.inlined, self.hoisted) {
+            (_, true) => ", inlined and hoisted",
+            (true, _) => ", inlined",
+            _ => "",
+        }
+    }
 }
 
 /// One piece of machine code.
@@ -87,7 +101,7 @@ pub struct Compilation {
     pub remarks: Vec<String>,
 }
 
-fn tier_name(tier: Tier) -> &'static str {
+pub(crate) fn tier_name(tier: Tier) -> &'static str {
     match tier {
         Tier::Interpreter => "interpreter",
         Tier::Quick => "quick",
@@ -114,6 +128,8 @@ impl Program {
             hits: site.hits,
             misses: site.misses,
             inlined: site.inlined,
+            hoisted: site.hoisted,
+            id: site.id,
             types: site.types,
         };
         let compilation = |made: fvm_vm::statistics::Compilation| Compilation {
@@ -158,7 +174,7 @@ impl Statistics {
         let site = |site: &Site| {
             json!({
                 "file": site.file, "line": site.line, "source": site.source, "kind": site.kind, "binding": site.binding,
-                "state": site.state, "calls": site.calls, "hits": site.hits, "misses": site.misses, "inlined": site.inlined,
+                "state": site.state, "calls": site.calls, "hits": site.hits, "misses": site.misses, "inlined": site.inlined, "hoisted": site.hoisted,
                 "types": site.types.iter().map(|(name, count)| json!({ "type": name, "count": count })).collect::<Vec<_>>(),
             })
         };
@@ -189,7 +205,7 @@ impl fmt::Display for Statistics {
         writeln!(f, "sites: {}", self.sites.len())?;
         for site in self.sites.iter().take(LISTED_SITES) {
             let Site { file, line, kind, binding, state, calls, misses, .. } = site;
-            let inlined = if site.inlined { ", inlined" } else { "" };
+            let inlined = site.fate();
             writeln!(f, "  {file}:{line}: {kind} `{binding}`: {calls} calls, {misses} misses, {state}{inlined}")?;
             let share = |(name, count): &(String, u64)| format!("{name} {:.0}%", 100.0 * *count as f64 / *calls as f64);
             let mut types: Vec<String> = site.types.iter().take(6).map(share).collect();

@@ -1,5 +1,8 @@
 //! The switches for studying dispatch and the JIT. None changes what a program computes.
 
+use fvm_vm::bytecode as bc;
+use fvm_vm::dispatch::Strategy;
+
 /// Settings for experiments, to give to [`crate::Compiler::tuning`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -8,6 +11,8 @@ pub struct Tuning {
     pub cache_size: usize,
     /// How such a cache orders its entries.
     pub cache_order: CacheOrder,
+    /// A file's name or the end of it, a line, and the strategy of the sites there in place of [`crate::Compiler::dispatch`].
+    pub sites: Vec<(String, u32, crate::Dispatch)>,
     /// What the JIT is not to do.
     pub disabled: Vec<Optimization>,
     /// How many instructions make code hot enough for the next tier. `None` estimates it from the size of the code.
@@ -18,6 +23,8 @@ pub struct Tuning {
     pub dump: Option<Dump>,
     /// Writes `/tmp/perf-PID.map`, from which `perf` learns the names of compiled procedures.
     pub perf_map: bool,
+    /// How often to sample the call stack. It takes a signal, so only the command asks for it.
+    pub(crate) sampling: Option<std::time::Duration>,
 }
 
 impl Default for Tuning {
@@ -30,6 +37,8 @@ impl Default for Tuning {
             statistics: false,
             dump: None,
             perf_map: false,
+            sites: Vec::new(),
+            sampling: None,
         }
     }
 }
@@ -116,7 +125,35 @@ pub enum Dump {
     Asm,
 }
 
+impl crate::Dispatch {
+    pub(crate) fn strategy(self) -> Strategy {
+        match self {
+            Self::Auto => Strategy::Auto,
+            Self::Vtable => Strategy::Vtable,
+            Self::Mono => Strategy::Mono,
+            Self::Poly => Strategy::Poly,
+            Self::Hash => Strategy::Hash,
+        }
+    }
+}
+
 impl Tuning {
+    /// The sites that have a strategy of their own. A place that has none is a mistake.
+    pub(crate) fn site_strategies(&self, program: &bc::Program) -> crate::Result<Vec<(bc::SiteId, Strategy)>> {
+        let mut all = Vec::new();
+        for (file, line, dispatch) in &self.sites {
+            let is_named = |at: bc::Position| {
+                at.line == *line && std::path::Path::new(&program.files[usize::from(at.file)].name).ends_with(file)
+            };
+            let (before, found) = (all.len(), (0..).zip(&program.sites).filter(|(_, site)| is_named(site.position)));
+            all.extend(found.map(|(id, _)| (bc::SiteId(id), dispatch.strategy())));
+            if all.len() == before {
+                return Err(crate::Error::usage(format!("nothing dispatches at {file}:{line}")));
+            }
+        }
+        Ok(all)
+    }
+
     pub(crate) fn vm_options(&self) -> fvm_vm::Options {
         use fvm_vm::dispatch::CacheOrder as Order;
         let cache_order = match self.cache_order {
@@ -124,7 +161,13 @@ impl Tuning {
             CacheOrder::Recency => Order::Recency,
             CacheOrder::Frequency => Order::Frequency,
         };
-        fvm_vm::Options { cache_size: self.cache_size, cache_order, statistics: self.statistics, ..Default::default() }
+        fvm_vm::Options {
+            sampling: self.sampling,
+            cache_size: self.cache_size,
+            cache_order,
+            statistics: self.statistics,
+            ..Default::default()
+        }
     }
 
     #[cfg(feature = "jit")]

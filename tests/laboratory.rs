@@ -127,6 +127,44 @@ fn bench_reports_every_combination() {
 }
 
 #[test]
+fn bench_varies_one_site_and_sweeps_caches() {
+    let lab = Lab::new(&zoo());
+    lab.fvm("bench --runs 1 --tiers auto --strategies mono,poly --site p.f90:2 --dispatch vtable --cache-sizes 2,4 --json b.json --csv b.csv");
+    let results: Value = serde_json::from_str(&lab.file("b.json")).unwrap();
+    for (row, misses) in [60_000, 20_002, 3].into_iter().enumerate() {
+        let result = &results["results"][row];
+        assert_eq!((&site(result, 2)["misses"], &site(result, 1)["misses"]), (&json!(misses), &json!(60_000)));
+        assert!(site(result, 2)["calls"] == 60_000 && site(result, 2)["nanoseconds_per_call"].is_f64());
+    }
+    assert_eq!(
+        (&results["results"][1]["cache_size"], &results["settings"]["other_sites"]),
+        (&json!(2), &json!("vtable"))
+    );
+    assert!(results["warnings"][0].as_str().unwrap().contains("--runs") && lab.file("b.csv").contains(",4,arrival,"));
+    assert_eq!(site(&lab.count("--site p.f90:2=mono").1, 2)["misses"], 60_000);
+    assert!(lab.attempt("run --site p.f90:4=mono").2.contains("nothing dispatches at p.f90:4"));
+}
+
+#[test]
+fn a_site_is_hoisted_only_if_its_receiver_stays_the_same() {
+    let lab = Lab::new(
+        "subroutine sweep(x, f, g); use m; real :: x(200); class(one) :: f; type(box) :: g(0:1)\n\
+         do i = 1, 200; x(i) = f%at(x(i)); end do\n\
+         do i = 1, 200; x(i) = g(mod(i, 2))%f%at(x(i)); end do\nend\n\
+         module m\ntype one\ncontains\nprocedure :: at => half\nend type\n\
+         type, extends(one) :: two\ncontains\nprocedure :: at => more\nend type\n\
+         type box\nclass(one), allocatable :: f\nend type\ncontains\n\
+         function half(f, x); class(one) :: f; half = x/2; end function\n\
+         real function more(f, x); class(two) :: f; more = x + 1; end function\nend module\n\
+         use m\ninterface\nsubroutine sweep(x, f, g); import; real :: x(200); class(one) :: f; type(box) :: g(0:1)\n\
+         end subroutine\nend interface\ntype(box) :: g(0:1)\nreal :: x(200) = 1\ng = [box(one()), box(two())]\n\
+         do k = 1, 3000; call sweep(x, g(mod(k, 2))%f, g); end do\nend\n",
+    );
+    let statistics = lab.count("--jit=auto").1;
+    assert_eq!([2, 3].map(|line| site(&statistics, line)["hoisted"] == true), [HAS_JIT, false]);
+}
+
+#[test]
 fn bench_notices_outputs_that_differ() {
     let lab = Lab::new("integer(8) :: now\ncall system_clock(now)\nprint *, now\nend\n");
     let (status, _, complaint) = lab.attempt("bench --runs 2");

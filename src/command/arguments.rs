@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, Parser, Subcommand};
 use fvm::{
-    Check, Checks, Compiler, Dispatch, Environment, Form, Jit, MessageFormat, NestedAssignment, Source, Standard,
+    Check, Checks, Compiler, Dispatch, Environment, Form, Jit, MessageFormat, NestedAssignment, Source, Standard, Trap,
 };
 
 /// Runs Fortran from source, with no build step.
@@ -34,7 +34,9 @@ impl Arguments {
                 _ => error,
             }
         })?;
-        arguments.command.options_mut().words = given.to_vec();
+        if !matches!(arguments.command, Command::Dap) {
+            arguments.command.options_mut().words = given.to_vec();
+        }
         Ok(arguments)
     }
 }
@@ -51,6 +53,10 @@ pub enum Command {
     Test(Test),
     /// Enter Fortran at a prompt, after loading any files
     Repl(Inputs),
+    /// Run a program under a debugger
+    Debug(Run),
+    /// Serve an editor as a debug adapter, on standard input and output
+    Dap,
     /// Time a program under each dispatch strategy and tier
     Bench(crate::command::bench::Bench),
 }
@@ -63,11 +69,28 @@ impl Command {
         }
     }
 
+    /// An option that asks for something must not be ignored.
+    pub fn refuse_unused_options(&self) -> fvm::Result<()> {
+        let (options, runs) = (self.options(), matches!(self, Self::Run(_) | Self::Test(_)));
+        let complaint = if !runs && (options.coverage.is_some() || options.tuning.profile.is_some()) {
+            "`--coverage` and `--profile` belong to `fvm run` and `fvm test`"
+        } else if !matches!(self, Self::Bench(_)) && options.tuning.site.iter().any(|site| site.dispatch.is_none()) {
+            "`--site` needs a strategy here, as in `--site prog.f90:12=vtable`"
+        } else if options.tuning.profile.is_some() && !fvm_vm::statistics::CAN_SAMPLE {
+            "`--profile` needs Linux on x86-64"
+        } else {
+            return Ok(());
+        };
+        Err(super::inputs::usage(complaint))
+    }
+
     pub fn inputs_mut(&mut self) -> Option<&mut Inputs> {
         match self {
-            Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Repl(inputs) | Self::Disasm(inputs) => {
-                Some(inputs)
-            }
+            Self::Run(Run { inputs, .. })
+            | Self::Debug(Run { inputs, .. })
+            | Self::Check(inputs)
+            | Self::Repl(inputs)
+            | Self::Disasm(inputs) => Some(inputs),
             Self::Bench(bench) => Some(&mut bench.inputs),
             _ => None,
         }
@@ -75,11 +98,14 @@ impl Command {
 
     pub fn options(&self) -> &Options {
         match self {
-            Self::Run(Run { inputs, .. }) | Self::Check(inputs) | Self::Disasm(inputs) | Self::Repl(inputs) => {
-                &inputs.options
-            }
+            Self::Run(Run { inputs, .. })
+            | Self::Debug(Run { inputs, .. })
+            | Self::Check(inputs)
+            | Self::Disasm(inputs)
+            | Self::Repl(inputs) => &inputs.options,
             Self::Bench(bench) => &bench.inputs.options,
             Self::Test(test) => &test.options,
+            Self::Dap => unreachable!("the editor gives the options"),
         }
     }
 }
@@ -133,10 +159,19 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(find)
 }
 
+pub fn name_of<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> &'static str {
+    choices.iter().find(|choice| choice.1 == value).map_or("", |choice| choice.0)
+}
+
+/// For a file that is written after the working directory may have changed.
+pub fn absolute_path() -> impl TypedValueParser<Value = PathBuf> {
+    clap::builder::PathBufValueParser::new().try_map(std::path::absolute)
+}
+
 pub const JIT: &[(&str, Jit)] = &[("auto", Jit::Auto), ("off", Jit::Off), ("eager", Jit::Eager)];
 
 /// An item of `--check`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Checking {
     Level(Checks),
     Kind(Check, bool),
@@ -151,7 +186,7 @@ macro_rules! checks {
     ]};
 }
 
-const CHECKS: &[(&str, Checking)] = checks!(
+pub const CHECKS: &[(&str, Checking)] = checks!(
     "bounds" Bounds, "shapes" Shapes, "pointers" Pointers, "undefined" Undefined, "arguments" Arguments,
     "dangling" Dangling, "overflow" Overflow, "bits" Bits, "loops" Loops, "races" Races
 );
@@ -162,6 +197,7 @@ pub const DISPATCH: &[(&str, Dispatch)] = &[
     ("poly", Dispatch::Poly),
     ("hash", Dispatch::Hash),
 ];
+pub const TRAP: &[(&str, Trap)] = &[("invalid", Trap::Invalid), ("zero", Trap::Zero), ("overflow", Trap::Overflow)];
 const STANDARD: &[(&str, Standard)] = &[("all", Standard::All), ("f2023", Standard::F2023)];
 const NESTED_ASSIGNMENT: &[(&str, NestedAssignment)] = &[
     ("standard", NestedAssignment::Standard),
@@ -183,6 +219,12 @@ pub struct Options {
     /// Warn of a failed check, once for each place, and go on
     #[arg(long)]
     pub keep_going: bool,
+    /// Make these floating-point exceptions run-time errors
+    #[arg(long, value_parser = one_of(TRAP), value_name = "WHICH", value_delimiter = ',')]
+    pub trap: Vec<Trap>,
+    /// Write how often each line and procedure ran, in lcov's format
+    #[arg(long, value_name = "FILE", value_parser = absolute_path())]
+    pub coverage: Option<PathBuf>,
     /// Make no run-time checks in this file or folder
     #[arg(long, value_name = "PATH")]
     pub unchecked: Vec<PathBuf>,
@@ -276,7 +318,10 @@ impl Options {
         let settings = self.settings();
         let environment =
             Environment::unrestricted().message_format(crate::command::report::format_for(self.message_format));
-        environment.swap_bytes(settings.swap_bytes).pass_end_of_file(settings.pass_end_of_file)
+        environment
+            .note_float_flags(!settings.hides_float_flags)
+            .swap_bytes(settings.swap_bytes)
+            .pass_end_of_file(settings.pass_end_of_file)
     }
 
     pub fn compiler(&self) -> Compiler {
@@ -293,6 +338,8 @@ impl Options {
         if self.keep_going && settings.quiet {
             compiler.checks(Checks::None);
         }
+        self.trap.iter().chain(&settings.traps).for_each(|&trap| _ = compiler.trap(trap));
+        compiler.coverage(self.coverage.is_some());
         compiler.keep_going(self.keep_going).dialect(settings.dialect);
         compiler
             .standard(settings.standard.unwrap_or(self.std))

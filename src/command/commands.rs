@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use fvm::{Error, ErrorKind, Instance, Program, Result};
 
 use crate::command::arguments::{Inputs, Options, Run, Test};
+use crate::command::coverage::Tracefile;
 use crate::command::inputs::{self, usage};
 use crate::command::package::{Kind, Package, Target};
 use crate::command::report::{INTERRUPTED, Reporter};
-use crate::command::{interrupt, isolation, package};
+use crate::command::{interrupt, isolation, package, profile};
 
 /// The package that the paths refer to, and the targets that they name.
 fn package_in(paths: &[PathBuf], kind: Kind, options: &Options) -> Result<Option<(Package, Vec<String>)>> {
@@ -41,12 +42,37 @@ fn package_in(paths: &[PathBuf], kind: Kind, options: &Options) -> Result<Option
     }
 }
 
-fn execute(program: &Program, name: &str, arguments: &[OsString], options: &Options, reporter: Reporter) -> u8 {
-    let environment = options.environment().arguments([&OsString::from(name)].into_iter().chain(arguments));
-    let outcome = Instance::with_environment(program, environment)
-        .and_then(|mut instance| interrupt::directed_to(instance.interrupter(), || instance.run()));
-    let status = outcome.map_or_else(|error| reporter.failure(&error), |()| 0);
-    options.tuning.report(program).map_or_else(|error| reporter.failure(&error), |()| status)
+/// Runs programs, and writes the reports that the options ask for.
+struct Runner<'a> {
+    arguments: &'a [OsString],
+    options: &'a Options,
+    reporter: Reporter,
+    tracefile: Option<Tracefile<'a>>,
+}
+
+impl<'a> Runner<'a> {
+    fn new(arguments: &'a [OsString], options: &'a Options, reporter: Reporter) -> Result<Self> {
+        let tracefile = options.coverage.as_deref().map(Tracefile::start).transpose()?;
+        options.tuning.profile.iter().try_for_each(|path| inputs::write_file(path, ""))?;
+        Ok(Self { arguments, options, reporter, tracefile })
+    }
+
+    fn execute(&self, program: &Program, name: &str) -> u8 {
+        let Self { arguments, options, reporter, .. } = *self;
+        let environment = options.environment().arguments([&OsString::from(name)].into_iter().chain(arguments));
+        let mut instance = match Instance::with_environment(program, environment) {
+            Ok(instance) => instance,
+            Err(error) => return reporter.failure(&error),
+        };
+        let outcome = interrupt::directed_to(instance.interrupter(), || instance.run());
+        let status = outcome.map_or_else(|error| reporter.failure(&error), |()| 0);
+        let reports = [
+            self.tracefile.as_ref().map_or(Ok(()), |file| file.add(&instance)),
+            options.tuning.profile.as_ref().map_or(Ok(()), |path| profile::report(program, name, path, reporter)),
+            options.tuning.report(program),
+        ];
+        reports.iter().filter_map(|report| report.as_ref().err()).fold(status, |_, error| reporter.failure(error))
+    }
 }
 
 pub fn print(text: &str) -> Result<u8> {
@@ -83,12 +109,27 @@ pub fn run(run: &Run, reporter: Reporter) -> Result<u8> {
     }
     // The process is about to end, which frees a large program far more quickly.
     let program = std::mem::ManuallyDrop::new(program);
-    Ok(execute(
-        &program,
-        &paths.first().map(|path| path.to_string_lossy()).unwrap_or_default(),
-        &run.arguments,
-        options,
-        reporter,
+    let name = paths.first().map(|path| path.to_string_lossy()).unwrap_or_default();
+    Ok(Runner::new(&run.arguments, options, reporter)?.execute(&program, &name))
+}
+
+/// The options, sources and name of the one program that a command names.
+pub fn one_program(run: &Run, reporter: Reporter) -> Result<(Options, Vec<fvm::Source>, String)> {
+    let (Inputs { paths, options }, kind) = (&run.inputs, if run.example { Kind::Example } else { Kind::Executable });
+    let Some((package, names)) = package_in(paths, kind, options)? else {
+        return Ok((
+            options.clone(),
+            inputs::read(paths, options)?,
+            paths.first().map(|path| path.to_string_lossy().into()).unwrap_or_default(),
+        ));
+    };
+    let targets = package.targets(if names.is_empty() { kind } else { Kind::Any }, &names)?;
+    let [target] = &targets[..] else { return Err(usage("name one of the package's targets")) };
+    let build = package.build(&targets, false, reporter)?;
+    Ok((
+        build.options,
+        build.library.into_iter().chain(build.programs.into_iter().flatten()).collect(),
+        package.launcher(target),
     ))
 }
 
@@ -101,15 +142,19 @@ fn run_targets(package: &Package, targets: &[Target], arguments: &[OsString], re
     let build = package.build(targets, false, reporter)?;
     reporter.progress(format_args!("compiling {}", package.name()));
     let options = build.options;
+    if targets.len() > 1 && options.tuning.profile.is_some() {
+        return Err(usage("`--profile` reports on one program: name one target"));
+    }
+
     let programs = options.compiler().compile_each(build.library, build.programs)?;
     programs.iter().take(1).for_each(|program| reporter.show(program.warnings()));
-    let mut statuses = Vec::new();
+    let (runner, mut statuses) = (Runner::new(arguments, &options, reporter)?, Vec::new());
     for (program, target) in programs.into_iter().zip(targets) {
         if statuses.last() == Some(&INTERRUPTED) {
             break;
         }
         reporter.progress(format_args!("[{}/{}] {}", statuses.len() + 1, targets.len(), target.name));
-        let run = || execute(&program, &package.launcher(target), arguments, &options, reporter);
+        let run = || runner.execute(&program, &package.launcher(target));
         statuses.push(if targets.len() > 1 { isolation::apart(run) } else { run() });
     }
     Ok(statuses)

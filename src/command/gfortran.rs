@@ -5,7 +5,7 @@
 
 use std::ffi::OsString;
 
-use fvm::{Check, Dialect, Form, InitialReal, Standard};
+use fvm::{Check, Dialect, Form, InitialReal, Standard, Trap};
 
 /// Options that fvm has under another name. One that ends in `=` keeps what follows.
 const ALIASES: &[(&str, &str)] = &[("-isystem", "-I"), ("-J", "-I"), ("-fintrinsic-modules-path", "-I")];
@@ -32,7 +32,7 @@ const ACCEPTED_FLAGS: &[&str] = &[
     "fast-math", "unsafe-math", "finite-math", "math-errno", "trapping-math", "rounding-math", "signaling-nans",
     "signed-zeros", "associative-math", "reciprocal-math", "cx-", "fp-contract", "float-store", "excess-precision",
     "protect-parens", "wrapv", "external-blas", "blas-matmul", "repack-arrays", "max-array-constructor", "openmp-simd",
-    "fpe-summary", "check-array-temporaries", "range-check", "allow-", "dollar-ok", "cray-pointer", "all-intrinsics",
+     "check-array-temporaries", "range-check", "allow-", "dollar-ok", "cray-pointer", "all-intrinsics",
     "max-identifier-length", "free-line-length", "coarray=", "working-directory",
 ];
 
@@ -84,6 +84,8 @@ pub struct Settings {
     pub swap_bytes: bool,
     pub pass_end_of_file: bool,
     pub quiet: bool,
+    pub traps: Vec<Trap>,
+    pub hides_float_flags: bool,
     keeps_double: bool,
 }
 
@@ -151,6 +153,13 @@ impl Settings {
             (("convert", "little-endian"), true) => self.swap_bytes = cfg!(target_endian = "big"),
             (("convert", order @ ("swap" | "native")), true) => self.swap_bytes = order == "swap",
             (("bounds-check", ""), _) => return self.check("bounds", wanted),
+            (("fpe-summary", list), true) => self.hides_float_flags = matches!(list, "none" | ""),
+            (("fpe-trap", "none" | ""), true) => self.traps.clear(),
+            (("fpe-trap", list), true) => {
+                for name in list.split(',') {
+                    self.traps.push(crate::command::arguments::TRAP.iter().find(|choice| choice.0 == name)?.1);
+                }
+            }
             (("trapv", ""), _) => self.checks.push((Check::Overflow, wanted)),
             (("check", list), true) => {
                 let signed = |name| str::strip_prefix(name, "no-").map_or((name, true), |name| (name, false));

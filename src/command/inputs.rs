@@ -11,6 +11,10 @@ pub fn usage(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Usage, message)
 }
 
+pub fn write_file(path: &Path, text: &str) -> Result<()> {
+    std::fs::write(path, text).map_err(|error| usage(format!("cannot write `{}`: {error}", path.display())))
+}
+
 /// The files in and below a folder, in a fixed order. Hidden entries are left out, and a folder is entered once.
 pub fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut entered = std::collections::HashSet::new();

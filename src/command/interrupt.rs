@@ -22,6 +22,13 @@ static RUNNING: AtomicPtr<Interrupter> = AtomicPtr::new(std::ptr::null_mut());
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
 static TICKS: AtomicU32 = AtomicU32::new(0);
 
+static DIVERSION: std::sync::OnceLock<fn() -> bool> = std::sync::OnceLock::new();
+
+/// Ctrl-C calls this first, from the handler, and does no more if it returns true.
+pub fn divert_ctrl_c(handler: fn() -> bool) {
+    _ = DIVERSION.set(handler);
+}
+
 /// Runs `body` with those signals going to the instance.
 pub fn directed_to<T>(interrupter: Interrupter, body: impl FnOnce() -> T) -> T {
     static HANDLERS: Once = Once::new();
@@ -50,7 +57,9 @@ pub fn pass_on() {
 
 /// Forgets a Ctrl-C, which at the prompt ends only an entry. Says whether another signal has arrived.
 pub fn forgive_ctrl_c() -> bool {
-    _ = RECEIVED.compare_exchange(libc::SIGINT, 0, SeqCst, SeqCst);
+    if RECEIVED.compare_exchange(libc::SIGINT, 0, SeqCst, SeqCst).is_ok() {
+        set_timer(0);
+    }
     has_arrived()
 }
 
@@ -60,6 +69,7 @@ extern "C" fn on_signal(signal: c_int) {
         // `timeout` sends its signal twice.
         _ if has_arrived() => {}
         None => die_of(signal),
+        Some(_) if signal == libc::SIGINT && DIVERSION.get().is_some_and(|handler| handler()) => {}
         Some(interrupter) => {
             RECEIVED.store(signal, SeqCst);
             TICKS.store(0, SeqCst);

@@ -82,7 +82,7 @@ fn editor() -> Option<Editor> {
 }
 
 /// Hands the program one line at a time, so that a READ leaves the following inputs for the prompt.
-struct LineByLine;
+pub struct LineByLine;
 
 impl std::io::Read for LineByLine {
     fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
@@ -95,7 +95,7 @@ impl std::io::Read for LineByLine {
     }
 }
 
-fn piped_line() -> Result<String, ReadlineError> {
+pub fn piped_line() -> Result<String, ReadlineError> {
     let mut line = Vec::new();
     match std::io::stdin().lock().read_until(b'\n', &mut line)? {
         0 => Err(ReadlineError::Eof),

@@ -30,6 +30,11 @@ pub fn say(line: impl std::fmt::Display) {
     _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
+/// Keeps a text from sending commands to the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace('\t', " ").replace(char::is_control, "\u{fffd}")
+}
+
 /// The library turns a panic into an error, so only its place is left to show.
 pub fn quiet_panics() {
     std::panic::set_hook(Box::new(|panic| {
@@ -105,8 +110,7 @@ impl Reporter {
     /// Shows the error, and gives the exit status for it. STOP has shown its own message.
     pub fn failure(self, error: &Error) -> u8 {
         match error.kind() {
-            ErrorKind::Stop { status, .. } => return status as u8,
-            ErrorKind::BrokenPipe => return BROKEN_PIPE,
+            ErrorKind::Stop { .. } | ErrorKind::BrokenPipe => {}
             kind => match Rank::of_process() {
                 Some(rank) if !matches!(kind, ErrorKind::Compile | ErrorKind::Usage) => {
                     self.write(error.clone().prefixed(&format!("on rank {}: ", rank.number)).diagnostics());
@@ -115,7 +119,13 @@ impl Reporter {
                 _ => self.write(error.diagnostics()),
             },
         }
+        Self::status_of(error)
+    }
+
+    pub fn status_of(error: &Error) -> u8 {
         match error.kind() {
+            ErrorKind::Stop { status, .. } => status as u8,
+            ErrorKind::BrokenPipe => BROKEN_PIPE,
             ErrorKind::Compile => COMPILE_ERROR,
             ErrorKind::Defect => DEFECT,
             ErrorKind::Interrupted => INTERRUPTED,

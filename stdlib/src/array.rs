@@ -44,7 +44,9 @@ pub fn implementation(function: Transformation) -> Implementation {
         Transformation::Cshift => native!(cshift),
         Transformation::Eoshift => native!(eoshift),
         Transformation::Spread => native!(spread),
-        Transformation::Matmul => native!(crate::matmul::matmul),
+        Transformation::Matmul => Implementation::General(|instance, args, _| {
+            crate::system::guarded(instance, "MATMUL", |it| run(&mut it.memory, args, crate::matmul::matmul))
+        }),
     }
 }
 

@@ -22,7 +22,7 @@ use fvm_vm::native::{Implementation, Native};
 
 pub use number::parse_real16;
 pub use string::character_kind;
-pub use system::{FloatEnvironment, RenderWarning, date_text};
+pub use system::{Exception, FloatEnvironment, RenderWarning, clear_flags, date_text, keeping_float_status, real_text};
 
 /// What a program may do besides computing and using its standard streams.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,6 +53,10 @@ pub struct Surroundings {
     /// Unformatted files have the other byte order, unless OPEN says which.
     pub swaps_bytes: bool,
     pub may_pass_end_of_file: bool,
+    /// The bits of the [`Exception`]s on which the program halts at first.
+    pub halting: u8,
+    /// STOP says which floating-point flags are raised.
+    pub notes_flags: bool,
     /// Without it, failed checks that do not stop the program go unreported.
     pub render_warning: Option<RenderWarning>,
     /// The most threads that may run at once. The first is always allowed.
@@ -70,6 +74,7 @@ pub struct State {
 impl State {
     pub fn new(mut surroundings: Surroundings) -> Self {
         let mut system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
+        (system.halting, system.notes_flags) = (surroundings.halting, surroundings.notes_flags);
         system.warnings = system::Warnings::new(surroundings.render_warning.take());
         Self { io: io::Io::new(surroundings), system, thread: None }
     }

@@ -163,3 +163,53 @@ pub enum Outcome {
     EndOfFile,
     EndOfRecord,
 }
+
+/// How many reals and loop indices the natives for traps take.
+pub const TRAP_OPERANDS: usize = 4;
+pub const TRAP_INDICES: usize = 4;
+
+/// When an operation's infinite result is a division by zero, and not an overflow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TrapRule {
+    /// Never.
+    Plain = 1,
+    Quotient,
+    PoleAtZero,
+    PolesUpToOne,
+    /// It has no such result, and is invalid if its operand does not fit.
+    ToInteger,
+}
+
+impl TrapRule {
+    pub const ALL: [Self; 5] = [Self::Plain, Self::Quotient, Self::PoleAtZero, Self::PolesUpToOne, Self::ToInteger];
+
+    /// The rule, the operation's text and the names of the indices, a line each, and then a zero.
+    pub fn describe(self, text: &str, indices: &[&str]) -> Vec<u8> {
+        [&[self as u8], [&[text], indices].concat().join("\n").as_bytes(), &[0]].concat()
+    }
+}
+
+/// What a program that is being debugged tells the debugger, and how it keeps its calls.
+pub mod observed {
+    /// The record of a call, and the number of a guard that is armed.
+    pub const ARRIVAL: i64 = 0;
+    /// A label, a descriptor with a type header, a rank, and one of the states below.
+    pub const ITEM: i64 = 1;
+
+    pub const PRESENT: i64 = 0;
+    pub const ABSENT: i64 = 1;
+    pub const UNALLOCATED: i64 = 2;
+    pub const DISASSOCIATED: i64 = 3;
+    /// It is present, by way of a pointer.
+    pub const TARGET: i64 = 4;
+    /// A procedure value stands in for the descriptor.
+    pub const PROCEDURE: i64 = 5;
+
+    /// The words at the start of a call's record: the caller's record, the address of its procedure's guards, the guard
+    /// of the statement in progress, and the link to its host's variables.
+    pub const CALLER: i64 = 0;
+    pub const GUARDS: i64 = 8;
+    pub const STATEMENT: i64 = 16;
+    pub const LINK: i64 = 24;
+    pub const HEADER_BYTES: u64 = 32;
+}

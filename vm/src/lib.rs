@@ -19,7 +19,7 @@ mod verify;
 pub use disassemble::disassemble;
 pub use error::{Fault, FaultKind, Result, StackFrame, with_values};
 pub use instance::{Instance, Nursery};
-pub use link::{LinkError, Linked};
+pub use link::{LinkError, Linked, Observation, Observer};
 pub use memory::{Allowance, Interrupter, Memory};
 pub use native::{Foreign, Implementation, Native};
 pub use options::Options;

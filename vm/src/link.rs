@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use crate::bytecode::{Instr, NativeId, Program, SiteId, SiteKind};
 use crate::dispatch::{CacheOrder, MAX_CACHE_SIZE, SiteState, Strategy, hash};
 use crate::native::Effects;
-use crate::statistics::{Clock, Counters};
+use crate::statistics::{Clock, Counters, Samples};
 use crate::tier::{Compiler, ProcedureState};
 use crate::types::Headers;
 use crate::{Foreign, Implementation, Native, Options, verify};
@@ -15,6 +15,16 @@ use crate::{Foreign, Implementation, Native, Options, verify};
 /// Bad bytecode, or a native whose code does not fit its declaration: a defect in fvm.
 #[derive(Debug)]
 pub struct LinkError(pub String);
+
+/// What a debugger hears of. The program goes on if it answers `Ok`, unless it has failed.
+pub enum Observation<'a> {
+    /// The arguments of a call that the compiler put in for it.
+    Call(&'a [u64]),
+    /// The memory of the calls that were in progress is still as they left it.
+    Failed(&'a crate::Fault),
+}
+
+pub type Observer = Box<dyn Fn(&mut crate::Instance, Observation) -> crate::Result<()> + Send + Sync>;
 
 /// Shared by all instances, on any thread.
 pub struct Linked {
@@ -31,6 +41,8 @@ pub struct Linked {
     pub(crate) refill: u32,
     /// Kept only with the statistics.
     pub clock: Option<Arc<Clock>>,
+    pub samples: Option<Samples>,
+    pub observer: OnceLock<Observer>,
     pub(crate) counts_sites: bool,
     selectors: Box<[u32]>,
     hash_table: OnceLock<hash::Table>,
@@ -65,7 +77,10 @@ impl Linked {
                 }
             }
         }
-        let by_frequency = options.dispatch == Strategy::Poly && options.cache_order == CacheOrder::Frequency;
+        sites.iter_mut().for_each(|site| site.strategy = options.dispatch);
+        options.site_dispatch.iter().for_each(|&(site, strategy)| sites[site.index()].strategy = strategy);
+        let by_frequency =
+            sites.iter().any(|site| site.strategy == Strategy::Poly) && options.cache_order == CacheOrder::Frequency;
         Ok(Self {
             headers: Headers::new(&program),
             selectors: selectors(&program, &sites),
@@ -75,6 +90,8 @@ impl Linked {
             compiler: None,
             refill: 0,
             clock: options.statistics.then(Arc::default),
+            observer: OnceLock::new(),
+            samples: options.sampling.map(Samples::new),
             counts_sites: options.statistics || by_frequency,
             hash_table: OnceLock::new(),
             program,

@@ -7,6 +7,10 @@ pub struct Options {
     /// False lets the program follow any address, as calling C requires. Memory safety is then the program's business.
     pub confined: bool,
     pub dispatch: Strategy,
+    /// The sites that have a strategy of their own.
+    pub site_dispatch: Vec<(crate::bytecode::SiteId, Strategy)>,
+    /// How often to sample the call stack.
+    pub sampling: Option<std::time::Duration>,
     /// Entries in a polymorphic inline cache, from 1 to [`crate::dispatch::MAX_CACHE_SIZE`].
     pub cache_size: usize,
     pub cache_order: CacheOrder,
@@ -21,6 +25,8 @@ impl Default for Options {
         Self {
             confined: true,
             dispatch: Strategy::Auto,
+            site_dispatch: Vec::new(),
+            sampling: None,
             cache_size: 4,
             cache_order: CacheOrder::Arrival,
             statistics: false,

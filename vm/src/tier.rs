@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::bytecode::ProcId;
 use crate::interpreter::Decoded;
-use crate::statistics::{Compilation, Refusal};
+use crate::statistics::{Compilation, Interruption, Refusal, Trail};
 use crate::{Instance, Linked, Result};
 
 pub trait Compiler: Any + Send + Sync {
@@ -34,6 +34,12 @@ pub trait Compiler: Any + Send + Sync {
     /// A loop has burnt its fuel and is about to start an iteration. The compiler may finish the call, and then fills
     /// in its results and returns true. A fault has the frame of the loop's procedure in it already.
     fn loop_is_warm(&self, instance: &mut Instance, running: RunningLoop<'_>, results: &mut [u64]) -> Result<bool>;
+
+    /// Adds the calls of one entry into compiled code, for a signal handler. Gives the entry before it, or 0.
+    ///
+    /// # Safety
+    /// `at.stack` is live, and ends at an entry.
+    unsafe fn walk(&self, at: &Interruption, trail: &mut Trail) -> usize;
 
     fn compilations(&self) -> (Vec<Compilation>, Vec<Refusal>);
 }

@@ -76,6 +76,16 @@ pub struct Options {
     pub batch_size: Option<usize>,
 }
 
+/// Statements and expressions to check as if they stood in a procedure, which they leave as it is.
+#[derive(Clone, Copy)]
+pub struct Probe<'a> {
+    /// Where the procedure starts, and the statement whose scope they have.
+    pub procedure: u32,
+    pub statement: u32,
+    pub statements: &'a [ast::Stmt<'a>],
+    pub values: &'a [ast::Expr<'a>],
+}
+
 /// Gives a tree even when there are errors, but it may be lowered only if there are none.
 pub fn check_program(
     files: &[ast::File],
@@ -83,9 +93,19 @@ pub fn check_program(
     options: &Options,
     diagnostics: &mut Diagnostics,
 ) -> Program {
+    check_with_probe(files, None, linkage, options, diagnostics)
+}
+
+pub fn check_with_probe<'a>(
+    files: &[ast::File<'a>],
+    probe: Option<Probe<'a>>,
+    linkage: &HashMap<String, Linkage>,
+    options: &Options,
+    diagnostics: &mut Diagnostics,
+) -> Program {
     let attempt = |room: Room| {
         room.around(|| {
-            let (mut model, links) = schedule::check_units(files, options, room, diagnostics.clone()).finish();
+            let (mut model, links) = schedule::check_units(files, probe, options, room, diagnostics.clone()).finish();
             link::link(&mut model, links, linkage);
             (!model.budget.is_too_deep()).then(|| model.finish())
         })

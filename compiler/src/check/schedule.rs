@@ -38,6 +38,7 @@ struct Job<'a> {
 
 pub fn check_units<'a>(
     files: &[ast::File<'a>],
+    probe: Option<super::Probe<'a>>,
     options: &Options,
     room: Room,
     diagnostics: Diagnostics,
@@ -48,6 +49,7 @@ pub fn check_units<'a>(
     if files.iter().any(|file| file.has_openmp) {
         resolver.allow_threads();
     }
+    resolver.set_probe(probe);
     let mut jobs = Vec::new();
     for unit in units {
         match unit.kind {

@@ -7,6 +7,7 @@
 //! | `procedure` | `lower_body`, which makes one procedure from the plan alone |
 //! | `builder` | That procedure's instructions, registers, scopes and variables |
 //! | `data`, `scalar`, `array`, `object`, `call`, `control`, `intrinsics`, `io`, `threads`, `checks` | The language, by subject |
+//! | `debug` | What a debugger adds to a program, and the code of its expressions |
 //!
 //! The subjects are plain functions, and each folder's `mod.rs` lists those that it offers to the others. A function
 //! takes `bx`, the builder, if it only emits code for places and values that it is given. It takes `cx`, a `Context`, if
@@ -20,6 +21,7 @@ mod checks;
 mod context;
 mod control;
 mod data;
+mod debug;
 mod intrinsics;
 mod io;
 mod object;
@@ -32,6 +34,8 @@ use fvm_vm::bytecode::{self as bc};
 
 pub use assembly::Arrangement;
 use assembly::{Assembler, Keys};
+pub use builder::Guard;
+pub use debug::{Debugging, ProbeRequest, Recorded, Shown};
 pub use object::{FIRST_BINDING_SLOT, Operation};
 use plan::{Job, Plan};
 pub use plan::{Parameter, Passing, Returns, Signature};
@@ -46,6 +50,12 @@ pub struct Options {
     pub checks: CheckSet,
     /// A failed check of those is a warning.
     pub keep_going: bool,
+    /// Real operations are tested for exceptions, even if the program never asks to halt on any.
+    pub traps: bool,
+    /// Statements and calls are counted.
+    pub coverage: bool,
+    /// Calls keep records, and statements have guards.
+    pub is_debugged: bool,
 }
 
 /// What must be reachable from outside the program.
@@ -66,6 +76,7 @@ pub struct Request<'r> {
     pub shared: Vec<VarId>,
     /// The program whose memory this one is to take over.
     pub earlier: Option<&'r Arrangement>,
+    pub probe: Option<ProbeRequest<'r>>,
 }
 
 /// The program, and where each item of the [`Request`] went.
@@ -89,14 +100,15 @@ pub fn lower(
     request: &Request,
     diagnostics: &mut Diagnostics,
 ) -> Lowered {
-    let plan = Plan::new(program, sources, options, request);
-    let mut assembler = Assembler::new(&plan);
     let keys = request.earlier.map(|_| Keys::new(program, sources));
+    let mut plan = Plan::new(program, sources, options, request);
+    plan.probe = request.probe.zip(keys.as_ref()).and_then(|(probe, keys)| probe.bind(program, keys, diagnostics));
+    let mut assembler = Assembler::new(&plan);
     if let Some((earlier, keys)) = request.earlier.zip(keys.as_ref()) {
         assembler.resume(earlier, keys);
     }
     if program.is_threaded {
-        assembler.gather_thread_data(request.earlier.is_some());
+        assembler.gather_thread_data(request.earlier.is_some() && !options.is_debugged && request.probe.is_none());
     }
     let main = request.main.map(|procedure| assembler.request(Job::Body { procedure, host: None }));
     let procedures = request.procedures.iter().map(|&id| assembler.entry(id)).collect();
@@ -104,6 +116,7 @@ pub fn lower(
     let types = request.types.iter().map(|&id| assembler.expose(id)).collect();
     request.exported.iter().for_each(|&(symbol, id)| assembler.export(symbol, id));
     request.shared.iter().for_each(|&id| _ = assembler.variable(id));
+    assembler.request_probe();
     assembler.run();
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
     let program =

@@ -66,6 +66,10 @@ pub struct Program {
     /// C_F_POINTER is called somewhere, so a target may be seen as another type.
     pub puns_targets: bool,
     pub symbols: Symbols,
+    /// IEEE_SET_HALTING_MODE is called somewhere.
+    pub may_halt: bool,
+    /// One for each procedure, or instance of a template, that has the statement which a debugger asked about.
+    pub probes: Vec<Probe>,
     /// The declared types and ranks of the pointers that are aimed at a whole allocatable.
     pub borrowing_pointers: hashbrown::HashSet<(Type, u8)>,
     /// The same for the pointers that are deallocated.
@@ -97,6 +101,17 @@ pub struct Symbols {
     /// The stand-ins for what a module file has and fvm cannot use, each with the error for using it.
     pub refused_variables: hashbrown::HashMap<VarId, String>,
     pub refused_procedures: hashbrown::HashMap<ProcId, String>,
+}
+
+/// What a debugger wants done at a statement.
+#[derive(Debug)]
+pub struct Probe {
+    pub procedure: ProcId,
+    pub statements: Vec<Stmt>,
+    /// To be shown after those have run.
+    pub values: Vec<Expr>,
+    /// The variables of the procedure and its open constructs, the innermost construct's first.
+    pub visible: Vec<VarId>,
 }
 
 /// What a module offers to a host program.

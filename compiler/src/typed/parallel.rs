@@ -191,6 +191,24 @@ pub struct Atomic {
     pub writes: bool,
 }
 
+impl Directed {
+    /// The statements that the source has inside it.
+    pub fn blocks(&self) -> Vec<&[Stmt]> {
+        vec![match self {
+            Self::Parallel { region, .. }
+            | Self::Simd { region, .. }
+            | Self::Teams { region, .. }
+            | Self::Task(Task { region, .. }) => &region.block.body,
+            Self::Loop(SharedLoop { block, .. }) | Self::Single { block, .. } | Self::Target { block, .. } => {
+                &block.body
+            }
+            Self::Masked(_, body) | Self::Critical(_, body) | Self::Ordered(body) | Self::Taskgroup(body) => body,
+            Self::Concurrent { serial, .. } => &serial.body,
+            _ => return Vec::new(),
+        }]
+    }
+}
+
 impl Private {
     pub fn plain(variable: VarId) -> Self {
         Self { variable, is_first: false, last: Last::Never, step: None, reduction: None }

@@ -78,6 +78,28 @@ pub enum StmtKind {
     },
 }
 
+impl StmtKind {
+    /// The blocks whose statements run one by one, which those of WHERE and FORALL do not.
+    pub fn blocks(&self) -> Vec<&[Stmt]> {
+        match self {
+            Self::Error(body)
+            | Self::Do(_, body)
+            | Self::While(_, body)
+            | Self::Associate(_, body)
+            | Self::Block(_, body) => vec![body],
+            Self::DoConcurrent(header) => vec![&header.body],
+            Self::If(arms, otherwise) => arms.iter().map(|arm| &arm.1[..]).chain([&otherwise[..]]).collect(),
+            Self::SelectCase(_, cases, default) => {
+                cases.iter().map(|case| &case.body[..]).chain([&default[..]]).collect()
+            }
+            Self::SelectType(select) => select.arms.iter().map(|arm| &arm.body[..]).collect(),
+            Self::SelectRank(_, arms) => arms.iter().map(|arm| &arm.body[..]).collect(),
+            Self::Directed(directed) => directed.blocks(),
+            _ => Vec::new(),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Concurrent {
     pub ranges: Vec<Range>,

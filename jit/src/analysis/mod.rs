@@ -7,4 +7,5 @@ pub mod compare;
 pub mod counted;
 pub mod effects;
 pub mod flow;
+pub mod hoisting;
 pub mod obstacles;

@@ -9,7 +9,7 @@ use fvm_vm::statistics::{Compilation, Refusal, Tier};
 use hashbrown::HashSet;
 
 use super::listing;
-use crate::analysis::obstacles;
+use crate::analysis::{hoisting, obstacles};
 use crate::build::Translator;
 use crate::ir::Frame;
 use crate::options::{Dump, Options, Pass};
@@ -124,7 +124,7 @@ pub fn quickly(
     let (subject, frames) =
         (Subject { procedure: profile.id, region: None }, vec![Frame { procedure: profile.id, call: None }]);
     let (address, compilation) =
-        attempt.install(options, runtime, Unit { subject, frames, compiled, _patience: None })?;
+        attempt.install(options, runtime, Unit { subject, tier: Tier::Quick, frames, compiled, _patience: None })?;
     Ok((QuickCode { address, entries }, compilation))
 }
 
@@ -153,13 +153,17 @@ pub fn fully(
         context.loads = Loads::Safe;
     }
     passes::optimize(&mut f, &mut context, job.pace);
+    if linked.options.statistics || linked.samples.is_some() {
+        hoisting::note_sites(&f, linked);
+    }
     if options.dump == Some(Dump::Ir) {
         listing::report(&format!("; {}\n{f}\n", attempt.name()));
     }
     let patience = Box::new(AtomicI32::new(PATIENCE));
     let compiled = x64::compile(&mut f, linked, &runtime.links, &patience);
     let compiled = compiled.ok_or_else(|| attempt.refused("its frame would be too large"))?;
-    let unit = Unit { subject: job.subject, frames: f.frames, compiled, _patience: Some(patience) };
+    let unit =
+        Unit { subject: job.subject, tier: Tier::Optimized, frames: f.frames, compiled, _patience: Some(patience) };
     let (address, compilation) = attempt.install(options, runtime, unit)?;
 
     let again = job.last_surprise.map(|(procedure, pc)| {

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 
 use fvm_vm::bytecode::{Class, ProcId, SiteId, SiteKind};
 use fvm_vm::dispatch::Strategy;
-use fvm_vm::statistics::{Compilation, Refusal, Tier};
+use fvm_vm::statistics::{Compilation, Interruption, Refusal, Tier, Trail};
 use fvm_vm::tier::{Compiler, RunningLoop};
 use fvm_vm::{Instance, Linked, Result};
 use hashbrown::{HashMap, HashSet};
@@ -86,7 +86,7 @@ impl Jit {
             avx2: Features::detect().avx2 && !self.options.only_sse2,
             threads: linked.program.is_threaded,
         };
-        self.runtime.get_or_init(|| Runtime::new::<Self>(features(), linked.procedures.len())).as_ref()
+        self.runtime.get_or_init(|| Runtime::new::<Self>(features(), linked)).as_ref()
     }
 
     fn is_in_background(&self) -> bool {
@@ -249,7 +249,7 @@ impl runtime::Engine for Jit {
     fn open_site(&self, linked: &Linked, site: SiteId, procedure: ProcId, pc: u32) {
         let counters = self.profiles.of(linked, procedure).counters().expect("quick code has counters");
         // Exact counts, and the other strategies' caches, need every call to come to the runtime.
-        if linked.options.statistics || linked.options.dispatch != Strategy::Auto {
+        if linked.options.statistics || linked.strategy(site) != Strategy::Auto {
             return;
         }
         let (linkage, word) = (&self.runtime().links.linkage, |word: SiteWord| counters.site(pc as usize, word));
@@ -301,7 +301,7 @@ impl Compiler for Jit {
         if self.options.eager && !state.has_profile() {
             if self.options.runs(Pass::Optimize) {
                 let _clock = linked.enter_tier(Tier::Compiler);
-                self.optimize(linked, Subject { procedure, region: None });
+                runtime::keeping_float_flags(|| self.optimize(linked, Subject { procedure, region: None }));
             }
             if state.code() == 0 {
                 self.quick_code(linked, procedure);
@@ -338,6 +338,11 @@ impl Compiler for Jit {
         let (args, results) = ((&[Class::Int; 3][..], &args[..]), (&profile.procedure.results[..], results));
         // SAFETY: this entry takes the registers and locals of a call of its procedure that is at that loop.
         unsafe { runtime::Engine::runtime(self).enter(instance, quick.takeover(), args, results) }.map(|()| true)
+    }
+
+    unsafe fn walk(&self, at: &Interruption, trail: &mut Trail) -> usize {
+        // SAFETY: as the caller promised.
+        unsafe { runtime::Engine::runtime(self).walk(at, trail) }
     }
 
     fn compilations(&self) -> (Vec<Compilation>, Vec<Refusal>) {

@@ -44,7 +44,7 @@ pub struct Node {
 }
 
 /// The instruction that a node came from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Origin {
     pub frame: FrameId,
     pub pc: u32,

@@ -269,6 +269,16 @@ impl Op {
         self.is_pure() && !matches!(self, Self::Binary(DivI32 | DivI64 | RemI32 | RemI64))
     }
 
+    /// Programs guard these with tests, so that doing one on speculation would raise a flag that the program never does.
+    pub fn often_raises_flags(self) -> bool {
+        matches!(
+            self,
+            Self::Binary(BinaryOp::DivF32 | BinaryOp::DivF64)
+                | Self::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64)
+                | Self::Pure(_)
+        )
+    }
+
     /// Whether it can be dropped when nothing uses its value.
     pub fn is_removable(self) -> bool {
         use Op::*;

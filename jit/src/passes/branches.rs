@@ -1,6 +1,6 @@
 //! Removes branches: those whose outcome a predecessor knows, and short ones that a selection can replace.
 
-use fvm_vm::bytecode::{BinaryOp, Class, UnaryOp};
+use fvm_vm::bytecode::Class;
 
 use crate::analysis::compare::decide;
 use crate::ir::cfg::Cfg;
@@ -68,11 +68,9 @@ pub fn select(f: &mut Function) -> bool {
     let mut changed = false;
     let cfg = Cfg::without_dominators(f);
     let is_cheap = |op: Op| {
-        let is_slow = matches!(
-            op,
-            Op::Binary(BinaryOp::DivF32 | BinaryOp::DivF64) | Op::Unary(UnaryOp::SqrtF32 | UnaryOp::SqrtF64)
-        );
-        op.is_speculable() && matches!(op, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select) && !is_slow
+        op.is_speculable()
+            && matches!(op, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select)
+            && !op.often_raises_flags()
     };
     for &block in cfg.order.iter().rev() {
         let Node { op: Op::Branch(op), args, origin, .. } = f[f[block].exit].clone() else { continue };

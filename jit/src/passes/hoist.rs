@@ -27,6 +27,7 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
     let mut changed = false;
     for (id, this) in loops.all.iter().enumerate().rev() {
         let preheader = loops.preheader(&cfg, id);
+        let (latch, _) = loops.latch(&cfg, id);
         let effects = Effects::of(f, &this.blocks);
         for &block in &this.blocks {
             if loops.frequency[block.index()] < loops.frequency[preheader.index()] {
@@ -54,7 +55,7 @@ pub fn run(f: &mut Function, loads: Loads) -> bool {
                             };
                             (is_safe || loads == Loads::All) && !effects.may_change(f, &aliases, at)
                         }
-                        op => op.is_speculable(),
+                        op => op.is_speculable() && (!op.often_raises_flags() || cfg.dominates(block, latch)),
                     };
                 is_certain &= !matches!(f[node].op, Op::Check(_, Failure::Message(_))) && !f[node].op.writes_anything();
                 if !moves {

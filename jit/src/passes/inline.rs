@@ -180,9 +180,6 @@ fn receivers(f: &Function, context: &Context, call: Value, site: SiteId) -> (Vec
 
 /// Puts tests for the expected receivers before dynamic calls. Returns whether there were any.
 pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
-    if context.linked.options.dispatch != Strategy::Auto {
-        return false;
-    }
     let cfg = Cfg::new(f);
     let loops = Loops::new(f, &cfg);
     let mut changed = false;
@@ -198,6 +195,7 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
             f.call_chain(f[call].origin).filter(|&at| Some(at) == f.call_chain(f[call].origin).next()).count();
         let is_many = receivers.len() > MAX_TESTS;
         if receivers.is_empty()
+            || context.linked.strategy(site) != Strategy::Auto
             || loops.is_cold(block)
             || repeats > 1
             || (is_many && depth > 2)
@@ -246,7 +244,7 @@ pub fn guard_selections(f: &mut Function, context: &mut Context) -> bool {
         let Op::Switch(table) = f[exit].op else { continue };
         let Node { op: Op::SelectGuard(site), args, origin, .. } = f[f[exit].args[0]].clone() else { continue };
         let (state, seen) = (&linked.sites[site.index()], linked.sites[site.index()].seen());
-        if linked.options.dispatch != Strategy::Auto
+        if linked.strategy(site) != Strategy::Auto
             || !context.may_guess(f, origin)
             || state.saw_wide_values()
             || !(1..=MAX_TESTS).contains(&seen.len())
@@ -307,9 +305,7 @@ fn choose_by_key(f: &mut Function, block: Block, key: Value, keys: impl Iterator
 pub fn specialize(f: &mut Function, context: &mut Context) -> bool {
     /// The most nodes that the copies may have together.
     const MAX_NODES: usize = 3000;
-    if context.linked.options.dispatch != Strategy::Auto {
-        return false;
-    }
+
     let cfg = Cfg::new(f);
     let loops = Loops::new(f, &cfg);
     let mut best: Option<(Value, SiteId, f32)> = None;
@@ -325,7 +321,10 @@ pub fn specialize(f: &mut Function, context: &mut Context) -> bool {
         let state = &context.linked.sites[site.index()];
         let uses: f32 =
             dispatches.iter().filter(|other| other.0 == tag).map(|other| loops.frequency[other.2.index()]).sum();
-        let is_usable = is_argument && !state.saw_wide_values() && (1..=MAX_TESTS).contains(&state.seen().len());
+        let is_usable = is_argument
+            && context.linked.strategy(site) == Strategy::Auto
+            && !state.saw_wide_values()
+            && (1..=MAX_TESTS).contains(&state.seen().len());
         if is_usable && uses > best.map_or(1.5, |best| best.2) {
             best = Some((tag, site, uses));
         }

@@ -79,7 +79,7 @@ fn switch_on_tag(f: &mut Function, context: &Context, block: Block) {
     let Node { op: Op::SelectGuard(site), args, origin, .. } = f[f[exit].args[0]].clone() else { return };
     let total: f32 = f[block].edges.iter().map(|edge| edge.weight).sum();
     let likely = f[block].edges.iter().filter(|edge| edge.weight > 0.01 * total).count();
-    if linked.options.dispatch != Strategy::Auto || likely <= MAX_COMPARISONS || linked.key_limit(site) > MAX_TYPES {
+    if linked.strategy(site) != Strategy::Auto || likely <= MAX_COMPARISONS || linked.key_limit(site) > MAX_TYPES {
         return;
     }
     let by_guard = &f.tables[id as usize];

@@ -95,6 +95,7 @@ impl Walker<'_> {
 
     fn procedure(mut self, steps: &[Timed]) -> Quick {
         let have_twins = self.twins.iter().map(Option::is_some).collect();
+        self.writer.begin(0);
         self.writer.prologue();
         let (fuel, pause) = (self.gauge(None, Gauge::Fuel), self.writer.slow_path(Action::Pause(None), &[], &[]));
         self.asm().arithmetic_immediate(SUB, true, fuel, 1);
@@ -185,7 +186,7 @@ impl Walker<'_> {
 
     fn steps(&mut self, mut steps: &[Timed]) {
         while let [timed, rest @ ..] = steps {
-            self.writer.pc = timed.step.pc;
+            self.writer.begin(timed.step.pc);
             let is_fused = rest.first().is_some_and(|next| self.writer.load_into(timed.step.instr, next));
             if !is_fused {
                 self.step(timed);
@@ -335,7 +336,7 @@ impl Walker<'_> {
     fn loop_detours(&mut self, id: usize) {
         let (this, labels, code) = (self.flow.loops[id], self.loops[id], self.gauge(Some(id), Gauge::Code));
         let (locals, after) = (self.writer.registers.variables.locals, this.last + 1);
-        self.writer.pc = this.last;
+        self.writer.begin(this.last);
         let asm = self.asm();
         asm.bind(labels.out_of_fuel);
         asm.arithmetic_immediate(CMP, true, code, 0);
@@ -376,7 +377,7 @@ impl Walker<'_> {
         let setup = live.walk_back(&twin.setup, |_| false);
 
         let fuel = self.gauge(Some(id), Gauge::Fuel);
-        self.writer.pc = this.header;
+        self.writer.begin(this.header);
         self.asm().arithmetic_immediate(CMP, true, fuel, 0);
         self.asm().jump_if(Cc::SIGN, labels.pause);
         for timed in &setup {

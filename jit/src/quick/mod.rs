@@ -74,6 +74,11 @@ impl Writer<'_> {
         Origin { pc: self.pc as u32, ..Origin::default() }
     }
 
+    fn begin(&mut self, pc: usize) {
+        self.pc = pc;
+        self.requests.begin(&self.registers.asm, self.origin());
+    }
+
     fn locations(&self, regs: &[Reg]) -> SmallVec<[Location; 4]> {
         regs.iter().map(|&reg| self.registers.location(reg)).collect()
     }

@@ -3,6 +3,7 @@
 mod arena;
 
 mod requests;
+mod sampling;
 mod stubs;
 
 use std::collections::BTreeMap;
@@ -64,6 +65,7 @@ pub struct Runtime {
 /// One compilation's code, and the data that it points to.
 pub struct Unit {
     pub subject: Subject,
+    pub tier: fvm_vm::statistics::Tier,
     pub frames: Vec<Frame>,
     pub compiled: Compiled,
     pub _patience: Option<Box<AtomicI32>>,
@@ -77,11 +79,13 @@ impl Unit {
 }
 
 impl Runtime {
-    pub fn new<E: Engine>(features: Features, procedures: usize) -> Option<Self> {
+    pub fn new<E: Engine>(features: Features, linked: &Linked) -> Option<Self> {
+        let procedures = linked.procedures.len();
         let mut arena = Arena::new()?;
         let stubs = Stubs::new::<E>(&mut arena, features, procedures)?;
         let links = Links {
             features,
+            keeps_origins: linked.samples.is_some(),
             slow_stub: stubs.slow,
             native_stub: stubs.native,
             copy: requests::copy as *const () as usize,
@@ -181,4 +185,15 @@ fn take(instance: &mut Instance, passing: &Passing, classes: &[Class], values: &
         };
         *value = requests::canonical(class, bits);
     }
+}
+
+/// For compiling on the program's thread: its arithmetic must not raise flags that the program would see.
+pub fn keeping_float_flags<T>(work: impl FnOnce() -> T) -> T {
+    let mut status = 0u32;
+    // SAFETY: these only read the status register, and put back what it held.
+    unsafe { std::arch::asm!("stmxcsr [{}]", in(reg) &mut status, options(nostack, preserves_flags)) };
+    let outcome = work();
+    // SAFETY: as above.
+    unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &status, options(nostack)) };
+    outcome
 }

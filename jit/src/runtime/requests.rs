@@ -64,7 +64,8 @@ pub unsafe extern "sysv64" fn serve<E: Engine>(
                 // Quick code keeps the procedure's registers at the start of its frame.
                 let count = linked.program.procedures[request.procedure.index()].registers.len();
                 let subject = Subject { procedure: request.procedure, region: region.map(|id| id as usize) };
-                E::of(linked).pause(instance, subject, std::slice::from_raw_parts(word(Saved::frame(0)), count));
+                let registers = std::slice::from_raw_parts(word(Saved::frame(0)), count);
+                super::keeping_float_flags(|| E::of(linked).pause(instance, subject, registers));
             }
             perform::<E>(instance, linked, request, args, results, *return_address)
         });

@@ -161,6 +161,7 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
     let mut emitted: Vec<usize> = (0..order.len()).filter(|&index| destinations[index] == index).collect();
     emitted.sort_by_key(|&index| loops.is_cold(order[index]));
 
+    e.requests.begin(&e.asm, f[f[order[0]].exit].origin);
     e.asm.bind(e.start);
     if frame_size != 0 {
         e.asm.arithmetic_immediate(SUB, true, Rm::Reg(RSP), frame_size as i32);
@@ -184,6 +185,10 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
                 InstOrEdit::Inst(inst) => {
                     let Inst { origin, emit, .. } = &selected.insts[inst.index()];
                     (e.allocations, e.origin) = (output.inst_allocs(inst), *origin);
+                    // What the optimizer made up has no origin, and goes with the code before it.
+                    if *origin != Origin::default() {
+                        e.requests.begin(&e.asm, *origin);
+                    }
                     emit(&mut e);
                 }
             }

@@ -152,6 +152,7 @@ pub fn overflow(index: usize) -> Rm {
 /// The addresses by which code reaches the runtime and other code.
 pub struct Links {
     pub features: Features,
+    pub keeps_origins: bool,
     /// Serves the request whose address is in `r11`, and keeps every other register.
     pub slow_stub: usize,
     /// Makes the [`requests::NativeCall`] in `r11`, and keeps the registers that C does.

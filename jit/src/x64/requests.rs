@@ -168,6 +168,8 @@ pub struct Compiled {
     pub frame_size: usize,
     /// The instruction that each return address belongs to, by its offset.
     pub returns: Vec<(u32, Origin)>,
+    /// Where the code of each instruction starts, and the end of all. Kept only for a profiler.
+    pub origins: Vec<(u32, Origin)>,
     #[expect(clippy::vec_box, reason = "the code holds their addresses")]
     _requests: Vec<Box<Request>>,
 }
@@ -176,6 +178,7 @@ pub struct Compiled {
 pub struct Requests {
     stub: usize,
     deferred: Vec<(SlowPath, Origin, Request)>,
+    origins: Option<Vec<(u32, Origin)>>,
     returns: Vec<(u32, Origin)>,
     #[expect(clippy::vec_box, reason = "the code holds their addresses")]
     made: Vec<Box<Request>>,
@@ -183,7 +186,22 @@ pub struct Requests {
 
 impl Requests {
     pub fn new(links: &Links) -> Self {
-        Self { stub: links.slow_stub, deferred: Vec::new(), returns: Vec::new(), made: Vec::new() }
+        Self {
+            origins: links.keeps_origins.then(Vec::new),
+            stub: links.slow_stub,
+            deferred: Vec::new(),
+            returns: Vec::new(),
+            made: Vec::new(),
+        }
+    }
+
+    /// Notes the instruction whose code comes next.
+    pub fn begin(&mut self, asm: &Asm, origin: Origin) {
+        if let Some(origins) =
+            self.origins.as_mut().filter(|origins| origins.last().is_none_or(|last| last.1 != origin))
+        {
+            origins.push((asm.offset() as u32, origin));
+        }
     }
 
     /// Notes the instruction of the call that was emitted last.
@@ -192,6 +210,7 @@ impl Requests {
     }
 
     pub fn make(&mut self, asm: &mut Asm, origin: Origin, request: Request) {
+        self.begin(asm, origin);
         let request = Box::new(request);
         asm.load_immediate(SCRATCH, std::ptr::from_ref(&*request) as u64);
         asm.call_near(self.stub);
@@ -215,6 +234,8 @@ impl Requests {
                 asm.jump(path.resume);
             }
         }
-        Compiled { code: asm.finish(), frame_size, returns: self.returns, _requests: self.made }
+        let mut origins = self.origins.unwrap_or_default();
+        origins.extend(origins.last().map(|last| (asm.offset() as u32, last.1)));
+        Compiled { origins, code: asm.finish(), frame_size, returns: self.returns, _requests: self.made }
     }
 }

@@ -269,7 +269,7 @@ impl Selector<'_> {
         let (linked, links) = (self.linked, self.links);
         let (tag, to) = (self.late_reg(self.f[node].args[0]), self.early_def(node));
         // When sites are counted, the runtime has been through the cache already.
-        let probe = if linked.options.statistics { Probe::Table } else { linked.probe() };
+        let probe = if linked.options.statistics { Probe::Table } else { linked.probe(site) };
         let (limit, selector) = (linked.key_limit(site) as i32, linked.selector(site));
         let probe = if probe == Probe::Hash && hash::label(selector, limit as u32).is_none() {
             Probe::Entries(0)

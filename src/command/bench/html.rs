@@ -3,17 +3,12 @@
 use fvm::Site;
 
 use super::table::duration;
-use super::{Results, Row};
+use super::{Results, Row, settings};
+use crate::command::html::{self, escape};
 
-const STYLE: &str = include_str!("report.css");
 const LISTED_SITES: usize = 30;
 /// The receivers of a site that are told apart, by as many colors.
 const COLORS: usize = 6;
-
-fn escape(text: &str) -> String {
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
-    text.replace(|letter: char| letter.is_control() && letter != '\t', "\u{fffd}")
-}
 
 /// A table of one tier's rows, with a bar for each median and a line through the range of its runs.
 fn chart(results: &Results, rows: &[Row]) -> String {
@@ -25,7 +20,7 @@ fn chart(results: &Results, rows: &[Row]) -> String {
             "<tr><th>{}<td class=plot><div class=\"bar{}\" style=\"width:{median:.1}%\"></div>\
              <div class=range style=\"left:{least:.1}%;width:{:.1}%\"></div>\
              <td class=number>{}<td class=number>{:.1}%<td class=number>{:.2}\n",
-            row.strategy,
+            row.name(),
             if row.median() == fastest { " best" } else { "" },
             greatest - least,
             duration(row.median()),
@@ -37,7 +32,7 @@ fn chart(results: &Results, rows: &[Row]) -> String {
         "<h3>--jit={}</h3>\n<table><thead><tr><th>Strategy<th><th class=number>Median<th class=number>Spread\
          <th class=number>vs {}</thead>\n{}</table>\n",
         rows[0].tier,
-        rows[0].strategy,
+        rows[0].name(),
         rows.iter().map(line).collect::<String>()
     )
 }
@@ -73,7 +68,7 @@ fn site_table(sites: &[Site]) -> String {
             site.calls,
             site.misses,
             site.state,
-            if site.inlined { ", inlined" } else { "" },
+            site.fate(),
             receivers(site),
         )
     };
@@ -83,12 +78,40 @@ fn site_table(sites: &[Site]) -> String {
     )
 }
 
+/// A row for each site, and a column for each strategy of one tier.
+fn cost_table(results: &Results, rows: &[Row]) -> String {
+    let line = |(rank, site): (usize, &Site)| {
+        let cell = |row: &Row| match row.sites.iter().find(|cost| cost.site.id == site.id) {
+            Some(cost) => format!(
+                "<td class=number><b>{} ns</b><div class=legend>{} hits<br>{} misses<br>{}</div>",
+                cost.shown(),
+                cost.site.hits,
+                cost.site.misses,
+                cost.site.fate().trim_start_matches(", ")
+            ),
+            None => "<td>".into(),
+        };
+        format!(
+            "<tr><td><a href=\"#site{rank}\">line {}</a> <code>{}</code>{}\n",
+            site.line,
+            escape(&site.binding),
+            rows.iter().map(cell).collect::<String>()
+        )
+    };
+    format!(
+        "<h3>--jit={}</h3>\n<table><thead><tr><th>Site{}</thead>\n{}</table>\n",
+        rows[0].tier,
+        rows.iter().map(|row| format!("<th class=number>{}", row.name())).collect::<String>(),
+        results.statistics.sites.iter().enumerate().take(LISTED_SITES).map(line).collect::<String>()
+    )
+}
+
 fn listing(name: &str, text: &str, sites: &[Site]) -> String {
     let own: Vec<(usize, &Site)> = sites.iter().enumerate().filter(|(_, site)| site.file == name).collect();
     let mut lines = String::new();
     for (line, text) in (1..).zip(text.lines()) {
         let note = |(number, site): &(usize, &Site)| {
-            let (binding, inlined) = (escape(&site.binding), if site.inlined { ", inlined" } else { "" });
+            let (binding, inlined) = (escape(&site.binding), site.fate());
             format!(
                 "<div class=note id=site{number}><code>{binding}</code>: {} calls, {}{inlined}{}</div>",
                 site.calls,
@@ -104,22 +127,35 @@ fn listing(name: &str, text: &str, sites: &[Site]) -> String {
 }
 
 pub fn report(results: &Results) -> String {
-    let (name, statistics) = (escape(&results.name), &results.statistics);
-    let charts: String = results.rows.chunk_by(|a, b| a.tier == b.tier).map(|rows| chart(results, rows)).collect();
-    let listings: String =
-        statistics.sources.iter().map(|(name, text)| listing(name, text, &statistics.sites)).collect();
-    format!(
-        "<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport content=\"width=device-width\">\n\
-         <title>{name}: fvm bench</title>\n<style>\n{STYLE}</style>\n<h1>{name}</h1>\n\
-         <h2>Times</h2>\n<p>Each bar is the median of {} runs, and its line spans them all. Shorter is faster.</p>\n{charts}\
-         <h2>Sites</h2>\n<p>From one more run, with <code>{}</code>, which had {} compilations, {} guard failures and {} allocations.</p>\n\
-         {}{}{listings}</html>\n",
-        results.rows[0].seconds.len(),
-        results.rows[0].label(),
+    let (statistics, first, tiers) =
+        (&results.statistics, &results.rows[0], results.rows.chunk_by(|a, b| a.tier == b.tier));
+    let mut body = format!(
+        "<h2>Times</h2>\n<p>Each bar is the median of {} runs, and its line spans them all. Shorter is faster.</p>\n",
+        first.seconds.len()
+    );
+    body.extend(
+        results.warnings().iter().map(|warning| format!("<p class=site>Warning: {}.</p>\n", warning.replace('`', ""))),
+    );
+    body.extend(tiers.clone().map(|rows| chart(results, rows)));
+    body += &format!(
+        "<h2>Sites</h2>\n<p>From one more run, with <code>{}</code>, which had {} compilations, {} guard failures and {} allocations.</p>\n",
+        first.label(),
         statistics.compilations.len(),
         statistics.guard_failures,
-        statistics.allocations,
-        site_table(&statistics.sites),
-        if listings.is_empty() { "" } else { "<h2>Source</h2>\n" },
-    )
+        statistics.allocations
+    );
+    body += &site_table(&statistics.sites);
+    if !statistics.sites.is_empty() {
+        body += "<h2>The cost of a call</h2>\n<p>Each time includes the procedure that is called. ~ marks one from few samples.</p>\n";
+        body.extend(tiers.map(|rows| cost_table(results, rows)));
+        body += "<h2>Source</h2>\n";
+        body.extend(statistics.sources.iter().map(|(name, text)| listing(name, text, &statistics.sites)));
+    }
+    body += &format!(
+        "<h2>Settings</h2>\n<p>cache_size: {}; cache_order: {}; {}</p>\n",
+        first.options.tuning.cache_size,
+        first.cache_order(),
+        escape(&settings::text(&results.settings))
+    );
+    html::page(&results.name, "fvm bench", &body)
 }

@@ -1,6 +1,8 @@
 //! `fvm bench`: times a program under each dispatch strategy and tier.
 
 mod html;
+mod settings;
+mod sites;
 mod streams;
 mod table;
 
@@ -10,11 +12,12 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
-use fvm::{Dispatch, Error, ErrorKind, Instance, Jit, Program, Result, Source, Statistics};
+use fvm::{CacheOrder, Compiler, Dispatch, Error, ErrorKind, Instance, Jit, Program, Result, Source, Statistics};
 
-use crate::command::arguments::{DISPATCH, Inputs, JIT, Options, one_of};
+use crate::command::arguments::{DISPATCH, Inputs, JIT, Options, name_of, one_of};
 use crate::command::inputs::{self, usage};
 use crate::command::report::Reporter;
+use crate::command::tuning::CACHE_ORDER;
 use crate::command::{commands, interrupt};
 use streams::{Captured, Recording};
 
@@ -29,6 +32,12 @@ pub struct Bench {
     /// The values of --dispatch to try [default: all]
     #[arg(long, value_delimiter = ',', value_parser = one_of(DISPATCH), value_name = "STRATEGY,...")]
     strategies: Vec<Dispatch>,
+    /// The values of --cache-size to try under `poly`
+    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u8).range(1..=16), value_name = "N,...")]
+    cache_sizes: Vec<u8>,
+    /// The values of --cache-order to try under `poly`
+    #[arg(long, value_delimiter = ',', value_parser = one_of(CACHE_ORDER), value_name = "ORDER,...")]
+    cache_orders: Vec<CacheOrder>,
     /// Let the outputs differ, as those of a program that prints the time do
     #[arg(long)]
     any_output: bool,
@@ -55,6 +64,9 @@ struct Row {
     options: Options,
     /// In the order that they were made.
     seconds: Vec<f64>,
+    /// Whether it is one of several under `poly` that differ in their caches.
+    is_swept: bool,
+    sites: Vec<sites::Cost>,
 }
 
 impl Row {
@@ -76,8 +88,21 @@ impl Row {
         (greatest - least) / median
     }
 
+    fn cache_order(&self) -> &'static str {
+        name_of(CACHE_ORDER, self.options.tuning.cache_order)
+    }
+
+    /// What tells it from the other rows of its tier.
+    fn name(&self) -> String {
+        if self.is_swept {
+            format!("{}/{}/{}", self.strategy, self.options.tuning.cache_size, self.cache_order())
+        } else {
+            self.strategy.into()
+        }
+    }
+
     fn label(&self) -> String {
-        format!("--jit={} --dispatch={}", self.tier, self.strategy)
+        format!("--jit={} --dispatch={}", self.tier, self.name())
     }
 }
 
@@ -86,13 +111,48 @@ struct Results {
     rows: Vec<Row>,
     /// From one more run of the first combination.
     statistics: Statistics,
+    settings: serde_json::Value,
 }
 
 impl Results {
-    /// A row's median over that of the first strategy of its tier, and over that of the first row of all.
+    /// The first row of a row's tier.
+    fn leader<'a>(&'a self, row: &'a Row) -> &'a Row {
+        self.rows.iter().find(|other| other.tier == row.tier).unwrap_or(row)
+    }
+
+    /// A row's median over that of its leader, and over that of the first row of all.
     fn ratios(&self, row: &Row) -> [f64; 2] {
-        let leader = self.rows.iter().find(|other| other.tier == row.tier).unwrap_or(row);
-        [leader, &self.rows[0]].map(|other| row.median() / other.median())
+        [self.leader(row), &self.rows[0]].map(|other| row.median() / other.median())
+    }
+
+    /// Whether the row's times overlap its leader's, so that their ratio means nothing.
+    fn is_within_spread(&self, row: &Row) -> bool {
+        let ([least, _, greatest], [low, _, high]) = (row.summary(), self.leader(row).summary());
+        !std::ptr::eq(row, self.leader(row)) && (row.seconds.len() < 2 || (least <= high && low <= greatest))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        if self.rows[0].seconds.len() < 2 {
+            return vec!["one run shows no spread, so no difference can be trusted; raise `--runs`".into()];
+        }
+        let warning = |tier: &[Row]| {
+            let unclear: Vec<String> = tier.iter().filter(|row| self.is_within_spread(row)).map(Row::name).collect();
+            (!unclear.is_empty()).then(|| {
+                format!(
+                    "under `--jit={}` the spread is too wide to tell {} from {}",
+                    tier[0].tier,
+                    unclear.join(", "),
+                    tier[0].name()
+                )
+            })
+        };
+        self.rows.chunk_by(|a, b| a.tier == b.tier).filter_map(warning).collect()
+    }
+
+    /// Each row's cost of the site that is so far down the ranking.
+    fn costs_of(&self, rank: usize) -> impl Iterator<Item = (&Row, &sites::Cost)> {
+        let id = self.statistics.sites[rank].id;
+        self.rows.iter().filter_map(move |row| Some((row, row.sites.iter().find(|cost| cost.site.id == id)?)))
     }
 }
 
@@ -112,8 +172,8 @@ struct Runner<'a> {
 
 impl Runner<'_> {
     /// Compiles afresh, so that the time includes all of the JIT's work and none of the front end's.
-    fn run(&self, options: &Options) -> Result<(Program, Behavior, f64)> {
-        let program = options.compiler().compile(self.sources.clone())?;
+    fn run(&self, options: &Options, compiler: &Compiler) -> Result<(Program, Behavior, f64)> {
+        let program = compiler.compile(self.sources.clone())?;
         if !program.has_main_program() {
             return Err(Error::new(ErrorKind::Compile, "there is no main program to run"));
         }
@@ -139,6 +199,28 @@ impl Runner<'_> {
         Ok((program, Behavior { output: output.take(), status }, seconds))
     }
 
+    /// Fills in the row's sites, and gives the program that counted them.
+    fn examine(&self, row: &mut Row) -> Result<Program> {
+        show_progress(&format!("sites under {}", row.label()));
+        let (mut counting, mut sampling) = (row.options.compiler(), row.options.compiler());
+        (counting.tuning.statistics, sampling.tuning.sampling) = (true, Some(sites::PERIOD));
+        let (counted, ..) = self.run(&row.options, &counting)?;
+        if !counted.statistics().sites.is_empty() {
+            row.sites = sites::costs(&counted, &self.run(&row.options, &sampling)?.0);
+        }
+        Ok(counted)
+    }
+
+    /// Gives the first row's counting program.
+    fn fill(&self, rows: &mut [Row]) -> Result<Program> {
+        let first = self.examine(&mut rows[0])?;
+        self.measure(rows)?;
+        if !rows[0].sites.is_empty() {
+            rows[1..].iter_mut().try_for_each(|row| self.examine(row).map(drop))?;
+        }
+        Ok(first)
+    }
+
     /// The combinations take turns, so that a slow spell of the machine falls on all alike.
     fn measure(&self, rows: &mut [Row]) -> Result<()> {
         let (total, first) = (rows.len() * usize::from(self.bench.runs), rows[0].label());
@@ -146,7 +228,7 @@ impl Runner<'_> {
         for number in 0..total {
             let row = &mut rows[number % rows.len()];
             show_progress(&format!("[{}/{total}] {}", number + 1, row.label()));
-            let (_, behavior, seconds) = self.run(&row.options)?;
+            let (_, behavior, seconds) = self.run(&row.options, &row.options.compiler())?;
             row.seconds.push(seconds);
             match &expected {
                 Some(expected) if *expected != behavior && !self.bench.any_output => {
@@ -185,40 +267,55 @@ fn chosen<T: Copy + PartialEq>(all: &[(&'static str, T)], wanted: &[T]) -> Vec<(
     found
 }
 
-pub fn run(bench: &Bench, reporter: Reporter) -> Result<u8> {
-    let Inputs { paths, options } = &bench.inputs;
-    let name = paths.first().ok_or_else(|| usage("name the program to measure"))?.to_string_lossy().into_owned();
-    if options.jit != Jit::default() || options.dispatch != Dispatch::default() {
-        return Err(usage("`fvm bench` varies `--jit` and `--dispatch`: choose with `--tiers` and `--strategies`"));
-    }
-    let runner = Runner { bench, name, sources: inputs::read(paths, options)?, input: Recording::default() };
+fn combinations(bench: &Bench) -> Vec<Row> {
+    let mut given = bench.inputs.options.clone();
+    (given.tuning.stats, given.tuning.stats_json) = (false, None);
+    let own = (given.tuning.cache_size, given.tuning.cache_order);
+    let sizes = if bench.cache_sizes.is_empty() { vec![own.0] } else { bench.cache_sizes.clone() };
+    let orders = if bench.cache_orders.is_empty() { vec![own.1] } else { bench.cache_orders.clone() };
+    let caches: Vec<_> = sizes.iter().flat_map(|&size| orders.iter().map(move |&order| (size, order))).collect();
     let mut rows = Vec::new();
     for (tier, jit) in chosen(JIT, &bench.tiers) {
         for (strategy, dispatch) in chosen(DISPATCH, &bench.strategies) {
-            let mut options = Options { jit, dispatch, ..options.clone() };
-            (options.tuning.stats, options.tuning.stats_json) = (false, None);
-            rows.push(Row { tier, strategy, options, seconds: Vec::new() });
+            let is_swept = dispatch == Dispatch::Poly && caches != [own];
+            for &cache in if is_swept { &caches[..] } else { std::slice::from_ref(&own) } {
+                let mut options = Options { jit, ..given.clone() };
+                (options.tuning.cache_size, options.tuning.cache_order) = cache;
+                if !varies_sites(&given) {
+                    options.dispatch = dispatch;
+                }
+                options.tuning.site.iter_mut().for_each(|site| _ = site.dispatch.get_or_insert(dispatch));
+                rows.push(Row { tier, strategy, options, is_swept, seconds: Vec::new(), sites: Vec::new() });
+            }
         }
     }
+    rows
+}
 
-    let mut counting = rows[0].options.clone();
-    counting.tuning.stats = true;
-    show_progress("counting");
-    let counted = runner.run(&counting).and_then(|(program, ..)| runner.measure(&mut rows).map(|()| program));
+fn varies_sites(options: &Options) -> bool {
+    options.tuning.site.iter().any(|site| site.dispatch.is_none())
+}
+
+pub fn run(bench: &Bench, reporter: Reporter) -> Result<u8> {
+    let Inputs { paths, options } = &bench.inputs;
+    let name = paths.first().ok_or_else(|| usage("name the program to measure"))?.to_string_lossy().into_owned();
+    if options.jit != Jit::default() || (options.dispatch != Dispatch::default() && !varies_sites(options)) {
+        return Err(usage("`fvm bench` varies `--jit` and `--dispatch`: choose with `--tiers` and `--strategies`"));
+    }
+    let runner = Runner { bench, name, sources: inputs::read(paths, options)?, input: Recording::default() };
+    let mut rows = combinations(bench);
+    let counted = runner.fill(&mut rows);
     show_progress("");
     let program = counted?;
     reporter.show(program.warnings());
 
-    let results = Results { name: runner.name, rows, statistics: program.statistics() };
+    let results = Results { name: runner.name, rows, statistics: program.statistics(), settings: settings::of(bench) };
     commands::print(&table::text(&results, !bench.any_output))?;
     type Render = fn(&Results) -> String;
     let files: [(_, Render); 3] = [(&bench.csv, table::csv), (&bench.json, table::json), (&bench.html, html::report)];
-    let write = |path: &PathBuf, text: String| {
-        std::fs::write(path, text).map_err(|error| usage(format!("cannot write `{}`: {error}", path.display())))
-    };
     // One file that cannot be written must not cost the others.
     let written: Vec<_> =
-        files.iter().filter_map(|(path, render)| Some(write(path.as_ref()?, render(&results)))).collect();
+        files.iter().filter_map(|(path, render)| Some(inputs::write_file(path.as_ref()?, &render(&results)))).collect();
     options.tuning.report(&program)?;
     written.into_iter().collect::<Result<()>>().map(|()| 0)
 }

@@ -285,7 +285,8 @@ impl Package {
                     continue;
                 }
                 let source = package.read_source(&file, &include_dirs, &options)?;
-                let is_kept = (options.package.no_prune || (whole && is_root)) && !source.has_main_program();
+                let is_kept = (options.package.no_prune || ((whole || options.coverage.is_some()) && is_root))
+                    && !source.has_main_program();
                 let source = if is_kept { source } else { source.library() };
                 library.push(if is_root { source } else { source.quiet() });
             }

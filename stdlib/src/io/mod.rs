@@ -482,3 +482,10 @@ pub fn implementation(call: native::Io) -> Implementation {
         native::Io::End => end,
     })
 }
+
+/// A real as list-directed output shows it, without blanks.
+pub fn listed_real(bits: u128, kind: u8) -> String {
+    let mut field = Vec::new();
+    _ = number_output::listed_real(&mut field, number_output::RealValue::new(bits, kind), true, Default::default());
+    String::from_utf8_lossy(field.trim_ascii()).into()
+}

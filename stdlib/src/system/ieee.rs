@@ -45,6 +45,62 @@ mod unit {
     }
 }
 
+/// An exception on which a program can halt, by the number of its flag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exception {
+    Invalid = 1,
+    Overflow,
+    DivisionByZero,
+}
+
+impl Exception {
+    pub const ALL: [Self; 3] = [Self::Invalid, Self::Overflow, Self::DivisionByZero];
+
+    pub fn bit(self) -> u8 {
+        1 << self as u8
+    }
+}
+
+impl std::fmt::Display for Exception {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str(match self {
+            Self::Invalid => "invalid floating-point operation",
+            Self::Overflow => "floating-point overflow",
+            Self::DivisionByZero => "floating-point division by zero",
+        })
+    }
+}
+
+/// Also gives a bit for each flag that `work` raises.
+pub fn raised_by<T>(work: impl FnOnce() -> T) -> (T, u8) {
+    let raised = || (1..=5).map(|flag| u8::from(has_flag(flag)) << flag).sum::<u8>();
+    let before = raised();
+    clear_flags();
+    let outcome = (work(), raised());
+    (1..=5).filter(|flag| before >> flag & 1 != 0).for_each(raise_flag);
+    outcome
+}
+
+/// Leaves the flags and modes as they were before `work`.
+pub fn keeping_float_status<T>(work: impl FnOnce() -> T) -> T {
+    let (packed, outcome) = (packed_status(0), work());
+    clear_flags();
+    packed_modes(packed).restore();
+    (1..=5).filter(|&flag| has_packed_flag(packed, flag)).for_each(raise_flag);
+    outcome
+}
+
+pub fn clear_flags() {
+    unit::feclearexcept(unit::FLAGS.iter().sum());
+}
+
+/// What gfortran says at a STOP if any flag but that for inexact results is raised.
+pub fn flags_note() -> Option<String> {
+    let names = [(1, "INVALID_FLAG"), (3, "DIVIDE_BY_ZERO"), (2, "OVERFLOW_FLAG"), (4, "UNDERFLOW_FLAG")];
+    let raised: String = names.iter().filter(|it| has_flag(it.0)).map(|it| format!(" IEEE_{}", it.1)).collect();
+    (!raised.is_empty()).then(|| format!("Note: The following floating-point exceptions are signalling:{raised}\n"))
+}
+
 fn flag_bit(flag: i64) -> i32 {
     unit::FLAGS.get((flag as usize).wrapping_sub(1)).copied().unwrap_or(0)
 }
@@ -190,7 +246,7 @@ pub fn ieee_set_status(call: &mut Call<'_>) -> Result<i64> {
 
 pub fn enter(instance: &mut Instance, _: &[u64], results: &mut [u64]) -> Result<()> {
     give(results, packed_status(instance.state::<State>().0.system.halting) as u64);
-    unit::feclearexcept(unit::FLAGS.iter().sum());
+    clear_flags();
     Ok(())
 }
 

@@ -8,13 +8,15 @@ mod os;
 mod process;
 mod random;
 mod signals;
+mod traps;
 mod warnings;
 
 pub use clock::date_text;
 use fvm_vm::native::{self, Implementation, Support};
 use fvm_vm::{Fault, Instance, Memory, Result};
-pub use ieee::{FloatEnvironment, raise_flag, rounding_mode};
+pub use ieee::{Exception, FloatEnvironment, clear_flags, keeping_float_status, raise_flag, rounding_mode};
 pub use os::{access, error_text, path_of};
+pub use traps::{guarded, real_text};
 pub use warnings::{RenderWarning, Warnings};
 
 use crate::item::{Item, give};
@@ -33,7 +35,9 @@ pub struct System {
     pub last_error: i32,
     pub exit_handlers: Vec<u64>,
     /// The flags for which halting was asked, a bit each.
-    halting: u8,
+    pub halting: u8,
+    /// STOP says which flags are raised.
+    pub notes_flags: bool,
     cobounds: std::collections::HashMap<i64, Vec<i64>>,
     pub host_environment: Option<FloatEnvironment>,
     pub warnings: Warnings,
@@ -51,6 +55,7 @@ impl System {
             last_error: 0,
             exit_handlers: Vec::new(),
             halting: 0,
+            notes_flags: false,
             cobounds: Default::default(),
             host_environment: None,
             warnings: Default::default(),
@@ -61,6 +66,7 @@ impl System {
         Self {
             cobounds: self.cobounds.clone(),
             halting: self.halting,
+            notes_flags: self.notes_flags,
             warnings: self.warnings.clone(),
             ..Self::new(self.permissions, self.arguments.clone())
         }
@@ -237,6 +243,12 @@ pub fn support(function: Support) -> Implementation {
         Support::EnterIeee => Implementation::General(ieee::enter),
         Support::LeaveIeee => Implementation::General(ieee::leave),
         Support::FailedCheck => Implementation::General(warnings::failed_check),
+        Support::Observe => Implementation::General(|instance, args, _| {
+            instance.observe(fvm_vm::Observation::Call(args)).unwrap_or(Ok(()))
+        }),
+        Support::TrapSingle => Implementation::General(traps::examine::<f32>),
+        Support::TrapDouble => Implementation::General(traps::examine::<f64>),
+        Support::TrapQuad => Implementation::General(traps::examine::<crate::number::Quad>),
         Support::Stop => Implementation::General(process::stop),
         Support::Pause => with_items!(process::pause),
     }

@@ -135,6 +135,9 @@ pub fn stop(instance: &mut Instance, args: &[u64], _: &mut [u64]) -> Result<()> 
     let (error, quiet) = (argument(args, 0) != 0, argument(args, 1) != 0);
     let [code] = Item::list(memory, args.get(2..).unwrap_or_default())?;
     let text = with_code(memory, if error { "ERROR STOP" } else { "STOP" }, code)?;
+    if let Some(note) = super::ieee::flags_note().filter(|_| !quiet && state.system.notes_flags) {
+        state.io.announce(note.as_bytes());
+    }
     if !quiet && (error || code.is_some()) {
         state.io.announce(&[&text[..], if code.is_some() { &b"\n"[..] } else { b" \n" }].concat());
     }

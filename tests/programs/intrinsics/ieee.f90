@@ -18,5 +18,5 @@ program ieee
   x(1) = ieee_rint(half)
   call ieee_set_rounding_mode(ieee_nearest)
   print '(l1,2f5.1,i2)', mode == ieee_up, x(1), ieee_copy_sign(2.0, -1d0), ieee_int(half, ieee_down)  ! out: T  3.0 -2.0 2
-  print '(*(l1))', ieee_support_nan(x), ieee_support_halting(ieee_overflow), ieee_support_rounding(ieee_away)  ! out: TFF
+  print '(*(l1))', ieee_support_nan(x), ieee_support_halting(ieee_overflow), ieee_support_rounding(ieee_away)  ! out: TTF
 end program

@@ -98,6 +98,8 @@ pub struct Program {
     pub initializer: Option<ProcId>,
     pub main: Option<ProcId>,
     pub files: Vec<SourceFile>,
+    /// Empty unless it was compiled for coverage.
+    pub counters: Vec<Counter>,
 }
 
 #[derive(Debug, Default)]
@@ -130,6 +132,8 @@ pub struct Procedure {
     pub elements: Vec<ElementAccess>,
     /// Jump tables. The last entry of each is its default.
     pub tables: Vec<Vec<Target>>,
+    /// Where it makes an array temporary, and for what.
+    pub temporaries: Vec<(Position, &'static str)>,
     /// How C calls this procedure, when it may be handed to C. Its first parameter is not in the signature.
     pub c_signature: Option<CSignature>,
 }
@@ -190,6 +194,15 @@ pub struct Local {
 pub struct DataChunk {
     pub offset: u64,
     pub bytes: Vec<u8>,
+}
+
+/// Counts how often a statement has run or, with a name, how often a procedure has been called.
+#[derive(Clone, Debug)]
+pub struct Counter {
+    pub position: Position,
+    pub procedure: Option<Arc<str>>,
+    /// Of its word in static data. What nothing reaches has none.
+    pub offset: Option<u64>,
 }
 
 #[derive(Clone, Debug)]

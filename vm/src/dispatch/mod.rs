@@ -20,8 +20,9 @@ use crate::{Fault, Linked};
 
 pub const MAX_CACHE_SIZE: usize = 16;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Strategy {
+    #[default]
     Auto,
     Vtable,
     Mono,
@@ -57,10 +58,10 @@ trait Mechanism {
     fn probe(linked: &Linked) -> Probe;
 }
 
-/// Calls a function of the strategy's mechanism.
+/// Calls a function of the site's mechanism.
 macro_rules! mechanism {
-    ($linked:ident.$function:ident($($argument:expr),*)) => {
-        match $linked.options.dispatch {
+    ($site:ident: $linked:ident.$function:ident($($argument:expr),*)) => {
+        match $linked.strategy($site) {
             Strategy::Auto => auto::Auto::$function($linked, $($argument),*),
             Strategy::Vtable => vtable::Vtable::$function($linked, $($argument),*),
             Strategy::Mono => mono::Mono::$function($linked, $($argument),*),
@@ -100,6 +101,7 @@ impl Entry {
 pub struct SiteState {
     /// The interned signature of its calls.
     pub(crate) signature: u32,
+    pub(crate) strategy: Strategy,
     entries: OnceLock<Box<[Entry]>>,
     /// One more than the target of each key, or 0.
     table: OnceLock<Box<[AtomicU32]>>,
@@ -108,6 +110,8 @@ pub struct SiteState {
     /// Whether a tag or procedure value had more in it than its key.
     wide: AtomicBool,
     pub inlined: AtomicBool,
+    /// Some loop runs its target without testing the receiver each time.
+    pub hoisted: AtomicBool,
 }
 
 impl SiteState {
@@ -164,11 +168,16 @@ impl Linked {
         if self.counts_sites {
             self.count(site, key, value);
         }
-        mechanism!(self.lookup(site, key)).or_else(|| self.miss(site, key))
+        mechanism!(site: self.lookup(site, key)).or_else(|| self.miss(site, key))
     }
 
-    pub fn probe(&self) -> Probe {
-        mechanism!(self.probe())
+    #[inline]
+    pub fn strategy(&self, site: SiteId) -> Strategy {
+        self.sites[site.index()].strategy
+    }
+
+    pub fn probe(&self, site: SiteId) -> Probe {
+        mechanism!(site: self.probe())
     }
 
     fn miss(&self, site: SiteId, key: u32) -> Option<u32> {
@@ -179,7 +188,7 @@ impl Linked {
             self.sites[site.index()].misses.fetch_add(1, Relaxed);
         }
         let target = self.resolve(site, key)?;
-        mechanism!(self.remember(site, key, target));
+        mechanism!(site: self.remember(site, key, target));
         Some(target)
     }
 

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 pub use self::threads::Nursery;
 use crate::bytecode::{ForeignId, ProcId, Program, layout};
 use crate::types::LenInstances;
-use crate::{Allowance, Fault, FaultKind, Linked, Memory, Result, interpreter, tier};
+use crate::{Allowance, Fault, FaultKind, Linked, Memory, Observation, Result, interpreter, tier};
 
 pub struct Instance {
     pub memory: Memory,
@@ -131,10 +131,16 @@ impl Instance {
     /// Runs `work` where it may call [`Instance::call_nested`].
     #[inline]
     pub fn on_own_stack(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let work = |this: &mut Self| work(this).inspect_err(|fault| _ = this.observe(Observation::Failed(fault)));
         let mark = self.memory.arena_mark();
         let stack = self.memory.stacks.machine();
         let outcome = if !self.running {
             self.running = true;
+            let _watch = self
+                .linked
+                .samples
+                .is_some()
+                .then(|| crate::statistics::Watch::start(&self.linked, &self.memory, None));
             let _segment = self.linked.program.is_threaded.then(|| threads::Segment::enter(&self.memory));
             let guarded = || {
                 catch_unwind(AssertUnwindSafe(|| work(self)))
@@ -151,6 +157,28 @@ impl Instance {
             Err(Fault::new(FaultKind::Host, "a running instance was called from another stack"))
         };
         self.memory.arena_release(mark);
+        outcome
+    }
+
+    /// `None` if there is no debugger.
+    #[cold]
+    pub fn observe(&mut self, observation: Observation) -> Option<Result<()>> {
+        let linked = Arc::clone(&self.linked);
+        linked.observer.get().map(|observer| observer(self, observation))
+    }
+
+    /// Runs `work` with another program, which was lowered to follow this one, while this one waits.
+    pub fn visit<T>(
+        &mut self,
+        guest: &Arc<Linked>,
+        is_new: bool,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let own = std::mem::replace(&mut self.linked, Arc::clone(guest));
+        let image = Arc::clone(&self.thread_image);
+        self.initialized = !is_new;
+        let outcome = if is_new { self.load_image() } else { Ok(()) }.and_then(|()| work(self));
+        (self.linked, self.initialized, self.thread_image) = (own, true, image);
         outcome
     }
 

@@ -80,6 +80,7 @@ impl Cursor {
     /// For code that may start another interpreter.
     unsafe fn lend_instance<'a>(self) -> &'a mut Instance {
         let instance = self.instance();
+        (*self.machine).lent_at = (self.op, self.registers);
         instance.register_top = self.registers.add(self.code().registers) as u64;
         instance
     }

@@ -13,6 +13,7 @@
 //! with the registers of a live call of its procedure. The verifier's checks on register numbers, jump
 //! targets and table indices then make the unchecked accesses sound.
 
+mod activation;
 mod decode;
 mod general;
 mod steps;
@@ -20,10 +21,11 @@ mod steps;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
+pub(crate) use activation::Activation;
 pub(crate) use decode::Decoded;
 
 use crate::bytecode::{Instr, ProcId, Procedure};
-use crate::statistics::Tier;
+use crate::statistics::{Tier, Watch};
 use crate::{Fault, Instance, Linked, Result};
 
 /// Returns the instruction to go on with, or null when the outermost call has returned or failed.
@@ -65,6 +67,8 @@ struct Machine {
     linked: *const Linked,
     /// The current registers, whenever a handler returns.
     registers: *mut u64,
+    /// The instruction and registers with which other code was last called, for a profiler.
+    lent_at: (*const Op, *mut u64),
     register_limit: u64,
     machine_limit: *const AtomicU64,
     results: *mut [u64],
@@ -229,8 +233,20 @@ pub(crate) fn run(instance: &mut Instance, procedure: ProcId, args: &[u64], resu
         let linked = instance.linked_unbound();
         let registers = std::ptr::null_mut();
         let machine_limit = std::ptr::from_ref(instance.memory.region.machine_limit(instance.memory.thread()));
-        let mut machine = Machine { instance, linked, registers, register_limit, machine_limit, results, fault: None };
+        let mut machine = Machine {
+            instance,
+            linked,
+            registers,
+            lent_at: (std::ptr::null(), registers),
+            register_limit,
+            machine_limit,
+            results,
+            fault: None,
+        };
         let mut cursor = Cursor::new(std::ptr::null(), registers, &raw mut machine, keep, force);
+        let activation = Activation { machine: cursor.machine, outer: std::ptr::null::<Activation>().into() };
+        let _watch =
+            linked.samples.is_some().then(|| Watch::start(linked, &cursor.instance().memory, Some(&activation)));
         cursor.enter_checked(Decoded::of(linked, procedure), top as *mut u64, args)?;
         while !cursor.op.is_null() {
             cursor.op = cursor.call((*cursor.op).handler);

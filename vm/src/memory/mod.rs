@@ -104,6 +104,12 @@ impl Memory {
         unsafe { &mut *select(self.control()) }
     }
 
+    /// Where the machine stack was when compiled code was last entered, or 0 if none is running.
+    pub(crate) fn innermost_entry(&self) -> usize {
+        // SAFETY: the control block is mapped, and only this thread writes the field.
+        unsafe { (&raw const (*self.control().0).unwind_to).read_volatile() as usize }
+    }
+
     pub(crate) fn set_instance(&mut self, address: u64) {
         *self.field(|control| control.instance()) = address;
     }

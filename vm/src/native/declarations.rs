@@ -414,5 +414,11 @@ natives! {
         Pause "pause" (code: Item) { reads, state, slow }
         /// Warns of a check that failed at this place, unless it has before. The text has fields for the last three.
         FailedCheck "failed_check" (text: String, file: Int, line: Int, column: Int, a: Int, b: Int, c: Int) { reads, state }
+        /// Tells the debugger of one of the events of the library's protocol.
+        Observe "observe" (event: Int, a: Int, b: Int, c: Int, d: Int) { reads, writes, state, slow, calls_back }
+        /// Fails if the operation that `site` describes has raised an exception that halts. The last four are loops' indices.
+        TrapSingle "trap.r4" (site: Address, a: Single, b: Single, c: Single, d: Single, result: Single, n: Int, i: Int, j: Int, k: Int, l: Int) { reads, state }
+        TrapDouble "trap.r8" (site: Address, a: Double, b: Double, c: Double, d: Double, result: Double, n: Int, i: Int, j: Int, k: Int, l: Int) { reads, state }
+        TrapQuad "trap.r16" (site: Address, a: Wide, b: Wide, c: Wide, d: Wide, result: Wide, n: Int, i: Int, j: Int, k: Int, l: Int) { reads, state }
     }
 }

@@ -1,15 +1,19 @@
 //! What a program's runs have done. Counts are kept only under [`crate::Options::statistics`], and are then exact.
 
 mod clock;
+mod sampler;
+mod samples;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crate::Linked;
-use crate::bytecode::{Position, SiteKind};
+use crate::bytecode::{Position, SiteId, SiteKind};
 
 pub use clock::{Clock, Tier};
+pub use sampler::{CAN_SAMPLE, Interruption, Watch};
+pub use samples::{Sample, Samples, Trail};
 
 #[derive(Default)]
 pub struct Counters {
@@ -40,6 +44,7 @@ pub struct Statistics {
 
 #[derive(Clone, Debug)]
 pub struct SiteStatistics {
+    pub id: SiteId,
     pub position: Position,
     pub procedure: String,
     /// `binding`, `lifecycle`, `select_type` or `procedure_pointer`.
@@ -51,6 +56,7 @@ pub struct SiteStatistics {
     pub hits: u64,
     pub misses: u64,
     pub inlined: bool,
+    pub hoisted: bool,
     /// Receiver types, or procedures, most frequent first.
     pub types: Vec<(String, u64)>,
 }
@@ -97,7 +103,7 @@ impl Linked {
 
     fn site_statistics(&self, index: usize) -> Option<SiteStatistics> {
         let (program, site, state) = (&self.program, &self.program.sites[index], &self.sites[index]);
-        let seen = if self.options.statistics { state.seen() } else { Vec::new() };
+        let seen = if self.options.statistics || self.samples.is_some() { state.seen() } else { Vec::new() };
         let name = |key: u32| match site.kind {
             SiteKind::ProcedurePointer if key == 0 => "null".to_owned(),
             SiteKind::ProcedurePointer => program.procedures[key as usize - 1].name.clone(),
@@ -124,6 +130,8 @@ impl Linked {
             hits: calls.saturating_sub(misses),
             misses,
             inlined: state.inlined.load(Relaxed),
+            hoisted: state.hoisted.load(Relaxed),
+            id: SiteId(index as u32),
             types: seen.into_iter().map(|(key, count)| (name(key), count)).collect(),
         })
     }

@@ -26,6 +26,12 @@ pub fn check_body(resolver: &mut Resolver, scope: ScopeId) {
         executable.statements.splice(..0, resolver.initialize_locals(scope));
         resolver.declare_subprograms().into_iter().for_each(|inner| check_body(resolver, inner));
         resolver.define_body(unit, executable.statements, &executable.entries);
+        if let Some(probe) = resolver.probe
+            && let Some(id) = resolver[scope].procedure.filter(|_| !resolver[scope].tentative)
+            && (resolver.program[id].span.start == probe.procedure || resolver.site.probed_scope.is_some())
+        {
+            Statements::new(resolver).probe(probe, id);
+        }
     });
     *resolver.site_mut() = outer;
 }

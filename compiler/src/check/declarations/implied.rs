@@ -123,6 +123,14 @@ impl<'a> Resolver<'a> {
         stand_in
     }
 
+    pub fn note_probe(&mut self, probe: crate::typed::Probe) {
+        self.model.program.probes.push(probe);
+    }
+
+    pub fn note_halting(&mut self) {
+        self.model.program.may_halt = true;
+    }
+
     pub fn note_punned_target(&mut self) {
         self.model.program.puns_targets = true;
     }

@@ -112,6 +112,10 @@ impl<'a> Resolver<'a> {
         resolver
     }
 
+    pub fn set_probe(&mut self, probe: Option<crate::check::Probe<'a>>) {
+        self.model.probe = probe;
+    }
+
     /// Makes `scope` the current one, and gives the one that was.
     pub fn enter(&mut self, scope: ScopeId) -> ScopeId {
         std::mem::replace(&mut self.model.scope, scope)

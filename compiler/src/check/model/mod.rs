@@ -48,6 +48,7 @@ pub struct Model<'a> {
     /// The names of external subprograms and their entry points.
     pub externals: Arc<HashMap<&'a str, External<'a>>>,
     pub options: Options,
+    pub probe: Option<crate::check::Probe<'a>>,
     pub reporter: Reporter,
     pub budget: Budget,
     /// The elements of the large constants that have been folded.
@@ -96,6 +97,10 @@ pub struct Site {
     /// How many statement functions the outermost of those has led to.
     pub expansions: usize,
     pub uses_float_status: bool,
+    /// The scope of the statement that the probe is for, once it has been met.
+    pub probed_scope: Option<ScopeId>,
+    /// The probe is being checked, in which a new name is a mistake.
+    pub is_in_probe: bool,
     /// The nodes of expressions that have been charged to the budget.
     pub charged_nodes: usize,
     /// The pointees of Cray pointers that this statement uses.
@@ -196,6 +201,7 @@ impl<'a> Model<'a> {
             definitions: self.definitions.fork(index, forks),
             externals: self.externals.clone(),
             options: self.options,
+            probe: self.probe,
             reporter: self.reporter.fork(),
             budget: self.budget.fork(),
             constant_work: self.constant_work.clone(),
@@ -218,7 +224,7 @@ impl<'a> Model<'a> {
     }
 
     pub fn merge(&mut self, changes: ModelChanges<'a>) {
-        let ModelChanges { names, variables, procedures, types, definitions, blocks, program, reporter } = changes;
+        let ModelChanges { names, variables, procedures, types, definitions, blocks, mut program, reporter } = changes;
         self.names.merge(names);
         self.program.variables.merge(variables.0);
         self.variables.merge(variables.1);
@@ -234,6 +240,8 @@ impl<'a> Model<'a> {
         self.program.borrowing_pointers.extend(&program.borrowing_pointers);
         self.program.deallocated_pointers.extend(&program.deallocated_pointers);
         self.program.puns_targets |= program.puns_targets;
+        self.program.may_halt |= program.may_halt;
+        self.program.probes.append(&mut program.probes);
         self.reporter.merge(reporter);
     }
 

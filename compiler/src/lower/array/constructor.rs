@@ -111,7 +111,7 @@ fn counted_constructor<'e>(cx: &Context, ty: Type, tag: Tag, items: &'e [ArrayIt
         (counted, elements)
     };
     let counted: Vec<(Counted, Val)> = items.iter().map(&mut measure).collect();
-    let result = data::temporary_object(cx, ty, tag, &[count]);
+    let result = data::temporary_for(cx, "an array constructor", ty, tag, &[count]);
     let (mut next, stride) = (result.addr, result.dims[0].stride);
     for (item, elements) in counted {
         let first = result.at(next);

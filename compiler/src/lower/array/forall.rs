@@ -141,7 +141,8 @@ fn reads_only_in_value(bx: &Builder, target: &Expr, value: &Expr, mask: Option<&
 
 fn assign_in_two_passes(cx: &Context, target: &Expr, value: &Expr, controls: &[LoopControl], iterations: Iterations) {
     let counts: Vec<Val> = controls.iter().map(|control| control.count).collect();
-    let values = data::temporary_object(cx, target.ty, Tag::None, &counts);
+    let values =
+        data::temporary_for(cx, "the right side of FORALL, which may overlap the left", target.ty, Tag::None, &counts);
     let pass = |step: &dyn Fn(&Place)| {
         let next = cx.cell(ZERO);
         iterations(&|| {

@@ -60,7 +60,7 @@ pub fn copy_elements(bx: &Builder, to: &Place, from: &Place) {
 
 /// A contiguous copy that shares whatever the elements refer to.
 pub fn packed(bx: &Builder, place: &Place) -> Place {
-    let copy = data::temporary_object(bx, place.ty, place.tag.clone(), &place.extents());
+    let copy = data::temporary_for(bx, "a contiguous copy of a section", place.ty, place.tag.clone(), &place.extents());
     copy_elements(bx, &copy, place);
     copy
 }

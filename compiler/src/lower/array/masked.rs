@@ -143,7 +143,7 @@ pub(super) fn split_mask<'e>(
     cx.locate(mask.span);
     let mut array_loop = loop_over(cx, [mask]);
     let pending = pending.map(|pending| add_mask(cx, &mut array_loop, pending));
-    let flags = || data::temporary_object(cx, FLAG, Tag::None, &array_loop.extents);
+    let flags = || data::temporary_for(cx, "the mask of WHERE", FLAG, Tag::None, &array_loop.extents);
     let (selected, rest) = (flags(), keep_rest.then(flags));
     run_loop(cx, &array_loop, |cx, index| {
         let open = pending.map_or(Val::Int(1), |pending| scalar::int(cx, pending));

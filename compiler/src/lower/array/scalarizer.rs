@@ -249,7 +249,13 @@ fn first_element_tag(cx: &Context, array_loop: &ArrayLoop, expr: &Expr) -> Tag {
 /// Evaluates an array expression into a temporary.
 pub fn materialize(cx: &Context, expr: &Expr) -> Place {
     let array_loop = loop_over(cx, [expr]);
-    let result = data::temporary_object(cx, expr.ty, element_tag(cx, &array_loop, expr), &array_loop.extents);
+    let result = data::temporary_for(
+        cx,
+        "the value of an array expression",
+        expr.ty,
+        element_tag(cx, &array_loop, expr),
+        &array_loop.extents,
+    );
     fill_from(cx, &result, array_loop, expr);
     cx.defer(Cleanup::End(result.clone(), Ending::Release));
     result

@@ -6,6 +6,8 @@
 //!
 //! A dispatch slot is filled, and its procedure lowered, only once its type is instantiated and some site calls it.
 
+mod counters;
+mod debugging;
 mod resume;
 mod statics;
 mod symbols;
@@ -19,7 +21,7 @@ use fvm_vm::bytecode::layout::procedure_value;
 use fvm_vm::bytecode::{self as bc, CSignature, ForeignId, NativeId, Operand, SiteKind};
 use hashbrown::{HashMap, HashSet};
 
-pub use resume::{Arrangement, Keys};
+pub use resume::{Arrangement, Key, Keys};
 use statics::Statics;
 use symbols::DataSymbols;
 use workers::lower_all;
@@ -59,6 +61,7 @@ pub struct Assembler<'p> {
     used_slots: HashMap<Option<TypeId>, Vec<u32>>,
     /// By the host's entry point.
     frames: HashMap<ProcId, HostFrame>,
+    guarded: Vec<debugging::Guarded>,
     refusals: Vec<Refusal>,
 }
 
@@ -80,6 +83,7 @@ impl<'p> Assembler<'p> {
             is_instantiated: HashSet::new(),
             used_slots: HashMap::new(),
             frames: HashMap::new(),
+            guarded: Vec::new(),
             refusals: Vec::new(),
         }
     }
@@ -135,6 +139,9 @@ impl<'p> Assembler<'p> {
                 span: program[id].span,
                 message: "THREADPRIVATE is not supported at the prompt".into(),
             });
+        }
+        if self.plan.options.is_debugged {
+            self.statics.innermost_record();
         }
         self.plan.threadprivate.iter().for_each(|&id| _ = self.variable(id));
         if self.plan.options.checks.has(Check::Arguments) {
@@ -192,6 +199,9 @@ impl<'p> Assembler<'p> {
     fn fill_slots(&mut self) {
         for ty in self.instantiated.clone() {
             let header = self.header(ty).index();
+            if let Some(id) = ty.derived().filter(|_| self.plan.probe.is_some()) {
+                self.request(Job::ListComponents(id));
+            }
             let declared = self.plan.lineage(ty.derived()).map(Some).chain([None]);
             let used = declared.filter_map(|declared| self.used_slots.get(&declared)).flatten().copied();
             for slot in Vec::from_iter(used.filter(|&slot| self.out.types[header].slots[slot as usize].is_none())) {
@@ -215,6 +225,9 @@ impl<'p> Assembler<'p> {
                 &Symbol::Block(block) => self.statics.block(self.plan, block),
                 Symbol::Lock(name) => self.statics.lock(name),
                 Symbol::Constant(bytes) => self.statics.constant(bytes),
+                Symbol::Guards => self.statics.reserve(requests.guards.len() as u64),
+                Symbol::InnermostRecord => self.statics.innermost_record(),
+                Symbol::Counter(counted) => self.statics.counter(counted),
                 &Symbol::Schema(index) => {
                     let mut schema = requests.schemas[index].clone();
                     relocate_schema(&mut schema, &values);
@@ -263,6 +276,14 @@ impl<'p> Assembler<'p> {
         }
         requests.instantiated.into_iter().for_each(|ty| self.mark_instantiated(ty));
         requests.slots.into_iter().for_each(|slot| self.use_slot(slot));
+        if let Some(symbol) = requests.symbols.iter().position(|symbol| *symbol == Symbol::Guards) {
+            self.guarded.push(debugging::Guarded {
+                code: id,
+                flags: values[symbol],
+                guards: requests.guards,
+                variables: requests.recorded,
+            });
+        }
         self.refusals.extend(requests.refusals);
         if let (Job::Body { procedure, .. }, false) = (&self.jobs[self.done], requests.frame.is_empty()) {
             self.frames.insert(*procedure, requests.frame);
@@ -325,6 +346,9 @@ impl<'p> Assembler<'p> {
             if let Job::Adapter { procedure, .. } = *job {
                 self.out.symbols.forwarded.extend(self.plan.symbol_of(procedure).map(|it| (it.into(), bc::ProcId(id))));
             }
+        }
+        if self.plan.options.coverage {
+            self.out.counters = counters::table(self.plan, &self.statics.counters);
         }
         let file = |file: &SourceFile| bc::SourceFile { name: file.name().into(), text: text_of(file.text()) };
         self.statics.finish(bc::Program { files: sources.files().iter().map(file).collect(), ..self.out })

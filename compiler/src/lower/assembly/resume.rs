@@ -14,11 +14,12 @@ use crate::lower::plan::Job;
 use crate::source::{SourceMap, Span};
 use crate::typed::{BlockId, Id, ProcId, Program, Storage, Table, Type, TypeId, VarId, Variable, layout};
 
-type Key = u64;
+pub type Key = u64;
 
 /// Where a program put what its memory can refer to.
 #[derive(Clone, Debug, Default)]
 pub struct Arrangement {
+    pub debugging: crate::lower::Debugging,
     static_size: u64,
     variables: HashMap<Key, u64>,
     /// The start of the block that each variable in COMMON or EQUIVALENCE lies in.
@@ -36,8 +37,8 @@ enum Header {
 }
 
 pub struct Keys {
-    variables: Table<VarId, Key>,
-    procedures: Table<ProcId, Key>,
+    pub variables: Table<VarId, Key>,
+    pub procedures: Table<ProcId, Key>,
     types: Table<TypeId, Key>,
 }
 
@@ -111,6 +112,7 @@ impl Assembler<'_> {
         };
         let start = |(id, block): (VarId, BlockId)| Some((keys.variables[id], *statics.blocks.get(&block)?));
         Arrangement {
+            debugging: self.debugging(keys),
             static_size: statics.size,
             variables: statics.variables.iter().map(|(id, &offset)| (keys.variables[*id], offset)).collect(),
             blocks: block_members(self.plan.program).filter_map(start).collect(),

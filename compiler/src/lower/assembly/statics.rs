@@ -6,6 +6,7 @@ use fvm_vm::bytecode::{self as bc, DataChunk};
 use hashbrown::HashMap;
 
 use crate::checks::Check;
+use crate::lower::builder::Counted;
 use crate::lower::checks::{ARGUMENT_TABLE_BYTES, POISON_FLAGS};
 use crate::lower::plan::{Plan, Traits};
 use crate::typed::{BlockId, VarId};
@@ -24,10 +25,12 @@ pub(super) struct Statics {
     pub variables: HashMap<VarId, u64>,
     pub blocks: HashMap<BlockId, u64>,
     pub constants: HashMap<Arc<[u8]>, u64>,
+    pub counters: HashMap<Counted, u64>,
     /// Laid out, and not yet given their first values.
     pending: Vec<VarId>,
     argument_ends: Option<u64>,
     locks: HashMap<Arc<str>, u64>,
+    pub innermost_record: Option<u64>,
 }
 
 impl Default for Statics {
@@ -39,15 +42,17 @@ impl Default for Statics {
             variables: HashMap::new(),
             blocks: HashMap::new(),
             constants: HashMap::new(),
+            counters: HashMap::new(),
             pending: Vec::new(),
             argument_ends: None,
             locks: HashMap::new(),
+            innermost_record: None,
         }
     }
 }
 
 impl Statics {
-    fn reserve(&mut self, bytes: u64) -> u64 {
+    pub fn reserve(&mut self, bytes: u64) -> u64 {
         let offset = self.size.next_multiple_of(match bytes {
             256.. => 32,
             16.. => 16,
@@ -108,6 +113,16 @@ impl Statics {
         self.blocks.insert(id, offset);
         self.pending.extend(plan.program[id].initialized.iter().chain(plan.valueless_in(id)));
         offset
+    }
+
+    pub fn counter(&mut self, counted: &Counted) -> u64 {
+        let offset = self.counters.get(counted).copied().unwrap_or_else(|| self.reserve(8));
+        *self.counters.entry(counted.clone()).or_insert(offset)
+    }
+
+    pub fn innermost_record(&mut self) -> u64 {
+        let offset = self.innermost_record.unwrap_or_else(|| self.reserve(8));
+        *self.innermost_record.insert(offset)
     }
 
     pub fn argument_ends(&mut self) -> u64 {

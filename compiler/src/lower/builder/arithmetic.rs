@@ -9,7 +9,13 @@ impl Builder<'_> {
     pub fn unary(&self, op: UnaryOp, a: Val) -> Val {
         match a.bits() {
             Some(bits) if op.operand_class() == Class::Int => Val::from_bits(op.result_class(), op.apply(bits)),
-            _ => self.define(op.result_class(), |dst| Instr::Unary { op, dst, a: self.reg(a) }),
+            _ => {
+                let result = self.define(op.result_class(), |dst| Instr::Unary { op, dst, a: self.reg(a) });
+                if self.traps {
+                    self.note_unary(op, a, result);
+                }
+                result
+            }
         }
     }
 
@@ -27,7 +33,14 @@ impl Builder<'_> {
             (AddI64, Val::Static(symbol, at), Val::Int(bytes @ 0..)) => {
                 Val::Static(symbol, at.wrapping_add(bytes as u64))
             }
-            _ => self.define(op.result_class(), |dst| Instr::Binary { op, dst, a: self.reg(a), b: self.reg(b) }),
+            _ => {
+                let result =
+                    self.define(op.result_class(), |dst| Instr::Binary { op, dst, a: self.reg(a), b: self.reg(b) });
+                if self.traps {
+                    self.note_binary(op, a, b, result);
+                }
+                result
+            }
         }
     }
 

@@ -14,8 +14,14 @@ impl Builder<'_> {
     }
 
     pub fn call_native(&self, native: impl Into<Native>, args: &[Val], results: &[Class]) -> Vec<Val> {
-        let (args, results) = (self.list(args), self.temporaries(results));
-        self.push(Instr::CallNative { native: self.native_id(native.into()), args, results: self.list(&results) });
+        let (native, list, results) = (native.into(), self.list(args), self.temporaries(results));
+        let call = Instr::CallNative { native: self.native_id(native), args: list, results: self.list(&results) };
+        if self.traps && native.effects().is_pure() {
+            self.emitter().push(call);
+            self.note_native(native, args, &results);
+        } else {
+            self.push(call);
+        }
         results
     }
 

@@ -12,6 +12,7 @@ impl Builder<'_> {
     }
 
     pub fn place_mark(&self, mark: Mark) {
+        self.test_operations();
         self.emitter().place_mark(mark);
     }
 

@@ -72,6 +72,12 @@ impl Emitter {
         self.code.len() - 1
     }
 
+    pub fn calls_since(&self, slot: usize) -> bool {
+        self.code[slot..]
+            .iter()
+            .any(|it| matches!(it.0, Some(Instr::Call { .. } | Instr::CallBound { .. } | Instr::CallIndirect { .. })))
+    }
+
     pub fn fill(&mut self, slot: usize, instr: Instr) {
         self.code[slot].0 = Some(instr);
     }

@@ -13,9 +13,11 @@ mod checking;
 mod control;
 mod emitter;
 mod memory;
+mod record;
 mod registers;
 mod requests;
 mod scope;
+mod traps;
 mod value;
 mod variables;
 
@@ -27,7 +29,8 @@ use hashbrown::HashMap;
 use emitter::Emitter;
 pub use emitter::Mark;
 pub use memory::NOT_A_BLOCK;
-pub use requests::{InitialData, Refusal, Relocation, Requests, SlotUse, Symbol, SymbolId, ZEROS};
+pub use record::{Guard, Position as GuardPosition};
+pub use requests::{Counted, InitialData, Refusal, Relocation, Requests, SlotUse, Symbol, SymbolId, ZEROS};
 pub use scope::Cleanup;
 use scope::{Destination, Scopes};
 pub use value::{Addr, Message, ONE, Parts, Test, Val, ZERO, classes, in_registers, single, widths, zero_of};
@@ -44,6 +47,8 @@ pub struct Builder<'p> {
     /// The entry point whose variables internal procedures see from here.
     pub host: Option<ProcId>,
     checks: CheckSet,
+    /// Real operations are tested for exceptions.
+    traps: bool,
     state: RefCell<State>,
 }
 
@@ -56,12 +61,23 @@ struct State {
     labels: HashMap<Label, Destination>,
     requests: Requests,
     symbols: HashMap<Symbol, SymbolId>,
+    untested: Vec<traps::Operation>,
+    /// The statement whose executions were counted last.
+    counted: Span,
+    record: Option<record::Record>,
 }
 
 impl<'p> Builder<'p> {
     pub fn new(plan: &'p Plan<'p>, host: Option<ProcId>) -> Self {
         let state = RefCell::new(State { emitter: Emitter::new(), ..State::default() });
-        let builder = Self { plan, program: plan.program, host, checks: plan.options.checks, state };
+        let builder = Self {
+            plan,
+            program: plan.program,
+            host,
+            checks: plan.options.checks,
+            traps: plan.options.traps || plan.program.may_halt,
+            state,
+        };
         builder.symbol(Symbol::Zeros);
         builder
     }
@@ -93,6 +109,7 @@ impl<'p> Builder<'p> {
 
     /// Gives the following instructions this position.
     pub fn locate(&self, span: Span) {
+        self.test_operations();
         let state = &mut *self.state();
         state.span = span;
         state.emitter.position = self.plan.position(span, state.emitter.position);

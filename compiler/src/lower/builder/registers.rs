@@ -7,6 +7,12 @@ use super::value::{Parts, Val};
 
 impl Builder<'_> {
     pub fn push(&self, instr: Instr) {
+        if self.plan.options.is_debugged {
+            self.update_record(&instr);
+        }
+        if self.traps {
+            self.test_operations_before(&instr);
+        }
         self.emitter().push(instr);
     }
 
@@ -40,6 +46,7 @@ impl Builder<'_> {
     }
 
     pub fn set(&self, cell: Val, value: Val) {
+        self.test_operations();
         let dst = self.reg(cell);
         self.emitter().set(dst, value);
     }
@@ -72,7 +79,9 @@ impl Builder<'_> {
     /// Sets the cells to a value. The instruction that computes a lone one writes its cell directly, if it can.
     pub fn set_computed(&self, cells: &[Val], compute: impl FnOnce() -> Parts) {
         let in_use = self.temporaries_in_use();
-        match (cells, &compute()[..]) {
+        let value = compute();
+        self.test_operations();
+        match (cells, &value[..]) {
             (&[Val::Reg(cell)], &[value]) => self.emitter().set_last(cell, value, in_use),
             (_, value) => self.set_all(cells, value),
         }

@@ -6,9 +6,9 @@ use fvm_stdlib::protocol::Schema;
 use fvm_vm::Native;
 use fvm_vm::bytecode::{self as bc, ConstId, ForeignId, NativeId, SiteId, SiteKind};
 
-use super::value::{Addr, Val, ZERO};
+use super::value::{Addr, ONE, Val, ZERO};
 use super::{Builder, State};
-use crate::lower::data::{Captured, HostFrame};
+use crate::lower::data::{Captured, HostFrame, Origin};
 use crate::lower::plan::{Job, has_header};
 use crate::source::Span;
 use crate::typed::{BlockId, Type, TypeId, VarId};
@@ -27,6 +27,11 @@ pub enum Symbol {
     Block(BlockId),
     /// The word of the critical sections of this name.
     Lock(Arc<str>),
+    /// The word that counts how often something has run.
+    Counter(Counted),
+    /// The procedure's own guards, and the word that has the record of the innermost call.
+    Guards,
+    InnermostRecord,
     Constant(Arc<[u8]>),
     /// An encoded schema, by its place in [`Requests::schemas`].
     Schema(usize),
@@ -34,6 +39,13 @@ pub enum Symbol {
     Procedure(Job),
     /// As an operand, its tag.
     Header(Type),
+}
+
+/// A statement, or with a name the calls of a procedure.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Counted {
+    pub span: Span,
+    pub procedure: Option<Arc<str>>,
 }
 
 /// Index into [`Requests::symbols`].
@@ -85,6 +97,9 @@ pub struct Requests {
     pub slots: Vec<SlotUse>,
     /// How the procedure's internal ones find its variables.
     pub frame: HostFrame,
+    /// How a debugger finds them, and where it can stop.
+    pub recorded: Vec<(VarId, usize, Captured)>,
+    pub guards: Vec<super::Guard>,
     pub refusals: Vec<Refusal>,
 }
 
@@ -100,7 +115,7 @@ fn intern<T: PartialEq>(list: &mut Vec<T>, item: T) -> u32 {
 }
 
 impl Builder<'_> {
-    fn requests(&self) -> std::cell::RefMut<'_, Requests> {
+    pub(super) fn requests(&self) -> std::cell::RefMut<'_, Requests> {
         std::cell::RefMut::map(self.state(), |state| &mut state.requests)
     }
 
@@ -136,6 +151,48 @@ impl Builder<'_> {
     pub fn schema_address(&self, schema: Schema) -> Val {
         let index = intern(&mut self.requests().schemas, schema);
         self.address_of(Symbol::Schema(index as usize))
+    }
+
+    /// Counts the executions of what starts here, if coverage is wanted. One statement may have become several.
+    pub fn count(&self, span: Span, procedure: Option<&str>) {
+        if !self.plan.options.coverage
+            || (std::mem::replace(&mut self.state().counted, span) == span && procedure.is_none())
+        {
+            return;
+        }
+        let address = self.address_of(Symbol::Counter(Counted { span, procedure: procedure.map(Arc::from) }));
+        let class = Origin::of(bc::Root::Global(u32::MAX - 1)).class(bc::Content::Integer);
+        self.isolated(|| {
+            let count = self.load(bc::Width::I64, address.into(), class);
+            if !self.program.is_threaded {
+                return self.store(bc::Width::I64, address.into(), self.add(count, ONE), class);
+            }
+            let (old, new, again) = (self.local(8), self.local(8), self.mark());
+            self.store(bc::Width::I64, old.into(), count, bc::AliasClass::ANY);
+            self.place_mark(again);
+            self.store(
+                bc::Width::I64,
+                new.into(),
+                self.add(self.load(bc::Width::I64, old.into(), bc::AliasClass::ANY), ONE),
+                bc::AliasClass::ANY,
+            );
+            self.jump_if(
+                super::Test::zero(
+                    self.native_int(fvm_vm::native::Parallel::AtomicSwap, &[address, old, new, Val::Int(8)]),
+                ),
+                again,
+            );
+        });
+    }
+
+    pub fn publish_in_record(&self, id: VarId, captured: Captured) {
+        let requests = &mut *self.requests();
+        requests.recorded.push((id, requests.guards.len(), captured));
+    }
+
+    pub fn explain_temporary(&self, purpose: &'static str) {
+        let emitter = &mut *self.emitter();
+        emitter.procedure.temporaries.push((emitter.position, purpose));
     }
 
     pub fn initial_data(&self, data: InitialData) {

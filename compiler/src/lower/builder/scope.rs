@@ -85,6 +85,7 @@ impl Builder<'_> {
     pub fn isolated(&self, body: impl FnOnce()) {
         let in_use = self.temporaries_in_use();
         self.scoped(body);
+        self.test_operations();
         self.emitter().release_temporaries(in_use);
     }
 

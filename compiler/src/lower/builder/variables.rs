@@ -153,6 +153,11 @@ impl Builder<'_> {
         self.variables().loop_indices.contains(&id)
     }
 
+    /// Outermost first.
+    pub(super) fn loop_indices(&self) -> Vec<VarId> {
+        self.variables().loop_indices.clone()
+    }
+
     pub fn with_loop_index(&self, id: VarId, body: impl FnOnce()) {
         self.variables().loop_indices.push(id);
         body();

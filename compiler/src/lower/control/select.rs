@@ -70,6 +70,7 @@ pub(super) fn select_type(cx: &Context, select: &SelectType) {
             }
         };
         cx.bind(arm.variable, binding);
+        data::record(cx, arm.variable);
         lower_statements(cx, &arm.body);
     });
 }
@@ -109,6 +110,7 @@ pub(super) fn select_rank(cx: &Context, selector: &Expr, arms: &[Arm<RankGuard>]
             }
         };
         cx.bind(arm.variable, binding);
+        data::record(cx, arm.variable);
         lower_statements(cx, &arm.body);
     });
 }

@@ -8,7 +8,7 @@ use super::select::{select_rank, select_type};
 use crate::lower::builder::{Builder, Mark, Message, Test, Val, in_registers, zero_of};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Place};
-use crate::lower::{array, call, intrinsics, io, object, procedure, scalar, threads};
+use crate::lower::{array, call, debug, intrinsics, io, object, procedure, scalar, threads};
 use crate::typed::{Expr, Label, Operator, Stmt, StmtKind, walk};
 
 pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
@@ -18,7 +18,7 @@ pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
         }
     }
     let outer = cx.assignments_noted();
-    cx.with_stack(|| {
+    let plainly = |statements: &[Stmt]| {
         for statement in statements {
             lower_statement(cx, statement);
             // A jump to here may have passed over the block's assignments.
@@ -26,6 +26,9 @@ pub fn lower_statements(cx: &Context, statements: &[Stmt]) {
                 cx.forget_assignments_after(outer);
             }
         }
+    };
+    cx.with_stack(|| {
+        if debug::is_guarded(cx) { debug::guarded_statements(cx, statements, plainly) } else { plainly(statements) }
     });
     cx.forget_assignments_after(outer);
 }
@@ -47,6 +50,7 @@ pub fn lower_statement(cx: &Context, statement: &Stmt) {
         return cx.place_mark(cx.label_mark(label));
     }
     cx.locate(statement.span);
+    cx.count(statement.span, None);
     cx.isolated(|| {
         lower_action(cx, statement);
         cx.locate(statement.span);
@@ -66,7 +70,7 @@ fn lower_action(cx: &Context, statement: &Stmt) {
         StmtKind::Allocate(allocate) => object::allocate_statement(cx, allocate),
         StmtKind::Deallocate(objects, status) => object::deallocate_statement(cx, objects, status),
         StmtKind::Io(io) => io::io_statement(cx, io),
-        StmtKind::If(arms, otherwise) => if_construct(cx, arms, otherwise),
+        StmtKind::If(arms, otherwise) => if_construct(cx, arms, otherwise, statement.span),
         StmtKind::Do(range, body) => {
             let control = cx.scoped(|| loop_control(cx, range));
             implied_loop(cx, range.variable, &control, || {
@@ -98,6 +102,7 @@ fn lower_action(cx: &Context, statement: &Stmt) {
         StmtKind::Associate(associations, body) => {
             let bindings: Vec<_> = associations.iter().map(|(_, selector)| selector_binding(cx, selector)).collect();
             associations.iter().zip(bindings).for_each(|((name, _), binding)| cx.bind(*name, binding));
+            associations.iter().for_each(|(name, _)| data::record(cx, *name));
             lower_statements(cx, body);
         }
         StmtKind::Block(variables, body) => {
@@ -131,13 +136,17 @@ fn lower_action(cx: &Context, statement: &Stmt) {
     }
 }
 
-fn if_construct(cx: &Context, arms: &[(Expr, Vec<Stmt>)], otherwise: &[Stmt]) {
+fn if_construct(cx: &Context, arms: &[(Expr, Vec<Stmt>)], otherwise: &[Stmt], span: crate::source::Span) {
     let end = cx.mark();
     for (number, (condition, body)) in arms.iter().enumerate() {
         if number > 0 {
             cx.locate(condition.span);
+            cx.count(condition.span, None);
+            debug::stop_point(cx, condition.span, span);
         }
         if let [Stmt { kind: StmtKind::GoTo(label), .. }] = body[..]
+            && !cx.plan.options.coverage
+            && !debug::is_guarded(cx)
             && !cx.leaves_cleanups(label)
         {
             cx.isolated(|| scalar::branch(cx, condition, true, cx.label_mark(label)));

@@ -31,7 +31,7 @@ pub use holder::{
     descriptor_or_null, for_each_rank, holder_address, holder_or_null, holder_tag, holder_word, new_holder, nullify,
     point_at, ranked_word, set_holder_word,
 };
-pub use host::{Captured, HostFrame, export, import};
+pub use host::{Captured, HostFrame, export, import, import_from, record};
 pub use passing::{Leeway, has_wary_twin, passed_on};
 pub use place::{
     Dim, Entity, Item, Origin, Place, Tag, UNBOUNDED, bounds_of, dense_array, dense_dims, element_at, element_count,
@@ -44,7 +44,7 @@ pub use tag::{
     tag_from_word, tag_of_lengths, tag_word, viewed_as,
 };
 pub use temporary::{
-    Buffer, extend_buffer, guarded_bytes, new_buffer, scratch_word, set_scratch_word, spill, temporary_object,
-    total_bytes,
+    Buffer, extend_buffer, guarded_bytes, new_buffer, scratch_word, set_scratch_word, spill, temporary_for,
+    temporary_object, total_bytes,
 };
 pub use variable::{Binding, binding_of, declare, declare_in_main, fits_registers, home_of, origin_for};

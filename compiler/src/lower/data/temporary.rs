@@ -24,6 +24,14 @@ pub fn temporary_object(bx: &Builder, ty: Type, tag: Tag, extents: &[Val]) -> Pl
     dense_array(bx, &first, extents)
 }
 
+/// The same for an array that costs time, which a profile points out.
+pub fn temporary_for(bx: &Builder, purpose: &'static str, ty: Type, tag: Tag, extents: &[Val]) -> Place {
+    if !extents.is_empty() {
+        bx.explain_temporary(purpose);
+    }
+    temporary_object(bx, ty, tag, extents)
+}
+
 pub fn spill(bx: &Builder, ty: Type, value: &[Val]) -> Place {
     let place = temporary_object(bx, ty, Tag::None, &[]);
     write(bx, &place, value);

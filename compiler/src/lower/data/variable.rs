@@ -71,7 +71,7 @@ pub fn binding_of(bx: &Builder, id: VarId) -> Binding {
     binding_of(bx, id)
 }
 
-pub fn fits_registers(variable: &Variable) -> bool {
+pub fn fits_registers(bx: &Builder, variable: &Variable) -> bool {
     let declaration = &variable.declaration;
     let plain = matches!(declaration.shape, Shape::Scalar) && declaration.indirection == Indirection::None;
     plain
@@ -79,6 +79,7 @@ pub fn fits_registers(variable: &Variable) -> bool {
         && !variable.target
         && !variable.captured
         && !variable.is_shared_with_task
+        && !bx.plan.options.is_debugged
 }
 
 pub fn origin_for(bx: &Builder, variable: &Variable) -> Origin {
@@ -86,7 +87,8 @@ pub fn origin_for(bx: &Builder, variable: &Variable) -> Origin {
 }
 
 /// Undefined memory for a variable, until the innermost scope ends.
-fn storage_for(bx: &Builder, variable: &Variable, bytes: Val) -> Addr {
+fn storage_for(bx: &Builder, id: VarId, bytes: Val) -> Addr {
+    let variable = &bx.program[id];
     if let Some(address) = checks::traceable_storage(bx, variable, bytes) {
         return address.into();
     }
@@ -94,6 +96,7 @@ fn storage_for(bx: &Builder, variable: &Variable, bytes: Val) -> Addr {
         (Some(link @ Val::Local(_)), Val::Int(bytes @ 0..=LARGEST_IN_LINK)) if variable.captured => {
             Addr { base: link, offset: bx.grow_link(bytes) }
         }
+        (_, Val::Int(bytes @ 0..=LARGEST_IN_LINK)) if let Some(room) = bx.room_in_record(id, true, bytes) => room,
         _ => bx.temporary_bytes(bytes).into(),
     }
 }
@@ -101,7 +104,7 @@ fn storage_for(bx: &Builder, variable: &Variable, bytes: Val) -> Addr {
 /// Gives an unsaved variable its storage and first state.
 pub fn declare(bx: &Builder, id: VarId) {
     let variable = &bx.program[id];
-    if fits_registers(variable) {
+    if fits_registers(bx, variable) {
         let cells = bx.new_registers(variable.declaration.spec.ty);
         checks::mark_registers_undefined(bx, variable.declaration.spec.ty, &cells);
         return bx.bind(id, Binding::Registers(cells));
@@ -110,7 +113,7 @@ pub fn declare(bx: &Builder, id: VarId) {
     let mut entity = entity_at(&Context::new(bx), &variable.declaration, ZERO.into(), origin, &variable.name);
     match &mut entity {
         Entity::Data(place) => {
-            place.addr = storage_for(bx, variable, total_bytes(bx, element_bytes(bx, place), &place.extents()));
+            place.addr = storage_for(bx, id, total_bytes(bx, element_bytes(bx, place), &place.extents()));
             checks::mark_undefined(bx, place);
             object::initialize(bx, place);
             if variable.storage != Storage::Result {
@@ -118,7 +121,7 @@ pub fn declare(bx: &Builder, id: VarId) {
             }
         }
         Entity::Holder(holder) => {
-            holder.addr = storage_for(bx, variable, Val::Int(holder.size().into()));
+            holder.addr = storage_for(bx, id, Val::Int(holder.size().into()));
             clear_holder(bx, holder);
             if !holder.pointer {
                 bx.defer(Cleanup::Deallocate(holder.clone(), Ending::Finalize));
@@ -126,11 +129,12 @@ pub fn declare(bx: &Builder, id: VarId) {
         }
     }
     bx.bind(id, Binding::Entity(entity));
+    super::host::record(bx, id);
 }
 
 /// A main program's variables are saved, so they are static and nothing cleans them up.
 pub fn declare_in_main(bx: &Builder, id: VarId) {
-    match fits_registers(&bx.program[id]) {
+    match fits_registers(bx, &bx.program[id]) {
         true => declare(bx, id),
         false => bx.bind(id, Binding::Entity(static_entity(bx, id))),
     }

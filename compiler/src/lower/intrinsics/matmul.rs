@@ -29,7 +29,7 @@ pub(super) fn product(bx: &Builder, a: &Place, b: &Place, by_library: impl FnOnc
     {
         return by_library();
     }
-    let result = data::temporary_object(bx, a.ty, Tag::None, &[rows, columns].concat());
+    let result = data::temporary_for(bx, "the result of MATMUL", a.ty, Tag::None, &[rows, columns].concat());
     let each = |extent: &[Val], body: &dyn Fn(Option<Val>)| match extent {
         [] => body(None),
         _ => bx.repeat(extent[0], |at| body(Some(at))),
@@ -66,8 +66,9 @@ fn small_product(bx: &Builder, a: &Place, b: &Place) -> Option<Place> {
     if inner != other || !(1..=MOST_INLINE_PRODUCTS).contains(&products) || matches!(a.ty, Type::Logical(_)) {
         return None;
     }
-    let result = data::temporary_object(
+    let result = data::temporary_for(
         bx,
+        "the result of MATMUL",
         a.ty,
         Tag::None,
         &rows.iter().chain(columns).map(|&it| Val::Int(it)).collect::<Vec<_>>(),

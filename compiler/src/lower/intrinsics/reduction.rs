@@ -109,7 +109,13 @@ pub(super) fn reduce(cx: &Context, intrinsic: Intrinsic, args: &[Option<Expr>], 
     if outer.is_empty() && !in_memory {
         return Item::Value(value(&[]));
     }
-    let result = data::temporary_object(cx, expr.ty, if in_memory { reduction.tag.clone() } else { Tag::None }, outer);
+    let result = data::temporary_for(
+        cx,
+        "the result of a reduction along a dimension",
+        expr.ty,
+        if in_memory { reduction.tag.clone() } else { Tag::None },
+        outer,
+    );
     array::for_each_index(cx, outer, &mut |index| {
         cx.isolated(|| match (data::element_at(cx, &result, index), intrinsic) {
             (element, Intrinsic::Reduce) => fold_with_operation(cx, &reduction, index, &element),

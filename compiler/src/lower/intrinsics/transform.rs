@@ -131,7 +131,8 @@ fn reinterpret(cx: &Context, source: &Expr, mold: &Expr, size: Option<&Expr>, ex
         (_, Some(size)) => vec![cx.max(scalar::int(cx, size), ZERO)],
         _ => vec![cx.div(cx.add(available, cx.sub(cx.max(element, ONE), ONE)), cx.max(element, ONE))],
     };
-    let mut result = data::temporary_object(cx, expr.ty, model.tag, &extents);
+    let mut result =
+        data::temporary_for(cx, "the result of a transformational intrinsic", expr.ty, model.tag, &extents);
     result.origin = Origin { punned: !in_registers(expr.ty), ..result.origin };
     let space = data::total_bytes(cx, element, &extents);
     let copied = cx.min(available, space);

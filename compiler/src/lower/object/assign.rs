@@ -250,8 +250,13 @@ pub fn assign_array(cx: &Context, target: &Expr, value: &Expr, specifics: &Speci
 /// Evaluates the whole value first if its elemental procedures could read the target.
 pub(super) fn isolate_calls<'e>(cx: &Context, array_loop: &mut ArrayLoop<'e>, value: &'e Expr, visible: bool) {
     if array_loop.calls && visible {
-        let result =
-            data::temporary_object(cx, value.ty, array::element_tag(cx, array_loop, value), &array_loop.extents);
+        let result = data::temporary_for(
+            cx,
+            "the right side, which may overlap the left",
+            value.ty,
+            array::element_tag(cx, array_loop, value),
+            &array_loop.extents,
+        );
         array::fill_from(cx, &result, std::mem::take(array_loop), value);
         cx.defer(Cleanup::End(result.clone(), Ending::Release));
         array::add_leaf(cx, array_loop, value, Item::Place(result));
@@ -282,7 +287,13 @@ pub(super) fn store_elements<'e>(
     {
         // One copy of the value is cheaper than one of each operand.
         let through_copy = || {
-            let copy = data::temporary_object(cx, to.ty, Tag::None, &array_loop.extents);
+            let copy = data::temporary_for(
+                cx,
+                "the right side, which may overlap the left",
+                to.ty,
+                Tag::None,
+                &array_loop.extents,
+            );
             array::fill_from(cx, &copy, array_loop.clone(), value);
             array::copy_elements(cx, &to, &copy);
         };

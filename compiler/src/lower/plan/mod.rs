@@ -33,6 +33,7 @@ pub struct Plan<'p> {
     pub options: Options,
     /// The names of the host's functions, which take the place of C's.
     pub hosted: &'p [&'p str],
+    pub probe: Option<crate::lower::debug::Bound<'p>>,
     /// Heap blocks say in their headers how they may be deallocated.
     pub marks_blocks: bool,
     /// For each source file.
@@ -84,6 +85,10 @@ pub enum Job {
     },
     /// Gives static variables their first values.
     Initialize(Vec<VarId>),
+    /// What a debugger wants done in a call, given its record and its host's.
+    Probe,
+    /// Tells a debugger of the components of an object, given its address and tag.
+    ListComponents(TypeId),
     /// Calls each of these.
     Sequence(Vec<Job>),
 }
@@ -131,6 +136,7 @@ impl<'p> Plan<'p> {
             sources,
             options,
             hosted,
+            probe: None,
             marks_blocks,
             unchecked,
             traits,

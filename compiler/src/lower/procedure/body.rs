@@ -5,7 +5,7 @@ use crate::lower::builder::{Builder, Cleanup, Mark, Message, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Entity, HostFrame};
 use crate::lower::plan::{Parameter, Passing, Returns, Signature};
-use crate::lower::{checks, control, scalar};
+use crate::lower::{checks, control, debug, scalar};
 use crate::typed::{Body, Definition, Expr, Label, ProcId, Storage, VarId};
 
 #[derive(Clone, Copy)]
@@ -48,6 +48,10 @@ fn build_entry(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, fram
     let strays = is_wary.then(|| cx.parameter());
     cx.locate(procedure.span);
     cx.open_scope();
+    if cx.plan.options.is_debugged && matches!(procedure.definition, Definition::Body(..)) {
+        cx.open_record();
+    }
+    cx.count(procedure.span, Some(&procedure.name));
     for (mask, parameter) in strays.iter().flat_map(|&mask| signature.parameters.iter().map(move |it| (mask, it))) {
         if matches!(parameter.passing, Passing::Address | Passing::Descriptor) {
             cx.set_stray(parameter.variable, cx.cell(cx.and(mask, Val::Int(1 << parameter.position))));
@@ -89,6 +93,10 @@ fn build_entry(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, fram
     }
     signature.parameters.iter().for_each(|parameter| cx.isolated(|| reset_output(cx, parameter.variable)));
 
+    debug::enter_procedure(
+        cx,
+        body.variables.iter().copied().chain(signature.parameters.iter().map(|it| it.variable)).chain(procedure.result),
+    );
     let label = if signature.returns == Returns::Label { cx.cell(ZERO) } else { ZERO };
     let exit = Exit { mark: cx.mark(), returns: signature.returns, result: procedure.result, label };
 
@@ -96,6 +104,7 @@ fn build_entry(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, fram
     control::lower_statements(&cx.with_exit(exit), &body.statements);
     cx.locate(body.end);
     cx.place_mark(exit.mark);
+    debug::stop_point(cx, body.end, body.end);
     cx.close_scope();
     leave_procedure(cx, exit);
 }
@@ -126,7 +135,7 @@ pub fn return_statement(cx: &Context, alternate: Option<&Expr>) {
     if let (Some(number), Returns::Label) = (alternate, exit.returns) {
         cx.set(exit.label, cx.scoped(|| scalar::int(cx, number)));
     }
-    if !cx.has_cleanups(0) {
+    if !cx.has_cleanups(0) && cx.record().is_none() {
         return leave_procedure(cx, exit);
     }
     cx.leave_scopes(1);

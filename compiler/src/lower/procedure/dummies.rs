@@ -31,7 +31,7 @@ const RESULT: Root = Root::Dummy(u16::MAX as u32);
 
 /// A callee's own copy of a VALUE dummy that was passed by address.
 fn own_copy(bx: &Builder, place: &Place, variable: &Variable) -> Place {
-    let mut copy = data::temporary_object(bx, place.ty, place.tag.clone(), &place.extents());
+    let mut copy = data::temporary_for(bx, "a copy of an argument", place.ty, place.tag.clone(), &place.extents());
     copy.origin = data::origin_for(bx, variable);
     copy.dims.iter_mut().zip(&place.dims).for_each(|(dim, original)| dim.lower = original.lower);
     bx.when(place.presence(), || {
@@ -64,7 +64,7 @@ pub(super) fn bind_dummy(cx: &Context, parameter: &Parameter, &Incoming { ref ow
     let variable = &cx.program[parameter.variable];
     let origin = Origin::of_variable(variable, Root::Dummy(parameter.position as u32));
     let binding = match parameter.passing {
-        Passing::Value if variable.value && !data::fits_registers(variable) => {
+        Passing::Value if variable.value && !data::fits_registers(cx, variable) => {
             data::declare(cx, parameter.variable);
             let Binding::Entity(Entity::Data(place)) = data::binding_of(cx, parameter.variable) else { return };
             return data::write(cx, &place, own);

@@ -14,7 +14,7 @@ use crate::lower::builder::{Builder, Requests};
 use crate::lower::context::Context;
 use crate::lower::data::{self, HostFrame};
 use crate::lower::plan::{Job, Plan};
-use crate::lower::{io, object, threads};
+use crate::lower::{debug, io, object, threads};
 
 /// Lowers one procedure of the bytecode. It needs nothing that lowering another changes.
 ///
@@ -24,6 +24,7 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
         Job::Body { procedure, host } | Job::Wary { procedure, host } => host.or(Some(procedure)),
         Job::Adapter { host, .. } => host,
         Job::Outlined(ref outlined) => outlined.host(),
+        Job::Probe => plan.probe.as_ref().map(|bound| bound.host),
         _ => None,
     };
     let written = match *job {
@@ -44,6 +45,8 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
         Job::Lifecycle(ty, operation) => object::build_operation(cx, *ty, *operation),
         Job::AssignComponents(ty, specifics) => object::build_component_assignment(cx, *ty, specifics),
         Job::DefinedIo { ty, procedure, slot } => io::build_defined_io(cx, *ty, *procedure, *slot),
+        Job::Probe => debug::build_probe(cx),
+        Job::ListComponents(ty) => debug::build_component_list(cx, *ty),
         Job::Initialize(variables) => data::build_initializer(cx, variables),
         Job::Sequence(parts) => {
             parts.iter().for_each(|part| _ = cx.call_procedure(cx.request(part.clone()), &[], &[]));

@@ -34,7 +34,7 @@ use crate::checks::Check;
 use crate::lower::builder::{Builder, Symbol, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Leeway, Origin, Place, Tag};
-use crate::lower::{array, call, control, scalar};
+use crate::lower::{array, call, control, debug, scalar};
 use crate::typed::parallel::{Atomic, Barrier, Dependence, Directed, Structured};
 use crate::typed::{Concurrent, Expr, Label, Stmt, VarId};
 
@@ -146,7 +146,7 @@ fn single(cx: &Context, block: &Structured, copied: &[VarId], closing: Option<Ba
 fn atomic(cx: &Context, Atomic { target, current, statements, writes }: &Atomic) {
     if let Some(cells) = data::registers_of(cx, target) {
         cx.bind(*current, Binding::Registers(cells));
-        return control::lower_statements(cx, statements);
+        return debug::unguarded(cx, || control::lower_statements(cx, statements));
     }
     let place = call::addressable(cx, target, false, true, &mut Vec::new());
     races::watch(cx, target, &place, ATOMIC | if *writes { WRITES } else { 0 });
@@ -161,7 +161,7 @@ fn atomic(cx: &Context, Atomic { target, current, statements, writes }: &Atomic)
     cx.place_mark(again);
     cx.set_all(&cells, &data::read(cx, &old));
     cx.bind(*current, Binding::Registers(cells.clone()));
-    control::lower_statements(cx, statements);
+    debug::unguarded(cx, || control::lower_statements(cx, statements));
     if *writes {
         data::write(cx, &new, &cells);
         cx.jump_if(

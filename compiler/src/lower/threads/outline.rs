@@ -18,7 +18,7 @@ use crate::lower::builder::{Builder, Cleanup, Message, ONE, Test, Val, ZERO};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding};
 use crate::lower::plan::Job;
-use crate::lower::{control, scalar};
+use crate::lower::{control, debug, scalar};
 use crate::typed::parallel::{Barrier, Last, Private, Region, Sharing, Task, Use};
 use crate::typed::{Expr, Intent, ProcId, Storage, Type, VarId};
 
@@ -110,7 +110,8 @@ fn synchronous(bx: &Builder, region: &Arc<Region>, role: Role, extras: &[Val], s
 
 pub fn parallel(cx: &Context, region: &Arc<Region>, condition: Option<&Expr>, threads: Option<&Expr>) {
     let is_wanted = condition.map_or(Test::ALWAYS, |it| Test::nonzero(cx.scoped(|| cx.truth(scalar::test(cx, it)))));
-    let threads = cx.select(is_wanted, clause_value(cx, threads), ONE);
+    // The other threads have only the program that a debugger's expression visits.
+    let threads = if cx.plan.probe.is_some() { ONE } else { cx.select(is_wanted, clause_value(cx, threads), ONE) };
     let offset = Vec::from_iter((!region.copied.is_empty()).then(|| cx.thread_offset()));
     synchronous(cx, region, Role::Thread, &offset, |job, frame| {
         cx.run_native(Parallel::Fork, &[cx.request_value(job), frame, threads]);
@@ -162,6 +163,7 @@ pub fn task(cx: &Context, task: &Task) {
     let reduces = task.region.block.privates.iter().any(|private| private.reduction.is_some());
     let is_final = if reduces { Val::Int(FINAL as i64) } else { flag(&task.is_final, true, FINAL) };
     let flags = cx.or(flag(&task.condition, false, UNDEFERRED), is_final);
+    let flags = if cx.plan.probe.is_some() { Val::Int((UNDEFERRED | FINAL) as i64) } else { flags };
     let Some(nest) = &task.region.nest else {
         return spawn(cx, &task.region, &[], flags, &dependence_addresses(cx, &task.dependences));
     };
@@ -216,6 +218,9 @@ pub fn build_outlined(cx: &Context, Outlined(closure): &Outlined) -> String {
     let is_cancelled = if *role == Role::Task { cx.parameter() } else { ZERO };
     cx.locate(region.span);
     cx.open_scope();
+    if cx.plan.options.is_debugged {
+        cx.open_record();
+    }
     link.iter().for_each(|link| cx.set_link(link.fetch(cx, frame)));
     for (id, packed, is_common) in shared {
         cx.bind(*id, packed.unpack(cx, frame));
@@ -227,7 +232,9 @@ pub fn build_outlined(cx: &Context, Outlined(closure): &Outlined) -> String {
     if *role == Role::Task {
         cx.defer(Cleanup::Free(frame));
     }
+    debug::enter_procedure(cx, shared.iter().map(|it| it.0));
     cx.when(Test::zero(is_cancelled), || cx.isolated(|| run_region(cx, region, *role, &owned, &extras)));
+    debug::stop_point(cx, region.span, region.span);
     cx.close_scope();
     cx.return_values(&[]);
     region.name.clone()

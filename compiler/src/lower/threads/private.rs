@@ -8,6 +8,7 @@ use crate::checks::Check;
 use crate::lower::builder::{Builder, Cleanup, Parts, Test, Val, ZERO, in_registers};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Entity, Holder, Place, Tag, bounds_of};
+use crate::lower::debug;
 use crate::lower::object::{self, Ending};
 use crate::lower::plan::Traits;
 use crate::lower::{array, checks, control, scalar};
@@ -90,7 +91,7 @@ fn number_copy(bx: &Builder, variable: &Variable, value: Option<&[Val]>, storage
         Some(value) => bx.set_all(&cells, value),
         None => checks::mark_registers_undefined(bx, ty, &cells),
     }
-    if !variable.target && !variable.is_shared_with_task {
+    if (!variable.target && !variable.is_shared_with_task) && !bx.plan.options.is_debugged {
         return Binding::Registers(cells);
     }
     let place =
@@ -256,7 +257,7 @@ fn run_reducer(cx: &Context, copy: &PrivateCopy, step: &ReductionStep) {
         let run = |original, own| {
             cx.bind(step.original, original);
             cx.bind(step.copy, own);
-            control::lower_statements(&cx.unwatched(), &step.statements);
+            debug::unguarded(cx, || control::lower_statements(&cx.unwatched(), &step.statements));
         };
         let rank = |id: VarId| cx.program[id].declaration.shape.rank();
         if rank(step.copy) == rank(copy.private.variable) {
@@ -296,7 +297,9 @@ impl<'p> Copies<'p> {
         }
         let all = ready.iter().cloned().chain(copies.iter().map(|copy| (copy.private.variable, copy.own.clone())));
         let hide = |(id, own)| (id, cx.rebind(id, Some(own)), cx.set_sharing(id, Some(false)));
-        Self { hidden: all.map(hide).collect(), copies }
+        let hidden: Vec<_> = all.map(hide).collect();
+        hidden.iter().for_each(|hidden| data::record(cx, hidden.0));
+        Self { hidden, copies }
     }
 
     /// Whether an original could be changed while another thread still makes its copy from it.
@@ -357,6 +360,7 @@ impl<'p> Copies<'p> {
     pub fn restore(self, bx: &Builder) {
         for (id, binding, sharing) in self.hidden.into_iter().rev() {
             bx.rebind(id, binding);
+            data::record(bx, id);
             bx.set_sharing(id, sharing);
         }
     }

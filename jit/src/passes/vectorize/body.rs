@@ -81,6 +81,8 @@ pub struct Body<'a> {
     pub first_made: usize,
     /// The selection that stands for each parameter of a join.
     joins: HashMap<Value, Value>,
+    /// The condition of each operation in a branch that could raise a flag in the lanes that skip it.
+    pub guarded: HashMap<Value, Value>,
     /// In program order, except that stores wait until after the tests for exits.
     pub touches: Vec<Touch>,
     pub carried: Vec<Carried>,
@@ -115,6 +117,7 @@ impl<'a> Body<'a> {
             is_inside,
             first_made: f.nodes.len(),
             joins: HashMap::new(),
+            guarded: HashMap::new(),
             touches: Vec::new(),
             carried: Vec::new(),
             exits: Vec::new(),
@@ -312,6 +315,7 @@ impl<'a> Body<'a> {
             Op::Pure(_) if condition.is_some() && !self.vector_functions.contains(&node) => {
                 return Err("it calls a mathematical function in a branch");
             }
+            op if op.often_raises_flags() => self.guarded.extend(condition.map(|condition| (node, condition))),
             op if op.is_pure() => {}
             _ => return Err("it makes a call or allocates"),
         }

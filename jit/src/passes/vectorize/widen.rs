@@ -162,6 +162,19 @@ impl<'a> Widener<'a> {
                     [self.mask(f, args[0], lane)?, self.number(f, args[1], lane)?, self.number(f, args[2], lane)?];
                 self.make(f, op, lane, &args)
             }
+            Op::Unary(_) | Op::Binary(_)
+                if self.has_avx2
+                    && let Some(&condition) = self.body.guarded.get(&value)
+                    && !self.body.dependent.contains(&condition) =>
+            {
+                // Where the branch is not taken, the last operand becomes 1, which raises nothing.
+                let mut vectors = args.iter().map(|&arg| self.number(f, arg, lane)).collect::<Outcome<Args>>()?;
+                let (last, one) =
+                    (vectors.len() - 1, if lane == Width::F32 { 1f32.to_bits().into() } else { 1f64.to_bits() });
+                let choice = [self.mask(f, condition, lane)?, vectors[last], self.constant(f, lane, one)?];
+                vectors[last] = self.make(f, Op::Select, lane, &choice)?;
+                self.make(f, op, lane, &vectors)
+            }
             Op::Unary(op) => self.unary(f, op, args[0], lane),
             Op::Pure(_)
                 if args

@@ -186,7 +186,8 @@ impl Intrinsics<'_, '_> {
                     [0, 1].map(|position| self.constants().elemental_node(IeeeIsNan, [at(position)], ty, span));
                 self.constants().operation(Operator::Or, a, b, span)
             }
-            IeeeSupportHalting => logical(false, span),
+            // Invalid, overflow and division by zero are the first three flags.
+            IeeeSupportHalting => self.constants().compared(Operator::LessEqual, call.at(0), 3),
             IeeeSupportRounding => {
                 let (low, high) = (
                     self.constants().compared(Operator::GreaterEqual, call.at(0), 1),

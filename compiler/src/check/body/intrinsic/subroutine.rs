@@ -36,6 +36,9 @@ impl<'a> Intrinsics<'_, 'a> {
         }
         self.resolver.site_mut().uses_float_status |=
             matches!(named.origin, Origin::IeeeArithmetic | Origin::IeeeExceptions);
+        if call.which == Intrinsic::IeeeSetHaltingMode {
+            self.resolver.note_halting();
+        }
         if call.which.is_elemental() {
             let rank = self.rules().conformable(call.arguments.iter().flatten())?;
             let mut defined = call.which.parameters().zip(&call.arguments).filter(|(parameter, _)| parameter.has(b'>'));

@@ -10,6 +10,7 @@ mod image;
 mod io;
 mod labels;
 mod openmp;
+mod probe;
 mod select;
 mod simple;
 

@@ -56,6 +56,9 @@ impl<'a> Statements<'_, 'a> {
     fn statement(&mut self, stmt: &'a ast::Stmt<'a>, output: &mut Vec<Stmt>) {
         self.reporter.muted.set(false);
         self.resolver.site_mut().constants.clear();
+        if self.probe.is_some_and(|probe| probe.statement == stmt.span.start) {
+            self.resolver.site_mut().probed_scope = Some(self.scope);
+        }
         if stmt.kind.is_executable() {
             self.place_label(stmt.label, output);
         }
