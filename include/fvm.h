@@ -23,6 +23,8 @@ typedef struct fvm_interrupter fvm_interrupter;
 typedef struct fvm_error fvm_error;
 /* An array or a derived-type object in an instance's memory. */
 typedef struct fvm_handle fvm_handle;
+/* What the host gives for a dummy procedure or a procedure pointer. */
+typedef struct fvm_procedure fvm_procedure;
 
 /* Errors */
 
@@ -75,11 +77,13 @@ enum {
   FVM_BOOL = 9,    /* a logical of any kind; a logical array is one of integers of its size */
   FVM_STRING = 10, /* `count` characters */
   FVM_OBJECT = 11, /* `data` is a fvm_handle */
+    FVM_PROCEDURE = 12, /* `data` is a fvm_procedure */
 
   /* Added to a type: */
   FVM_ARRAY = 0x100,  /* `count` numbers, which are copied */
   FVM_SHARED = 0x200, /* `data` is the fvm_handle of an array of these numbers */
-  FVM_OUT = 0x400     /* an argument that is copied back after the call */
+  FVM_OUT = 0x400,    /* an argument that is copied back after the call */
+    FVM_SHAPED = 0x800  /* like FVM_ARRAY, but `data` is a fvm_shaped */
 };
 
 /* A value by its address. `data` is NULL for an absent argument.
@@ -93,6 +97,12 @@ typedef struct fvm_value {
   void *data;
   size_t count;
 } fvm_value;
+
+/* The elements of an array with its extents, first subscript fastest. Receiving one sets `rank` and `shape`. */
+typedef struct fvm_shaped {
+    void *elements;
+    size_t rank, shape[15];
+} fvm_shaped;
 
 /* Compiling */
 
@@ -119,6 +129,25 @@ void fvm_compiler_free(fvm_compiler *compiler);
 
 /* NULL past the last one. */
 const fvm_diagnostic *fvm_program_warning(const fvm_program *program, size_t index);
+
+enum { FVM_MODULE = 1, FVM_SUBROUTINE, FVM_FUNCTION, FVM_GENERIC, FVM_TYPE, FVM_VARIABLE, FVM_CONSTANT };
+
+/* Something that a program exports, or a part of it. It lives as long as the program. */
+typedef struct fvm_entity {
+    const char *name;
+    const char *declaration;   /* in Fortran's words */
+    const char *documentation; /* from its `!>` and `!!` comments */
+    const char *type_name;     /* such as "real(8)", for data and functions */
+    int kind;
+    int rank; /* -1 if it has none, or takes any */
+    bool is_optional, is_writable;
+    /* A module's entities, a procedure's arguments, a generic's procedures, or a type's components and bindings. */
+    const struct fvm_entity *members;
+    size_t member_count;
+} fvm_entity;
+
+/* The modules, then the external procedures. NULL past the last one. */
+const fvm_entity *fvm_program_entity(const fvm_program *program, size_t index);
 /* Its instances and functions stay valid. */
 void fvm_program_free(fvm_program *program);
 
@@ -144,6 +173,10 @@ fvm_error *fvm_instance_new(const fvm_program *program, const fvm_environment *e
 void *fvm_instance_data(fvm_instance *instance);
 /* Runs the main program. */
 fvm_error *fvm_run(fvm_instance *instance);
+/* Starts afresh with the same environment. Earlier handles can then only be freed, with NULL for the instance. */
+fvm_error *fvm_reset(fvm_instance *instance);
+/* The same, but with another program, and keeping the module variables whose declarations have not changed. */
+fvm_error *fvm_reload(fvm_instance *instance, const fvm_program *program);
 void fvm_instance_free(fvm_instance *instance);
 
 fvm_interrupter *fvm_interrupter_new(fvm_instance *instance);
@@ -153,14 +186,20 @@ void fvm_interrupter_free(fvm_interrupter *interrupter);
 
 /* Procedures */
 
-/* A public procedure of a module, as `name` or `module::name`, or an external one. */
+/* A public procedure of a module, as `name` or `module::name`, or an external one. It may be generic. */
 fvm_error *fvm_function_new(const fvm_program *program, const char *name, fvm_function **function);
-/* A specific binding of an object's dynamic type. Its calls leave the passed object out. */
+/* A specific or generic binding of an object's dynamic type. Its calls leave the passed object out. */
 fvm_error *fvm_binding_new(fvm_instance *instance, const fvm_handle *object, const char *name, fvm_function **function);
 /* `result` is NULL for a subroutine. */
 fvm_error *fvm_call(fvm_instance *instance, const fvm_function *function, fvm_value *arguments, size_t count,
                     fvm_value *result);
 void fvm_function_free(fvm_function *function);
+/* A host function to pass as an argument. The program can call it until it is freed. */
+fvm_error *fvm_procedure_new(const uint32_t *argument_types, size_t count, uint32_t result_type,
+                             fvm_host_function *function, void *data, fvm_procedure **procedure);
+/* The same for an exported procedure of the program. */
+fvm_error *fvm_procedure_named(const fvm_program *program, const char *name, fvm_procedure **procedure);
+void fvm_procedure_free(fvm_procedure *procedure);
 
 /* Data. A path such as `mesh%cells(2, 3)%volume` starts inside `object`, or with a module variable if that is NULL. */
 
@@ -173,6 +212,7 @@ fvm_error *fvm_array_new(fvm_instance *instance, uint32_t type, const size_t *sh
 size_t fvm_array_shape(const fvm_handle *array, size_t *shape);
 /* The elements in the instance's memory, first subscript fastest. Do not use them while the instance runs. */
 fvm_error *fvm_array_data(fvm_instance *instance, const fvm_handle *array, void **data);
+/* The values of any type parameters follow the name, as in "matrix(8, n=3)". */
 fvm_error *fvm_object_new(fvm_instance *instance, const char *type_name, fvm_handle **object);
 /* Frees the handle, and finalizes and frees its data unless it is only a view of a variable or argument.
  * If the instance is gone already, pass NULL for it. */

@@ -36,6 +36,8 @@ pub struct Compiler {
     pub(crate) tuning: crate::Tuning,
     pub(crate) linker: Linker,
     export_all: bool,
+    /// Programs may follow any address, as those that call C do.
+    pub(crate) unconfined: bool,
     pub(crate) standard: Standard,
     nested_assignment: NestedAssignment,
     dialect: Dialect,
@@ -62,6 +64,8 @@ pub(crate) struct Translated {
     pub code: bytecode::Program,
     pub catalog: Arc<Catalog>,
     pub libraries: foreign::Libraries,
+    /// The calls of procedures that an earlier program of a session has compiled.
+    pub earlier: Vec<fvm_vm::Foreign>,
 }
 
 impl Compilation {
@@ -273,7 +277,7 @@ impl Compiler {
         let warnings = self.translate(library, programs, |translated| {
             Program::link(self, translated, true).map(|it| compiled.push(it))
         })?;
-        compiled.iter_mut().for_each(|program| program.warnings.clone_from(&warnings));
+        compiled.iter_mut().for_each(|program| program.warnings = warnings[..].into());
         Ok(compiled)
     }
 
@@ -345,7 +349,11 @@ impl Compiler {
             }
             let members: Vec<ast::File> = numbers.iter().map(|&number| sources[number].file).collect();
             let numbers: HashSet<usize> = numbers.into_iter().collect();
-            let checked = Arc::new(self.check_files(&members, &mut compilation)?);
+            let has_main =
+                |number: &usize| sources[*number].file.units.iter().any(|it| matches!(it.kind, UnitKind::Program));
+            let exports = self.export_all
+                || batch.iter().any(|own| !library.iter().chain(own).filter(|it| numbers.contains(it)).any(has_main));
+            let checked = Arc::new(self.check_files(&members, exports, &mut compilation)?);
             for own in batch {
                 let own_files = library.iter().chain(own).filter(|number| numbers.contains(number));
                 let own_files = own_files.map(|&number| sources[number].file);
@@ -358,13 +366,19 @@ impl Compiler {
         Ok(compilation.reports())
     }
 
-    pub(crate) fn check_files(&self, files: &[ast::File], compilation: &mut Compilation) -> Result<typed::Program> {
-        self.check_with_probe(files, None, compilation)
+    pub(crate) fn check_files(
+        &self,
+        files: &[ast::File],
+        exports: bool,
+        compilation: &mut Compilation,
+    ) -> Result<typed::Program> {
+        self.check_with_probe(files, exports, None, compilation)
     }
 
     pub(crate) fn check_with_probe(
         &self,
         files: &[ast::File],
+        exports: bool,
         probe: Option<check::Probe>,
         compilation: &mut Compilation,
     ) -> Result<typed::Program> {
@@ -389,6 +403,7 @@ impl Compiler {
             nested_assignment,
             dialect,
             memory_budget: self.memory_budget,
+            exports,
             batch_size: None,
         };
         let checked = check::check_with_probe(
@@ -407,7 +422,7 @@ impl Compiler {
         checked: &Arc<typed::Program>,
         request: lower::Request,
         compilation: &mut Compilation,
-    ) -> Result<(Translated, lower::Arrangement)> {
+    ) -> Result<(Translated, lower::Lowered)> {
         let mut request = lower::Request { hosted: self.linker.hosted.iter().map(|it| &*it.0).collect(), ..request };
         let libraries = foreign::Libraries::find(&self.linker, &checked.symbols, &compilation.module_files);
         let exported = checked.symbols.defined.iter().filter(|(symbol, _)| libraries.mention(symbol));
@@ -433,11 +448,18 @@ impl Compiler {
             coverage: self.coverage,
             is_debugged: self.is_debugged,
         };
-        let lowered = lower::lower(checked, &compilation.map, options, &request, &mut compilation.diagnostics);
+        let mut lowered = lower::lower(checked, &compilation.map, options, &request, &mut compilation.diagnostics);
         compilation.stop_on_errors()?;
-        let kept = if exports || !request.hosted.is_empty() { checked.clone() } else { Arc::default() };
-        let catalog = Arc::new(Catalog::new(kept, &request, &lowered));
-        Ok((Translated { code: lowered.program, catalog, libraries }, lowered.arrangement))
+        let is_needed = exports || !request.hosted.is_empty();
+        let catalog = Arc::new(if is_needed {
+            Catalog::new(checked.clone(), &compilation.map, &request, &lowered)
+        } else {
+            Catalog::default()
+        });
+        Ok((
+            Translated { code: std::mem::take(&mut lowered.program), catalog, libraries, earlier: Vec::new() },
+            lowered,
+        ))
     }
 }
 

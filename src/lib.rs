@@ -31,6 +31,8 @@ mod foreign;
 mod instance;
 mod options;
 mod program;
+#[cfg(feature = "python")]
+mod python;
 mod selection;
 mod session;
 mod source;
@@ -43,8 +45,8 @@ pub use command::run_command;
 pub use compiler::Compiler;
 pub use coverage::Coverage;
 pub use embed::{
-    Argument, Arguments, Array, Caller, Complex, Context, Element, Function, HostFunction, HostResult, Input, Object,
-    Value,
+    AnyArgument, AnyFunction, Argument, Arguments, Array, Caller, Complex, Context, Element, Entity, EntityKind,
+    Function, HostFunction, HostResult, Input, Object, Procedure, Shaped, Value,
 };
 pub use environment::Environment;
 pub use error::{Diagnostic, Error, ErrorKind, MessageFormat, Result};

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use fvm_vm::Linked;
 
 use crate::compiler::Translated;
-use crate::embed::Catalog;
+use crate::embed::{Catalog, Overloads};
 use crate::watchdog::Watchdog;
-use crate::{Arguments, Check, Compiler, Diagnostic, Error, Function, Result, Value, foreign};
+use crate::{
+    AnyFunction, Arguments, Check, Compiler, Diagnostic, Entity, Error, Function, Procedure, Result, Value, foreign,
+};
 
 /// A compiled program. It is cheap to clone, and its clones share their machine code.
 #[derive(Clone)]
@@ -15,14 +17,15 @@ pub struct Program {
     pub(crate) linked: Arc<Linked>,
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) watchdog: Arc<Watchdog>,
-    pub(crate) warnings: Vec<Diagnostic>,
+    pub(crate) warnings: Arc<[Diagnostic]>,
     pub(crate) traps: u8,
 }
 
 impl Program {
     /// The program stays confined if it was so far, unless it calls C and may.
     pub(crate) fn link(compiler: &Compiler, mut translated: Translated, confined: bool) -> Result<Self> {
-        let confined = confined && !(compiler.linker.allows_c && foreign::calls_c(&translated.code));
+        let confined =
+            confined && !compiler.unconfined && !(compiler.linker.allows_c && foreign::calls_c(&translated.code));
         let options = fvm_vm::Options {
             confined,
             dispatch: compiler.dispatch.strategy(),
@@ -40,15 +43,31 @@ impl Program {
             linked: Arc::new(linked),
             catalog,
             watchdog: Arc::default(),
-            warnings: Vec::new(),
+            warnings: Arc::default(),
             traps: compiler.traps,
         })
     }
 
     /// A public procedure of a module, or an external one, checked against the argument types `A` and the result
-    /// type `R`. If several modules have the name, write `module::name`.
+    /// type `R`. If several modules have the name, write `module::name`. A generic name stands for the procedures that
+    /// fit those types, among which each call chooses by rank and dynamic type.
     pub fn function<A: Arguments, R: Value>(&self, name: &str) -> Result<Function<A, R>> {
-        Function::named(&self.catalog, name)
+        Function::new(Overloads::named(&self.catalog, name)?)
+    }
+
+    /// The same, for any number of arguments, whose types need not be known before the call.
+    pub fn any_function(&self, name: &str) -> Result<AnyFunction> {
+        Overloads::named(&self.catalog, name).map(AnyFunction)
+    }
+
+    /// An exported procedure, to pass to another.
+    pub fn procedure(&self, name: &str) -> Result<Procedure> {
+        Procedure::named(&self.catalog, name)
+    }
+
+    /// All that the program exports: its modules, and then its external procedures.
+    pub fn entities(&self) -> Vec<Entity> {
+        self.catalog.entities()
     }
 
     /// What the compiler found suspect.

@@ -32,6 +32,7 @@ pub struct Source {
 pub(crate) struct Role {
     pub is_library: bool,
     pub is_on_demand: bool,
+    pub has_no_main_program: bool,
     pub is_quiet: bool,
     pub is_unchecked: bool,
 }
@@ -98,6 +99,12 @@ impl Source {
     /// Leaves it out, errors and all, if it has nothing but modules and submodules and none of them is used.
     pub fn on_demand(mut self) -> Self {
         self.role.is_on_demand = true;
+        self
+    }
+
+    #[cfg(feature = "python")]
+    pub(crate) fn without_main_program(mut self) -> Self {
+        self.role.has_no_main_program = true;
         self
     }
 
@@ -188,7 +195,10 @@ impl Source {
             },
             diagnostics,
         );
-        ast::File { is_library: self.role.is_library, ..file }
+        let others = || file.units.iter().copied().filter(|unit| !matches!(unit.kind, ast::UnitKind::Program));
+        let units =
+            if self.role.has_no_main_program { arena.alloc_slice_copy(&Vec::from_iter(others())) } else { file.units };
+        ast::File { units, is_library: self.role.is_library, ..file }
     }
 
     fn into_parsed<'a>(self, arena: &'a Bump, map: &mut SourceMap, standard: Standard) -> Parsed<'a> {

@@ -74,6 +74,76 @@ fn statements_that_look_like_expressions_are_statements() {
 }
 
 #[test]
+fn any_value_is_shown_and_matrices_have_rows() {
+    let input = "reshape([1, 2, 30, 4], [2, 2])\nreshape([1, 2], [1, 1, 2])\n\
+                 type t(n)\ninteger, len :: n\ninteger :: a(n) = 1\ncharacter(:), allocatable :: s\nclass(*), pointer :: p => null()\nend type\n\
+                 type(t(2)) :: x\nx%s = 'a'\nx, (1., 0.)\n:vars\n";
+    let expected = "1  30\n2   4\n(:, :, 1)\n1\n(:, :, 2)\n2\nt(n=2, a=[1, 1], s='a', p=null()) 1.00000000 0.00000000\ntype(t(n=2)) :: x\n";
+    assert_eq!(answers(input, expected).stderr, "");
+}
+
+#[test]
+fn a_new_name_takes_a_type_that_is_not_in_scope() {
+    let input = "module m\ntype t\ninteger :: n = 1\nend type\ntype, private :: hidden\ninteger :: n = 2\nend type\n\
+                 type(t) :: a\ntype(hidden) :: h\nend\nuse m, only: a, h\np = a\nq = h\nuse m, only: renamed => t\nr = renamed(3)\n\
+                 type u\nend type\nu1 = u()\ntype u\ninteger n\nend type\nu2 = u1\np%n, q%n, r%n, u2\n";
+    assert_eq!(answers(input, "1 2 3 u()\n").stderr, "");
+}
+
+#[test]
+fn bounds_may_be_variables_and_words_do_what_people_expect() {
+    let input = "n = 2; real :: a(n, 0:n); character(n + 1) :: s\nn = 5\nshape(a), len(s)\n!> Twice.\nfunction f(x)\nf = 2 * x\nend\n\
+                 :help f\nexit\n1\n";
+    assert_eq!(answers(input, "2 3 3\nreal(4) function f(x)\n  ! Twice.\n  real(4) :: x\n").stderr, "");
+    assert!(piped(".", "repl", "help\n").stdout.contains(":load PATH"));
+    assert!(answers("x = 1.5\nreal :: a(x)\n:vars\n", "real(4) :: x\n").stderr.contains("must be"));
+}
+
+#[test]
+fn inspect_continues_over_lines() {
+    let input = "type t\ninteger :: n = 4\nend type\ntype(t) :: x\ninspect (x)\nprint '(i0)', n\nend inspect\n";
+    assert_eq!(answers(input, "4\n").stderr, "");
+}
+
+#[test]
+fn a_replaced_module_changes_what_was_built_on_it() {
+    let module = |text: &str| format!("module m\n{text}\nend\n");
+    let (first, second) = (module("integer :: k = 1, x = 0"), module("integer :: k = 10, added = 5"));
+    let input = format!(
+        "{first}use m\ninteger function f(x)\ninteger x\nf = k * x\nend\nf(2)\n{second}f(2), added\nx = 'new'\nx\n"
+    );
+    assert_eq!(answers(&input, "2\n20 5\nnew\n").stderr, "");
+}
+
+#[test]
+fn inputs_share_what_they_do_not_name() {
+    let input = "class(*), allocatable :: box\ntype t\ninteger :: n\nend type\nbox = t(3)\ncommon /c/ i\ni = 7\n\
+                 subroutine show\ncommon /c/ j\nprint '(i0)', j\nend\ncall show\nbox\n";
+    assert_eq!(answers(input, "7\nt(n=3)\n").stderr, "");
+}
+
+#[test]
+fn an_input_is_compiled_with_only_what_it_needs_and_keeps_earlier_machine_code() {
+    let work = "function work(n)\nreal :: a(2) = 1\nwork = 0\ndo i = 1, n\nwork = work + a(i)\nend do\nend\n";
+    let outcome =
+        piped(".", "repl --jit=eager --disable=inline --dump=ir", &format!("{work}work(1)\nv = 1\nwork(2)\nwork(3)\n"));
+    assert_eq!(outcome.stdout, "1.00000000\n2.00000000\n");
+    assert_eq!(outcome.stderr.lines().filter(|line| line.starts_with("; work")).count(), 1, "{}", outcome.stderr);
+    assert!(outcome.stderr.contains("in `work` at <input 1>:5"), "{}", outcome.stderr);
+
+    // The checker's budget is too small for all of these together.
+    let mut compiler = fvm::Compiler::new();
+    compiler.memory_budget(200_000);
+    let mut session = fvm::Session::new(compiler, fvm::Environment::new()).unwrap();
+    for number in 0..300 {
+        session
+            .enter(&format!("function f{number}(x)\nf{number} = x + {number}\nend\nv{number} = f{number}(1.)"))
+            .unwrap();
+    }
+    session.enter("if (v7 + f299(0.) /= 307) error stop").unwrap();
+}
+
+#[test]
 fn a_program_can_come_from_standard_input() {
     assert_eq!(piped(".", "run -", "print '(i0)', 6 * 7\nend\n").stdout, "42\n");
 }
@@ -146,6 +216,7 @@ fn a_terminal_has_editing_completion_history_colour_and_ctrl_c() {
         assert!(terminal.enter("unknown", "fvm> ").contains("m\x1b["));
     }
 
+    assert!(terminal.enter("write (*, '(i0)', advance='no') 11 * 11", "fvm> ").contains("121\r\n"));
     terminal.enter("if (.true.) then", "...> ");
     terminal.press("\x03", "fvm> ");
     terminal.enter("print *, 1000 + 1; do", "...> ");

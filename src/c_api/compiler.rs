@@ -8,7 +8,7 @@ use super::value::{CValue, Lent, offer};
 use super::{create, destroy, required, slice, text};
 use crate::embed::dynamic::{Incoming, Sort};
 use crate::embed::{Hosted, Parts};
-use crate::{Caller, Checks, Compiler, Error, Jit, Program, Result, Source, Standard};
+use crate::{Caller, Checks, Compiler, Error, Jit, Procedure, Program, Result, Source, Standard};
 
 #[derive(Default)]
 pub struct CCompiler {
@@ -21,6 +21,7 @@ pub struct CCompiler {
 pub struct CProgram {
     pub program: Program,
     warnings: Diagnostics,
+    pub entities: std::sync::OnceLock<super::entity::Entities>,
 }
 
 #[unsafe(no_mangle)]
@@ -110,6 +111,38 @@ impl Host {
     }
 }
 
+unsafe fn hosted(codes: &[u32], result: u32, function: Option<HostFunction>, data: *mut c_void) -> Result<Hosted> {
+    let host = Host { function: required(function)?, data: HostData(data), codes: codes.into(), result };
+    let offers = codes.iter().copied().map(offer).collect::<Result<_>>()?;
+    Ok(Hosted::new(Some((offers, offer(result)?.sort)), move |caller, incoming| host.call(caller, incoming)))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn fvm_procedure_new(
+    codes: *const u32,
+    count: usize,
+    result: u32,
+    function: Option<HostFunction>,
+    data: *mut c_void,
+    output: *mut *mut Procedure,
+) -> Outcome {
+    create(output, || hosted(slice(codes, count)?, result, function, data).map(Procedure::hosted))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn fvm_procedure_named(
+    program: Option<&CProgram>,
+    name: *const c_char,
+    output: *mut *mut Procedure,
+) -> Outcome {
+    create(output, || required(program)?.program.procedure(text(name)?))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn fvm_procedure_free(procedure: Option<Box<Procedure>>) {
+    destroy(procedure);
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fvm_compiler_host_function(
     own: Option<&mut CCompiler>,
@@ -121,10 +154,7 @@ unsafe extern "C" fn fvm_compiler_host_function(
     data: *mut c_void,
 ) -> Outcome {
     attempt(|| {
-        let host =
-            Host { function: required(function)?, data: HostData(data), codes: slice(codes, count)?.into(), result };
-        let offers = host.codes.iter().copied().map(offer).collect::<Result<_>>()?;
-        let hosted = Hosted::new(offers, offer(result)?.sort, move |caller, incoming| host.call(caller, incoming));
+        let hosted = hosted(slice(codes, count)?, result, function, data)?;
         required(own)?.compiler.linker.hosted.push((text(name)?.into(), hosted));
         Ok(())
     })
@@ -139,7 +169,7 @@ unsafe extern "C" fn fvm_compile(own: Option<&CCompiler>, output: *mut *mut CPro
             defines.iter().fold(source, |source, (name, value)| source.define(name, value))
         };
         let program = compiler.compile(sources.iter().map(configure))?;
-        Ok(CProgram { warnings: Diagnostics::new(program.warnings()), program })
+        Ok(CProgram { warnings: Diagnostics::new(program.warnings()), program, entities: Default::default() })
     })
 }
 

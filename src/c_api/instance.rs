@@ -11,8 +11,8 @@ use super::compiler::CProgram;
 use super::error::{Outcome, attempt};
 use super::value::{CValue, number_type, offer};
 use super::{create, destroy, required, slice, text};
-use crate::embed::Parts;
-use crate::embed::dynamic::{Callee, Given, Handle, Offer};
+use crate::embed::dynamic::{Copies, Given, Handle, Offer, Received};
+use crate::embed::{Overloads, Parts};
 use crate::{Caller, Environment, Error, Instance, Interrupter, Result};
 
 pub enum CInstance<'a> {
@@ -26,6 +26,13 @@ fn caller<'c>(instance: Option<&'c mut CInstance>) -> Result<Caller<'c>> {
         CInstance::Owned(instance) => instance.caller(),
         CInstance::Calling(caller) => caller.caller(),
     })
+}
+
+fn idle<'c>(instance: Option<&'c mut CInstance>) -> Result<&'c mut Instance> {
+    match required(instance)? {
+        CInstance::Owned(instance) => Ok(instance),
+        CInstance::Calling(_) => Err(Error::usage("a host function cannot run, reset or reload its instance")),
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -128,10 +135,17 @@ extern "C" fn fvm_instance_data(instance: Option<&mut CInstance>) -> *mut c_void
 
 #[unsafe(no_mangle)]
 extern "C" fn fvm_run(instance: Option<&mut CInstance>) -> Outcome {
-    attempt(|| match required(instance)? {
-        CInstance::Owned(instance) => instance.run(),
-        CInstance::Calling(_) => Err(Error::usage("a host function cannot run the main program")),
-    })
+    attempt(|| idle(instance)?.run())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn fvm_reset(instance: Option<&mut CInstance>) -> Outcome {
+    attempt(|| idle(instance)?.reset())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn fvm_reload(instance: Option<&mut CInstance>, program: Option<&CProgram>) -> Outcome {
+    attempt(|| idle(instance)?.reload(&required(program)?.program))
 }
 
 #[unsafe(no_mangle)]
@@ -141,7 +155,10 @@ extern "C" fn fvm_instance_free(instance: Option<Box<CInstance>>) {
 
 #[unsafe(no_mangle)]
 extern "C" fn fvm_interrupter_new(instance: Option<&mut CInstance>) -> Option<Box<Interrupter>> {
-    Some(Box::new(Interrupter(caller(instance).ok()?.machine.memory.interrupter())))
+    Some(Box::new(match instance? {
+        CInstance::Owned(instance) => instance.interrupter(),
+        CInstance::Calling(caller) => Interrupter::of(caller.machine),
+    }))
 }
 
 #[unsafe(no_mangle)]
@@ -156,9 +173,9 @@ extern "C" fn fvm_interrupter_free(_: Option<Box<Interrupter>>) {}
 unsafe extern "C" fn fvm_function_new(
     program: Option<&CProgram>,
     name: *const c_char,
-    output: *mut *mut Callee,
+    output: *mut *mut Overloads,
 ) -> Outcome {
-    create(output, || Callee::named(&required(program)?.program.catalog, text(name)?))
+    create(output, || Overloads::named(&required(program)?.program.catalog, text(name)?))
 }
 
 #[unsafe(no_mangle)]
@@ -166,15 +183,15 @@ unsafe extern "C" fn fvm_binding_new(
     instance: Option<&mut CInstance>,
     object: Option<&Handle>,
     name: *const c_char,
-    output: *mut *mut Callee,
+    output: *mut *mut Overloads,
 ) -> Outcome {
-    create(output, || Callee::bound(&caller(instance)?, required(object)?, text(name)?))
+    create(output, || Overloads::bound(&caller(instance)?, required(object)?, text(name)?))
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fvm_call(
     instance: Option<&mut CInstance>,
-    function: Option<&Callee>,
+    function: Option<&Overloads>,
     arguments: *mut CValue,
     count: usize,
     result: Option<&mut CValue>,
@@ -184,9 +201,22 @@ unsafe extern "C" fn fvm_call(
         let (values, result) =
             (SmallVec::<[CValue; 8]>::from_slice(slice(arguments, count)?), result.unwrap_or(&mut none));
         let offers: SmallVec<[Offer; 8]> = values.iter().map(|value| offer(value.code)).collect::<Result<_>>()?;
-        function.check(&offers, offer(result.code)?.sort)?;
+
         let given: SmallVec<[Given; 8]> = values.iter().map(|value| value.given()).collect::<Result<_>>()?;
-        function.call(&mut caller(instance)?, &given, |view, received, returned| {
+        let (function, mut caller, mut copies) =
+            (function.choose(&offers, offer(result.code)?.sort, &given)?, caller(instance)?, Copies::new());
+        if !values.iter().any(CValue::has_length_back)
+            && let Some(words) = function.call_quickly(&mut caller, &given, &mut copies)
+        {
+            let words = words?;
+            for (value, &(address, size)) in
+                values.iter().zip(&copies).filter(|it| it.0.is_copied_back() && it.1.0 != 0)
+            {
+                value.refill(caller.machine.memory.try_slice(address, size).unwrap_or_default());
+            }
+            return result.receive(caller.view(), &Received::Words(words));
+        }
+        function.call(&mut caller, &given, |view, received, returned| {
             for (position, _) in values.iter().enumerate().filter(|it| it.1.is_copied_back()) {
                 (*arguments.add(position)).receive(view, &received[position])?;
             }
@@ -196,7 +226,7 @@ unsafe extern "C" fn fvm_call(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn fvm_function_free(function: Option<Box<Callee>>) {
+extern "C" fn fvm_function_free(function: Option<Box<Overloads>>) {
     destroy(function);
 }
 

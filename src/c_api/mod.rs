@@ -7,6 +7,7 @@
 #![expect(unsafe_op_in_unsafe_fn, reason = "the module's one contract covers every access")]
 
 mod compiler;
+mod entity;
 mod error;
 mod instance;
 mod value;

@@ -4,6 +4,8 @@ use std::ffi::c_void;
 
 use fvm_compiler::typed::{Type, layout};
 
+use fvm_vm::bytecode::layout::MAX_RANK;
+
 use super::{required, slice};
 use crate::embed::View;
 use crate::embed::dynamic::{Content, Give, Given, Handle, Offer, Received, Sort, Take};
@@ -12,9 +14,18 @@ use crate::{Complex, Error, Result};
 const BOOL: u32 = 9;
 const STRING: u32 = 10;
 const OBJECT: u32 = 11;
+const PROCEDURE: u32 = 12;
 const ARRAY: u32 = 0x100;
 const SHARED: u32 = 0x200;
 const OUT: u32 = 0x400;
+const SHAPED: u32 = 0x800;
+
+#[repr(C)]
+struct CShaped {
+    elements: *mut c_void,
+    rank: usize,
+    shape: [usize; MAX_RANK],
+}
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -54,7 +65,8 @@ pub fn offer(code: u32) -> Result<Offer> {
         BOOL => Sort::Logical,
         STRING => Sort::Text,
         OBJECT => Sort::Object,
-        own if own & (ARRAY | SHARED) != 0 => Sort::Numbers(number_type(own & !(ARRAY | SHARED))?),
+        PROCEDURE => Sort::Procedure,
+        own if own & (ARRAY | SHARED | SHAPED) != 0 => Sort::Numbers(number_type(own & !(ARRAY | SHARED | SHAPED))?),
         own => Sort::Number(number_type(own)?),
     };
     Ok(Offer { sort, writable: code & OUT != 0 || is_handle(code) })
@@ -76,6 +88,27 @@ impl CValue {
         is_handle(self.code)
     }
 
+    /// It is a string that the procedure may change, whose length the host is told.
+    pub fn has_length_back(&self) -> bool {
+        self.code == STRING | OUT
+    }
+
+    unsafe fn shaped<'a>(&self) -> Option<&'a mut CShaped> {
+        self.data.cast::<CShaped>().as_mut().filter(|_| self.code & SHAPED != 0)
+    }
+
+    /// Takes back the bytes of a copy, whose size has not changed.
+    pub unsafe fn refill(&self, bytes: &[u8]) {
+        match self.code & !OUT {
+            BOOL => self.data.cast::<bool>().write(bytes.iter().any(|&byte| byte != 0)),
+            _ => std::ptr::copy_nonoverlapping(
+                bytes.as_ptr(),
+                self.shaped().map_or(self.data, |it| it.elements).cast(),
+                bytes.len(),
+            ),
+        }
+    }
+
     pub unsafe fn given<'a>(&self) -> Result<Given<'a>> {
         let sort = offer(self.code)?.sort;
         let content = match sort {
@@ -86,6 +119,14 @@ impl CValue {
                     return Err(Error::usage("a handle is not of the type that its value states"));
                 }
                 Content::Shared(handle)
+            }
+            Sort::Procedure => Content::Procedure(&*self.data.cast()),
+            _ if let Some(array) = self.shaped() => {
+                let shape = array
+                    .shape
+                    .get(..array.rank)
+                    .ok_or_else(|| Error::usage(format!("an array has at most {MAX_RANK} dimensions")))?;
+                Content::Shaped(slice(array.elements.cast(), self.count.saturating_mul(element_size(sort)))?, shape)
             }
             Sort::Text | Sort::Numbers(_) => {
                 Content::Bytes(slice(self.data.cast(), self.count.saturating_mul(element_size(sort)))?)
@@ -106,6 +147,19 @@ impl CValue {
             Sort::Nothing => {}
             _ if self.is_handle() && nothing => self.data = std::ptr::null_mut(),
             _ if self.is_handle() => self.data = Box::into_raw(Box::new(received.handle(view)?)).cast(),
+            Sort::Procedure => _ = crate::Procedure::take(view, received)?,
+            _ if let Some(array) = self.shaped() => {
+                array.rank = received.data().map_or(0, |data| data.dimensions.len());
+                array
+                    .shape
+                    .iter_mut()
+                    .zip(received.data().iter().flat_map(|data| data.extents()))
+                    .for_each(|(own, extent)| *own = extent as usize);
+                let mut flat = Self { code: self.code & !SHAPED | ARRAY, data: array.elements, count: self.count };
+                let outcome = flat.receive(view, received);
+                self.count = flat.count;
+                outcome?;
+            }
             Sort::Text | Sort::Numbers(_) => {
                 let bytes: Vec<u8> = if nothing { Vec::new() } else { received.elements(view)? };
                 let room = std::mem::replace(&mut self.count, bytes.len() / element_size(sort));
@@ -134,6 +188,9 @@ pub struct Lent {
 
 impl Lent {
     pub unsafe fn new(view: View, code: u32, received: &Received) -> Result<Self> {
+        if code & SHAPED != 0 {
+            return Err(Error::usage("a host function takes an array with its shape as FVM_SHARED"));
+        }
         let bytes = match received {
             Received::Nothing => return Ok(Self { value: CValue { code, ..CValue::NONE }, _buffer: Vec::new() }),
             Received::Data(data) if !is_handle(code) => data.checked_bytes(view)?,

@@ -10,6 +10,8 @@ mod html;
 mod inputs;
 mod interrupt;
 mod isolation;
+#[cfg(feature = "python")]
+pub mod library;
 mod package;
 mod profile;
 mod rank;

@@ -20,8 +20,9 @@ An expression prints its value, and assigning to a new name declares it.
 
   :load PATH   make a file's, folder's or fpm package's modules available to USE
   :vars        list the variables
-  :help        show this
-  :quit        leave, as does Ctrl-D
+  :help NAME   show what a name stands for
+:help        show this, as does `help`
+  :quit        leave, as do `exit` and Ctrl-D
 
 Tab completes a name. Ctrl-C stops what is running, or drops what is being entered.
 ";
@@ -128,6 +129,12 @@ impl Prompt<'_> {
     fn command(&mut self, line: &str) -> Result<bool> {
         match line.split_once(' ').map_or((line, ""), |(command, rest)| (command, rest.trim())) {
             (":quit" | ":q", _) => return Ok(false),
+            (":help" | ":h" | ":?", name) if !name.is_empty() => {
+                print(
+                    &(self.session.describe(name).ok_or_else(|| usage(format!("`{name}` has not been declared")))?
+                        + "\n"),
+                )?;
+            }
             (":help" | ":h" | ":?", _) => _ = print(HELP)?,
             (":vars" | ":v", _) => {
                 let lines = self.session.variables().into_iter().map(|(name, ty)| format!("{ty} :: {name}\n"));
@@ -141,6 +148,12 @@ impl Prompt<'_> {
     }
 
     fn enter(&mut self, text: &str) -> Result<bool> {
+        let word = text.trim().trim_end_matches("()").to_ascii_lowercase();
+        match &*word {
+            "exit" | "quit" if !self.session.variables().iter().any(|it| it.0 == word) => return Ok(false),
+            "help" | "?" if !self.session.variables().iter().any(|it| it.0 == word) => return self.command(":help"),
+            _ => {}
+        }
         if text.trim_start().starts_with(':') {
             return self.command(text.trim());
         }
@@ -162,6 +175,8 @@ pub fn run(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u8>
     while more {
         let line = match &mut editor {
             Some(editor) => {
+                // The editor clears the line that it starts on.
+                prompt.session.end_line();
                 editor.helper_mut().into_iter().for_each(|helper| helper.names = prompt.session.names());
                 editor.readline(if text.is_empty() { "fvm> " } else { "...> " })
             }
@@ -175,6 +190,8 @@ pub fn run(Inputs { paths, options }: &Inputs, reporter: Reporter) -> Result<u8>
         }
         if text.trim().is_empty() {
             text.clear();
+        } else if more && text.lines().all(|line| line.trim_start().starts_with('!')) && text.contains("!>") {
+            // A documentation comment belongs with the declaration that follows.
         } else if !more || Session::is_complete(&text) {
             match prompt.enter(&std::mem::take(&mut text)) {
                 Ok(stay) => more &= stay,

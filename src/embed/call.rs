@@ -2,15 +2,19 @@
 
 use std::sync::Arc;
 
-use fvm_compiler::lower::{FIRST_BINDING_SLOT, Parameter, Passing, Returns, Signature};
-use fvm_compiler::typed::{ASSUMED_RANK, Indirection, Intent, ProcId, Type, Variable, layout};
+use fvm_compiler::lower::{Passing, Returns, Signature};
+use fvm_compiler::typed::{ASSUMED_RANK, Indirection, Intent, ProcId, VarId, Variable, layout};
 use fvm_vm::bytecode::{self as bc, layout as descriptor};
 use smallvec::SmallVec;
 
 use super::Catalog;
+use super::bounds::{Operand, Scope};
+use super::catalog::Specific;
 use super::context::{Caller, Parts, View};
 use super::data::{Content, Data, Given, Handle, Received, Sort, word_count};
-use super::place::{Place, explicit_bounds, explicit_length};
+use super::layout::{Layout, Slot};
+use super::place::Place;
+use super::quick::QuickCall;
 use crate::{Error, Result};
 
 /// What the host has for one argument, apart from its value.
@@ -21,17 +25,17 @@ pub struct Offer {
     pub writable: bool,
 }
 
+/// A specific procedure, with all that can be worked out before it is called.
 #[derive(Clone)]
 pub struct Callee {
-    catalog: Arc<Catalog>,
-    id: ProcId,
-    code: bc::ProcId,
-    signature: Signature,
+    pub catalog: Arc<Catalog>,
+    pub id: ProcId,
+    pub code: bc::ProcId,
+    pub layout: Layout,
     /// The passed object of a binding, and its place among the parameters.
-    receiver: Option<(usize, Handle)>,
+    pub receiver: Option<(usize, Handle)>,
+    pub quick: Option<QuickCall>,
 }
-
-type Registers = SmallVec<[u64; 16]>;
 
 /// Where an argument was put for the call.
 enum Passed<'c> {
@@ -67,30 +71,10 @@ pub fn check_dummy(catalog: &Catalog, id: ProcId, dummy: &Variable, offer: Offer
 }
 
 impl Callee {
-    pub fn named(catalog: &Arc<Catalog>, name: &str) -> Result<Self> {
-        let (id, code) = catalog.procedure(name)?;
-        Ok(Self {
-            catalog: catalog.clone(),
-            id,
-            code,
-            signature: Signature::direct(&catalog.typed, id),
-            receiver: None,
-        })
-    }
-
-    /// A binding of the object's dynamic type.
-    pub fn bound(caller: &Caller, object: &Handle, name: &str) -> Result<Self> {
-        let (catalog, data) = (caller.catalog, object.data_in(caller.view())?);
-        let unknown =
-            || Error::usage(format!("{} has no specific binding `{name}`", catalog.describe(data.ty, data.rank())));
-        let ty = data.ty.derived().ok_or_else(unknown)?;
-        let bindings = &catalog.typed[ty].bindings;
-        let slot = bindings.iter().position(|it| it.0.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
-        let code =
-            caller.machine.linked().headers.slot(descriptor::type_of_tag(data.tag), FIRST_BINDING_SLOT + slot as u32);
-        let (id, code) = bindings[slot].1.zip(code).ok_or_else(unknown)?;
-        let receiver = catalog.passed_position(ty, slot).map(|position| (position, object.clone()));
-        Ok(Self { catalog: catalog.clone(), id, code, signature: Signature::direct(&catalog.typed, id), receiver })
+    pub fn new(catalog: &Arc<Catalog>, Specific { id, code, passed }: Specific, object: Option<&Handle>) -> Self {
+        let layout = Layout::new(&Signature::direct(&catalog.typed, id));
+        let (quick, receiver) = (QuickCall::plan(&catalog.typed, &layout), passed.zip(object.cloned()));
+        Self { catalog: catalog.clone(), id, code, layout, receiver, quick }
     }
 
     pub fn name(&self) -> &str {
@@ -101,11 +85,16 @@ impl Callee {
         self.receiver.as_ref().is_some_and(|receiver| receiver.0 == position)
     }
 
+    /// The dummies for which the host gives arguments.
+    pub fn dummies(&self) -> impl Iterator<Item = &Variable> {
+        let own = self.layout.slots.iter().filter(|it| !self.is_receiver(it.parameter.position));
+        own.map(|it| &self.catalog.typed[it.parameter.variable])
+    }
+
     /// Optional arguments at the end may be left out, and one of no sort is absent.
     pub fn check(&self, offers: &[Offer], result: Sort) -> Result<()> {
         let (mut offers, name) = (offers.iter(), self.name());
-        for parameter in self.signature.parameters.iter().filter(|it| !self.is_receiver(it.position)) {
-            let dummy = &self.catalog.typed[parameter.variable];
+        for dummy in self.dummies() {
             match offers.next().filter(|offer| offer.sort != Sort::Nothing) {
                 Some(&offer) => check_dummy(&self.catalog, self.id, dummy, offer)?,
                 None if dummy.optional => {}
@@ -124,14 +113,14 @@ impl Callee {
 
     /// Whether each argument is one register, and the result is in registers too.
     pub fn is_plain(&self) -> bool {
-        let plain = |it: &Parameter| {
+        let plain = |Slot { parameter: it, .. }: &Slot| {
             it.passing == Passing::Value && word_count(it.ty) == 1 && !self.catalog.typed[it.variable].optional
         };
-        self.signature.result_parameters() == 0 && self.signature.parameters.iter().all(plain)
+        self.layout.result_words().is_some() && self.layout.slots.iter().all(plain)
     }
 
     #[inline]
-    fn check_program(&self, caller: &Caller) -> Result<()> {
+    pub fn check_program(&self, caller: &Caller) -> Result<()> {
         match Arc::ptr_eq(&self.catalog, caller.catalog) {
             true => Ok(()),
             false => Err(Error::usage("the function belongs to another program than the instance")),
@@ -142,7 +131,7 @@ impl Callee {
     #[inline]
     pub fn call_plain(&self, caller: &mut Caller, args: &[u64], results: &mut [u64]) -> Result<()> {
         self.check_program(caller)?;
-        caller.call(self.code, args, results)
+        caller.call(self.code, args, results).inspect_err(|_| caller.reclaim())
     }
 
     /// Calls with arguments that [`Self::check`] has accepted. `finish` gets each one's final value and the
@@ -166,11 +155,13 @@ impl Callee {
             finish(view, &own.map(value).collect::<SmallVec<[_; 8]>>(), &result)
         });
         let mut cleaned = passed.iter().try_for_each(|passed| clean_up(caller, passed));
-        if let (Received::Owned(data), Err(_) | Ok((_, false))) = (&result, &outcome) {
-            cleaned = cleaned.and(caller.free(data));
+        match (&result, &outcome) {
+            (Received::Owned(data), Ok((_, true))) => _ = caller.machine.memory.pin(data.address),
+            (Received::Owned(data), _) => cleaned = cleaned.and(caller.free(data)),
+            _ => {}
         }
         caller.machine.memory.arena_release(mark);
-        let (value, _) = outcome?;
+        let (value, _) = outcome.inspect_err(|_| caller.reclaim())?;
         cleaned.map(|()| value)
     }
 
@@ -181,81 +172,88 @@ impl Callee {
         passed: &mut SmallVec<[Passed<'c>; 8]>,
         result: &mut Received,
     ) -> Result<()> {
-        let (mut args, mut hidden) = (Registers::from_elem(0, self.signature.result_parameters()), Registers::new());
+        let (slots, mut registers) = (&self.layout.slots, self.layout.blank());
         let mut all: SmallVec<[Given; 8]> = given.into();
-        all.resize(self.signature.parameters.len(), Given { sort: Sort::Nothing, content: Content::Absent });
+        all.resize(slots.len(), Given { sort: Sort::Nothing, content: Content::Absent });
         if let Some((position, object)) = &self.receiver {
             all.insert(*position, Given { sort: Sort::Object, content: Content::Shared(object) });
         }
-        let dummies = |id| match all[self.signature.parameters.iter().position(|it| it.variable == id)?].content {
-            Content::Words([value, _]) => Some(value as i64),
+        let dummies = |id: VarId| match all[slots.iter().position(|it| it.parameter.variable == id)?].content {
+            Content::Words([value, _]) => Some(Operand::Integer(value as i64)),
+            Content::Shared(handle) => Some(Operand::Data(handle.data.clone())),
             _ => None,
         };
-        for (parameter, &given) in self.signature.parameters.iter().zip(&all) {
-            passed.push(self.pass(caller, parameter, given, &dummies, &mut args, &mut hidden)?);
+        for (slot, &given) in slots.iter().zip(&all) {
+            passed.push(self.pass(caller, slot, given, &dummies, &mut registers)?);
         }
-        args.extend(hidden);
-
-        let mut words = [0; 2];
-        let Some(declaration) = self.catalog.typed[self.id].result.map(|id| &self.catalog.typed[id].declaration) else {
-            return caller.call(self.code, &args, &mut []);
-        };
-        if let Returns::Registers(ty) = self.signature.returns {
-            caller.call(self.code, &args, &mut words[..word_count(ty)])?;
-            *result = Received::Words(words);
-            return Ok(());
-        }
-        let unknown = || Error::usage(format!("the host cannot tell the length of the result of `{}`", self.name()));
-        if self.signature.returns == Returns::Holder {
-            args[0] = zeroed(caller, descriptor::descriptor_size(declaration.shape.rank().into()))?;
-            caller.call(self.code, &args, &mut [])?;
-            let keep = if declaration.indirection == Indirection::Pointer { Received::Data } else { Received::Owned };
-            *result = Place::Holder(declaration, args[0]).contents(caller.view()).map_or(Received::Nothing, keep);
-            return Ok(());
-        }
-        let bytes = layout::size(&self.catalog.typed, declaration).ok_or_else(unknown)?;
-        let mut data = Place::declared(caller.view(), declaration, 0)?.contents(caller.view()).ok_or_else(unknown)?;
-        data.address = caller.with_memory(|memory| memory.allocate(bytes))?;
-        let count = self.signature.result_parameters();
-        args[..count].copy_from_slice(&[data.address, data.tag][..count]);
-        caller.call(self.code, &args, &mut []).inspect_err(|_| _ = caller.machine.free(data.address))?;
-        *result = Received::Owned(data);
+        *result = self.invoke(caller, &mut registers, |caller, args, results| caller.call(self.code, args, results))?;
         Ok(())
+    }
+
+    /// Makes room for the result, has `call` run the procedure with all the registers, and gives the result.
+    #[inline]
+    pub fn invoke(
+        &self,
+        caller: &mut Caller,
+        registers: &mut [u64],
+        call: impl FnOnce(&mut Caller, &[u64], &mut [u64]) -> Result<()>,
+    ) -> Result<Received> {
+        let result = self.catalog.typed[self.id].result.map(|id| &self.catalog.typed[id].declaration);
+        let Some(declaration) = result.filter(|_| self.layout.result_words().is_none()) else {
+            let (mut words, count) = ([0; 2], self.layout.result_words().unwrap_or(0));
+            call(caller, registers, &mut words[..count])?;
+            return Ok(if count == 0 { Received::Nothing } else { Received::Words(words) });
+        };
+        let Returns::Address { length } = self.layout.returns else {
+            registers[0] = caller.zeroed(descriptor::descriptor_size(declaration.shape.rank().into()).into())?;
+            call(caller, registers, &mut [])?;
+            let keep = if declaration.indirection == Indirection::Pointer { Received::Data } else { Received::Owned };
+            return Ok(Place::Holder(declaration, registers[0])
+                .contents(caller.view())
+                .map_or(Received::Nothing, keep));
+        };
+        let unknown = || Error::usage(format!("the host cannot tell the length of the result of `{}`", self.name()));
+        let bytes = layout::size(&self.catalog.typed, declaration).ok_or_else(unknown)?;
+        let place = Place::declared(caller.view(), declaration, 0, Scope::inside_type(&[]))?;
+        let mut data = place.contents(caller.view()).ok_or_else(unknown)?;
+        data.address = caller.with_memory(|memory| memory.allocate(bytes))?;
+        registers[..=usize::from(length)].copy_from_slice(&[data.address, data.tag][..=usize::from(length)]);
+        call(caller, registers, &mut []).inspect_err(|_| _ = caller.machine.free(data.address))?;
+        Ok(Received::Owned(data))
     }
 
     fn pass<'c>(
         &'c self,
         caller: &mut Caller,
-        parameter: &Parameter,
+        slot: &Slot,
         given: Given,
-        dummies: super::place::Dummies,
-        args: &mut Registers,
-        hidden: &mut Registers,
+        dummies: &dyn Fn(VarId) -> Option<Operand>,
+        registers: &mut [u64],
     ) -> Result<Passed<'c>> {
+        let parameter = &slot.parameter;
         let dummy = &self.catalog.typed[parameter.variable];
         let (declaration, name) = (&dummy.declaration, &*dummy.name);
         let allocatable = declaration.indirection == Indirection::Allocatable;
         let refuse = |why: String| Err(Error::usage(format!("argument `{name}` of `{}` {why}", self.name())));
-        let (mut data, passed) = match given.content {
+        let (data, passed) = match given.content {
             Content::Words(words) if parameter.passing == Passing::Value => {
-                args.extend_from_slice(&words[..word_count(parameter.ty)]);
+                slot.put_words(words, registers);
                 return Ok(Passed::Nowhere);
             }
-            Content::Absent if dummy.optional => {
-                args.push(0);
-                hidden.extend(parameter.hidden.then_some(0));
-                return Ok(Passed::Nowhere);
+            Content::Procedure(procedure) => {
+                let value = procedure.value_in(caller, declaration, Some(parameter.variable), name)?;
+                return slot.put_procedure(caller, value, registers).map(|()| Passed::Nowhere);
             }
+            Content::Absent if dummy.optional => return Ok(Passed::Nowhere),
             Content::Absent => return Err(self.needs(dummy)),
             Content::Shared(_) if allocatable => return refuse("is allocatable, so it cannot be shared".into()),
             _ if allocatable && declaration.shape.rank() != ASSUMED_RANK => {
-                let address = zeroed(caller, layout::reference_size(declaration))?;
+                let address = caller.zeroed(layout::reference_size(declaration).into())?;
                 let holder = Place::Holder(declaration, address);
                 if dummy.intent != Intent::Out {
                     caller.store(&holder, given, name)?;
                 }
-                args.push(address);
-                hidden.extend(parameter.hidden.then(|| holder.contents(caller.view()).map_or(0, |data| data.tag)));
+                slot.put_holder(caller.view(), declaration, address, registers);
                 return Ok(Passed::Place(holder));
             }
             _ if allocatable => return refuse("is allocatable and of assumed rank".into()),
@@ -272,40 +270,23 @@ impl Callee {
             }
             _ => {
                 let mut model = caller.model(declaration, given, name)?;
-                model.tag = explicit_length(declaration, dummies).unwrap_or(model.tag);
+                model.tag = Scope::of_call(caller.view(), dummies).length(declaration).unwrap_or(model.tag);
                 let copy = copy_to_arena(caller, model, given)?;
                 (copy.clone(), Passed::Place(Place::Data(copy)))
             }
         };
         let rank = declaration.shape.rank();
         if parameter.passing == Passing::Address {
-            let bounds = explicit_bounds(declaration, dummies).filter(|_| rank > 0);
+            let bounds = Scope::of_call(caller.view(), dummies).bounds(declaration).filter(|_| rank > 0);
             let needed = bounds.map_or(0, |bounds| bounds.iter().fold(1, |count, it| it.1.saturating_mul(count)));
             if data.count() < needed {
                 return refuse(format!("has {needed} elements, but the host gives {}", data.count()));
             }
-            args.push(data.address);
-        } else if rank == data.rank() || rank == ASSUMED_RANK {
-            let reference = zeroed(caller, descriptor::descriptor_size(data.dimensions.len()))?;
-            if let (Type::Derived(id), true) = (parameter.ty, data.ty != parameter.ty) {
-                data.tag = self.catalog.tag(id)?;
-            }
-            data.write_reference(&mut caller.machine.memory, reference, true);
-            args.push(reference);
-        } else {
+        } else if rank != data.rank() && rank != ASSUMED_RANK {
             return refuse(format!("has rank {rank}, but the host gives an array of rank {}", data.rank()));
         }
-        let extra = if parameter.passing == Passing::AssumedRank { data.rank().into() } else { data.tag };
-        hidden.extend(parameter.hidden.then_some(extra));
-        Ok(passed)
+        slot.put_data(caller, &data, registers).map(|()| passed)
     }
-}
-
-fn zeroed(caller: &mut Caller, bytes: u32) -> Result<u64> {
-    caller.with_memory(|memory| {
-        let address = memory.arena_allocate(bytes.into())?;
-        memory.fill(address, 0, bytes.into()).map(|()| address)
-    })
 }
 
 fn copy_to_arena(caller: &mut Caller, model: Data, given: Given) -> Result<Data> {

@@ -38,6 +38,21 @@ impl<'a> View<'a> {
     }
 }
 
+/// What is kept in an instance for the host's sake.
+#[derive(Default)]
+pub struct HostState {
+    pub data: Option<Box<dyn Any + Send>>,
+    /// A call has been abandoned since the heap was last looked through.
+    has_failed: bool,
+}
+
+impl HostState {
+    pub fn of(machine: &mut fvm_vm::Instance) -> &mut Self {
+        let state = machine.host_data.get_or_insert_with(|| Box::new(Self::default()));
+        state.downcast_mut().expect("nothing else is kept there")
+    }
+}
+
 /// The instance that has called a host function. The function may use its data and call back into it.
 pub struct Caller<'a> {
     pub(crate) machine: &'a mut fvm_vm::Instance,
@@ -74,12 +89,20 @@ impl Caller<'_> {
 
     /// What [`Environment::data`](crate::Environment::data) gave the instance, if it is a `T`.
     pub fn data<T: Any>(&mut self) -> Option<&mut T> {
-        self.machine.host_data.as_mut()?.downcast_mut()
+        HostState::of(self.machine).data.as_mut()?.downcast_mut()
     }
 
     /// Runs something that can fault without running the program's code.
     pub(crate) fn with_memory<T>(&mut self, step: impl FnOnce(&mut Memory) -> fvm_vm::Result<T>) -> Result<T> {
         step(&mut self.machine.memory).map_err(|fault| self.view().error(&fault))
+    }
+
+    /// Room in the arena.
+    pub(crate) fn zeroed(&mut self, bytes: u64) -> Result<u64> {
+        self.with_memory(|memory| {
+            let address = memory.arena_allocate(bytes)?;
+            memory.fill(address, 0, bytes).map(|()| address)
+        })
     }
 
     #[inline]
@@ -97,16 +120,23 @@ impl Caller<'_> {
         let outcome = code(self.machine);
         let expired = self.deadline.is_some_and(Deadline::finish);
         let state = self.machine.state::<State>().0;
-        if self.outermost
-            && let Some(environment) = state.take_host_environment()
-        {
+        if let Some(environment) = state.take_host_environment() {
             environment.restore();
         }
         if outcome.is_ok() && !state.has_output() { Ok(()) } else { self.settle(outcome, depth, expired) }
     }
 
+    /// Frees what a call that has failed had allocated.
+    #[cold]
+    pub(crate) fn reclaim(&mut self) {
+        if self.outermost && self.catalog.may_reclaim && std::mem::take(&mut HostState::of(self.machine).has_failed) {
+            self.machine.memory.reclaim(self.catalog.typed.puns_targets);
+        }
+    }
+
     #[cold]
     fn settle(&mut self, outcome: fvm_vm::Result<()>, depth: usize, expired: bool) -> Result<()> {
+        HostState::of(self.machine).has_failed |= outcome.is_err();
         let outcome = outcome.map_err(|fault| self.view().error(&fault));
         let state = self.machine.state::<State>().0;
         state.unwind(depth);

@@ -1,10 +1,12 @@
 //! Data on its way between the host and an instance, whatever its Rust type.
 
-use fvm_compiler::typed::{ASSUMED_RANK, Type, layout};
+use fvm_compiler::typed::{ASSUMED_RANK, Type, TypeId, layout};
 use fvm_vm::bytecode::layout as descriptor;
 use fvm_vm::{Fault, Memory};
 use smallvec::SmallVec;
 
+use super::Procedure;
+use super::bounds::offset_of;
 use super::context::View;
 use crate::{Error, Result};
 
@@ -19,6 +21,7 @@ pub enum Sort {
     /// Integers also stand for logicals of the same size.
     Numbers(Type),
     Object,
+    Procedure,
 }
 
 impl Sort {
@@ -30,6 +33,7 @@ impl Sort {
             (Self::Numbers(Type::Integer(own)), Type::Logical(kind)) => rank > 0 && own == kind,
             (Self::Numbers(own), _) => rank > 0 && own == ty,
             (Self::Object, Type::Derived(_) | Type::Class(_) | Type::Unlimited) => scalar,
+            (Self::Procedure, Type::Procedure(_)) => true,
             _ => false,
         }
     }
@@ -46,6 +50,7 @@ impl Sort {
             Self::Text => "a string".into(),
             Self::Numbers(own) => format!("an array of {}", catalog.describe(own, 0)),
             Self::Object => "an object".into(),
+            Self::Procedure => "a procedure".into(),
         };
         Err(Error::usage(format!("{} is {}, but the host has {own}", what(), catalog.describe(ty, rank))))
     }
@@ -60,7 +65,10 @@ pub enum Content<'a> {
     Words(Words),
     /// Characters or array elements.
     Bytes(&'a [u8]),
+    /// The elements of an array, and its extents.
+    Shaped(&'a [u8], &'a [usize]),
     Shared(&'a Handle),
+    Procedure(&'a Procedure),
 }
 
 /// A value of the host's.
@@ -96,6 +104,8 @@ pub struct Data {
     /// A character length, or a derived type's tag.
     pub tag: u64,
     pub dimensions: SmallVec<[Dimension; 2]>,
+    /// The LEN values of a derived type, if the tag does not stand for them yet.
+    pub stated_lengths: Option<Box<[i64]>>,
 }
 
 /// Data that the host holds on to.
@@ -103,7 +113,7 @@ pub struct Data {
 pub struct Handle {
     pub data: Data,
     pub instance: u64,
-    /// It is a heap object that the host is to free.
+    /// It is a heap object that the host has pinned, and is to free.
     pub owned: bool,
 }
 
@@ -120,7 +130,7 @@ impl Handle {
 }
 
 impl Received {
-    fn data(&self) -> Result<&Data> {
+    pub fn data(&self) -> Result<&Data> {
         match self {
             Self::Data(data) | Self::Owned(data) => Ok(data),
             _ => Err(Error::usage("the value is absent, unallocated or disassociated")),
@@ -147,7 +157,7 @@ impl Received {
 
 impl Data {
     pub fn scalar(ty: Type, address: u64, tag: u64) -> Self {
-        Self { ty, address, tag, dimensions: SmallVec::new() }
+        Self { ty, address, tag, dimensions: SmallVec::new(), stated_lengths: None }
     }
 
     /// The first element of a contiguous array with these lower bounds and extents.
@@ -176,16 +186,60 @@ impl Data {
 
     /// A scalar of a declared type, with the tag that came with it.
     pub fn tagged(view: View, ty: Type, address: u64, tag: Option<u64>) -> Self {
-        let tag = tag.or_else(|| view.catalog.tag(ty.derived()?).ok()).unwrap_or(0);
-        let dynamic = view.catalog.type_of_tag(tag).filter(|_| ty.is_polymorphic());
-        Self::scalar(dynamic.map_or(ty, Type::Derived), address, tag)
+        let tag = tag.or_else(|| view.catalog.family(Type::Derived(ty.derived()?)).ok()).unwrap_or(0);
+        match view.catalog.type_of_tag(tag).filter(|_| ty.is_polymorphic() || ty == Type::Assumed) {
+            Some(dynamic @ Type::Character(_)) => Self::scalar(dynamic, address, view.machine.type_field(tag, 1)),
+            dynamic => Self::scalar(dynamic.unwrap_or(ty), address, tag),
+        }
     }
 
-    pub fn write_reference(&self, memory: &mut Memory, address: u64, tagged: bool) {
+    /// A scalar that is exactly of a derived type, with these LEN values.
+    pub fn object(view: View, id: TypeId, lengths: Vec<i64>, address: u64) -> Self {
+        let stated_lengths = (!lengths.is_empty()).then(|| lengths.into());
+        Self {
+            stated_lengths,
+            ..Self::scalar(Type::Derived(id), address, view.catalog.family(Type::Derived(id)).unwrap_or(0))
+        }
+    }
+
+    /// A character's length, or a derived type's LEN values.
+    pub fn lengths(&self, view: View) -> Vec<i64> {
+        let count = self.ty.derived().map_or(0, |id| view.catalog.typed[id].lengths.len() as u32);
+        match (&self.stated_lengths, self.ty) {
+            (Some(lengths), _) => lengths.to_vec(),
+            (None, Type::Character(_)) => vec![self.tag as i64],
+            _ => (1..=count).map(|field| view.machine.type_field(self.tag, field) as i64).collect(),
+        }
+    }
+
+    /// The scalar of the same type at another address.
+    pub fn at(&self, address: u64) -> Self {
+        Self { stated_lengths: self.stated_lengths.clone(), ..Self::scalar(self.ty, address, self.tag) }
+    }
+
+    /// There is a subscript for each dimension. Fails with one that is out of bounds.
+    pub fn element(&self, subscripts: &[i64]) -> Result<Self, i64> {
+        let mut address = self.address;
+        for (&subscript, dimension) in subscripts.iter().zip(&self.dimensions) {
+            let index = subscript.wrapping_sub(dimension.lower);
+            if index as u64 >= dimension.extent {
+                return Err(subscript);
+            }
+            address = address.wrapping_add_signed(index.wrapping_mul(dimension.stride));
+        }
+        Ok(self.at(address))
+    }
+
+    pub fn extents(&self) -> impl Iterator<Item = u64> {
+        self.dimensions.iter().map(|dimension| dimension.extent)
+    }
+
+    /// A scalar reference has a tag only if one is given.
+    pub fn write_reference(&self, memory: &mut Memory, address: u64, tag: Option<u64>) {
         let mut set = |offset: u32, word: u64| memory.write(address.wrapping_add(offset.into()), word);
         set(descriptor::ADDRESS, self.address);
-        if tagged || !self.dimensions.is_empty() {
-            set(descriptor::TAG, self.tag);
+        if tag.is_some() || !self.dimensions.is_empty() {
+            set(descriptor::TAG, tag.unwrap_or(self.tag));
         }
         for (index, dimension) in self.dimensions.iter().enumerate() {
             set(descriptor::lower(index), dimension.lower as u64);
@@ -201,6 +255,9 @@ impl Data {
     pub fn element_bytes(&self, view: View) -> u64 {
         match self.ty {
             Type::Character(kind) => self.tag.saturating_mul(kind.into()),
+            Type::Derived(id) if let Some(lengths) = &self.stated_lengths => {
+                offset_of(&view.catalog.typed, id, lengths, usize::MAX).unwrap_or(u64::MAX)
+            }
             ty => layout::type_size(&view.catalog.typed, ty).unwrap_or_else(|| view.machine.type_field(self.tag, 0)),
         }
     }
@@ -214,13 +271,14 @@ impl Data {
     }
 
     pub fn is_contiguous(&self, view: View) -> bool {
-        let dense = self.clone().with_bounds(view, self.dimensions.iter().map(|it| (1, it.extent)));
-        let agrees = |(own, dense): (&Dimension, &Dimension)| own.extent == 1 || own.stride == dense.stride;
-        self.count() == 0 || self.dimensions.iter().zip(&dense.dimensions).all(agrees)
+        let follows = |dense: i64, it: &Dimension| {
+            (it.extent == 1 || it.stride == dense).then(|| dense.saturating_mul(it.extent as i64))
+        };
+        self.dimensions.iter().try_fold(self.element_bytes(view) as i64, follows).is_some() || self.count() == 0
     }
 
     /// Each element's address, in array element order.
-    fn addresses(&self) -> impl Iterator<Item = u64> {
+    pub fn addresses(&self) -> impl Iterator<Item = u64> {
         (0..self.count()).map(|mut rest| {
             self.dimensions.iter().fold(self.address, |address, dimension| {
                 let index = rest % dimension.extent;

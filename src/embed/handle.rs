@@ -6,20 +6,24 @@ use fvm_compiler::lower::Operation;
 use fvm_compiler::typed::Type;
 use fvm_vm::bytecode::layout::MAX_RANK;
 
-use super::call::Callee;
 use super::context::{Caller, View};
 use super::data::{Data, Handle};
-use super::{Arguments, Context, Element, Function, Input, Parts, Value};
+use super::overloads::Overloads;
+use super::{AnyFunction, Arguments, Context, Element, Function, Input, Parts, Value};
 use crate::{Error, Result};
 
 impl Handle {
-    fn allocate(caller: &mut Caller, model: Data) -> Result<Self> {
+    /// Zeros, with any default initialization.
+    pub fn allocate(caller: &mut Caller, model: Data) -> Result<Self> {
         let bytes = model.bytes(caller.view());
         let address = caller.with_memory(|memory| {
             let address = memory.allocate(bytes)?;
             memory.fill(address, 0, bytes).map(|()| address)
         })?;
-        Ok(Self { data: Data { address, ..model }, instance: caller.machine.serial, owned: true })
+        let data = Data { address, ..model };
+        caller.operate(Operation::Initialize, &data).inspect_err(|_| _ = caller.machine.free(address))?;
+        caller.machine.memory.pin(address);
+        Ok(Self { data, instance: caller.machine.serial, owned: true })
     }
 
     pub fn new_array(caller: &mut Caller, ty: Type, shape: &[usize]) -> Result<Self> {
@@ -31,18 +35,20 @@ impl Handle {
     }
 
     pub fn new_object(caller: &mut Caller, type_name: &str) -> Result<Self> {
-        let id = caller.catalog.derived_type(type_name)?;
+        let (id, lengths) = caller.catalog.derived_type(type_name)?;
         if caller.catalog.typed[id].is_abstract {
             return Err(Error::usage(format!("the type `{type_name}` is abstract")));
         }
-        let object = Self::allocate(caller, Data::scalar(Type::Derived(id), 0, caller.catalog.tag(id)?))?;
-        caller.operate(Operation::Initialize, &object.data)?;
-        Ok(object)
+        Self::allocate(caller, Data::object(caller.view(), id, lengths, 0))
     }
 
     pub fn free(self, caller: &mut Caller) -> Result<()> {
         let data = self.data_in(caller.view())?;
-        if self.owned { caller.free(data) } else { Ok(()) }
+        if !self.owned {
+            return Ok(());
+        }
+        caller.machine.memory.unpin(data.address);
+        caller.free(data)
     }
 
     pub fn shape(&self) -> Vec<usize> {
@@ -136,7 +142,8 @@ pub struct Object {
 }
 
 impl Object {
-    /// An object of a module's public type, with its default initialization and zeros elsewhere.
+    /// An object of a module's public type, with its default initialization and zeros elsewhere. The values of any
+    /// parameters follow the name, as in `matrix(8, n=3)`.
     pub fn new(instance: &mut impl Context, type_name: &str) -> Result<Self> {
         Handle::new_object(&mut instance.caller(), type_name).map(|handle| Self { handle })
     }
@@ -157,9 +164,14 @@ impl Object {
         instance.caller().assign(Some(&self.handle), path, value.given())
     }
 
-    /// A specific binding of the dynamic type, bound to this object. `A` leaves the passed object out.
+    /// A specific or generic binding of the dynamic type, bound to this object. `A` leaves the passed object out.
     pub fn binding<A: Arguments, R: Value>(&self, instance: &mut impl Context, name: &str) -> Result<Function<A, R>> {
-        Function::new(Callee::bound(&instance.caller(), &self.handle, name)?)
+        Function::new(Overloads::bound(&instance.caller(), &self.handle, name)?)
+    }
+
+    /// The same, for any number of arguments.
+    pub fn any_binding(&self, instance: &mut impl Context, name: &str) -> Result<AnyFunction> {
+        Overloads::bound(&instance.caller(), &self.handle, name).map(AnyFunction)
     }
 
     /// Finalizes the object and gives its memory back to the instance. For a view it does nothing.

@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use fvm_compiler::lower::{Parameter, Passing, Returns, Signature};
-use fvm_compiler::typed::{ASSUMED_RANK, Declaration, Indirection, Intent, ProcId, layout};
+use fvm_compiler::lower::{Passing, Returns, Signature};
+use fvm_compiler::typed::{ASSUMED_RANK, Declaration, Indirection, Intent, ProcId, Shape, Type, layout};
+use fvm_stdlib::{FloatEnvironment, State};
 use fvm_vm::Foreign;
 
 use super::argument::for_each_tuple;
+use super::bounds::{Operand, Scope};
 use super::call::{Offer, check_dummy, check_result};
 use super::context::{Caller, View};
-use super::data::{Content, Data, Given, Received, Sort, word_count};
-use super::place::{Place, explicit_bounds, explicit_length};
+use super::data::{Content, Data, Given, Received, Sort};
+use super::layout::{Layout, Slot};
+use super::place::Place;
 use super::value::{Give, Take};
 use super::{Argument, Catalog, Parts, Value};
 use crate::{Error, Result};
@@ -51,8 +54,8 @@ impl<V: Value> HostResult for Result<V> {
 /// A host function, before it has met the interface through which a program calls it.
 #[derive(Clone)]
 pub struct Hosted {
-    offers: Vec<Offer>,
-    result: Sort,
+    /// What it takes and gives, unless it adapts to any interface.
+    sorts: Option<(Vec<Offer>, Sort)>,
     bind: Arc<dyn Fn(Interface) -> Foreign + Send + Sync>,
 }
 
@@ -65,9 +68,7 @@ impl std::fmt::Debug for Hosted {
 struct Interface {
     catalog: Arc<Catalog>,
     id: ProcId,
-    returns: Returns,
-    /// Each with its first register, and its hidden one.
-    parameters: Vec<(Parameter, usize, usize)>,
+    layout: Layout,
 }
 
 /// One call of a host function.
@@ -79,48 +80,57 @@ pub struct Incoming<'a> {
 
 impl Hosted {
     pub(crate) fn new(
-        offers: Vec<Offer>,
-        result: Sort,
+        sorts: Option<(Vec<Offer>, Sort)>,
         body: impl Fn(&mut Caller, Incoming) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
         let body = Arc::new(body);
         let bind = move |interface: Interface| -> Foreign {
             let body = body.clone();
             Arc::new(move |machine, args, results| {
+                let programs_modes = machine.state::<State>().0.take_host_environment().map(FloatEnvironment::swap);
                 let mut caller = Caller { machine, catalog: &interface.catalog, deadline: None, outermost: false };
-                body(&mut caller, Incoming { interface: &interface, args, results }).map_err(Error::into_fault)
+                let outcome = body(&mut caller, Incoming { interface: &interface, args, results });
+                if let Some(modes) = programs_modes {
+                    machine.state::<State>().0.set_host_environment(modes.swap());
+                }
+                outcome.map_err(Error::into_fault)
             })
         };
-        Self { offers, result, bind: Arc::new(bind) }
+        Self { sorts, bind: Arc::new(bind) }
     }
 
     /// Fails unless the program's interface agrees with the function.
-    pub(crate) fn bind(&self, catalog: &Arc<Catalog>, id: ProcId) -> Result<Foreign> {
-        let (signature, name) = (Signature::direct(&catalog.typed, id), &catalog.typed[id].name);
-        if signature.parameters.len() != self.offers.len() {
-            let (own, declared) = (self.offers.len(), signature.parameters.len());
-            return Err(Error::usage(format!(
-                "the host's `{name}` takes {own} arguments, but its interface has {declared}"
-            )));
-        }
-        check_result(catalog, id, self.result)?;
-        let (mut parameters, mut next) = (Vec::new(), signature.result_parameters());
-        for (&parameter, &offer) in signature.parameters.iter().zip(&self.offers) {
-            let dummy = &catalog.typed[parameter.variable];
-            check_dummy(catalog, id, dummy, offer)?;
-            if parameter.passing == Passing::Address && explicit_bounds(&dummy.declaration, &|_| Some(1)).is_none() {
-                let why = "so that the host can tell its size: use an assumed shape, or simple bounds";
-                return Err(Error::usage(format!("declare argument `{}` of `{name}` {why}", dummy.name)));
+    pub(crate) fn bind(&self, catalog: &Arc<Catalog>, id: ProcId, signature: &Signature) -> Result<Foreign> {
+        let name = &catalog.typed[id].name;
+        if let Some((offers, result)) = &self.sorts {
+            if signature.parameters.len() != offers.len() {
+                let (own, declared) = (offers.len(), signature.parameters.len());
+                return Err(Error::usage(format!(
+                    "the host's `{name}` takes {own} arguments, but its interface has {declared}"
+                )));
             }
-            parameters.push((parameter, next, 0));
-            next += if parameter.passing == Passing::Value { word_count(parameter.ty) } else { 1 };
+            check_result(catalog, id, *result)?;
+            signature
+                .parameters
+                .iter()
+                .zip(offers)
+                .try_for_each(|(it, &offer)| check_dummy(catalog, id, &catalog.typed[it.variable], offer))?;
         }
-        parameters.iter_mut().filter(|it| it.0.hidden).zip(next..).for_each(|(it, register)| it.2 = register);
-        Ok((self.bind)(Interface { catalog: catalog.clone(), id, returns: signature.returns, parameters }))
+        let mut dummies = signature.parameters.iter().map(|it| &catalog.typed[it.variable]);
+        if let Some(dummy) = dummies.find(|dummy| matches!(dummy.declaration.shape, Shape::AssumedSize(..))) {
+            let why = "so that the host can tell its size: use an assumed shape, or simple bounds";
+            return Err(Error::usage(format!("declare argument `{}` of `{name}` {why}", dummy.name)));
+        }
+        Ok((self.bind)(Interface { catalog: catalog.clone(), id, layout: Layout::new(signature) }))
     }
 }
 
 impl<'a> Incoming<'a> {
+    #[cfg(feature = "python")]
+    pub fn interface(&self) -> ProcId {
+        self.interface.id
+    }
+
     #[inline]
     pub fn argument(&self, view: View, position: usize) -> Result<Received> {
         if let Some(words) = self.words(position) {
@@ -132,16 +142,24 @@ impl<'a> Incoming<'a> {
     /// `None` if the argument is absent.
     #[inline]
     fn words(&self, position: usize) -> Option<[u64; 2]> {
-        let (parameter, register, _) = &self.interface.parameters[position];
+        let Slot { parameter, register, .. } = &self.interface.layout.slots[position];
         (parameter.passing == Passing::Value)
             .then(|| [self.args[*register], self.args.get(register + 1).copied().unwrap_or(0)])
     }
 
-    fn place(&self, view: View, position: usize) -> Result<Option<Place<'a>>> {
-        let (parameter, register, hidden) = self.interface.parameters[position];
+    pub fn place(&self, view: View, position: usize) -> Result<Option<Place<'a>>> {
+        let Slot { parameter, register, hidden } = self.interface.layout.slots[position];
         let declaration = &self.interface.catalog.typed[parameter.variable].declaration;
-        let (address, hidden) = (self.args[register], parameter.hidden.then(|| self.args[hidden]));
-        let described = |rank| Data::referred_to(view, parameter.ty, rank, layout::has_tag(&declaration.spec), address);
+        let (address, hidden) = (self.args[register], hidden.map(|hidden| self.args[hidden]));
+        let described = |rank| {
+            Data::referred_to(
+                view,
+                parameter.ty,
+                rank,
+                layout::has_tag(&declaration.spec) || parameter.ty == Type::Assumed,
+                address,
+            )
+        };
         Ok(match parameter.passing {
             _ if address == 0 => None,
             Passing::Value => None,
@@ -155,17 +173,23 @@ impl<'a> Incoming<'a> {
     /// A scalar or explicit-shape array, whose bounds may depend on other arguments.
     fn explicit(&self, view: View, declaration: &Declaration, address: u64, tag: Option<u64>) -> Result<Data> {
         let dummies = |id| {
-            let position = self.interface.parameters.iter().position(|it| it.0.variable == id)?;
-            Some(self.argument(view, position).ok()?.words(view).ok()?[0] as i64)
+            let position = self.interface.layout.slots.iter().position(|it| it.parameter.variable == id)?;
+            match self.argument(view, position).ok()? {
+                Received::Words(words) => Some(Operand::Integer(words[0] as i64)),
+                other => other.data().ok().cloned().map(Operand::Data),
+            }
         };
-        let first = Data::tagged(view, declaration.spec.ty, address, explicit_length(declaration, &dummies).or(tag));
-        let bounds = explicit_bounds(declaration, &dummies);
-        Ok(first.with_bounds(view, bounds.ok_or_else(|| Error::usage("the host cannot tell the size of an array"))?))
+        let scope = Scope::of_call(view, &dummies);
+        let first = Data::tagged(view, declaration.spec.ty, address, scope.length(declaration).or(tag));
+        Ok(first.with_bounds(
+            view,
+            scope.bounds(declaration).ok_or_else(|| Error::usage("the host cannot tell the size of an array"))?,
+        ))
     }
 
     /// Gives an argument its new value, unless it has INTENT(IN).
     pub fn update(&self, caller: &mut Caller, position: usize, value: Given) -> Result<()> {
-        let dummy = &self.interface.catalog.typed[self.interface.parameters[position].0.variable];
+        let dummy = &self.interface.catalog.typed[self.interface.layout.slots[position].parameter.variable];
         match self.place(caller.view(), position)? {
             Some(place) if dummy.intent != Intent::In && !dummy.value => caller.store(&place, value, &dummy.name),
             _ => Ok(()),
@@ -185,7 +209,7 @@ impl<'a> Incoming<'a> {
         }
         match self.argument(view, position)? {
             Received::Nothing if A::COPIED_BACK && self.is_unallocated(view, position) => {
-                let ty = self.interface.parameters[position].0.ty;
+                let ty = self.interface.layout.slots[position].parameter.ty;
                 let empty = Data::scalar(ty, view.memory().base(), 0).with_bounds(view, [(1, 0)]);
                 A::Owned::take(view, &Received::Data(empty))
             }
@@ -195,7 +219,7 @@ impl<'a> Incoming<'a> {
 
     #[inline(always)]
     pub fn finish(self, caller: &mut Caller, result: Given) -> Result<()> {
-        match (self.interface.returns, &result.content) {
+        match (self.interface.layout.returns, &result.content) {
             (Returns::Nothing, _) => {}
             (Returns::Registers(_), Content::Words(words)) => {
                 self.results.iter_mut().zip(words).for_each(|(result, word)| *result = *word);
@@ -212,7 +236,7 @@ impl<'a> Incoming<'a> {
         let unfit = || Error::usage(format!("the host's `{name}` cannot give this result"));
         let declaration = declaration.filter(|it| it.indirection != Indirection::Pointer).ok_or_else(unfit)?;
         let (view, bytes) = (caller.view(), layout::size(typed, declaration).unwrap_or(0));
-        match self.interface.returns {
+        match self.interface.layout.returns {
             Returns::Address { length } => {
                 let data = self.explicit(view, declaration, address, length.then(|| self.args[1]))?;
                 caller.with_memory(|memory| memory.fill(address, 0, bytes))?;
@@ -253,7 +277,7 @@ macro_rules! host_function {
 
 macro_rules! hosted {
     (|$caller:ident, $owned:ident| $call:expr $(, $A:ident $index:tt)*) => {
-        Hosted::new(vec![$($A::OFFER),*], R::Value::SORT, move |$caller, incoming| {
+        Hosted::new(Some((vec![$($A::OFFER),*], R::Value::SORT)), move |$caller, incoming| {
             #[allow(unused_mut, unused_variables, clippy::let_unit_value, reason = "there may be no arguments")]
             let mut $owned = ($(incoming.take::<$A>($caller.view(), $index)?,)*);
             let result = $call.into_result()?;

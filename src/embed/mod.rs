@@ -5,32 +5,47 @@
 //! Nothing that is read from an instance is trusted: it may have been forged.
 
 mod argument;
-mod call;
-mod catalog;
+pub(crate) mod bounds;
+pub(crate) mod call;
+mod carry;
+pub(crate) mod catalog;
+pub(crate) mod comments;
 mod context;
-mod data;
+pub(crate) mod data;
 mod function;
 mod handle;
-mod host;
-mod place;
+pub(crate) mod host;
+pub(crate) mod layout;
+mod listing;
+mod overloads;
+pub(crate) mod place;
+mod procedure;
+mod quick;
+mod store;
 mod value;
 
-pub use argument::{Argument, Arguments};
+pub use argument::{AnyArgument, Argument, Arguments};
+pub(crate) use carry::carry_variables;
 pub(crate) use catalog::Catalog;
 pub use context::{Caller, Context};
-pub use function::Function;
+pub use function::{AnyFunction, Function};
 pub use handle::{Array, Object};
 pub(crate) use host::Hosted;
 pub use host::{HostFunction, HostResult};
-pub use value::{Complex, Element, Input, Value};
+pub use listing::{Entity, EntityKind};
+pub(crate) use overloads::Overloads;
+pub(crate) use procedure::Closures;
+pub use procedure::Procedure;
+pub use value::{Complex, Element, Input, Shaped, Value};
 
 /// What the C API builds on.
 #[cfg(feature = "c-api")]
 pub(crate) mod dynamic {
-    pub use super::call::{Callee, Offer};
+    pub use super::call::Offer;
     pub use super::data::{Content, Given, Handle, Received, Sort};
     pub use super::host::Incoming;
+    pub use super::quick::Copies;
     pub use super::value::{Give, Take};
 }
 
-pub(crate) use context::{Parts, View};
+pub(crate) use context::{HostState, Parts, View};

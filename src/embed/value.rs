@@ -5,8 +5,8 @@ use fvm_compiler::typed::Type;
 
 use super::context::View;
 use super::data::{Content, Given, Received, Sort, Words};
-use super::{Array, Object};
-use crate::Result;
+use super::{Array, Object, Procedure};
+use crate::{Error, Result};
 
 /// A COMPLEX value, laid out as in Fortran and C.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,6 +23,15 @@ unsafe impl<T: Zeroable> Zeroable for Complex<T> {}
 // SAFETY: it is two fields of one type that is `Pod`, so it has no padding.
 unsafe impl<T: Pod> Pod for Complex<T> {}
 
+/// A copy of an array, with its extents. The first subscript varies fastest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shaped<Elements, const RANK: usize> {
+    /// A `&[T]`, `&mut [T]` or `Vec<T>`.
+    pub elements: Elements,
+    /// The extent of each dimension.
+    pub shape: [usize; RANK],
+}
+
 /// What the host can get from a program, as a result, a variable or a component.
 ///
 /// | Rust | Fortran |
@@ -31,6 +40,7 @@ unsafe impl<T: Pod> Pod for Complex<T> {}
 /// | `bool` | a logical of any kind |
 /// | `String` | a character scalar, with its trailing blanks. Bytes that are not UTF-8 are replaced |
 /// | `Vec<T>` | a copy of an array of any rank, in array element order |
+/// | [`Shaped`] of a `Vec<T>` | the same, with its extents |
 /// | [`Array<T>`], [`Object`] | the array or derived-type object itself |
 /// | `Option<V>` | the same, or `None` if it is unallocated or disassociated |
 /// | `()` | the result of a subroutine |
@@ -142,9 +152,18 @@ inputs! {
     [T: Element] Vec<T>: Sort::Numbers(T::TYPE), |elements| elements[..].content();
     [T: Element] Array<T>: Sort::Numbers(T::TYPE), |array| Content::Shared(&array.handle);
     [] Object: Sort::Object, |object| Content::Shared(&object.handle);
+    [] Procedure: Sort::Procedure, |procedure| Content::Procedure(procedure);
+    [T: Element, const RANK: usize] Shaped<&[T], RANK>: Sort::Numbers(T::TYPE), |it| shaped(it.elements, &it.shape);
+    [T: Element, const RANK: usize] Shaped<&mut [T], RANK>: Sort::Numbers(T::TYPE), |it| shaped(it.elements, &it.shape);
+    [T: Element, const RANK: usize] Shaped<Vec<T>, RANK>: Sort::Numbers(T::TYPE), |it| shaped(&it.elements, &it.shape);
     [V: Input] Option<V>: V::SORT, |value| value.as_ref().map_or(Content::Absent, V::content);
     [V: Input + ?Sized] &V: V::SORT, |value| V::content(value);
     [V: Input + ?Sized] &mut V: V::SORT, |value| V::content(value);
+}
+
+#[inline]
+fn shaped<'a, T: Element>(elements: &'a [T], shape: &'a [usize]) -> Content<'a> {
+    Content::Shaped(bytemuck::cast_slice(elements), shape)
 }
 
 impl Value for () {}
@@ -166,6 +185,24 @@ impl<T: Element> Value for Vec<T> {}
 impl<T: Element> Take for Vec<T> {
     fn take(view: View, received: &Received) -> Result<Self> {
         received.elements(view)
+    }
+}
+
+impl<T: Element, const RANK: usize> Value for Shaped<Vec<T>, RANK> {}
+impl<T: Element, const RANK: usize> Take for Shaped<Vec<T>, RANK> {
+    fn take(view: View, received: &Received) -> Result<Self> {
+        let shape: Vec<usize> = received.data()?.extents().map(|extent| extent as usize).collect();
+        let shape = shape[..]
+            .try_into()
+            .map_err(|_| Error::usage(format!("the array has rank {}, but the host wants rank {RANK}", shape.len())))?;
+        Ok(Self { elements: received.elements(view)?, shape })
+    }
+}
+
+impl Value for Procedure {}
+impl Take for Procedure {
+    fn take(_: View, _: &Received) -> Result<Self> {
+        Err(Error::usage("the host can give a procedure, but cannot be given one"))
     }
 }
 

@@ -10,6 +10,7 @@ pub mod mpi;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use fvm_compiler::lower::Signature;
 use fvm_compiler::typed::ProcId;
 use fvm_vm::bytecode::{Callee, ForeignFunction, Program};
 use fvm_vm::{Fault, Foreign};
@@ -18,7 +19,7 @@ pub use libraries::Libraries;
 pub use modules::import_modules;
 
 use crate::compiler::Translated;
-use crate::embed::Hosted;
+use crate::embed::{Closures, Hosted};
 use crate::{Diagnostic, Error, Result};
 
 /// What a compiler links programs with.
@@ -90,14 +91,24 @@ impl Linker {
     ///
     /// The code is changed to use the variables that it shares with libraries.
     pub fn resolve(&self, translated: &mut Translated, confined: bool) -> Result<Vec<Foreign>> {
-        let Translated { code: program, catalog, .. } = translated;
+        let Translated { code: program, catalog, earlier, .. } = translated;
         #[cfg(feature = "c-calls")]
         let c = (!confined && calls_c(program)).then(|| c::Bridge::new(&translated.libraries, program));
         #[cfg(feature = "c-calls")]
         let c = c.or((!confined).then(|| Ok(c::Bridge::without_libraries()))).transpose()?;
         let resolve = |function: &ForeignFunction| -> Result<Foreign, String> {
+            if let Callee::Earlier(number) = function.callee {
+                return Ok(earlier[number].clone());
+            }
+            if let Callee::Closure { interface } = function.callee {
+                return Ok(Closures::caller(catalog.clone(), ProcId(interface)));
+            }
             if let Callee::Host { function, interface } = function.callee {
-                let bound = self.hosted[function].1.bind(catalog, ProcId(interface));
+                let bound = self.hosted[function].1.bind(
+                    catalog,
+                    ProcId(interface),
+                    &Signature::direct(&catalog.typed, ProcId(interface)),
+                );
                 return bound.map_err(|error| error.message().into());
             }
             #[cfg(feature = "c-calls")]

@@ -1,9 +1,7 @@
-//! Turns everything entered so far into one program.
+//! Turns an input, and the earlier ones that it needs, into one program.
 //!
-//! Each input that declares something becomes a module, which uses the one before it and hides the names that it
-//! declares anew. The executable statements of the last input become the main program.
-
-use std::collections::HashSet;
+//! What an input declares becomes a module, which uses those of earlier inputs. The executable statements of the last
+//! input become the main program.
 
 use bumpalo::Bump;
 use fvm_compiler::syntax::Entry;
@@ -12,13 +10,28 @@ use fvm_compiler::syntax::ast::*;
 /// Starts the names that are made here, which no user can write.
 pub const HIDDEN: &str = "input ";
 
+/// The host's subroutines that show a bare expression's values, and then end its line.
+pub const SHOW: [&str; 2] = ["fvm_show_value", "fvm_show_end"];
+
+/// The declarations of those.
+pub const SHOW_INTERFACE: &str = "interface
+subroutine fvm_show_value(value)
+class(*), intent(in) :: value(..)
+end
+subroutine fvm_show_end()
+end
+end interface";
+
 pub struct Assembly<'a> {
     arena: &'a Bump,
     /// The user's own modules and other units.
     units: Vec<Unit<'a>>,
     inputs: Vec<Unit<'a>>,
-    declared: HashSet<&'a str>,
     has_openmp: bool,
+}
+
+pub fn module_name(piece: usize) -> String {
+    format!("{HIDDEN}{piece}")
 }
 
 fn is_lasting(statement: &Stmt) -> bool {
@@ -31,7 +44,8 @@ pub fn declares_anything(entry: &Entry) -> bool {
     has_units || !entry.subprograms.is_empty() || entry.statements.iter().any(is_lasting)
 }
 
-fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
+/// The names that it declares anew, whatever they have meant so far.
+pub fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
     let mut names: Vec<Name> = entry.subprograms.iter().filter_map(|unit| unit.name).collect();
     for statement in &entry.statements {
         match statement.kind {
@@ -42,6 +56,17 @@ fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
             StmtKind::TypeDefinition(definition) => names.push(definition.name),
             StmtKind::Interface(interface) => names.extend(interface.bodies.iter().filter_map(|body| body.name)),
             StmtKind::Template(unit) | StmtKind::Requirement(unit) => names.extend(unit.name),
+            StmtKind::Enum(definition) => {
+                names.extend(definition.enumerators.iter().map(|it| it.0).chain(definition.name))
+            }
+            StmtKind::Use(Use { list, .. }) | StmtKind::Instantiate(Instantiate { list, .. }) => {
+                names.extend(list.items.iter().map(|item| item.local.unwrap_or(item.remote)).filter_map(|spec| {
+                    match spec.kind {
+                        GenericKind::Name(text) => Some(Name { text, span: spec.span }),
+                        _ => None,
+                    }
+                }));
+            }
             _ => {}
         }
     }
@@ -63,12 +88,12 @@ fn generic(name: Name) -> GenericSpec {
 
 impl<'a> Assembly<'a> {
     pub fn new(arena: &'a Bump) -> Self {
-        Self { arena, units: Vec::new(), inputs: Vec::new(), declared: HashSet::new(), has_openmp: false }
+        Self { arena, units: Vec::new(), inputs: Vec::new(), has_openmp: false }
     }
 
     /// A unit replaces an earlier one of its name. Main programs are left out.
     pub fn add_units(&mut self, units: &[Unit<'a>]) {
-        let names: HashSet<_> = units.iter().filter_map(|unit| Some(unit.name?.text)).collect();
+        let names: std::collections::HashSet<_> = units.iter().filter_map(|unit| Some(unit.name?.text)).collect();
         self.units.retain(|unit| unit.name.is_none_or(|name| !names.contains(name.text)));
         self.units.extend(units.iter().filter(|unit| !matches!(unit.kind, UnitKind::Program)));
     }
@@ -78,25 +103,27 @@ impl<'a> Assembly<'a> {
         Some(statement(span, StmtKind::Use(self.arena.alloc(Use { module, intrinsic: None, list }))))
     }
 
-    pub fn add(&mut self, entry: &Entry<'a>) {
+    /// Each import is a USE statement, and the number of the input that it is to name.
+    pub fn add(&mut self, number: usize, entry: &Entry<'a>, imports: impl Iterator<Item = (Stmt<'a>, usize)>) {
         self.has_openmp |= entry.has_openmp;
         self.add_units(&entry.units);
-        let lasting = || entry.statements.iter().copied().filter(is_lasting);
-        let Some(span) = lasting().map(|it| it.span).chain(entry.subprograms.iter().map(|it| it.span)).next() else {
-            return;
+        let aimed = |(stmt, from): (Stmt<'a>, usize)| {
+            let StmtKind::Use(&import) = stmt.kind else { return stmt };
+            let module = Name { text: self.arena.alloc_str(&module_name(from)), ..import.module };
+            statement(stmt.span, StmtKind::Use(self.arena.alloc(Use { module, ..import })))
         };
-        let (module, names) = (format!("{HIDDEN}{}", self.inputs.len()), declared_names(entry));
-        let hide = |&name: &Name<'a>| {
-            let text = self.arena.alloc_str(&format!("{module} {}", name.text));
-            UseItem { local: Some(generic(Name { text, ..name })), remote: generic(name) }
-        };
-        let items: Vec<UseItem> = names.iter().filter(|name| self.declared.contains(name.text)).map(hide).collect();
-        let earlier = self.use_last(span, UseList { only: false, items: self.arena.alloc_slice_copy(&items) });
-        let mut body: Vec<Stmt> = earlier.into_iter().chain(lasting()).collect();
+        let mut body: Vec<Stmt> =
+            imports.map(aimed).chain(entry.statements.iter().copied().filter(is_lasting)).collect();
         body.sort_by_key(|statement| !matches!(statement.kind, StmtKind::Use(_)));
+        let span = entry.statements.iter().map(|it| it.span).chain(entry.subprograms.iter().map(|it| it.span)).next();
         let (body, contains) = (self.arena.alloc_slice_copy(&body), self.arena.alloc_slice_copy(&entry.subprograms));
-        self.inputs.push(unit(UnitKind::Module, self.arena.alloc_str(&module), span, body, contains));
-        self.declared.extend(names.iter().map(|name| name.text));
+        self.inputs.push(unit(
+            UnitKind::Module,
+            self.arena.alloc_str(&module_name(number)),
+            span.unwrap_or_default(),
+            body,
+            contains,
+        ));
     }
 
     fn with_main(&self, main: Unit<'a>) -> File<'a> {
@@ -115,19 +142,40 @@ impl<'a> Assembly<'a> {
         self.with_main(unit(UnitKind::Program, "prompt", span, self.arena.alloc_slice_copy(&body), &[]))
     }
 
-    /// The program that runs an entry, which has been [added](Self::add).
-    pub fn program(&self, entry: &Entry<'a>) -> File<'a> {
+    /// The program that runs an entry, which has been [added](Self::add). Without the interface for showing values,
+    /// bare expressions are printed.
+    pub fn program(&self, entry: &Entry<'a>, show: Option<Stmt<'a>>) -> File<'a> {
         let runs = |it: &Stmt| it.kind.is_executable() || matches!(it.kind, StmtKind::Format(_));
+        let expanded = |stmt: Stmt<'a>| match stmt.kind {
+            StmtKind::Io(io) if show.is_some() && entry.bare.contains(&stmt.span) => {
+                let values = io.items.iter().map(|item| self.call(SHOW[0], stmt.span, Some(*item)));
+                values.chain([self.call(SHOW[1], stmt.span, None)]).collect()
+            }
+            _ => vec![stmt],
+        };
         match entry.units.iter().find(|unit| matches!(unit.kind, UnitKind::Program)) {
             Some(&main) => self.with_main(main),
-            None => self.main(UseList::default(), entry.statements.iter().copied().filter(runs)),
+            None => self.main(
+                UseList::default(),
+                show.into_iter().chain(entry.statements.iter().copied().filter(runs).flat_map(expanded)),
+            ),
         }
     }
 
-    /// A program that is right only if the name means something. `None` if nothing has been declared.
-    pub fn name_probe(&self, name: Name<'a>) -> Option<File<'a>> {
+    fn call(&self, text: &'static str, span: Span, value: Option<Expr<'a>>) -> Stmt<'a> {
+        let argument =
+            value.map(|value| Argument { span: value.span, keyword: None, value: ArgumentValue::Expr(value) });
+        let callee = self.arena.alloc(Expr { span, kind: ExprKind::Name(text) });
+        statement(
+            span,
+            StmtKind::Call { procedure: callee, arguments: self.arena.alloc_slice_copy(argument.as_slice()) },
+        )
+    }
+
+    /// A program that is right only if the name means something.
+    pub fn name_probe(&self, name: Name<'a>) -> File<'a> {
         let items = self.arena.alloc([UseItem { local: None, remote: generic(name) }]);
-        self.inputs.last().map(|_| self.main(UseList { only: true, items }, std::iter::empty()))
+        self.main(UseList { only: true, items }, std::iter::empty())
     }
 
     /// A program whose only statement associates a name with the value.
@@ -140,7 +188,7 @@ impl<'a> Assembly<'a> {
     }
 
     /// A procedure that a type or generic of the entry names, and that has not been entered.
-    pub fn awaited(&self, entry: &Entry<'a>) -> Option<Name<'a>> {
+    pub fn awaited(entry: &Entry<'a>, is_known: impl Fn(&str) -> bool) -> Option<Name<'a>> {
         let mut named = Vec::new();
         for statement in &entry.statements {
             match statement.kind {
@@ -155,8 +203,39 @@ impl<'a> Assembly<'a> {
                 _ => {}
             }
         }
-        named.into_iter().find(|name| !self.declared.contains(name.text))
+        let declared = declared_names(entry);
+        named.into_iter().find(|name| !is_known(name.text) && declared.iter().all(|it| it.text != name.text))
     }
+}
+
+/// Each declaration with a bound or length that is no literal, and those expressions.
+pub fn declarations_with_expressions(entry: &Entry) -> Vec<(Span, Vec<Span>)> {
+    let expressions = |stmt: &Stmt| {
+        let StmtKind::Declaration(declaration) = stmt.kind else { return None };
+        let shapes = declaration
+            .attributes
+            .iter()
+            .filter_map(|it| if let AttributeKind::Dimension(shape) = it.kind { shape } else { None });
+        let dimensions =
+            shapes.chain(declaration.entities.iter().filter_map(|it| it.dimensions)).flat_map(|it| it.dimensions);
+        let mut values: Vec<&Expr> = dimensions
+            .flat_map(|it| [it.lower, if let UpperBound::Expr(upper) = it.upper { Some(upper) } else { None }])
+            .flatten()
+            .collect();
+        let mut lengths: Vec<Length> = declaration.entities.iter().filter_map(|it| it.length).collect();
+        match declaration.type_spec.kind {
+            TypeSpecKind::Character { length, .. } => lengths.extend(length),
+            TypeSpecKind::Type(spec) => values.extend(spec.parameters.iter().filter_map(Argument::as_expr)),
+            _ => {}
+        }
+        values.extend(
+            lengths.into_iter().filter_map(|it| if let Length::Expr(length) = it { Some(length) } else { None }),
+        );
+        let spans: Vec<Span> =
+            values.iter().filter(|it| !matches!(it.kind, ExprKind::Integer { .. })).map(|it| it.span).collect();
+        (!spans.is_empty()).then_some((stmt.span, spans))
+    };
+    entry.statements.iter().filter_map(expressions).collect()
 }
 
 /// The names that statements define as a whole, in order, each with its value or else as a loop's index.

@@ -1,24 +1,31 @@
 //! Running Fortran a piece at a time.
 //!
-//! Every input is compiled together with all that was declared before it, and the new program takes over the
-//! instance's memory. Nothing is run twice.
+//! An input is compiled together with those of the earlier ones that it needs ([`history`]), and the new program takes
+//! over the instance's memory. Nothing is run twice, and what has been made machine code is used again ([`reuse`]).
 
 mod assemble;
+mod build;
+mod declare;
+mod history;
+mod reuse;
+pub(crate) mod show;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bumpalo::Bump;
 use fvm_compiler::diagnostic::Diagnostics;
-use fvm_compiler::lower::{Arrangement, Request};
-use fvm_compiler::source::SourceMap;
-use fvm_compiler::syntax::{Entry, ast};
-use fvm_compiler::typed::{self, Definition, Indirection, Length, Shape, StmtKind, Type};
+use fvm_compiler::lower::Arrangement;
+use fvm_compiler::source::{SourceMap, Span};
+use fvm_compiler::syntax::Entry;
+use fvm_stdlib::State;
 
-use crate::compiler::{Compilation, Translated, guarded};
-use crate::embed::{Catalog, Parts};
-use crate::{Compiler, Diagnostic, Environment, Error, Instance, Interrupter, Program, Result, Source};
-use assemble::{Assembly, Defined, HIDDEN};
+use crate::compiler::{Translated, guarded};
+use crate::embed::data::{Data, Received};
+use crate::embed::{Hosted, Parts};
+use crate::{Caller, Compiler, Diagnostic, Entity, Environment, Error, Instance, Interrupter, Program, Result, Source};
+use assemble::SHOW;
+use history::History;
 
 /// The room for all variables of fixed size, since the heap follows them and cannot move.
 const STATIC_ROOM: u64 = 512 << 20;
@@ -36,16 +43,58 @@ const STATIC_ROOM: u64 = 512 << 20;
 /// ```
 pub struct Session {
     compiler: Compiler,
-    instance: Instance,
+    pub(crate) instance: Instance,
     arrangement: Arrangement,
     static_room: u64,
     may_include: bool,
-    /// What later inputs build on, and whether each is a whole file.
-    sources: Vec<(Source, bool)>,
+    history: History,
+    compiled: reuse::Compiled,
+    /// What the names of [`History::names`] stand for.
+    meanings: HashMap<String, Meaning>,
+    /// The other names that are worth completing: those inside modules and types.
+    inner_names: BTreeSet<String>,
     /// The text of types and generics whose procedures are yet to come.
     waiting: String,
     entered: usize,
-    checked: Arc<typed::Program>,
+    label: String,
+    screen: Arc<Mutex<Screen>>,
+}
+
+struct Meaning {
+    entities: Vec<Entity>,
+    /// The type and attributes of a variable or constant that an input declared.
+    variable: Option<String>,
+}
+
+/// Shows a value in some way of its own, and says whether it has.
+pub(crate) type Display = Box<dyn Fn(&mut Caller, &Data) -> Result<bool> + Send>;
+
+/// Where the values of bare expressions go.
+#[derive(Default)]
+struct Screen {
+    display: Option<Display>,
+    /// The text of the present statement's values, if there were any.
+    line: Option<String>,
+}
+
+impl Screen {
+    /// Without a value it ends the statement.
+    fn show(&mut self, caller: &mut Caller, value: Option<&Data>) -> Result<()> {
+        let text = match (value, &self.display) {
+            (Some(value), Some(display)) if display(caller, value)? => return Ok(()),
+            (Some(value), _) => show::text(caller.view(), value),
+            (None, _) => {
+                let line = self.line.take().map(|line| line + "\n").unwrap_or_default();
+                return caller.machine.state::<State>().0.print(line.as_bytes()).map_err(|error| Error::output(&error));
+            }
+        };
+        self.line = Some(match self.line.take() {
+            Some(line) if line.contains('\n') || text.contains('\n') => format!("{line}\n{text}"),
+            Some(line) if !text.is_empty() && !line.is_empty() => format!("{line} {text}"),
+            line => line.unwrap_or_default() + &text,
+        });
+        Ok(())
+    }
 }
 
 fn parse_alone<T>(source: Source, inspect: impl FnOnce(&Entry) -> T) -> T {
@@ -54,7 +103,7 @@ fn parse_alone<T>(source: Source, inspect: impl FnOnce(&Entry) -> T) -> T {
 
 impl Session {
     /// A session with nothing declared. Its inputs can include files if the environment allows files.
-    pub fn new(compiler: Compiler, environment: Environment) -> Result<Self> {
+    pub fn new(mut compiler: Compiler, environment: Environment) -> Result<Self> {
         let static_room = environment.surroundings.memory_limit.map_or(STATIC_ROOM, |limit| STATIC_ROOM.min(limit / 4));
         let may_include = environment.surroundings.permissions.files;
         let empty = fvm_vm::bytecode::Program {
@@ -66,8 +115,34 @@ impl Session {
             &Program::link(&compiler, Translated { code: empty, ..Default::default() }, true)?,
             environment,
         )?;
-        let (arrangement, sources, waiting, checked) = Default::default();
-        Ok(Self { compiler, instance, arrangement, static_room, may_include, sources, waiting, entered: 0, checked })
+        let screen = Arc::<Mutex<Screen>>::default();
+        for (name, has_value) in SHOW.into_iter().zip([true, false]) {
+            let screen = screen.clone();
+            let hosted = Hosted::new(None, move |caller, incoming| {
+                let value = has_value.then(|| incoming.argument(caller.view(), 0)).transpose()?;
+                match value.as_ref().map(Received::data) {
+                    Some(Err(_)) => Ok(()),
+                    value => screen.lock().unwrap_or_else(PoisonError::into_inner).show(caller, value.transpose()?),
+                }
+            });
+            compiler.linker.hosted.push((name.into(), hosted));
+        }
+        let (arrangement, history, compiled, meanings, inner_names, waiting, entered, label) = Default::default();
+        Ok(Self {
+            compiler,
+            instance,
+            arrangement,
+            static_room,
+            may_include,
+            history,
+            compiled,
+            meanings,
+            inner_names,
+            waiting,
+            entered,
+            label,
+            screen,
+        })
     }
 
     /// False if the text ends inside a construct, a procedure or a continued statement.
@@ -84,72 +159,145 @@ impl Session {
     /// run-time error the text's declarations and what it has done so far remain.
     pub fn enter(&mut self, text: &str) -> Result<Vec<Diagnostic>> {
         self.entered += 1;
-        let (kept, supplies) =
-            (self.sources.len(), parse_alone(Source::new("", text), |entry| !entry.subprograms.is_empty()));
+        self.enter_as(format!("input {}", self.entered), text)
+    }
+
+    /// The same, with the name that messages give the text.
+    pub(crate) fn enter_as(&mut self, label: String, text: &str) -> Result<Vec<Diagnostic>> {
+        self.label = label;
+        let supplies = parse_alone(Source::new("", text), |entry| !entry.subprograms.is_empty());
         let earlier = if supplies { std::mem::take(&mut self.waiting) } else { String::new() };
-        let text = format!("{earlier}{text}\n");
-        let source = Source::new(format!("<input {}>", self.entered), &*text).form(crate::Form::Free);
-        let source = if self.may_include { source.include_path(".") } else { source };
-        let outcome = guarded(|| {
-            self.compile(&source)
-                .or_else(|error| if self.declare_new_names(&source) { self.compile(&source) } else { Err(error) })
-        });
-        let program = match outcome {
+        self.enter_part(&format!("{earlier}{text}\n"))
+    }
+
+    fn source(&self, text: &str) -> Source {
+        // One that is entered in parts needs a name for each part that later inputs build on.
+        let mut names = (0..).map(|primes| format!("<{}{}>", self.label, "'".repeat(primes)));
+        let name = names.find(|name| !self.history.has_source(name)).unwrap_or_default();
+        let source = Source::new(name, text).form(crate::Form::Free);
+        if self.may_include { source.include_path(".") } else { source }
+    }
+
+    fn enter_part(&mut self, text: &str) -> Result<Vec<Diagnostic>> {
+        let source = self.source(text);
+        let program = match self.undoably(|session| session.compile_input(&source)) {
             Ok(program) => program,
+            Err(error) if let Some(declaration) = variable_bounds(&source, text, &error) => {
+                return self.enter_with_values(text, declaration, error);
+            }
             Err(error) => {
-                self.sources.truncate(kept);
                 let warning = guarded(|| Ok(self.awaited(&source)))?.ok_or(error)?;
-                self.waiting += &text;
+                self.waiting += text;
                 return Ok(vec![warning]);
             }
         };
-        if parse_alone(source.clone(), assemble::declares_anything) {
-            self.sources.push((source.clone(), false));
-        }
         let is_new = |warning: &&Diagnostic| warning.location().is_some_and(|at| at.0 == source.name());
         self.run(&program).map(|()| program.warnings.iter().filter(is_new).cloned().collect())
+    }
+
+    /// Runs what comes before a declaration, and then the rest with the present values of its bounds and lengths.
+    fn enter_with_values(
+        &mut self,
+        text: &str,
+        (statement, mut values): (Span, Vec<Span>),
+        error: Error,
+    ) -> Result<Vec<Diagnostic>> {
+        // The first file of a compilation starts at offset 1.
+        let range = |span: Span| span.start as usize - 1..span.end as usize - 1;
+        let Some(before) = text.get(..range(statement).start) else { return Err(error) };
+        let mut warnings = self.enter_part(before)?;
+        let mut rest = text.to_owned();
+        values.sort_unstable_by_key(|span| std::cmp::Reverse(span.start));
+        for span in values {
+            let Some(value) = text.get(range(span)).and_then(|expression| self.integer(expression)) else {
+                return Err(error);
+            };
+            rest.replace_range(range(span), &value.to_string());
+        }
+        rest.replace_range(..before.len(), &before.replace(|letter| letter != '\n', " "));
+        warnings.extend(self.enter_part(&rest)?);
+        Ok(warnings)
+    }
+
+    fn integer(&mut self, expression: &str) -> Option<i64> {
+        let value = Arc::new(std::sync::OnceLock::new());
+        let slot = value.clone();
+        let display = self.set_display(Some(Box::new(move |caller, data| {
+            if matches!((data.ty, data.rank()), (fvm_compiler::typed::Type::Integer(..=8), 0)) {
+                _ = slot.set(data.read_words(&caller.machine.memory)[0] as i64);
+            }
+            Ok(true)
+        })));
+        let source = Source::new("<bound>", format!("({expression})\n")).form(crate::Form::Free);
+        _ = self.undoably(|session| session.compile_input(&source)).and_then(|program| self.run(&program));
+        self.set_display(display);
+        value.get().copied()
+    }
+
+    /// Gives the one that it replaces.
+    pub(crate) fn set_display(&mut self, display: Option<Display>) -> Option<Display> {
+        std::mem::replace(&mut self.screen.lock().unwrap_or_else(PoisonError::into_inner).display, display)
+    }
+
+    /// Ends a line that non-advancing output has left open.
+    pub(crate) fn end_line(&mut self) {
+        // The next output fails too, and reports it.
+        _ = self.instance.machine.state::<State>().0.print(b"");
+    }
+
+    /// If the work fails, the pieces that it added are forgotten, with the names that were declared for them.
+    fn undoably(&mut self, work: impl FnOnce(&mut Self) -> Result<Program>) -> Result<Program> {
+        let kept = self.history.pieces.len();
+        guarded(|| work(self)).inspect_err(|_| {
+            while self.history.pieces.len() > kept {
+                self.history.pop();
+            }
+            self.history.names.retain(|_, piece| *piece < kept);
+        })
     }
 
     /// Makes the modules and external procedures of these files available, in place of any of the same names.
     /// Main programs are left out.
     pub fn load(&mut self, sources: impl IntoIterator<Item = Source>) -> Result<Vec<Diagnostic>> {
-        let (before, sources): (_, Vec<Source>) = (self.sources.clone(), sources.into_iter().collect());
-        self.sources.retain(|(old, _)| sources.iter().all(|new| new.name() != old.name()));
-        self.sources.extend(sources.into_iter().map(|source| (source, true)));
-        let program = guarded(|| self.compile(&Source::new("<load>", ""))).inspect_err(|_| self.sources = before)?;
-        self.run(&program).map(|()| program.warnings)
+        let program = self.undoably(|session| {
+            let first = session.history.pieces.len();
+            sources.into_iter().for_each(|source| _ = session.history.push(source, true));
+            session.history.push(Source::new("<load>", ""), false);
+            session.compile(first, false)
+        })?;
+        self.run(&program).map(|()| program.warnings.to_vec())
     }
 
     /// The name and declaration of each variable and constant that was entered, in alphabetical order.
     pub fn variables(&self) -> Vec<(String, String)> {
-        let mut visible = BTreeMap::new();
-        let mut inputs: Vec<_> = self.checked.modules.iter().filter(|it| it.name.starts_with(HIDDEN)).collect();
-        inputs.sort_by_key(|module| (module.name.len(), &module.name));
-        for module in inputs {
-            module.procedures.iter().for_each(|(name, _)| _ = visible.remove(name));
-            module.types.iter().for_each(|(name, _)| _ = visible.remove(name));
-            visible.extend(module.variables.iter().map(|(name, id)| (name.clone(), describe(&self.checked, *id))));
-        }
-        visible.into_iter().collect()
+        let declared = |name: &String| Some((name.clone(), self.meanings.get(name)?.variable.clone()?));
+        self.history.names.keys().filter_map(declared).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// What a name stands for, in Fortran's words and with its documentation comments.
+    pub fn describe(&self, name: &str) -> Option<String> {
+        let name = name.to_ascii_lowercase();
+        let own = self.meanings.get(&name).filter(|_| self.history.provider(&name).is_some());
+        let intrinsic = || {
+            let entry = fvm_compiler::intrinsics::TABLE.iter().find(|entry| entry.name == name)?;
+            let arguments = entry.signature.split_whitespace().filter_map(|it| it.split_once(':'));
+            let arguments =
+                arguments.map(|(name, rules)| if rules.contains('?') { format!("[{name}]") } else { name.into() });
+            Some(format!("intrinsic {name}({})", arguments.collect::<Vec<_>>().join(", ")))
+        };
+        own.map(|own| own.entities.iter().map(Entity::to_string).collect::<Vec<_>>().join("\n")).or_else(intrinsic)
     }
 
     /// Names for completing words: what was entered or loaded, and the intrinsic procedures.
     pub fn names(&self) -> Vec<String> {
-        let program = &self.checked;
-        let mut names: Vec<&str> = fvm_compiler::intrinsics::TABLE.iter().map(|entry| entry.name).collect();
-        names.extend(program.externals.iter().map(|&id| &*program[id].name));
-        for module in &program.modules {
-            names.push(&module.name);
-            names.extend(module.procedures.iter().map(|it| &*it.0).chain(module.variables.iter().map(|it| &*it.0)));
-            for (name, id) in &module.types {
-                let members = program[*id].components.iter().map(|it| &*it.name);
-                names.extend(members.chain(program[*id].bindings.iter().map(|it| &*it.0)).chain([&**name]));
-            }
-        }
-        names.retain(|name| !name.contains(' '));
-        names.sort_unstable();
-        names.dedup();
-        names.into_iter().map(String::from).collect()
+        let own =
+            self.history.names.keys().chain(&self.inner_names).map(String::as_str).chain(self.history.unit_names());
+        let names: BTreeSet<&str> = fvm_compiler::intrinsics::TABLE.iter().map(|entry| entry.name).chain(own).collect();
+        names
+            .into_iter()
+            .filter(|name| !name.contains([' ', '(']) && !name.starts_with("fvm_"))
+            .map(String::from)
+            .collect()
     }
 
     /// The options for the inputs to come.
@@ -162,135 +310,25 @@ impl Session {
         self.instance.interrupter()
     }
 
-    /// Parses all sources and then `current`, which has been added to the assembly too.
-    fn assemble<'a>(
-        &self,
-        arena: &'a Bump,
-        compilation: &mut Compilation,
-        current: &Source,
-    ) -> (Assembly<'a>, Entry<'a>) {
-        let sources = self.sources.iter().map(|it| &it.0).chain([current]);
-        sources.for_each(|source| source.note_folders(&mut compilation.module_folders));
-        let (mut assembly, Compilation { map, diagnostics, .. }) = (Assembly::new(arena), compilation);
-        for (source, is_file) in &self.sources {
-            match is_file {
-                true => assembly.add_units(source.clone().parse(arena, map, crate::Standard::All, diagnostics).units),
-                false => assembly.add(&source.clone().parse_entry(arena, map, diagnostics)),
-            }
-        }
-        let entry = current.clone().parse_entry(arena, map, diagnostics);
-        assembly.add(&entry);
-        (assembly, entry)
-    }
-
-    fn compile(&mut self, source: &Source) -> Result<Program> {
-        let (arena, mut compilation) = (Bump::new(), Compilation::default());
-        let (assembly, entry) = self.assemble(&arena, &mut compilation, source);
-        compilation.stop_on_errors()?;
-        let checked = Arc::new(self.compiler.check_files(&[assembly.program(&entry)], &mut compilation)?);
-        let request =
-            Request { main: checked.mains.first().copied(), earlier: Some(&self.arrangement), ..Default::default() };
-        let (translated, arrangement) = self.compiler.lower(&checked, request, &mut compilation)?;
-        if translated.code.static_size > self.static_room {
-            let room = self.static_room >> 20;
-            return Err(Error::usage(format!(
-                "variables of fixed size can take {room} MB here: make large arrays allocatable"
-            )));
-        }
-        let program = Program::link(&self.compiler, translated, self.instance.machine.memory.is_confined())?;
-        (self.arrangement, self.checked) = (arrangement, checked);
-        Ok(Program { warnings: compilation.reports(), ..program })
-    }
-
     fn run(&mut self, program: &Program) -> Result<()> {
+        self.screen.lock().unwrap_or_else(PoisonError::into_inner).line = None;
         self.instance.relink(program)?;
-        self.instance.caller().enter(fvm_vm::Instance::run_main)
-    }
-
-    /// Declares each name that the source defines and that means nothing yet. Returns whether there was one.
-    fn declare_new_names(&mut self, source: &Source) -> bool {
-        let (before, mut next) = (self.sources.len(), 0);
-        loop {
-            let (arena, mut compilation) = (Bump::new(), Compilation::default());
-            let (assembly, entry) = self.assemble(&arena, &mut compilation, source);
-            let probe = |file: ast::File| self.compiler.check_files(&[file], &mut Compilation::default()).ok();
-            let mut defined = Defined::default();
-            defined.block(&entry.statements);
-            let mut declaration = None;
-            while let (None, Some(&(name, value))) = (&declaration, defined.0.get(next)) {
-                next += 1;
-                if !compilation.diagnostics.has_errors() && assembly.name_probe(name).and_then(probe).is_none() {
-                    let ty =
-                        value.map_or(Some("integer".into()), |value| probed_type(&probe(assembly.type_probe(value))?));
-                    declaration = ty.map(|ty| format!("{ty} :: {}", name.text));
-                }
-            }
-            let Some(declaration) = declaration else { return self.sources.len() > before };
-            let name = format!("<input {}, declaration {next}>", self.entered);
-            // The source's own declarations come after this one, which therefore cannot use them.
-            self.sources.push((Source::new(name, declaration), false));
-        }
-    }
-
-    /// A warning, if the source is a type or generic whose procedures are yet to come.
-    fn awaited(&self, source: &Source) -> Option<Diagnostic> {
-        let (arena, mut compilation) = (Bump::new(), Compilation::default());
-        let (assembly, entry) = self.assemble(&arena, &mut compilation, source);
-        let name = assembly.awaited(&entry).filter(|_| !compilation.diagnostics.has_errors())?;
-        compilation.diagnostics.warning(name.span, format!("this waits until `{}` has been entered", name.text));
-        compilation.reports().pop()
+        let outcome = self.instance.caller().enter(fvm_vm::Instance::run_main);
+        self.compiled.add(&program.linked);
+        outcome
     }
 }
 
-/// The declaration of a variable that can take the value in a [type probe](Assembly::type_probe).
-fn probed_type(program: &typed::Program) -> Option<String> {
-    let Definition::Body(body, _) = &program[*program.mains.first()?].definition else { return None };
-    let value = body.statements.iter().find_map(|statement| match &statement.kind {
-        StmtKind::Associate(associations, _) => Some(&associations.first()?.1),
-        _ => None,
-    })?;
-    let lengths = value.ty.derived().map_or(&[][..], |id| &program[id].lengths);
-    let mut text = match value.ty {
-        Type::Character(kind) => format!("character(:, {kind})"),
-        Type::Derived(id) | Type::Class(id) if !lengths.is_empty() => {
-            let (name, kinds) =
-                program[id].name.trim_end_matches(')').split_once('(').unwrap_or((&program[id].name, ""));
-            let parameters = kinds.split(',').filter(|it| !it.is_empty()).map(String::from);
-            let parameters: Vec<_> = parameters.chain(lengths.iter().map(|name| format!("{name}=:"))).collect();
-            format!("{}({name}({}))", if value.ty.is_polymorphic() { "class" } else { "type" }, parameters.join(", "))
-        }
-        ty => Catalog::type_name(program, ty),
-    };
-    if value.rank > 0 || value.ty.is_polymorphic() || matches!(value.ty, Type::Character(_)) || !lengths.is_empty() {
-        text += ", allocatable";
+/// The first declaration whose bounds or lengths may be variables, if the errors are only about such declarations.
+fn variable_bounds(source: &Source, text: &str, error: &Error) -> Option<(Span, Vec<Span>)> {
+    let mut declarations = parse_alone(source.clone(), assemble::declarations_with_expressions);
+    let line = |offset: u32| text.bytes().take(offset as usize - 1).filter(|&byte| byte == b'\n').count() as u32 + 1;
+    let mut wrong = BTreeSet::new();
+    for diagnostic in error.diagnostics().iter().filter(|it| it.is_error()) {
+        let (_, at, _) = diagnostic.location().filter(|at| at.0 == source.name())?;
+        wrong.insert(declarations.iter().position(|(span, _)| (line(span.start)..=line(span.end)).contains(&at))?);
     }
-    Some(if value.rank > 0 { format!("{text}, rank({})", value.rank) } else { text })
-}
-
-fn describe(program: &typed::Program, id: typed::VarId) -> String {
-    let declaration = &program[id].declaration;
-    let number = |expr: &typed::Expr| expr.as_integer().map_or("*".into(), |value| value.to_string());
-    let mut text = match (declaration.spec.ty, &declaration.spec.lengths[..]) {
-        (Type::Character(1), [Length::Explicit(length)]) => format!("character({})", number(length)),
-        (Type::Character(1), _) => "character(:)".into(),
-        (ty, _) => Catalog::type_name(program, ty),
-    };
-    text += match declaration.indirection {
-        Indirection::Pointer => ", pointer",
-        Indirection::Allocatable => ", allocatable",
-        Indirection::None if program[id].constant => ", parameter",
-        Indirection::None => "",
-    };
-    let bounds = |(lower, upper): &(typed::Expr, typed::Expr)| match lower.as_integer() {
-        Some(1) => number(upper),
-        _ => format!("{}:{}", number(lower), number(upper)),
-    };
-    let dimensions: Vec<String> = match &declaration.shape {
-        Shape::Scalar => return text,
-        Shape::Explicit(dimensions) => dimensions.iter().map(bounds).collect(),
-        shape => vec![":".into(); shape.rank().into()],
-    };
-    format!("{text}, dimension({})", dimensions.join(", "))
+    Some(declarations.swap_remove(*wrong.first()?))
 }
 
 impl std::fmt::Debug for Session {

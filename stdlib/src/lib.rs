@@ -20,6 +20,7 @@ use std::io::{Read, Write};
 
 use fvm_vm::native::{Implementation, Native};
 
+pub use io::g0_text;
 pub use number::parse_real16;
 pub use string::character_kind;
 pub use system::{Exception, FloatEnvironment, RenderWarning, clear_flags, date_text, keeping_float_status, real_text};
@@ -45,6 +46,8 @@ pub struct Surroundings {
     pub output: Option<Box<dyn Write + Send>>,
     /// Output is to appear while the program runs, for which a thread may write to `output`.
     pub output_is_watched: bool,
+    /// Each statement's output is sent when the statement ends.
+    pub output_is_unbuffered: bool,
     pub error: Option<Box<dyn Write + Send>>,
     /// Which of the three streams are terminals. Output to a terminal is not held back.
     pub terminals: [bool; 3],
@@ -143,6 +146,21 @@ impl State {
     #[inline]
     pub fn take_host_environment(&mut self) -> Option<FloatEnvironment> {
         self.system.host_environment.take()
+    }
+
+    pub fn set_host_environment(&mut self, environment: FloatEnvironment) {
+        self.system.host_environment = Some(environment);
+    }
+
+    /// Closes the files and forgets all else that the program has set, such as its random seed.
+    pub fn restart(&mut self) -> std::io::Result<()> {
+        self.system.restart();
+        self.finish()
+    }
+
+    /// Writes lines to standard output, after ending a record that is open there.
+    pub fn print(&mut self, text: &[u8]) -> std::io::Result<()> {
+        self.io.print(text)
     }
 }
 

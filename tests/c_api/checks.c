@@ -122,6 +122,61 @@ static void running(void) {
   FAILS(call("spin", NULL, 0, NULL), FVM_ERROR_TIMED_OUT, "");
 }
 
+static fvm_error *halve(void *data, fvm_instance *caller, const fvm_value *arguments, fvm_value *result) {
+  (void)data, (void)caller;
+  *(float *)result->data = *(float *)arguments[0].data / 2;
+  return NULL;
+}
+
+static fvm_program *compiled(const char *declaration) {
+  char text[600];
+  snprintf(text, sizeof text,
+           "module m\n integer :: calls = 0\n %s\n interface map\n procedure mapped, root\n end interface\n contains\n"
+           "!> Of each element.\n function mapped(f, a)\n real, intent(inout) :: a(:, :)\n real :: mapped(size(a, 2), 1)\n"
+           "external f\n mapped(:, 1) = a(1, :)\n a(1, 2) = f(a(1, 2))\n calls = calls + 1\n end\n"
+           "function root(x)\n root = sqrt(x)\n end\n end",
+           declaration);
+  fvm_compiler *compiler = fvm_compiler_new();
+  fvm_program *made;
+  OK(fvm_compiler_add_source(compiler, "m.f90", text));
+  OK(fvm_compile(compiler, &made));
+  fvm_compiler_free(compiler);
+  return made;
+}
+
+static void generics_and_reloading(void) {
+  program = compiled("");
+  const fvm_entity *map = &fvm_program_entity(program, 0)->members[1], *a = &map->members[0].members[1];
+  assert(!fvm_program_entity(program, 1) && map->kind == FVM_GENERIC && map->member_count == 2);
+  assert(strcmp(map->members[0].documentation, "Of each element.") == 0);
+  assert(strcmp(a->type_name, "real(4)") == 0 && a->rank == 2 && a->is_writable);
+
+  fvm_procedure *procedures[2];
+  OK(fvm_procedure_new((uint32_t[]){FVM_FLOAT}, 1, FVM_FLOAT, halve, NULL, &procedures[0]));
+  OK(fvm_procedure_named(program, "root", &procedures[1]));
+  OK(fvm_instance_new(program, NULL, &instance));
+  float elements[] = {1, 18}, room[2];
+  fvm_shaped in = {elements, 2, {1, 2}}, out = {.elements = room};
+  for (int which = 0; which < 2; which++) {
+    fvm_value arguments[] = {{FVM_PROCEDURE, procedures[which], 0}, {FVM_FLOAT | FVM_SHAPED | FVM_OUT, &in, 2}};
+    OK(call("map", arguments, 2, VALUE(FVM_FLOAT | FVM_SHAPED, &out, 2)));
+    fvm_procedure_free(procedures[which]);
+  }
+  assert(elements[1] == 3 && room[1] == 9 && out.rank == 2 && out.shape[0] == 2);
+
+  int32_t calls;
+  fvm_program_free(program);
+  program = compiled("real :: added");
+  OK(fvm_reload(instance, program));
+  OK(fvm_get(instance, NULL, "calls", VALUE(FVM_INT32, &calls, 1)));
+  assert(calls == 2);
+  OK(fvm_reset(instance));
+  OK(fvm_get(instance, NULL, "calls", VALUE(FVM_INT32, &calls, 1)));
+  assert(calls == 0);
+  fvm_instance_free(instance);
+  fvm_program_free(program);
+}
+
 int main(int argc, char **argv) {
   assert(argc == 2);
   fvm_compiler *compiler = fvm_compiler_new();
@@ -149,5 +204,6 @@ int main(int argc, char **argv) {
   running();
   fvm_instance_free(instance);
   fvm_program_free(program);
+  generics_and_reloading();
   puts("passed");
 }

@@ -1,4 +1,4 @@
-//! The C libraries, from C and from Python. Needs `make`, `cc` and `python3`.
+//! The C libraries, from C and from Python. Needs `make`, `cc`, `pkg-config` and `python3`.
 
 use std::path::Path;
 use std::process::Command;
@@ -22,6 +22,13 @@ fn hosts_in_c_and_python_work() {
     cc.args(["-std=c11", "-Wall", "-Wextra", "-Wpedantic", "-Werror", "-Iinclude", "tests/c_api/checks.c"]);
     output_of(cc.arg(libraries.join("libfvm.a")).args(["-lm", "-lpthread", "-ldl", "-o"]).arg(&checks));
     assert_eq!(output_of(Command::new(checks).arg("tests/embedding/library.f90")), "passed\n");
+
+    let prefix = tempfile::tempdir().unwrap();
+    output_of(make.arg("install").env("PREFIX", prefix.path()));
+    let line = "cc examples/c/host.c $(pkg-config --cflags --libs fvm) -o $0/host && $0/host examples/material.f90";
+    let mut installed = Command::new("sh");
+    installed.args(["-c", line]).arg(prefix.path()).env("PKG_CONFIG_PATH", prefix.path().join("lib/pkgconfig"));
+    assert!(output_of(installed.env_remove("LD_LIBRARY_PATH")).contains(" 0.004        336.6\n"));
 
     assert_eq!(output_of(Command::new("python3").arg("examples/c/host.py").arg(libraries.join("libfvm.so"))), "5.0\n");
 }

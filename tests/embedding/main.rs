@@ -4,6 +4,8 @@ mod confinement;
 mod data;
 mod host_functions;
 mod lifetime;
+mod names;
+mod recovery;
 mod threads;
 
 use std::io::Write;

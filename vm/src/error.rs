@@ -136,6 +136,10 @@ impl Fault {
         &self.0.stack
     }
 
+    pub fn stack_mut(&mut self) -> &mut [StackFrame] {
+        &mut self.0.stack
+    }
+
     /// Whether outer calls were left out of [`Fault::stack`].
     pub fn is_truncated(&self) -> bool {
         self.0.truncated

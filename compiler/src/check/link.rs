@@ -5,14 +5,15 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::build::{INTEGER, declared, empty_type, is_character, is_procedure, scalar};
+use super::exports::{Defaults, describe_program};
 use super::large_locals::{CallGraph, keep_large_locals};
 use crate::check::model::{Match, Model, describe};
-use crate::check::names::{Entity, Key, ScopeId, State, Symbol};
+use crate::check::names::{Entity, ScopeId, State, Symbol};
 use crate::check::retained::{Passage, pin_retained_scalars};
 use crate::library::{HIDDEN_MODULE, Linkage};
 use crate::source::Span;
 use crate::typed::{
-    BlockId, Definition, DerivedType, Indirection, Intent, Module, ProcId, Shape, Storage, Type, VarId, layout,
+    BlockId, Definition, DerivedType, Indirection, Intent, ProcId, Shape, Storage, Type, VarId, layout,
 };
 
 /// What is remembered of an argument of a call through an implicit interface.
@@ -51,6 +52,7 @@ pub struct Links<'a> {
     pub calls: Vec<ImplicitCall>,
     pub commons: Vec<CommonView<'a>>,
     pub modules: Vec<ScopeId>,
+    pub defaults: Defaults,
     pub graph: CallGraph,
     pub passages: Vec<Passage>,
     pub variable_labels: Vec<(VarId, String)>,
@@ -93,11 +95,14 @@ pub fn link<'a>(model: &mut Model<'a>, mut links: Links<'a>, linkage: &HashMap<S
     linker.join_commons(links.commons, &links.common_labels);
     linker.join_procedures(&links.views, &links.definitions);
     links.calls.iter().for_each(|call| linker.check_implicit_call(call));
-    links.modules.into_iter().for_each(|scope| linker.describe_module(scope));
+
     linker.name_instances();
     keep_large_locals(linker.model, &links.graph);
     pin_retained_scalars(linker.model, &links.passages);
     linker.blank_tentative_entities();
+    if model.options.exports {
+        describe_program(model, &links.modules, &links.defaults);
+    }
 }
 
 impl<'a> Linker<'_, 'a> {
@@ -288,25 +293,6 @@ impl<'a> Linker<'_, 'a> {
             let is_plain = result.shape.rank() == 0 && result.indirection == Indirection::None;
             (!is_plain).then(|| "its result is an array, a pointer or allocatable".to_owned())
         })
-    }
-
-    fn describe_module(&mut self, scope: ScopeId) {
-        let mut module = Module { name: self[scope].name.to_owned(), ..Module::default() };
-        for &symbol in &self[scope].symbols {
-            let Symbol { name, state: State::Done(entity), .. } = &self[symbol] else { continue };
-            if !self[scope].is_public(Key::Name(name)) {
-                continue;
-            }
-            match *entity {
-                Entity::Procedure(id) if !self[id].is_abstract => module.procedures.push((name.to_string(), id)),
-                Entity::Variable(id) if !self[id].discarded => module.variables.push((name.to_string(), id)),
-                Entity::Type(id) if self[id].parameters.is_empty() => {
-                    module.types.extend(self[id].instances.first().map(|&ty| (name.to_string(), ty)));
-                }
-                _ => {}
-            }
-        }
-        self.model.program.modules.push(module);
     }
 
     /// What was made while checking the definitions of templates may have kinds that do not exist.

@@ -30,6 +30,7 @@ mod budget;
 mod build;
 mod constant;
 mod declarations;
+mod exports;
 mod large_locals;
 mod link;
 mod model;
@@ -70,6 +71,8 @@ pub struct Options {
     pub dialect: Dialect,
     /// The program may call MPI, or another library that keeps the addresses of arguments.
     pub traces_arguments: bool,
+    /// Describe the program for a host.
+    pub exports: bool,
     /// The bytes that the checked program may take. The default grows with the size of the sources.
     pub memory_budget: Option<usize>,
     /// The bytes of source that are worth a task of their own. Tests make it small.

@@ -32,7 +32,7 @@ mod threads;
 
 use fvm_vm::bytecode::{self as bc};
 
-pub use assembly::Arrangement;
+pub use assembly::{Arrangement, has_lasting};
 use assembly::{Assembler, Keys};
 pub use builder::Guard;
 pub use debug::{Debugging, ProbeRequest, Recorded, Shown};
@@ -42,8 +42,8 @@ pub use plan::{Parameter, Passing, Returns, Signature};
 
 use crate::checks::{Check, CheckSet};
 use crate::diagnostic::Diagnostics;
-use crate::source::SourceMap;
-use crate::typed::{ProcId, Program, TypeId, VarId};
+use crate::source::{SourceMap, Span};
+use crate::typed::{ProcId, Program, Type, VarId};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -65,7 +65,11 @@ pub struct Request<'r> {
     pub procedures: Vec<ProcId>,
     pub variables: Vec<VarId>,
     /// Each of these gets a header with all of its slots filled.
-    pub types: Vec<TypeId>,
+    pub types: Vec<Type>,
+    /// The procedures that the host may pass as arguments.
+    pub values: Vec<ProcId>,
+    /// The interfaces for which it may pass closures of its own.
+    pub closures: Vec<ProcId>,
     /// The names of the host's functions, which take the place of C's.
     pub hosted: Vec<&'r str>,
     /// The names of the files whose procedures make none of the checks.
@@ -87,9 +91,14 @@ pub struct Lowered {
     pub procedures: Vec<bc::ProcId>,
     /// Offsets in static data.
     pub variables: Vec<u64>,
-    pub types: Vec<bc::TypeId>,
-    /// Empty unless the request had an earlier one.
+    /// What each header describes, whether or not it was requested.
+    pub headers: Vec<(Type, bc::TypeId)>,
+    /// These two follow [`Signature::by_reference`], after a procedure value.
+    pub values: Vec<bc::ProcId>,
+    pub closures: Vec<bc::ProcId>,
+    /// These two are empty unless the request had an earlier arrangement.
     pub arrangement: Arrangement,
+    pub numbered: Vec<Span>,
 }
 
 /// The diagnostics are only about what fvm does not support, and what no library defines.
@@ -113,13 +122,18 @@ pub fn lower(
     let main = request.main.map(|procedure| assembler.request(Job::Body { procedure, host: None }));
     let procedures = request.procedures.iter().map(|&id| assembler.entry(id)).collect();
     let variables = request.variables.iter().map(|&id| assembler.variable(id)).collect();
-    let types = request.types.iter().map(|&id| assembler.expose(id)).collect();
+    request.types.iter().for_each(|&ty| assembler.expose(ty));
+    let values =
+        request.values.iter().map(|&procedure| assembler.request(Job::Adapter { procedure, host: None })).collect();
+    let closures = request.closures.iter().map(|&id| assembler.request(Job::CallClosure(id))).collect();
     request.exported.iter().for_each(|&(symbol, id)| assembler.export(symbol, id));
     request.shared.iter().for_each(|&id| _ = assembler.variable(id));
     assembler.request_probe();
     assembler.run();
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
+    let numbered = request.earlier.map(|_| assembler.numbered_entities()).unwrap_or_default();
+    let headers = assembler.headers();
     let program =
         bc::Program { main, watches_races: options.checks.has(Check::Races), ..assembler.finish(sources, diagnostics) };
-    Lowered { program, procedures, variables, types, arrangement }
+    Lowered { program, procedures, variables, headers, values, closures, arrangement, numbered }
 }

@@ -21,7 +21,7 @@ impl Span {
 }
 
 /// The text of one file.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SourceFile {
     name: String,
     text: std::sync::Arc<[u8]>,
@@ -80,7 +80,7 @@ impl<'a> Location<'a> {
 }
 
 /// Every file of a compilation.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct SourceMap {
     files: Vec<SourceFile>,
     /// The offsets that it may use, if it is a part of a larger map.

@@ -11,6 +11,8 @@ pub struct Entry<'a> {
     pub subprograms: Vec<Unit<'a>>,
     /// A bare expression has become a PRINT statement.
     pub statements: Vec<Stmt<'a>>,
+    /// Where those are.
+    pub bare: Vec<Span>,
     /// The text ended inside a construct or unit.
     pub unfinished: bool,
     pub has_openmp: bool,
@@ -18,7 +20,7 @@ pub struct Entry<'a> {
 
 /// The first words of statements that could also be read as a variable or a function reference.
 const STATEMENT_WORDS: &str = "allocate associate backspace block call close common contains continue critical \
-    cycle deallocate do else end endfile enum equivalence exit flush forall format inquire interface lock namelist \
+    cycle deallocate do else end endfile endinspect enum equivalence exit flush forall format inquire inspect interface lock namelist \
     nullify open parameter pause print private public read return rewind save selectcase selectrank selecttype stop \
     unlock wait where write";
 
@@ -30,6 +32,7 @@ impl<'a> Parser<'a, '_> {
             self.move_to(0);
             let is_plain = self.keyword != Keyword::Assignment && self.construct_name.is_none();
             if let Some(kind) = self.bare_expression(span) {
+                entry.bare.push(span);
                 entry.statements.push(Stmt { span, label, kind });
                 self.next_statement();
             } else if is_plain && ["program", "module", "submodule", "block data"].iter().any(|it| self.sees_words(it))

@@ -4,6 +4,7 @@
 //! instantiated, and constant expressions are folded. Lengths and extents are not part of an
 //! expression's type: lowering works them out from the declarations.
 
+pub mod exports;
 mod expr;
 pub mod layout;
 mod native;
@@ -56,14 +57,14 @@ pub struct Program {
     pub procedures: Table<ProcId, Procedure>,
     pub types: Table<TypeId, DerivedType>,
     pub blocks: Table<BlockId, StorageBlock>,
-    pub modules: Vec<Module>,
+    pub exports: exports::Exports,
     /// Every main program among the sources.
     pub mains: Vec<ProcId>,
     /// External procedures that have a body.
     pub externals: Vec<ProcId>,
     /// For a name that is called but neither declared nor defined, a hint at what may have been meant.
     pub suggestions: hashbrown::HashMap<String, Option<String>>,
-    /// C_F_POINTER is called somewhere, so a target may be seen as another type.
+    /// C_F_POINTER or TRANSFER makes a pointer somewhere, so a target may be seen as another type.
     pub puns_targets: bool,
     pub symbols: Symbols,
     /// IEEE_SET_HALTING_MODE is called somewhere.
@@ -112,15 +113,6 @@ pub struct Probe {
     pub values: Vec<Expr>,
     /// The variables of the procedure and its open constructs, the innermost construct's first.
     pub visible: Vec<VarId>,
-}
-
-/// What a module offers to a host program.
-#[derive(Debug, Default)]
-pub struct Module {
-    pub name: String,
-    pub procedures: Vec<(String, ProcId)>,
-    pub variables: Vec<(String, VarId)>,
-    pub types: Vec<(String, TypeId)>,
 }
 
 /// The numbers are kinds.

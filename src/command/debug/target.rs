@@ -117,13 +117,13 @@ impl Inputs {
             request.probe =
                 Some(ProbeRequest { frames, guard, lists_variables: matches!(question, Question::Variables) });
         }
-        let checked = Arc::new(self.compiler.check_with_probe(&files, probe, &mut compilation)?);
+        let checked = Arc::new(self.compiler.check_with_probe(&files, false, probe, &mut compilation)?);
         if asked.is_none() {
             let main = main_among(&checked, files.into_iter(), &mut compilation.diagnostics);
             request.main = Some(main.ok_or_else(|| Error::new(ErrorKind::Compile, "there is no main program to run"))?);
         }
-        let (translated, arrangement) = self.compiler.lower(&checked, request, &mut compilation)?;
-        Ok((translated, arrangement, compilation))
+        let (translated, lowered) = self.compiler.lower(&checked, request, &mut compilation)?;
+        Ok((translated, lowered.arrangement, compilation))
     }
 }
 
@@ -135,7 +135,8 @@ impl Target {
         let mut inputs = Inputs { compiler, sources, arrangement: Arrangement::default() };
         let (mut translated, mut arrangement, compilation) = guarded(|| inputs.translate(None))?;
         translated.code.static_size += SPARE_STATIC_ROOM;
-        let program = Program { warnings: compilation.reports(), ..Program::link(&inputs.compiler, translated, true)? };
+        let program =
+            Program { warnings: compilation.reports().into(), ..Program::link(&inputs.compiler, translated, true)? };
         let debugging = std::mem::take(&mut arrangement.debugging);
         (inputs.arrangement, inputs.compiler.is_debugged) = (arrangement, false);
         let position = |span| {

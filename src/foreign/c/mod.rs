@@ -171,11 +171,13 @@ impl Bridge {
                 results[0] = shared.pointers().procedure_at(args[0], args[1]);
                 Ok(())
             }),
-            Callee::Pointer | Callee::Host { .. } => Arc::new(move |instance, args, results| {
-                let address = shared.pointers().foreign.get((args[0] >> PROCEDURE_BITS) as usize).copied();
-                let address = address.ok_or_else(|| Fault::error("call of an invalid procedure"))?;
-                prepared.call(instance, address, &args[1..], results)
-            }),
+            Callee::Pointer | Callee::Host { .. } | Callee::Closure { .. } | Callee::Earlier(_) => {
+                Arc::new(move |instance, args, results| {
+                    let address = shared.pointers().foreign.get((args[0] >> PROCEDURE_BITS) as usize).copied();
+                    let address = address.ok_or_else(|| Fault::error("call of an invalid procedure"))?;
+                    prepared.call(instance, address, &args[1..], results)
+                })
+            }
         })
     }
 }

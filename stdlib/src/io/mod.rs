@@ -159,8 +159,9 @@ impl Io {
         let units = standard.into_iter().zip(surroundings.terminals).map(|((number, name, stream), is_terminal)| {
             let mut unit = Unit::new(stream, record_limit);
             (unit.name, unit.is_terminal, unit.is_standard) = (Some(name.into()), is_terminal, true);
-            unit.is_unbuffered =
-                number == ERROR_UNIT || number == OUTPUT_UNIT && (is_terminal || settings.output_is_unbuffered);
+            unit.is_unbuffered = number == ERROR_UNIT
+                || number == OUTPUT_UNIT
+                    && (is_terminal || settings.output_is_unbuffered || surroundings.output_is_unbuffered);
             (unit.record_length, unit.modes) = (settings.record_length, settings.modes);
             (unit.can_read, unit.can_write) = (number == INPUT_UNIT, number != INPUT_UNIT);
             (number, unit)
@@ -265,6 +266,12 @@ impl Io {
         });
     }
 
+    pub fn print(&mut self, text: &[u8]) -> std::io::Result<()> {
+        let Some(unit) = self.standard(OUTPUT_UNIT) else { return Ok(()) };
+        unit.end_open_record()?;
+        unit.stream.write(text).and_then(|()| unit.stream.flush())
+    }
+
     /// A line of standard input, or nothing.
     pub fn read_reply(&mut self, memory: &Memory) -> Vec<u8> {
         let mut line = Vec::new();
@@ -351,6 +358,15 @@ impl Io {
         let hint = unit.map_or("", |unit| hint(condition.code, unit));
         Err(Fault::error(format!("{}{place}{hint}", condition.message.lines().next().unwrap_or_default())))
     }
+}
+
+/// A real of some kind, as `G0` writes it.
+pub fn g0_text(bits: u128, kind: u8) -> String {
+    let (mut field, edit) =
+        (Vec::new(), format::Edit { letter: format::Letter::G, width: Some(0), digits: None, exponent: None });
+    // Only a scale factor can make it fail.
+    _ = number_output::real(&mut field, number_output::RealValue::new(bits, kind), edit, Default::default());
+    String::from_utf8_lossy(&field).into()
 }
 
 /// What may have led to a condition that ends the program.

@@ -142,6 +142,13 @@ impl FloatEnvironment {
         Self { rounding: rounding_mode(), gradual: unit::gradual_underflow(None) }
     }
 
+    /// Makes these the modes, and gives those that they replace.
+    pub fn swap(self) -> Self {
+        let replaced = Self::current();
+        self.restore();
+        replaced
+    }
+
     pub fn restore(self) {
         set_rounding_mode(self.rounding);
         unit::gradual_underflow(Some(self.gradual));

@@ -62,6 +62,12 @@ impl System {
         }
     }
 
+    pub fn restart(&mut self) {
+        let fresh = Self::new(self.permissions, std::mem::take(&mut self.arguments));
+        let old = std::mem::replace(self, fresh);
+        (self.warnings, self.halting, self.notes_flags) = (old.warnings, old.halting, old.notes_flags);
+    }
+
     pub fn for_thread(&self) -> Self {
         Self {
             cobounds: self.cobounds.clone(),

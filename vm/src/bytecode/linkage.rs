@@ -25,6 +25,10 @@ pub enum Callee {
     ProcedureAt,
     /// One of the host's functions, called as a body with that interface of the typed tree would be.
     Host { function: usize, interface: u32 },
+    /// A closure of the host's, whose arguments are all passed by reference. The last one is the procedure value.
+    Closure { interface: u32 },
+    /// A procedure of a program that the instance had before, by its number among those of this program.
+    Earlier(usize),
 }
 
 /// How the registers of a call and the arguments of a C function stand for each other, in either direction.

@@ -65,6 +65,19 @@ impl Chunks {
         self.by_room.insert((GRANULES, start));
     }
 
+    /// The runs of blocks, free or not, in the chunks that start within a range.
+    pub fn occupied(&self, starts: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        self.by_start.range(starts).flat_map(|(&start, chunk)| {
+            let run_from = |from: usize| {
+                let first = chunk.find(from, false);
+                (first < GRANULES).then(|| first..chunk.find(first, true))
+            };
+            let offset = move |granule: usize| start + HEADER + granule as u64 * GRANULE;
+            std::iter::successors(run_from(0), move |run| run_from(run.end))
+                .map(move |run| offset(run.start)..offset(run.end))
+        })
+    }
+
     /// Cuts up to `wanted` blocks of `size` bytes from the fullest chunk that may have room, and hands them to `accept`
     /// in runs, as the first block and their number. Returns false if there is no such chunk.
     pub fn cut(&mut self, size: u64, wanted: u64, mut accept: impl FnMut(u64, u64)) -> bool {

@@ -18,12 +18,15 @@ use hashbrown::HashMap;
 
 use super::Memory;
 use super::chunks::{CHUNK, Chunks};
+use super::pins::Pin;
 use crate::bytecode::layout::FREED;
 use crate::{Fault, Result};
 
 pub const HEADER: u64 = 8;
 /// Where, from an object of any size, three bytes lie that are the program's to use. They start undefined.
 pub const SPARE_BYTES: i64 = -7;
+/// In the first of those, if the program marks its objects: this one was allocated through a pointer.
+pub const TARGET_MARK: u8 = 2;
 pub const LIVE: u32 = 0x4c69_7665;
 /// Up to this size, the class of an object is `(bytes + 23) / 16`.
 pub const MAX_LINEAR: u64 = 1024 - HEADER;
@@ -33,7 +36,7 @@ const BATCH: u64 = 4096;
 /// The fewest bytes handed out between two sweeps, which pay for cutting each class's batch again.
 const SWEEP_INTERVAL: u64 = 1 << 20;
 /// Large objects are aligned to a cache line.
-const LINE: u64 = 64;
+pub(super) const LINE: u64 = 64;
 /// Free memory that stays committed for reuse, besides a share of what is in use.
 const RETAINED: u64 = 16 << 20;
 /// How many bytes of freed objects a quarantine holds back.
@@ -49,7 +52,7 @@ fn size_class(bytes: u64) -> u64 {
     }
 }
 
-fn block_size(class: u64) -> u64 {
+pub(super) fn block_size(class: u64) -> u64 {
     if class <= LINEAR_CLASSES { class * 16 } else { (class + 4 - LINEAR_CLASSES) * 256 }
 }
 
@@ -60,17 +63,20 @@ pub(super) struct Heap {
     pub budget: u64,
     /// Where the first thread's arena may reach down to.
     pub floor: u64,
+    pub start: u64,
     end: u64,
     /// The highest `end` since memory was last given back.
     high_water: u64,
     /// The highest `end` ever.
     peak: u64,
-    chunks: Chunks,
+    pub chunks: Chunks,
     taken_since_sweep: u64,
-    large: HashMap<u64, u64>,
+    pub taken_since_reclaim: u64,
+    pub large: HashMap<u64, u64>,
+    pub pins: HashMap<u64, Pin>,
     gaps: BTreeMap<u64, u64>,
     gaps_by_size: BTreeSet<(u64, u64)>,
-    in_use: u64,
+    pub in_use: u64,
     /// An estimate of the free bytes that are still committed.
     dirty: u64,
     quarantine: std::collections::VecDeque<(u64, u64)>,
@@ -79,11 +85,11 @@ pub(super) struct Heap {
 
 impl Heap {
     pub fn new(room: std::ops::Range<u64>, budget: u64) -> Self {
-        Self { end: room.start, floor: room.end, budget, ..Self::default() }
+        Self { start: room.start, end: room.start, floor: room.end, budget, ..Self::default() }
     }
 
-    pub fn has_large(&self, address: u64) -> bool {
-        self.large.contains_key(&address)
+    pub fn has_record_of(&self, address: u64) -> bool {
+        self.large.contains_key(&address) || self.pins.get(&address).is_some_and(|pin| !pin.is_freed)
     }
 
     pub fn end(&self) -> u64 {
@@ -124,6 +130,7 @@ impl Heap {
             return None;
         };
         self.in_use += size;
+        self.taken_since_reclaim += size;
         Some(start)
     }
 
@@ -192,7 +199,7 @@ impl Memory {
         } else if let Some(size) = self.heap.large.remove(&address) {
             (address - self.base - LINE, size)
         } else {
-            return false;
+            return self.free_pinned(address);
         };
         self.paint(entry, FREED);
         while self.heap.quarantined > QUARANTINE && self.leave_quarantine() {}
@@ -221,7 +228,7 @@ impl Memory {
     }
 
     pub fn is_allocation(&self, address: u64) -> bool {
-        self.small_block(address).is_some() || self.inspect_heap(|heap| heap.has_large(address))
+        self.small_block(address).is_some() || self.inspect_heap(|heap| heap.has_record_of(address))
     }
 
     /// Gives up this thread's free blocks if another has been short of room. A thread that only frees what others
@@ -244,7 +251,7 @@ impl Memory {
     }
 
     #[inline(always)]
-    fn small_block(&self, address: u64) -> Option<u64> {
+    pub(super) fn small_block(&self, address: u64) -> Option<u64> {
         let block = self.base + (address.wrapping_sub(HEADER) & self.offset_mask());
         (self.read::<u32>(block + 4) == LIVE).then_some(block)
     }
@@ -335,7 +342,7 @@ impl Memory {
     }
 
     fn free_large(&mut self, address: u64) -> bool {
-        let Some(size) = self.heap.large.remove(&address) else { return false };
+        let Some(size) = self.heap.large.remove(&address) else { return self.free_pinned(address) };
         self.give_extent(address - self.base - LINE, size);
         true
     }

@@ -7,6 +7,8 @@ mod arena;
 mod chunks;
 pub mod heap;
 mod mapping;
+mod pins;
+mod reclaim;
 mod region;
 mod threads;
 
@@ -174,9 +176,10 @@ impl Memory {
 
     #[cold]
     fn attend(&self) -> Result<()> {
+        let answer = if self.thread() == 0 { self.region.answer_nudge() } else { Ok(()) };
         let must_stop = self.region.take_interrupt();
         self.region.restore_machine_limit(self.thread(), self.stacks);
-        if must_stop { Err(Fault::interrupted()) } else { Ok(()) }
+        if must_stop { Err(Fault::interrupted()) } else { answer }
     }
 
     /// Whether a signal waits for [`crate::Instance::poll`] to call its handler.

@@ -13,10 +13,11 @@
 //! The size of a region is a power of two, which under `ulimit -v` could waste half of the limit. So for a program that
 //! is [trusted](super::Allowance::trusted) only the first part of the region need be mapped, and the arena starts there.
 
-use std::sync::Weak;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{OnceLock, Weak};
 
 use super::mapping::{self, Mapping};
+use crate::Result;
 
 /// Accessible bytes after the region: room for any instruction's offset and width.
 pub const SLACK: u64 = 1 << 17;
@@ -76,10 +77,12 @@ pub(crate) struct Region {
     pub sweeps: AtomicU64,
     /// The reasons for which the machine limits may have been raised.
     interrupted: AtomicBool,
+    nudged: AtomicBool,
     /// One thread has failed, so the others are to stop.
     stopping: AtomicBool,
     /// For each signal that has arrived, the procedure value of its handler.
     signals: [AtomicU64; SIGNALS],
+    attendant: OnceLock<Box<dyn Fn() -> Result<()> + Send + Sync>>,
 }
 
 /// A machine stack above a guard, and then a register stack of the same size.
@@ -164,6 +167,8 @@ impl Region {
             sweeps: AtomicU64::new(0),
             interrupted: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
+            nudged: AtomicBool::new(false),
+            attendant: OnceLock::new(),
             signals: [const { AtomicU64::new(0) }; SIGNALS],
         }
     }
@@ -188,9 +193,16 @@ impl Region {
     pub fn restore_machine_limit(&self, thread: usize, stacks: Stacks) {
         self.machine_limit(thread).store(stacks.machine().start + NATIVE_RESERVE, Ordering::SeqCst);
         let must_stop = self.interrupted.load(Ordering::SeqCst) || self.stopping.load(Ordering::SeqCst);
-        if must_stop || (thread == 0 && self.has_signal()) {
+        if must_stop || (thread == 0 && (self.nudged.load(Ordering::SeqCst) || self.has_signal())) {
             self.machine_limit(thread).store(u64::MAX, Ordering::SeqCst);
         }
+    }
+
+    pub fn answer_nudge(&self) -> Result<()> {
+        self.attendant
+            .get()
+            .filter(|_| self.nudged.swap(false, Ordering::SeqCst))
+            .map_or(Ok(()), |attendant| attendant())
     }
 
     /// Whether the thread that asks must stop.
@@ -260,6 +272,21 @@ impl Interrupter {
     pub fn signal(&self, number: usize, handler: u64) {
         if let Some(region) = self.0.upgrade().filter(|_| number < SIGNALS) {
             region.signals[number].store(handler, Ordering::SeqCst);
+            region.ask_for_attention();
+        }
+    }
+
+    /// Gives the function that a [nudge](Self::nudge) calls. It must not use the instance. Only the first is kept.
+    pub fn set_attendant(&self, attendant: impl Fn() -> Result<()> + Send + Sync + 'static) {
+        if let Some(region) = self.0.upgrade() {
+            _ = region.attendant.set(Box::new(attendant));
+        }
+    }
+
+    /// Has the running program call the attendant soon, and go on unless that fails.
+    pub fn nudge(&self) {
+        if let Some(region) = self.0.upgrade() {
+            region.nudged.store(region.attendant.get().is_some(), Ordering::SeqCst);
             region.ask_for_attention();
         }
     }

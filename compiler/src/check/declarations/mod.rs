@@ -160,6 +160,9 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn finish(mut self) -> (Model<'a>, Links<'a>) {
+        if self.options.exports {
+            self.definitions.ids().collect::<Vec<_>>().into_iter().for_each(|id| self.note_defaults(id));
+        }
         self.finish_types();
         (self.model, self.links)
     }

@@ -7,7 +7,7 @@ use ast::{AttributeKind, StmtKind as S, TypeSpecKind as T};
 use super::Resolver;
 use crate::check::Checked;
 use crate::check::build::INTEGER;
-use crate::check::build::{is_integer, kind_of, node};
+use crate::check::build::{integer, is_integer, kind_of, node};
 use crate::check::declarations::template::symbolic_parameter;
 use crate::check::model::IntegerKind;
 use crate::check::model::{DefId, TypeParameter, describe};
@@ -216,6 +216,37 @@ impl<'a> Resolver<'a> {
             }
         }
         Ok(TypeSpec { ty: Type::Derived(self.type_instance(definition, kinds, span)?), lengths })
+    }
+
+    /// Works out the defaults of a type's parameters for a host, which also makes the type that has those KIND values.
+    pub(super) fn note_defaults(&mut self, definition: DefId) {
+        let (parameters, scope, span) =
+            (self[definition].parameters.clone(), self[definition].scope, self[definition].span);
+        if parameters.iter().all(|it| it.default.is_none()) || self[scope].tentative || self.reporter.error_count() > 0
+        {
+            return;
+        }
+        let known = self[definition].instances.first().map(|&id| self[id].kinds.clone()).unwrap_or_default();
+        let (mut known, mut given) = (known.into_iter(), Vec::new());
+        for parameter in &parameters {
+            let kind = if parameter.is_kind { known.next() } else { None };
+            let value = kind.map_or(ParameterValue::Deferred(span), |kind| ParameterValue::Given(integer(kind, span)));
+            given.extend(parameter.default.is_none().then_some((Some(parameter.name), value)));
+        }
+        // The program does not ask for this type, so nothing about it is an error.
+        let was_muted = self.reporter.muted.replace(true);
+        let spec = self.within(scope, |this| this.apply_parameters(definition, given, span));
+        if let Ok(TypeSpec { ty: Type::Derived(id), lengths }) = spec
+            && self.complete_type(id, span).is_ok()
+        {
+            let (mut kinds, mut lengths) = (self[id].kinds.clone().into_iter(), lengths.into_iter());
+            let default = |parameter: &TypeParameter| {
+                let length = |it| if let Length::Explicit(length) = it { length.as_integer() } else { None };
+                parameter.default.and(if parameter.is_kind { kinds.next() } else { lengths.next().and_then(length) })
+            };
+            self.links.defaults.insert(definition, parameters.iter().map(default).collect());
+        }
+        self.reporter.muted.set(was_muted);
     }
 
     /// The integer kind of each parameter, given the values of the first KIND parameters. It is `None` where it

@@ -140,6 +140,14 @@ impl<'a> Names<'a> {
 
     /// The names in these scopes, and the public ones of the modules that they use whole.
     pub fn visible_names(&self, scopes: impl IntoIterator<Item = ScopeId>) -> Vec<&'a str> {
+        self.visible_keys(scopes)
+            .into_iter()
+            .filter_map(|key| if let Key::Name(name) = key { Some(name) } else { None })
+            .collect()
+    }
+
+    /// The same, with operators and the like.
+    pub fn visible_keys(&self, scopes: impl IntoIterator<Item = ScopeId>) -> Vec<Key<'a>> {
         let mut pending: Vec<(ScopeId, bool)> = scopes.into_iter().map(|scope| (scope, false)).collect();
         let (mut seen, mut names) = (HashSet::new(), Vec::new());
         while let Some((id, is_used)) = pending.pop() {
@@ -148,8 +156,8 @@ impl<'a> Names<'a> {
             }
             let scope = &self.scopes[id];
             for &key in scope.names.keys().chain(scope.unit.iter().flat_map(|unit| unit.used.keys())) {
-                if let (Key::Name(name), true) = (key, !is_used || scope.is_public(key)) {
-                    names.push(name);
+                if !is_used || scope.is_public(key) {
+                    names.push(key);
                 }
             }
             pending.extend(scope.unit.iter().flat_map(|unit| &unit.whole).map(|&module| (module, true)));

@@ -21,7 +21,7 @@ use fvm_vm::bytecode::layout::procedure_value;
 use fvm_vm::bytecode::{self as bc, CSignature, ForeignId, NativeId, Operand, SiteKind};
 use hashbrown::{HashMap, HashSet};
 
-pub use resume::{Arrangement, Key, Keys};
+pub use resume::{Arrangement, Key, Keys, has_lasting};
 use statics::Statics;
 use symbols::DataSymbols;
 use workers::lower_all;
@@ -151,14 +151,19 @@ impl<'p> Assembler<'p> {
     }
 
     /// A header on which a host may call any binding and any operation on a scalar.
-    pub fn expose(&mut self, id: TypeId) -> bc::TypeId {
-        self.mark_instantiated(Type::Derived(id));
+    pub fn expose(&mut self, ty: Type) {
+        self.mark_instantiated(ty);
+        self.header(ty);
+        let Some(id) = ty.derived() else { return };
         let bindings = FIRST_BINDING_SLOT..FIRST_BINDING_SLOT + self.plan.program[id].bindings.len() as u32;
         let operations = [Operation::Initialize, Operation::Duplicate, Operation::Release, Operation::Destroy(0)];
         for slot in operations.map(Operation::slot).into_iter().chain(bindings) {
             self.use_slot(SlotUse { declared: Some(id), slot });
         }
-        self.header(Type::Derived(id))
+    }
+
+    pub fn headers(&self) -> Vec<(Type, bc::TypeId)> {
+        self.headers.iter().map(|(&ty, &id)| (ty, id)).collect()
     }
 
     fn header(&mut self, ty: Type) -> bc::TypeId {

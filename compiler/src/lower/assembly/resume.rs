@@ -10,7 +10,7 @@ use fvm_vm::bytecode::{self as bc};
 use hashbrown::HashMap;
 
 use super::Assembler;
-use crate::lower::plan::Job;
+use crate::lower::plan::{Job, Plan};
 use crate::source::{SourceMap, Span};
 use crate::typed::{BlockId, Id, ProcId, Program, Storage, Table, Type, TypeId, VarId, Variable, layout};
 
@@ -24,10 +24,35 @@ pub struct Arrangement {
     variables: HashMap<Key, u64>,
     /// The start of the block that each variable in COMMON or EQUIVALENCE lies in.
     blocks: HashMap<Key, u64>,
-    constants: HashMap<Arc<[u8]>, u64>,
+    constants: Arc<HashMap<Arc<[u8]>, u64>>,
     /// The types in the order of their headers, after the first.
     headers: Vec<Header>,
     adapters: HashMap<bc::ProcId, Key>,
+}
+
+impl Arrangement {
+    /// Adds what a program that followed this one has arranged. It need not have had all that came before.
+    pub fn extend(&mut self, later: Self) {
+        self.static_size = later.static_size;
+        self.variables.extend(later.variables);
+        self.blocks.extend(later.blocks);
+        Arc::make_mut(&mut self.constants).extend(Arc::unwrap_or_clone(later.constants));
+        self.headers.extend(later.headers.into_iter().skip(self.headers.len()));
+        self.adapters.extend(later.adapters);
+    }
+}
+
+/// Whether any variable or component that outlasts a call is of a type that `is_wanted`.
+pub fn has_lasting(program: &Program, is_wanted: impl Fn(Type) -> bool) -> bool {
+    let variables =
+        program.variables.iter().filter(|(_, it)| matches!(it.storage, Storage::Static | Storage::Block(..)));
+    let components = program.types.iter().flat_map(|(_, ty)| &ty.components).map(|it| &it.declaration);
+    variables.map(|(_, it)| &it.declaration).chain(components).any(|it| is_wanted(it.spec.ty))
+}
+
+/// A debugger comes upon those in the frames too.
+fn keeps_procedure_values(plan: &Plan) -> bool {
+    plan.options.is_debugged || has_lasting(plan.program, |ty| matches!(ty, Type::Procedure(_)))
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,7 +96,7 @@ impl Assembler<'_> {
     pub fn resume(&mut self, earlier: &Arrangement, keys: &Keys) {
         let statics = &mut self.statics;
         statics.size = statics.size.max(earlier.static_size);
-        statics.constants = earlier.constants.clone();
+        statics.earlier_constants = earlier.constants.clone();
         let variables = keys.variables.iter();
         statics.variables = variables.filter_map(|(id, key)| Some((id, *earlier.variables.get(key)?))).collect();
         let start = |(id, block): (VarId, BlockId)| Some((block, *earlier.blocks.get(&keys.variables[id])?));
@@ -90,6 +115,9 @@ impl Assembler<'_> {
                 None => self.out.types.push(bc::TypeInfo { name: "a replaced type".into(), ..Default::default() }),
             }
         }
+        if !keeps_procedure_values(self.plan) {
+            return;
+        }
         let procedures = by_key(&keys.procedures);
         for number in 0..earlier.adapters.keys().map(|id| id.0 + 1).max().unwrap_or(0) {
             let procedure = earlier.adapters.get(&bc::ProcId(number)).and_then(|key| procedures.get(key));
@@ -97,10 +125,20 @@ impl Assembler<'_> {
         }
     }
 
+    /// Where the types and procedures are declared that memory may now refer to by number.
+    pub fn numbered_entities(&self) -> Vec<Span> {
+        let (program, keeps_values) = (self.plan.program, keeps_procedure_values(self.plan));
+        let types = self.instantiated.iter().filter_map(|ty| ty.derived()).map(|id| program[id].span);
+        let adapted =
+            |job: &Job| if let Job::Adapter { procedure, .. } = *job { Some(program[procedure].span) } else { None };
+        types.chain(self.jobs.iter().filter(|_| keeps_values).filter_map(adapted)).collect()
+    }
+
     pub fn arrangement(&self, keys: &Keys) -> Arrangement {
         let statics = &self.statics;
         let mut types = vec![None; self.headers.values().map(|id| id.index() + 1).max().unwrap_or(0)];
         self.headers.iter().for_each(|(&ty, id)| types[id.index()] = Some(ty));
+        let keeps_values = keeps_procedure_values(self.plan);
         let adapter = |(job, &code): (&Job, _)| match *job {
             Job::Adapter { procedure, host: None } => Some((code, keys.procedures[procedure])),
             _ => None,
@@ -116,9 +154,9 @@ impl Assembler<'_> {
             static_size: statics.size,
             variables: statics.variables.iter().map(|(id, &offset)| (keys.variables[*id], offset)).collect(),
             blocks: block_members(self.plan.program).filter_map(start).collect(),
-            constants: statics.constants.clone(),
+            constants: Arc::new(statics.constants.clone()),
             headers: types.into_iter().skip(1).map(header).collect(),
-            adapters: self.procedures.iter().filter_map(adapter).collect(),
+            adapters: self.procedures.iter().filter(|_| keeps_values).filter_map(adapter).collect(),
         }
     }
 }

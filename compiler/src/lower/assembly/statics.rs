@@ -26,6 +26,7 @@ pub(super) struct Statics {
     pub blocks: HashMap<BlockId, u64>,
     pub constants: HashMap<Arc<[u8]>, u64>,
     pub counters: HashMap<Counted, u64>,
+    pub earlier_constants: Arc<HashMap<Arc<[u8]>, u64>>,
     /// Laid out, and not yet given their first values.
     pending: Vec<VarId>,
     argument_ends: Option<u64>,
@@ -43,6 +44,7 @@ impl Default for Statics {
             blocks: HashMap::new(),
             constants: HashMap::new(),
             counters: HashMap::new(),
+            earlier_constants: Arc::default(),
             pending: Vec::new(),
             argument_ends: None,
             locks: HashMap::new(),
@@ -82,7 +84,7 @@ impl Statics {
         if let Some(&offset) = self.constants.get(bytes) {
             return offset;
         }
-        let offset = self.reserve(bytes.len() as u64);
+        let offset = self.earlier_constants.get(bytes).copied().unwrap_or_else(|| self.reserve(bytes.len() as u64));
         self.write(offset, bytes);
         self.constants.insert(bytes.clone(), offset);
         offset

@@ -4,7 +4,7 @@
 //! block say whether it is known to be an allocatable's, and hold the low bits of its size.
 
 use fvm_vm::bytecode::{AliasClass, Class, Instr, Width};
-use fvm_vm::memory::heap::SPARE_BYTES;
+use fvm_vm::memory::heap::{SPARE_BYTES, TARGET_MARK};
 
 use crate::checks::Check;
 use crate::lower::builder::{Addr, Builder, Message, ONE, Test, Val, ZERO};
@@ -29,7 +29,7 @@ pub fn is_block(bx: &Builder, address: Val) -> Test {
 /// ALLOCATE has made this the target of a pointer.
 pub fn note_allocated_target(bx: &Builder, object: &Place) {
     if bx.plan.marks_blocks {
-        bx.store(Width::U8, borrowed_mark(object.addr.base), ZERO, AliasClass::ANY);
+        bx.store(Width::U8, borrowed_mark(object.addr.base), Val::Int(TARGET_MARK.into()), AliasClass::ANY);
     }
     if bx.tracks(Check::Dangling) {
         bx.store(Width::I16, size_mark(object.addr.base), marked_size(bx, object), AliasClass::ANY);
@@ -48,7 +48,7 @@ pub fn note_borrowed(bx: &Builder, object: &Place) {
 pub fn deallocation_rules(bx: &Builder, pointer: &Holder, block: Val) -> Vec<(Check, Test, &'static str)> {
     let mut rules = Vec::new();
     if bx.plan.marks_blocks && bx.checks(Check::Pointers) {
-        let is_own = Test::zero(bx.load(Width::U8, borrowed_mark(block), AliasClass::ANY));
+        let is_own = Test::eq(bx.load(Width::U8, borrowed_mark(block), AliasClass::ANY), ONE).negated();
         rules.push((Check::Pointers, is_own, "cannot deallocate `{name}`: its target is an allocatable variable"));
     }
     if bx.checks(Check::Dangling) {

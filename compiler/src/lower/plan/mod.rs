@@ -72,6 +72,8 @@ pub enum Job {
     Forward(ProcId),
     /// A procedure value for C functions of this interface.
     CallPointer(ProcId),
+    /// The same for a host's closures.
+    CallClosure(ProcId),
     /// Holds the number of a procedure that an earlier program had.
     Vanished(u32),
     Lifecycle(Type, Operation),
@@ -114,7 +116,10 @@ impl<'p> Plan<'p> {
         let (traits, overlays) = (TraitTable::new(program), origins_in_blocks(program, overruns));
         let unchecked: HashSet<&str> = request.unchecked.iter().copied().collect();
         let unchecked = sources.files().iter().map(|file| unchecked.contains(file.name())).collect();
-        let marks_blocks = options.checks.has(Check::Dangling)
+        // A later program may read the marks, and so may a host that frees what a failed call has left.
+        let marks_blocks = request.earlier.is_some()
+            || (program.puns_targets && !request.procedures.is_empty())
+            || options.checks.has(Check::Dangling)
             || (options.checks.has(Check::Pointers)
                 && !program.borrowing_pointers.is_disjoint(&program.deallocated_pointers));
         let mut valueless =

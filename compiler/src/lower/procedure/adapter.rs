@@ -101,14 +101,29 @@ pub(super) fn build_pointer_call(bx: &Builder, interface: ProcId) -> String {
     let Some(c) = c_signature(bx.program, interface, Direction::Call).ok().filter(|_| is_known) else {
         return build_refusal(bx, "a C function can be called only through an interoperable interface");
     };
+    let args = received_by_value(bx, &signature);
+    bx.return_values(&call::call_outside(bx, bc::Callee::Pointer, c, &args, &signature.result_classes()));
+    bx.program[interface].name.clone()
+}
+
+/// A procedure value for the host's closure whose number is in it.
+pub(super) fn build_closure_call(bx: &Builder, interface: ProcId) -> String {
+    let (signature, callee) =
+        (Signature::by_reference(bx.program, interface), bc::Callee::Closure { interface: interface.0 });
+    let mut args = received_by_value(bx, &signature);
+    args.rotate_left(1);
+    bx.return_values(&call::call_outside(bx, callee, Default::default(), &args, &signature.result_classes()));
+    bx.program[interface].name.clone()
+}
+
+/// The registers with which a procedure value is called, starting with that value.
+fn received_by_value(bx: &Builder, signature: &Signature) -> Vec<Val> {
     let value = bx.parameter();
-    let Received { result, parameters } = receive(bx, &signature);
+    let Received { result, parameters } = receive(bx, signature);
     let own = parameters.iter().flat_map(|incoming| incoming.own.iter().copied());
     let hidden =
         parameters.iter().zip(&signature.parameters).filter(|(_, it)| it.hidden).map(|(incoming, _)| incoming.hidden);
-    let args: Vec<Val> = [value].into_iter().chain(result).chain(own).chain(hidden).collect();
-    bx.return_values(&call::call_outside(bx, bc::Callee::Pointer, c, &args, &signature.result_classes()));
-    bx.program[interface].name.clone()
+    [value].into_iter().chain(result).chain(own).chain(hidden).collect()
 }
 
 pub(super) fn build_refusal(bx: &Builder, text: &'static str) -> String {

@@ -6,7 +6,7 @@ mod dummies;
 
 use fvm_vm::bytecode::{self as bc};
 
-use adapter::{build_adapter, build_forwarder, build_pointer_call, build_refusal};
+use adapter::{build_adapter, build_closure_call, build_forwarder, build_pointer_call, build_refusal};
 use body::build_body;
 pub use body::{Exit, return_statement};
 
@@ -41,6 +41,7 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
         Job::Outlined(outlined) => threads::build_outlined(cx, outlined),
         Job::Forward(procedure) => build_forwarder(cx, *procedure),
         Job::CallPointer(interface) => build_pointer_call(cx, *interface),
+        Job::CallClosure(interface) => build_closure_call(cx, *interface),
         Job::Vanished(_) => build_refusal(cx, "this procedure has been replaced since it was pointed at"),
         Job::Lifecycle(ty, operation) => object::build_operation(cx, *ty, *operation),
         Job::AssignComponents(ty, specifics) => object::build_component_assignment(cx, *ty, specifics),

@@ -45,6 +45,13 @@ impl<'a> Intrinsics<'_, 'a> {
         self.adapt_arguments(&mut call)?;
         let (ty, rank) = (self.result_type(&call)?, self.result_rank(&call)?);
         self.rules().check_intrinsic_values(call.which, name, &call.arguments, ty)?;
+        if call.which == Intrinsic::Transfer
+            && ty.derived().is_some_and(|id| {
+                self.program[id].components.iter().any(|it| it.declaration.indirection == Indirection::Pointer)
+            })
+        {
+            self.resolver.note_punned_target();
+        }
         // Lowering computes these in the usual kind, having no KIND argument to go by.
         let widens = matches!(call.which.entry().yields, Yields::Integer | Yields::Real | Yields::Logical)
             && call.which.position("kind").is_none()
