@@ -1,8 +1,9 @@
 //! Races fvm against native compilers and Lua, prints the tables of `docs/performance.md` and draws its chart.
 //!
-//! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, `checks` or `startup`.
+//! `cargo bench --bench peers [-- PART...]`, where a part is a folder of `benches/programs`, `checks`, `tools` or `startup`.
 //! fvm is timed from source to exit, and a compiler's executable alone. They take turns, every output is checked, and
-//! medians are compared. A peer that is not installed is left out. `FVM_RUNS` sets the number of runs, which is 5.
+//! medians are compared. A peer that is not installed is left out. `FVM_RUNS` sets the number of runs, which is 5,
+//! and `FVM_BINARY` names another build of fvm.
 
 mod support;
 
@@ -15,14 +16,16 @@ use std::time::Instant;
 
 use plotters::prelude::*;
 
-const FVM: &str = env!("CARGO_BIN_EXE_fvm");
-
-const GROUPS: [&str; 4] = ["dispatch", "numeric", "runtime", "applications"];
+const GROUPS: [&str; 6] = ["dispatch", "numeric", "runtime", "applications", "first_sight", "hard_cases"];
 const COMPILERS: [&str; 3] = ["gfortran -O2", "gfortran -O3 -march=native", "flang-22 -O3 -march=native"];
 const INTERPRETERS: [&str; 2] = ["lua5.4", "luajit -joff"];
 
 fn runs() -> usize {
     std::env::var("FVM_RUNS").map_or(5, |runs| runs.parse().expect("FVM_RUNS is a count"))
+}
+
+fn binary() -> OsString {
+    std::env::var_os("FVM_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_fvm").into())
 }
 
 type Words = Vec<OsString>;
@@ -32,7 +35,7 @@ fn words(text: &str, file: &Path) -> Words {
 }
 
 fn fvm(option: &str, source: &Path) -> Words {
-    vec![FVM.into(), "run".into(), option.into(), source.into()]
+    vec![binary(), "run".into(), option.into(), source.into()]
 }
 
 #[derive(Clone, Copy)]
@@ -62,7 +65,14 @@ fn execute(command: &[OsString], folder: &Path) -> Option<(Vec<u8>, Cost)> {
 fn race(commands: &[Words], source: &Path, folder: &Path) -> (Cost, Vec<Option<Cost>>) {
     let expected = std::fs::read(source.with_extension("out")).expect("the program has its output beside it");
     let once = |command: &Words| execute(command, folder).filter(|(output, _)| *output == expected).map(|run| run.1);
-    let rounds: Vec<Vec<Option<Cost>>> = (0..runs()).map(|_| commands.iter().map(once).collect()).collect();
+    let first: Vec<Option<Cost>> = commands.iter().map(once).collect();
+    // A peer that is far behind another decides nothing, and is not run again.
+    let limit = 2.0 * least(&first[1..], |cost| cost.seconds);
+    let again = |(index, command): (usize, &Words)| {
+        first[index].and_then(|cost| if index > 0 && cost.seconds > limit { Some(cost) } else { once(command) })
+    };
+    let rounds: Vec<Vec<Option<Cost>>> =
+        (1..runs()).map(|_| commands.iter().enumerate().map(again).collect()).chain([first.clone()]).collect();
     let medians = |index: usize| {
         let costs: Vec<Cost> = rounds.iter().map(|round| round[index]).collect::<Option<_>>()?;
         let median = |part: fn(&Cost) -> f64| support::median(costs.iter().map(part).collect());
@@ -163,6 +173,29 @@ fn checks(folder: &Path) {
     println!("| geometric mean | **{all:.1}** | **{none:.2}** |");
 }
 
+/// What traps, the profiler, coverage and running to a breakpoint on the last PRINT take, over a plain run.
+fn tools(folder: &Path) {
+    let mut rows: Vec<(String, [f64; 4])> = Vec::new();
+    for source in ["applications", "first_sight"].into_iter().flat_map(support::programs) {
+        let text = std::fs::read_to_string(&source).expect("the program can be read").to_lowercase();
+        let is_output =
+            |line: &str| line.trim_start().starts_with("print") || line.trim_start().starts_with("write (6");
+        let last = text.lines().zip(1..).filter(|(line, _)| is_output(line)).last().map_or(1, |(_, number)| number);
+        let script = format!("printf 'break {last}\\nignore 1 1000000\\nrun\\n' | \"$0\" debug \"$1\"");
+        let debug = vec!["sh".into(), "-c".into(), script.into(), binary(), source.clone().into()];
+        let options = ["--jit=auto", "--trap=invalid,zero,overflow", "--profile=p.html", "--coverage=c.info"];
+        let commands: Vec<Words> = options.map(|option| fvm(option, &source)).into_iter().chain([debug]).collect();
+        let time = |command: &Words| execute(command, folder).map_or(f64::NAN, |run| run.1.seconds);
+        let rounds: Vec<Vec<f64>> = (0..runs()).map(|_| commands.iter().map(time).collect()).collect();
+        let median = |index: usize| support::median(rounds.iter().map(|round| round[index]).collect());
+        rows.push((support::stem(&source), [1, 2, 3, 4].map(|index| median(index) / median(0))));
+    }
+    rows.push(("geometric mean".into(), [0, 1, 2, 3].map(|index| geometric_mean(rows.iter().map(|row| row.1[index])))));
+    println!("\n| Program | `--trap` | `--profile` | `--coverage` | `fvm debug` |\n|---|--:|--:|--:|--:|");
+    rows.iter()
+        .for_each(|(name, ratios)| println!("| {name} | {} |", ratios.map(|ratio| format!("{ratio:.2}")).join(" | ")));
+}
+
 fn startup(folder: &Path) {
     let source = support::programs_folder().join("startup/inventory.f90");
     let build = vec!["sh".into(), "-c".into(), "gfortran \"$0\" -o built && ./built".into(), source.clone().into()];
@@ -175,7 +208,14 @@ fn startup(folder: &Path) {
 }
 
 fn draw(groups: &[(&str, Vec<(String, f64)>)], path: &Path) -> Result<(), Box<dyn Error>> {
-    let colors = [RGBColor(47, 126, 216), RGBColor(230, 159, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+    let colors = [
+        RGBColor(47, 126, 216),
+        RGBColor(230, 159, 0),
+        RGBColor(0, 158, 115),
+        RGBColor(204, 121, 167),
+        RGBColor(86, 180, 233),
+        RGBColor(213, 94, 0),
+    ];
     let all = || groups.iter().flat_map(|(_, ratios)| ratios);
     let (count, widest) = (all().count(), all().map(|entry| entry.1).fold(1.5, f64::max) + 0.3);
     let area = SVGBackend::new(path, (760, 90 + 20 * count as u32)).into_drawing_area();
@@ -231,6 +271,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     if wanted("checks") {
         checks(folder.path());
+    }
+    if wanted("tools") {
+        tools(folder.path());
     }
     if wanted("startup") {
         startup(folder.path());

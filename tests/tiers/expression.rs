@@ -53,8 +53,7 @@ pub struct Generator {
     pub classes: usize,
     /// Keeps to what a vectorizer can handle, more or less.
     pub is_plain: bool,
-    /// Whether a subscript may now and then be out of bounds.
-    pub may_fail: bool,
+    pub mistakes: Mistakes,
 }
 
 impl Generator {
@@ -90,7 +89,7 @@ impl Generator {
             (Shape::Section, 11..=13) => format!("n + {shift}:{}:-1", shift + 1),
             (Shape::Section, _) => format!("n + 1 + {shift}:2*n + {shift}"),
             (Shape::Fixed, _) | (_, 9) => format!("{}{}", if self.one_in(2) { "n + " } else { "" }, shift + 1),
-            _ if self.may_fail && self.one_in(400) => format!("3*i + {shift}"),
+            _ if self.mistakes != Mistakes::None && self.one_in(400) => format!("3*i + {shift}"),
             (Shape::Nested, ..=3) => "i + j".to_owned(),
             (_, ..=5) => "i".to_owned(),
             (_, 6..=8) => format!("i + {shift}"),
@@ -105,6 +104,10 @@ impl Generator {
     /// An element, or a section, that may be assigned to.
     pub fn array_part(&mut self, set: usize, shape: Shape) -> String {
         let subscript = self.subscript(shape);
+        if self.mistakes == Mistakes::Wild && shape != Shape::Section && self.one_in(4) {
+            let array = format!("{}{set}", self.pick(&["heap", "p", "q"]));
+            return format!("{array}((outside - loc({array}))/(storage_size({array})/8) + {subscript})");
+        }
         match self.rng.u8(..12) {
             ..=8 => format!("{}{set}({subscript})", self.pick(&["a", "a", "b", "b", "heap", "p", "q"])),
             9 => format!("grid{set}({subscript}, {})", if shape == Shape::Nested { "j" } else { "2" }),
@@ -205,4 +208,13 @@ impl Generator {
             }
         }
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mistakes {
+    None,
+    /// A subscript is sometimes too large, which a check finds.
+    Rare,
+    /// Many subscripts aim at the address in `outside`.
+    Wild,
 }

@@ -3,6 +3,7 @@
 //! `FVM_TIERS=20000 cargo test --release --test tiers` tries that many, and `FVM_TIERS=137..138` only those seeds.
 //! A program that differs is saved, with the options that show the difference.
 
+mod canaries;
 mod expression;
 mod program;
 mod statement;
@@ -14,11 +15,13 @@ use std::sync::{Arc, Mutex};
 use fastrand::Rng;
 use fvm::{Checks, Compiler, Dispatch, Environment, ErrorKind, Instance, Jit, Optimization, Source, Tuning};
 
+use expression::Mistakes;
+
 const QUICK_SLICE: u64 = 80;
 const THRESHOLDS: [u64; 4] = [0, 0, 50, 500];
 
 const STRATEGIES: [Dispatch; 4] = [Dispatch::Vtable, Dispatch::Mono, Dispatch::Poly, Dispatch::Hash];
-const PASSES: [Optimization; 10] = [
+const PASSES: [Optimization; 23] = [
     Optimization::Twins,
     Optimization::Simplify,
     Optimization::Inline,
@@ -29,6 +32,19 @@ const PASSES: [Optimization; 10] = [
     Optimization::Hoist,
     Optimization::Unroll,
     Optimization::Version,
+    Optimization::Dense,
+    Optimization::Stores,
+    Optimization::Recur,
+    Optimization::Select,
+    Optimization::Split,
+    Optimization::Unswitch,
+    Optimization::Counts,
+    Optimization::Repeat,
+    Optimization::Edges,
+    Optimization::Accumulate,
+    Optimization::Nests,
+    Optimization::Clamp,
+    Optimization::Bundle,
 ];
 
 fn seeds() -> Range<u64> {
@@ -71,12 +87,17 @@ impl Setting {
         Self { jit: if rng.u8(..3) == 0 { Jit::Eager } else { Jit::Auto }, dispatch, checks, disabled, threshold }
     }
 
-    /// What the program prints, with the error that ends it, and the JIT's remarks.
-    fn run(&self, text: &str) -> Result<(String, Vec<String>), String> {
+    fn compiler(&self) -> Compiler {
         let mut tuning = Tuning::default();
         (tuning.disabled, tuning.threshold) = (self.disabled.clone(), Some(self.threshold));
         let mut compiler = Compiler::new();
         compiler.jit(self.jit).dispatch(self.dispatch).checks(self.checks).tuning(tuning);
+        compiler
+    }
+
+    /// What the program prints, with the error that ends it, and the JIT's remarks.
+    fn run(&self, text: &str) -> Result<(String, Vec<String>), String> {
+        let compiler = self.compiler();
         let (source, has_threads) = (Source::new("random.f90", text), text.contains("!$omp"));
         let program = compiler
             .compile([if has_threads { source.openmp() } else { source }])
@@ -114,7 +135,8 @@ fn the_tiers_agree() {
         let mut rng = Rng::with_seed(seed);
         let checks = [Checks::None, Checks::All].get(rng.usize(..8)).copied().unwrap_or(Checks::Default);
         let setting = Setting::random(&mut rng, checks);
-        let text = program::generate(rng, checks != Checks::None, seed % 5 == 4);
+        let text =
+            program::generate(rng, if checks == Checks::None { Mistakes::None } else { Mistakes::Rare }, seed % 5 == 4);
         match compare(&text, &setting) {
             Ok(has_vectors) => vectorized += usize::from(has_vectors),
             Err(complaint) => {

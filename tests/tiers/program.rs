@@ -3,7 +3,7 @@
 
 use fastrand::Rng;
 
-use crate::expression::{Generator, Shape, Type};
+use crate::expression::{Generator, Mistakes, Shape, Type};
 
 const TYPES: [Type; 14] = [
     Type::Integer(1),
@@ -25,12 +25,12 @@ const TYPES: [Type; 14] = [
 pub const THREADS: usize = 3;
 
 /// With threads, each runs the whole driver on data of its own, so all share code while it is being compiled.
-pub fn generate(mut rng: Rng, may_fail: bool, has_threads: bool) -> String {
+pub fn generate(mut rng: Rng, mistakes: Mistakes, has_threads: bool) -> String {
     let mut types: Vec<Type> = (0..rng.usize(1..=3)).map(|_| TYPES[rng.usize(..TYPES.len())]).collect();
     if rng.u8(..50) == 0 {
         types.push(if rng.bool() { Type::Real(16) } else { Type::Integer(16) });
     }
-    let mut g = Generator { classes: rng.usize(1..=7), is_plain: false, rng, types, may_fail };
+    let mut g = Generator { classes: rng.usize(1..=7), is_plain: false, rng, types, mistakes };
     let kernels = g.rng.usize(1..=2);
     let procedures = g.helpers() + &(0..kernels).map(|number| g.kernel(number, has_threads)).collect::<String>();
     let (mut declarations, mut driver) = (g.declarations(), g.driver(kernels));
@@ -77,7 +77,7 @@ impl Generator {
             );
         }
         format!(
-            "implicit none\ninteger, parameter :: most = 70, room = 2*most + 8\n{classes}\
+            "implicit none\ninteger(8) :: outside\ninteger, parameter :: most = 70, room = 2*most + 8\n{classes}\
              type :: box\nclass(class0), allocatable :: item\nend type\n\
              type :: record\n{}end type\ntype :: container\n{}end type\n\
              type(box) :: boxes(room)\ntype(record) :: records(room)\ntype(container) :: bag\n\

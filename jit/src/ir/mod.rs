@@ -3,6 +3,8 @@
 pub mod cfg;
 mod compact;
 mod op;
+#[cfg(test)]
+pub mod parse;
 mod print;
 pub mod ssa;
 pub mod verify;

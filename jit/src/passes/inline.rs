@@ -145,10 +145,12 @@ fn obstacle(
 }
 
 fn has_long_loop(context: &Context, id: ProcId, procedure: &Procedure) -> bool {
+    // A loop that only fills a table in the first call does not count.
+    let calls = context.profile(id).counters().map_or(0, |counters| counters.iterations(None));
     let loops = (0..procedure.code.len()).filter(|&pc| matches!(procedure.code[pc], Instr::LoopNext { .. }));
     loops
         .map(|pc| context.profile(id).branch_counts(pc))
-        .any(|counts| counts.taken / counts.not_taken.max(1) >= LONG_LOOP)
+        .any(|counts| counts.taken / counts.not_taken.max(calls).max(1) >= LONG_LOOP)
 }
 
 /// A receiver that a site has seen: its key, its share of the calls and its procedure.
@@ -178,6 +180,68 @@ fn receivers(f: &Function, context: &Context, call: Value, site: SiteId) -> (Vec
     (found, complete)
 }
 
+/// The nodes before a call that ask for the size of its receiver, as those that copy a polymorphic object do. They go
+/// behind the test of the receiver too, where the size is a constant.
+#[derive(Default)]
+struct Prelude {
+    tag: Value,
+    nodes: Vec<Value>,
+    /// How many parameters the block after the call has for its results. The nodes' values follow them.
+    results: usize,
+}
+
+impl Prelude {
+    fn take(f: &mut Function, block: Block, tag: Value, after: Block) -> Self {
+        const LONGEST: usize = 16;
+        let is_plain = |op: Op| {
+            !op.writes_anything() && !matches!(op, Op::Result(_) | Op::CallNative { .. } | Op::Enter(_) | Op::Alias)
+        };
+        let near = f[block].body.iter().enumerate().rev().take(LONGEST).take_while(|(_, node)| is_plain(f[**node].op));
+        let first = near.filter(|(_, node)| f[**node].op == Op::TypeField(0) && f[**node].args[0] == tag).last();
+        let Some((first, _)) = first else { return Self::default() };
+        let (nodes, results) = (f[block].body.split_off(first), f[after].params.len());
+        nodes
+            .iter()
+            .map(|&node| f[node].ty)
+            .filter(|&ty| ty != Ty::None)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|ty| _ = f.param(after, ty));
+        Self { tag, nodes, results }
+    }
+
+    /// Ends `block` with a copy of the nodes and then the call.
+    fn call(&self, f: &mut Function, block: Block, op: Op, args: &[Value], known_tag: Option<Value>, after: Block) {
+        if self.nodes.is_empty() {
+            return call_into(f, block, op, args, after);
+        }
+        let mut copies: hashbrown::HashMap<Value, Value> =
+            known_tag.map(|known| (self.tag, known)).into_iter().collect();
+        let copied = |copies: &hashbrown::HashMap<_, _>, args: &[Value]| -> Args {
+            args.iter().map(|arg| *copies.get(arg).unwrap_or(arg)).collect()
+        };
+        for &node in &self.nodes {
+            let copy = f.push(block, f[node].op, f[node].ty, &copied(&copies, &f[node].args));
+            f[copy].origin = f[node].origin;
+            copies.insert(node, copy);
+        }
+        let values = f[after].params.split_off(self.results);
+        call_into(f, block, op, &copied(&copies, args), after);
+        f[after].params.extend(values);
+        let passed: Vec<Value> =
+            self.nodes.iter().filter(|&&node| f[node].ty != Ty::None).map(|node| copies[node]).collect();
+        f[block].edges[0].args.extend(passed);
+    }
+
+    fn retire(self, f: &mut Function, after: Block) {
+        let valued: Vec<Value> = self.nodes.into_iter().filter(|&node| f[node].ty != Ty::None).collect();
+        valued
+            .into_iter()
+            .zip(f[after].params[self.results..].to_vec())
+            .for_each(|(node, param)| f.replace(node, param));
+    }
+}
+
 /// Puts tests for the expected receivers before dynamic calls. Returns whether there were any.
 pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
     let cfg = Cfg::new(f);
@@ -205,6 +269,8 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
         }
         let args = f[call].args.clone();
         let after = cut_call(f, context, block, call);
+        let is_exact = !context.linked.sites[site.index()].saw_wide_values();
+        let prelude = if is_exact && !is_many { Prelude::take(f, block, args[0], after) } else { Prelude::default() };
         let is_bound = matches!(general, Op::CallBound { .. });
         let key = match (context.linked.sites[site.index()].saw_wide_values(), is_bound) {
             (false, _) => args[0],
@@ -217,16 +283,17 @@ pub fn guard_calls(f: &mut Function, context: &mut Context) -> bool {
             ),
         };
         let mut edges = Vec::new();
-        for &(_, share, callee) in &receivers {
-            let case = f.block();
-            call_into(f, case, Op::Call(callee), &args[usize::from(is_bound)..], after);
+        for &(key, share, callee) in &receivers {
+            let (case, tag) = (f.block(), f.int(key.into()));
+            prelude.call(f, case, Op::Call(callee), &args[usize::from(is_bound)..], Some(tag), after);
             edges.push(Edge::new(case, Vec::new(), share));
         }
         let rest =
             if complete { UNLIKELY } else { (1.0 - edges.iter().map(|edge| edge.weight).sum::<f32>()).max(UNLIKELY) };
         let otherwise = f.block();
         context.guard_failure(f, otherwise, complete);
-        call_into(f, otherwise, general, &args, after);
+        prelude.call(f, otherwise, general, &args, None, after);
+        prelude.retire(f, after);
         edges.push(Edge::new(otherwise, Vec::new(), rest));
         choose_by_key(f, block, key, receivers.iter().map(|receiver| receiver.0), edges);
         changed = true;

@@ -19,6 +19,8 @@ mod recur;
 mod reshape;
 mod simplify;
 mod straight;
+#[cfg(test)]
+mod tests;
 mod unswitch;
 mod vectorize;
 mod version;

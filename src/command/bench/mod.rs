@@ -199,24 +199,29 @@ impl Runner<'_> {
         Ok((program, Behavior { output: output.take(), status }, seconds))
     }
 
-    /// Fills in the row's sites, and gives the program that counted them.
-    fn examine(&self, row: &mut Row) -> Result<Program> {
-        show_progress(&format!("sites under {}", row.label()));
-        let (mut counting, mut sampling) = (row.options.compiler(), row.options.compiler());
-        (counting.tuning.statistics, sampling.tuning.sampling) = (true, Some(sites::PERIOD));
-        let (counted, ..) = self.run(&row.options, &counting)?;
-        if !counted.statistics().sites.is_empty() {
-            row.sites = sites::costs(&counted, &self.run(&row.options, &sampling)?.0);
-        }
-        Ok(counted)
+    fn count(&self, row: &Row) -> Result<Program> {
+        let mut counting = row.options.compiler();
+        counting.tuning.statistics = true;
+        Ok(self.run(&row.options, &counting)?.0)
     }
 
-    /// Gives the first row's counting program.
+    /// Times the rows and fills in their sites. Gives the program that counted under the first.
     fn fill(&self, rows: &mut [Row]) -> Result<Program> {
-        let first = self.examine(&mut rows[0])?;
+        show_progress("counting");
+        let first = self.count(&rows[0])?;
         self.measure(rows)?;
-        if !rows[0].sites.is_empty() {
-            rows[1..].iter_mut().try_for_each(|row| self.examine(row).map(drop))?;
+        // Counting is slow, and gives the same in every tier.
+        let mut counts = std::collections::HashMap::from([(rows[0].name(), first.statistics().sites)]);
+        for row in rows.iter_mut().filter(|_| !first.statistics().sites.is_empty()) {
+            show_progress(&format!("sites under {}", row.label()));
+            let counted = match counts.get(&row.name()) {
+                Some(known) => known.clone(),
+                None => self.count(row)?.statistics().sites,
+            };
+            let mut sampling = row.options.compiler();
+            sampling.tuning.sampling = Some(sites::PERIOD);
+            row.sites = sites::costs(&counted, &self.run(&row.options, &sampling)?.0);
+            counts.insert(row.name(), counted);
         }
         Ok(first)
     }

@@ -33,7 +33,7 @@ impl Cost {
 }
 
 /// Busiest first.
-pub fn costs(counted: &Program, sampled: &Program) -> Vec<Cost> {
+pub fn costs(counted: &[Site], sampled: &Program) -> Vec<Cost> {
     let linked = &sampled.linked;
     let site_at = |&(procedure, pc): &(ProcId, u32)| match *linked.program.procedures[procedure.index()]
         .code
@@ -58,5 +58,5 @@ pub fn costs(counted: &Program, sampled: &Program) -> Vec<Cost> {
             time,
         }
     };
-    counted.statistics().sites.into_iter().map(cost).collect()
+    counted.iter().cloned().map(cost).collect()
 }

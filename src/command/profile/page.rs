@@ -9,9 +9,9 @@ use super::{Line, Profile, Time, ranked};
 use crate::command::html::{self, escape};
 
 const LISTED: usize = 15;
-/// A file with more lines is shown only around those that took time, with so many on each side.
-const LONGEST_WHOLE_FILE: usize = 1500;
-const CONTEXT: u32 = 12;
+/// If the files that took time have more lines, only those near the time are shown, with so many on each side.
+const MOST_LINES: usize = 1500;
+const CONTEXT: u32 = 5;
 /// A file with less of the time than this starts folded.
 const OPEN_SHARE: f64 = 0.05;
 
@@ -47,7 +47,7 @@ fn ranking<'a>(profile: &Profile, heading: &str, rows: impl Iterator<Item = (Lin
         )
     };
     format!(
-        "<h2>{heading}</h2>\n<table><thead><tr><th class=number>Own<th class=number>Total<th>Place<th></thead>\n{}</table>\n",
+        "<h2>{heading}</h2>\n<table class=ranking><thead><tr><th class=number>Own<th class=number>Total<th>Place<th></thead>\n{}</table>\n",
         rows.take(LISTED).map(row).collect::<String>()
     )
 }
@@ -60,12 +60,9 @@ fn remark(text: &str) -> String {
     format!("<div class=remark>{}</div>", text.split('`').enumerate().map(part).collect::<String>())
 }
 
-fn listing(profile: &Profile, remarks: &Remarks, file: u16, times: &BTreeMap<u32, Time>) -> String {
+fn listing(profile: &Profile, remarks: &Remarks, file: u16, times: &BTreeMap<u32, Time>, is_whole: bool) -> String {
     let source = &profile.program.files[usize::from(file)];
-    let (is_whole, hottest) = (
-        source.text.lines().count() <= LONGEST_WHOLE_FILE,
-        profile.lines.values().map(|time| time.own).fold(0.0, f64::max),
-    );
+    let hottest = profile.lines.values().map(|time| time.own).fold(0.0, f64::max);
     let starts: Vec<u32> = profile.procedures.keys().filter(|(_, at)| at.0 == file).map(|(_, at)| at.1).collect();
     let (mut rows, mut last) = (String::new(), 0);
     for (line, text) in (1u32..).zip(source.text.lines()) {
@@ -125,7 +122,9 @@ pub fn render(profile: &Profile, remarks: &Remarks, name: &str) -> String {
         let mut files: Vec<_> = files.into_iter().collect();
         files.sort_by_key(|(_, times)| (-1e9 * times.values().map(|time| time.own).sum::<f64>()) as i64);
         body += "<h2>Source</h2>\n";
-        body.extend(files.iter().map(|(file, times)| listing(profile, remarks, *file, times)));
+        let lines: usize =
+            files.iter().map(|(file, _)| profile.program.files[usize::from(*file)].text.lines().count()).sum();
+        body.extend(files.iter().map(|(file, times)| listing(profile, remarks, *file, times, lines <= MOST_LINES)));
     }
     html::page(name, "profile", &body)
 }

@@ -80,9 +80,16 @@ pub unsafe fn parted(width: Width, address: *const c_void) -> [u64; 2] {
 /// On x86-64 integers and reals fill their own registers in order, further integers go on the stack, and a function
 /// ignores what it does not declare. So one variadic type, which also tells `printf` about its reals, calls them all.
 struct Direct {
-    integers: Vec<u16>,
+    /// Each with whether the register has its address, as for a C_PTR, which is passed as its one word is.
+    integers: Vec<(u16, bool)>,
     reals: Vec<u16>,
     result: Width,
+    /// The result is such a struct, and goes to the address in the first register.
+    stores_result: bool,
+}
+
+fn is_one_word(ty: &CType) -> bool {
+    matches!(ty, CType::Struct(fields) if matches!(fields[..], [CType::Pointer | CType::Scalar(Width::I64)]))
 }
 
 /// Both of the registers that a scalar may be returned in.
@@ -95,24 +102,34 @@ impl Direct {
         for parameter in &signature.parameters {
             match parameter.ty {
                 CType::Scalar(Width::F32 | Width::F64) => reals.push(parameter.register),
-                CType::Scalar(_) | CType::Pointer => integers.push(parameter.register),
+                CType::Scalar(_) | CType::Pointer => integers.push((parameter.register, false)),
+                ref ty if is_one_word(ty) => integers.push((parameter.register, true)),
                 _ => return None,
             }
         }
         let result = match signature.result {
             CResult::None => Width::I64,
+            CResult::Stored(ref ty) if is_one_word(ty) => Width::I64,
             CResult::Scalar(width) => width,
             _ => return None,
         };
         let fits = cfg!(all(target_arch = "x86_64", unix)) && integers.len() <= 18 && reals.len() <= 8;
-        fits.then_some(Self { integers, reals, result })
+        fits.then_some(Self { integers, reals, result, stores_result: matches!(signature.result, CResult::Stored(_)) })
     }
 
     /// # Safety
     /// The function at `address` has this signature.
     #[inline]
     unsafe fn call(&self, address: u64, args: &[u64]) -> u64 {
-        let i = |place: usize| self.integers.get(place).map_or(0, |&register| args[usize::from(register)]);
+        let i = |place: usize| match self
+            .integers
+            .get(place)
+            .map(|&(register, is_address)| (args[usize::from(register)], is_address))
+        {
+            // SAFETY: the folder's contract.
+            Some((address, true)) => unsafe { (address as *const u64).read_unaligned() },
+            word => word.map_or(0, |word| word.0),
+        };
         let r =
             |place: usize| self.reals.get(place).map_or(0.0, |&register| f64::from_bits(args[usize::from(register)]));
         // SAFETY: as the caller promised, and as the type's comment says.
@@ -127,6 +144,9 @@ impl Direct {
                     i(6), i(7), i(8), i(9), i(10), i(11), i(12), i(13), i(14), i(15), i(16), i(17),
                 ),
             };
+            if self.stores_result {
+                (args[0] as *mut u64).write_unaligned(integer);
+            }
             let bits = if matches!(self.result, Width::F32 | Width::F64) { real.to_bits() } else { integer };
             register(self.result, (&raw const bits).cast())
         }

@@ -1,6 +1,6 @@
 //! Character values.
 
-use fvm_vm::bytecode::{BinaryOp, UnaryOp, Width};
+use fvm_vm::bytecode::{BinaryOp, CompareOp, UnaryOp, Width};
 use fvm_vm::native::{CharacterKind, Native, Text};
 
 use super::expression::scalar_place;
@@ -135,8 +135,27 @@ fn difference(cx: &Context, a: &Place, b: &Place) -> Val {
         Some(length) => {
             cx.if_else(Test::eq(a.length(), b.length()), || cx.set(result, differing_bits(cx, a, b, length)), by_call)
         }
-        None => by_call(),
+        None => {
+            let length = a.length();
+            let is_short =
+                cx.both(Test::eq(length, b.length()), Test(CompareOp::LtUnsigned, cx.sub(length, ONE), Val::Int(16)));
+            cx.if_else(is_short, || cx.set(result, differing_bits_of_short(cx, a, b)), by_call);
+        }
     }
+    result
+}
+
+/// The same for two strings of one length, from 1 to 16, by pieces from each end that may overlap.
+fn differing_bits_of_short(bx: &Builder, a: &Place, b: &Place) -> Val {
+    let (length, result) = (a.length(), bx.cell(ZERO));
+    let piece = |offset: Val, bytes| {
+        let [a, b] = [a, b].map(|string| string.at(bx.step(string.addr, offset, ONE)));
+        differing_bits(bx, &a, &b, bytes)
+    };
+    let ends = |bytes| bx.or(piece(ZERO, bytes), piece(bx.sub(length, Val::Int(bytes)), bytes));
+    let few = || bx.set(result, bx.or(ends(1), piece(bx.binary(BinaryOp::ShrI64, length, ONE), 1)));
+    let several = || bx.if_else(Test::le(Val::Int(4), length), || bx.set(result, ends(4)), few);
+    bx.if_else(Test::le(WORD, length), || bx.set(result, ends(8)), several);
     result
 }
 

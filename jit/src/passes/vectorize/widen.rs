@@ -132,7 +132,11 @@ impl<'a> Widener<'a> {
         if let Some(&vector) = self.numbers.get(&(value, lane)) {
             return Ok(vector);
         }
-        let vector = self.compute(f, value, lane)?;
+        let (own, outer) = (f[value].origin, f.origin);
+        f.origin = if self.body.is_inside(value) && !f[value].op.is_floating() { own } else { outer };
+        let vector = self.compute(f, value, lane);
+        f.origin = outer;
+        let vector = vector?;
         self.numbers.insert((value, lane), vector);
         Ok(vector)
     }
