@@ -21,7 +21,7 @@ An expression prints its value, and assigning to a new name declares it.
   :load PATH   make a file's, folder's or fpm package's modules available to USE
   :vars        list the variables
   :help NAME   show what a name stands for
-:help        show this, as does `help`
+  :help        show this, as does `help`
   :quit        leave, as do `exit` and Ctrl-D
 
 Tab completes a name. Ctrl-C stops what is running, or drops what is being entered.

@@ -126,7 +126,10 @@ impl Catalog {
     pub fn procedure_entity(&self, name: &str, id: ProcId, passed: Option<usize>) -> Entity {
         let procedure = &self.typed[id];
         let dummies = procedure.dummies.iter().enumerate().filter(|it| Some(it.0) != passed).filter_map(|it| *it.1);
-        let members: Vec<Entity> = dummies.map(|id| self.variable_entity(&self.typed[id].name, id)).collect();
+        let mut members: Vec<Entity> = dummies.map(|id| self.variable_entity(&self.typed[id].name, id)).collect();
+        // An implicitly typed argument is declared by the procedure's own line.
+        let own = documentation(&self.sources, procedure.span);
+        members.iter_mut().filter(|it| it.documentation == own).for_each(|it| it.documentation.clear());
         let list = members.iter().map(|it| &*it.name).collect::<Vec<_>>().join(", ");
         let prefix = if procedure.elemental { "elemental " } else { "" };
         let Some(result) = procedure.result.map(|id| &self.typed[id].declaration) else {

@@ -170,7 +170,10 @@ impl Compiled {
 
 #[pyfunction]
 fn run_command(py: Python, words: Vec<OsString>) -> u8 {
-    py.detach(|| crate::run_command(words))
+    let status = py.detach(|| crate::run_command(words));
+    // Python ends the process, and does not know of Rust's buffer.
+    std::io::Write::flush(&mut std::io::stdout()).ok();
+    status
 }
 
 #[pymodule]
