@@ -107,7 +107,8 @@ fn crossings(criterion: &mut Criterion) {
     group.bench_function("mlua", |bench| bench.iter(|| lua_blend.call::<f64>(black_box((1.0, 2.0))).unwrap()));
     group.finish();
 
-    let [lua_double, lua_dot, lua_material] = ["double", "dot", "material"].map(|name| lua.globals().get::<mlua::Function>(name).unwrap());
+    let [lua_double, lua_dot, lua_material] =
+        ["double", "dot", "material"].map(|name| lua.globals().get::<mlua::Function>(name).unwrap());
     let (double, mut y) = (program.function::<(f64, &mut f64), ()>("double").unwrap(), 0.0);
     let mut group = criterion.benchmark_group("one output");
     group.bench_function("fvm", |bench| bench.iter(|| double.call(instance, (black_box(1.0), &mut y)).unwrap()));

@@ -44,7 +44,7 @@ contains
 end module
 """
 CALLS = ["blend(1.0, 2.0)", "dot(a, a)", "extremes(a)", "amplify(a, 1.0)", "slope(a)"]
-ROUNDS, CALLS_IN_A_ROUND = 200, 5000
+ROUNDS, CALLS_IN_A_ROUND = 2000, 500
 # Both start from a Python that has NumPy, and stop at the first result.
 FIRST_RESULT = (
     "import numpy, subprocess, sys, time; start = time.perf_counter(); {}; print(time.perf_counter() - start)"
