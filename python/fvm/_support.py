@@ -104,7 +104,7 @@ def stage(value: object, code: str, rank: int, access: int, names: tuple[str, st
     if code[0] in "SU":
         return _padded(array.astype(code[0]) if is_untyped else array, code)
     if code[0] == "l":
-        return (array != 0).astype(code.replace("l", "i"), order="F")
+        return np.asarray(array != 0, dtype=code.replace("l", "i"), order="F")
     copy = array.astype(code, order="F")
     if code[0] == "i" and not np.can_cast(array.dtype, code) and not np.array_equal(copy, array):
         raise OverflowError(f"{subject} is {type_name}, which cannot hold all the elements of the array")
