@@ -16,13 +16,13 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(',').map(str::trim).filter(|word| !word.is_empty())
 }
 
-struct Parser<'t> {
+struct Reader<'t> {
     f: Function,
     values: HashMap<&'t str, Value>,
     blocks: HashMap<&'t str, Block>,
 }
 
-impl<'t> Parser<'t> {
+impl<'t> Reader<'t> {
     fn value(&mut self, word: &'t str) -> Value {
         match (word.parse::<i64>(), word.parse::<f64>()) {
             (Ok(integer), _) => self.f.int(integer),
@@ -94,23 +94,23 @@ impl<'t> Parser<'t> {
 }
 
 pub fn parse(text: &str) -> Function {
-    let mut parser = Parser { f: Function::new(ProcId(0), false), values: HashMap::new(), blocks: HashMap::new() };
+    let mut reader = Reader { f: Function::new(ProcId(0), false), values: HashMap::new(), blocks: HashMap::new() };
     let lines = || text.lines().map(str::trim).filter(|line| !line.is_empty());
     let header = |line| str::strip_suffix(line, "):")?.split_once('(');
     for (name, params) in lines().filter_map(header) {
-        let block = if parser.blocks.is_empty() { ENTRY } else { parser.f.block() };
-        parser.blocks.insert(name, block);
+        let block = if reader.blocks.is_empty() { ENTRY } else { reader.f.block() };
+        reader.blocks.insert(name, block);
         for param in words(params) {
             let (param, ty) = param.strip_suffix(": F64").map_or((param, Ty::Int), |param| (param, Ty::F64));
-            parser.values.insert(param, parser.f.param(block, ty));
+            reader.values.insert(param, reader.f.param(block, ty));
         }
     }
     let mut block = ENTRY;
     for line in lines() {
         match header(line) {
-            Some((name, _)) => block = parser.blocks[name],
-            None => parser.node(block, line),
+            Some((name, _)) => block = reader.blocks[name],
+            None => reader.node(block, line),
         }
     }
-    parser.f
+    reader.f
 }

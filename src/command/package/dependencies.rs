@@ -13,7 +13,7 @@ use crate::command::report::Reporter;
 
 const CLONES: &str = "build/dependencies";
 
-pub struct Resolver {
+pub struct Gatherer {
     /// Without the root package.
     pub packages: Vec<Manifest>,
     /// What the metapackages among the dependencies ask for.
@@ -23,10 +23,10 @@ pub struct Resolver {
     reporter: Reporter,
 }
 
-impl Resolver {
+impl Gatherer {
     /// As in fpm, the search is by breadth, and the first mention of a name decides where it comes from.
     pub fn resolve(root: &Manifest, for_targets: &[&Dependency], reporter: Reporter) -> Result<Self> {
-        let mut resolver = Self { packages: Vec::new(), options: Vec::new(), names: Vec::new(), reporter };
+        let mut gatherer = Self { packages: Vec::new(), options: Vec::new(), names: Vec::new(), reporter };
         let own = root.dependencies.iter().chain(&root.dev_dependencies).chain(for_targets.iter().copied());
         let mut pending: VecDeque<_> = own.map(|dependency| (dependency.clone(), root.root.clone())).collect();
         let mut seen = HashSet::from([root.name.clone()]);
@@ -37,17 +37,17 @@ impl Resolver {
                     (Dependency { name: name.into(), origin, ..dependency.clone() }, wanted_by.clone())
                 })),
                 _ if !seen.insert(dependency.name.clone()) => {}
-                Some(Meaning::Options(options)) => resolver.options.extend(options),
+                Some(Meaning::Options(options)) => gatherer.options.extend(options),
                 None => {
-                    let manifest = resolver.read(&dependency, &wanted_by)?;
+                    let manifest = gatherer.read(&dependency, &wanted_by)?;
                     pending.extend(manifest.dependencies.iter().map(|inner| (inner.clone(), manifest.root.clone())));
-                    resolver.packages.push(manifest);
-                    resolver.names.push(dependency.name);
+                    gatherer.packages.push(manifest);
+                    gatherer.names.push(dependency.name);
                 }
             }
         }
-        resolver.refuse_cycles(root, &mut vec![&root.name], &mut HashSet::new())?;
-        Ok(resolver)
+        gatherer.refuse_cycles(root, &mut vec![&root.name], &mut HashSet::new())?;
+        Ok(gatherer)
     }
 
     fn read(&self, dependency: &Dependency, wanted_by: &Path) -> Result<Manifest> {

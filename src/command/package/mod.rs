@@ -15,7 +15,7 @@ use fvm::{Result, Source};
 use crate::command::arguments::{Arguments, Options, define};
 use crate::command::inputs::{self, files_under, usage};
 use crate::command::report::Reporter;
-use dependencies::Resolver;
+use dependencies::Gatherer;
 use features::Choice;
 use manifest::{Declared, Dependency, Manifest, invalid};
 
@@ -264,12 +264,12 @@ impl Package {
     pub fn build(&self, targets: &[Target], whole: bool, reporter: Reporter) -> Result<Build> {
         let root = &self.manifest;
         let for_targets: Vec<_> = targets.iter().flat_map(|target| &target.dependencies).collect();
-        let resolver = Resolver::resolve(root, &for_targets, reporter)?;
-        let packages = || [root].into_iter().chain(&resolver.packages);
+        let gatherer = Gatherer::resolve(root, &for_targets, reporter)?;
+        let packages = || [root].into_iter().chain(&gatherer.packages);
         let include_dirs: Vec<PathBuf> = packages().flat_map(|package| package.include_dirs.clone()).collect();
         let links = targets.iter().flat_map(|it| &it.link).chain(packages().flat_map(|it| &it.link));
         let mut flags: Vec<String> =
-            links.map(|name| format!("-l{name}")).chain(resolver.options.iter().cloned()).collect();
+            links.map(|name| format!("-l{name}")).chain(gatherer.options.iter().cloned()).collect();
         flags.extend(packages().any(|package| package.preprocessing.is_some()).then(|| "-cpp".into()));
         let mut options = self.options_with(&flags)?;
 

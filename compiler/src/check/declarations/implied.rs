@@ -46,7 +46,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn implicit_variable(&mut self, name: ast::Name<'a>) -> Checked<Entity<'a>> {
-        let has_type = self.implicit_rule(name.text).is_some();
+        let has_type = !self.site.is_in_probe && self.implicit_rule(name.text).is_some();
         let reported = (!has_type).then(|| self.undeclared(name, format!("`{}` is not declared", name.text)));
         let symbol = self.implicit_symbol(name, Attrs::default())?;
         if reported.is_some() {

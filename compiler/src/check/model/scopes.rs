@@ -68,7 +68,7 @@ impl<'a> Model<'a> {
     }
 
     pub fn implicit_rule(&self, name: &str) -> Option<ImplicitRule<'a>> {
-        let letter = name.bytes().next().filter(|_| !self.site.is_in_probe)?;
+        let letter = name.bytes().next()?;
         for scope in self.enclosing() {
             let Some(unit) = &self[scope].unit else { continue };
             if let Some(rule) = unit.implicit.iter().find(|rule| (rule.first..=rule.last).contains(&letter)) {
