@@ -264,6 +264,9 @@ pub struct Options {
     /// For those C sources, besides `-I` and `-D`.
     #[arg(skip)]
     pub c_options: Vec<String>,
+    /// Run this many images, on threads of this process
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1024), value_name = "N")]
+    pub images: u16,
     /// Allow fused multiply-add and reordered sums
     #[arg(long)]
     pub fast_math: bool,

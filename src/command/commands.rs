@@ -4,14 +4,14 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
-use fvm::{Error, ErrorKind, Instance, Program, Result};
+use fvm::{Error, ErrorKind, Program, Result};
 
 use crate::command::arguments::{Inputs, Options, Run, Test};
 use crate::command::coverage::Tracefile;
 use crate::command::inputs::{self, usage};
 use crate::command::package::{Kind, Package, Target};
 use crate::command::report::{INTERRUPTED, Reporter};
-use crate::command::{interrupt, isolation, package, profile};
+use crate::command::{images, isolation, package, profile};
 
 /// The package that the paths refer to, and the targets that they name.
 fn package_in(paths: &[PathBuf], kind: Kind, options: &Options) -> Result<Option<(Package, Vec<String>)>> {
@@ -59,15 +59,13 @@ impl<'a> Runner<'a> {
 
     fn execute(&self, program: &Program, name: &str) -> u8 {
         let Self { arguments, options, reporter, .. } = *self;
-        let environment = options.environment().arguments([&OsString::from(name)].into_iter().chain(arguments));
-        let mut instance = match Instance::with_environment(program, environment) {
-            Ok(instance) => instance,
+        let environment = || options.environment().arguments([&OsString::from(name)].into_iter().chain(arguments));
+        let (status, instances) = match images::run(program, options.images.into(), environment, reporter) {
+            Ok(ended) => ended,
             Err(error) => return reporter.failure(&error),
         };
-        let outcome = interrupt::directed_to(instance.interrupter(), || instance.run());
-        let status = outcome.map_or_else(|error| reporter.failure(&error), |()| 0);
         let reports = [
-            self.tracefile.as_ref().map_or(Ok(()), |file| file.add(&instance)),
+            self.tracefile.as_ref().map_or(Ok(()), |file| instances.iter().try_for_each(|instance| file.add(instance))),
             options.tuning.profile.as_ref().map_or(Ok(()), |path| profile::report(program, name, path, reporter)),
             options.tuning.report(program),
         ];

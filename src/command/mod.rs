@@ -7,6 +7,7 @@ mod coverage;
 mod debug;
 mod gfortran;
 mod html;
+mod images;
 mod inputs;
 mod interrupt;
 mod isolation;

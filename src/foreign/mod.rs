@@ -6,6 +6,8 @@ mod c;
 mod libraries;
 mod modules;
 pub mod mpi;
+#[cfg(feature = "c-calls")]
+pub mod mpi_wire;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

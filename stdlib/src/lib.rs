@@ -6,6 +6,7 @@
 #![deny(unsafe_code)]
 
 mod array;
+pub mod images;
 mod io;
 mod item;
 mod matmul;
@@ -72,6 +73,7 @@ pub struct State {
     system: system::System,
     /// Made by the first use of OpenMP.
     thread: Option<Box<parallel::Thread>>,
+    pub images: images::Membership,
 }
 
 impl State {
@@ -79,12 +81,12 @@ impl State {
         let mut system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
         (system.halting, system.notes_flags) = (surroundings.halting, surroundings.notes_flags);
         system.warnings = system::Warnings::new(surroundings.render_warning.take());
-        Self { io: io::Io::new(surroundings), system, thread: None }
+        Self { io: io::Io::new(surroundings), system, thread: None, images: Default::default() }
     }
 
     /// That of another thread of the same instance.
     fn for_thread(&mut self) -> Self {
-        Self { io: self.io.for_thread(), system: self.system.for_thread(), thread: None }
+        Self { io: self.io.for_thread(), system: self.system.for_thread(), thread: None, images: self.images.clone() }
     }
 
     /// Ends the other threads, and forgets the constructs that a fault left unfinished.
@@ -187,6 +189,7 @@ pub fn implementation(native: Native) -> Implementation {
         Native::System(function) => system::implementation(function),
         Native::Support(function) => system::support(function),
         Native::Parallel(function) => parallel::implementation(function),
+        Native::Images(function) => images::implementation(function),
     }
 }
 

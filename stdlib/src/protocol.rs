@@ -213,3 +213,21 @@ pub mod observed {
     pub const LINK: i64 = 24;
     pub const HEADER_BYTES: u64 = 32;
 }
+
+numbered! {
+    /// What `images.atomic` does with its operands `a` and `b`. `Swap` stores `b` if the atom is `a`.
+    Atomic { Load Store Add And Or Xor Swap }
+}
+
+/// The values of STAT= in the statements about images.
+pub mod image_status {
+    /// As in gfortran, STAT_UNLOCKED is 0.
+    pub const UNLOCKED: i64 = 0;
+    pub const LOCKED: i64 = 1;
+    pub const LOCKED_OTHER_IMAGE: i64 = 2;
+    /// An image is named twice, or does not exist.
+    pub const WRONG_IMAGE: i64 = 3;
+    pub const STOPPED: i64 = 6000;
+    pub const FAILED: i64 = 6001;
+    pub const UNLOCKED_FAILED_IMAGE: i64 = 6002;
+}

@@ -1,4 +1,4 @@
-//! Jobs of two ranks on this machine, under Open MPI and MPICH.
+//! Jobs on this machine, under Open MPI and MPICH.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -23,9 +23,13 @@ fn launchers() -> impl Iterator<Item = &'static str> {
 }
 
 fn job(launcher: &str, folder: impl AsRef<Path>, words: &str) -> Outcome {
+    job_of(2, launcher, folder, words)
+}
+
+fn job_of(ranks: usize, launcher: &str, folder: impl AsRef<Path>, words: &str) -> Outcome {
     let mut job = Command::new("timeout");
     job.args(["100", launcher]).args(launcher.ends_with("mpich").then_some(["-hosts", "127.0.0.1"]).iter().flatten());
-    job.args(["-n", "2", env!("CARGO_BIN_EXE_fvm")]).args(words.split(' '));
+    job.args(["-n", &ranks.to_string(), env!("CARGO_BIN_EXE_fvm")]).args(words.split(' '));
     job.envs(LOCAL).current_dir(folder).stdin(Stdio::null()).output().unwrap().into()
 }
 
@@ -73,5 +77,50 @@ fn without_mpi_the_error_says_what_to_install() {
         let outcome =
             Outcome::from(command(&root, "run p.f90").env("PATH", "").env_remove("FVM_MPIFORT").output().unwrap());
         assert!(outcome.status == 1 && outcome.stderr.contains("install Open MPI or MPICH"), "{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn coarray_programs_give_under_mpirun_what_they_give_on_threads() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs/images");
+    #[rustfmt::skip]
+    let programs = [
+        ("transfers", 3), ("definitions", 2), ("components", 3), ("allocation", 3), ("collectives", 4),
+        ("synchronization", 4), ("teams", 4), ("ended_images", 4), ("random_streams", 2),
+    ];
+    // The launcher passes on each rank's lines in an order of its own.
+    let lines = |outcome: &Outcome| outcome.stdout.lines().map(String::from).collect::<std::collections::BTreeSet<_>>();
+    for (name, images) in programs {
+        let expected = crate::support::fvm(&folder, &format!("run --images {images} {name}.f90"));
+        for launcher in launchers() {
+            let outcome = job_of(images, launcher, &folder, &format!("run {name}.f90"));
+            assert_eq!(
+                (outcome.status, lines(&outcome)),
+                (0, lines(&expected)),
+                "{launcher} {name}: {}",
+                outcome.stderr
+            );
+        }
+    }
+}
+
+#[test]
+fn an_error_on_one_image_ends_the_job() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs/images");
+    for launcher in launchers() {
+        let outcome = job(launcher, &folder, "run cosubscript.f90");
+        assert!(outcome.status != 124 && outcome.stderr.contains("on rank 1: cosubscript 3"), "{}", outcome.stderr);
+    }
+}
+
+#[test]
+fn coarrays_and_mpi_calls_mix() {
+    let text = "use mpi\ninteger :: x[*]\ncall mpi_init(i)\nx = this_image()\nsync all\nk = x[3 - this_image()]\n\
+                call mpi_allreduce(k, n, 1, mpi_integer, mpi_sum, mpi_comm_world, i)\nif (k == 2) print '(i0)', n\n\
+                call mpi_finalize(i)\nend";
+    let root = tree(&[("both.f90", text)]);
+    for launcher in launchers() {
+        let outcome = job(launcher, &root, "run both.f90");
+        assert_eq!((outcome.status, &*outcome.stdout), (0, "3\n"), "{launcher}: {}", outcome.stderr);
     }
 }

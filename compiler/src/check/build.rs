@@ -159,7 +159,7 @@ pub fn plain_spec(ty: Type) -> TypeSpec {
 }
 
 pub fn declaration(spec: TypeSpec, shape: Shape) -> Declaration {
-    Declaration { spec, shape, indirection: Indirection::None, contiguous: false, initial: None }
+    Declaration { spec, shape, indirection: Indirection::None, contiguous: false, is_coarray: false, initial: None }
 }
 
 pub fn scalar(ty: Type) -> Declaration {

@@ -355,18 +355,30 @@ intrinsics! {
         // TOKENIZE with FIRST and LAST.
         TokenizeBounds "tokenize bounds" "string:c0 set:c=0 first:i1> last:i1>";
     }
-    // The cobounds of allocatable coarrays, which the library keeps by address: each lower one, then its upper one.
-    Standard PureSubroutine {
-        SetCobounds "set cobounds" "address:i0 cobounds:i1";
-    }
-    Standard Impure {
-        GetCobound "get cobound" "address:i0 place:i0" Integer8;
+    // The image control statements, which no program can name. A team, lock or event is the integer inside it.
+    Standard Subroutine {
+        // Also SYNC ALL.
+        SyncTeam "sync team" "team:i0? stat:i0>? errmsg:c0>?";
+        SyncImages "sync images" "images:i? stat:i0>? errmsg:c0>?";
+        SyncMemory "sync memory" "stat:i0>? errmsg:c0>?";
+        // With no lock, these two are CRITICAL and its END.
+        Lock "lock statement" "lock:i0>? acquired:l0>? stat:i0>? errmsg:c0>?";
+        Unlock "unlock statement" "lock:i0>? stat:i0>? errmsg:c0>?";
+        EventPost "event post" "event:i0> stat:i0>? errmsg:c0>?";
+        // Also NOTIFY WAIT.
+        EventWait "event wait" "event:i0> count:i0? stat:i0>? errmsg:c0>?";
+        FormTeam "form team" "number:i0 team:i0> index:i0? stat:i0>? errmsg:c0>?";
+        ChangeTeam "change team" "team:i0 stat:i0>? errmsg:c0>?";
+        EndTeam "end team" "stat:i0>? errmsg:c0>?";
+        FailImage "fail image" "stat:i0>? errmsg:c0>?";
+        // These follow ALLOCATE and DEALLOCATE, and define STAT only if they fail. Each lower cobound precedes its upper one.
+        JoinCoarray "join coarray" "coarray:* cobounds:i1 stat:i0>? errmsg:c0>?";
+        PartCoarrays "part coarrays" "stat:i0>? errmsg:c0>?";
     }
     // rewritten
     Standard ElementalSubroutine {
         Mvbits "mvbits" "from:i frompos:i len:i to:i> topos:i";
     }
-    // rewritten
     Standard Subroutine {
         AtomicAdd "atomic_add" "atom:i0> value:i0 stat:i0>?";
         AtomicAnd "atomic_and" "atom:i0> value:i0 stat:i0>?";
@@ -614,6 +626,12 @@ impl Intrinsic {
 
     pub fn is_elemental(self) -> bool {
         matches!(self.class(), Class::Elemental | Class::ElementalSubroutine)
+    }
+
+    /// Whether it is a statement or subroutine that involves other images.
+    pub fn involves_images(self) -> bool {
+        let is_among = |first: Self, last: Self| (first as usize..=last as usize).contains(&(self as usize));
+        is_among(Self::SyncTeam, Self::PartCoarrays) || is_among(Self::AtomicAdd, Self::EventQuery)
     }
 
     pub fn is_subroutine(self) -> bool {

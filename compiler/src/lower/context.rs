@@ -7,6 +7,7 @@
 use crate::lower::array::{Journal, Leaf};
 use crate::lower::builder::Builder;
 use crate::lower::data::{Item, Tag};
+use crate::lower::images::Remote;
 use crate::lower::procedure::Exit;
 use crate::lower::threads::Space;
 use crate::typed::Expr;
@@ -25,6 +26,8 @@ pub struct Context<'c> {
     pub nest: Option<&'c Space>,
     /// Accesses are reported, if races are sought.
     pub is_watched: bool,
+    /// The coindexed object whose address on its image is being worked out.
+    remote: Option<Remote<'c>>,
 }
 
 /// The present element of each leaf of an array expression, inside those of the enclosing loops.
@@ -36,7 +39,16 @@ pub struct Elements<'c> {
 impl<'c> Context<'c> {
     /// That of a procedure's start, and of any expression in a declaration.
     pub fn new(builder: &'c Builder<'c>) -> Self {
-        Self { builder, elements: None, own_tag: &Tag::None, journal: None, exit: None, nest: None, is_watched: true }
+        Self {
+            builder,
+            elements: None,
+            own_tag: &Tag::None,
+            journal: None,
+            exit: None,
+            nest: None,
+            is_watched: true,
+            remote: None,
+        }
     }
 
     /// That of the expressions in a type's definition, for an object with this tag.
@@ -66,6 +78,15 @@ impl<'c> Context<'c> {
     /// Runs `body` where the expression of each leaf stands for its item.
     pub fn with_elements<T>(&self, leaves: &[Leaf], body: impl FnOnce(&Context) -> T) -> T {
         body(&Context { elements: Some(&Elements { leaves, outer: self.elements }), ..*self })
+    }
+
+    /// Runs `body` where the parts of that designator are places on its image, and are not fetched.
+    pub fn with_remote<T>(&self, remote: Remote, body: impl FnOnce(&Context) -> T) -> T {
+        body(&Context { remote: Some(remote), ..*self })
+    }
+
+    pub fn remote_for(&self, part: &Expr) -> Option<Remote<'c>> {
+        self.remote.filter(|remote| remote.has_part(part))
     }
 
     fn leaves(&self) -> impl Iterator<Item = &'c Leaf<'c>> {

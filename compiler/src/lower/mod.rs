@@ -6,7 +6,7 @@
 //! | `assembly` | Finds what is reachable, has it lowered, and gives everything its number and address |
 //! | `procedure` | `lower_body`, which makes one procedure from the plan alone |
 //! | `builder` | That procedure's instructions, registers, scopes and variables |
-//! | `data`, `scalar`, `array`, `object`, `call`, `control`, `intrinsics`, `io`, `threads`, `checks` | The language, by subject |
+//! | `data`, `scalar`, `array`, `object`, `call`, `control`, `images`, `intrinsics`, `io`, `threads`, `checks` | The language, by subject |
 //! | `debug` | What a debugger adds to a program, and the code of its expressions |
 //!
 //! The subjects are plain functions, and each folder's `mod.rs` lists those that it offers to the others. A function
@@ -22,6 +22,7 @@ mod context;
 mod control;
 mod data;
 mod debug;
+mod images;
 mod intrinsics;
 mod io;
 mod object;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Label, ProcId, Type, TypeSpec, VarId};
+use super::{Cobounds, Label, ProcId, Type, TypeSpec, VarId};
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
@@ -18,11 +18,24 @@ pub struct Expr {
 }
 
 /// `[cosubscripts, ...]`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct ImageSelector {
     pub cosubscripts: Vec<Expr>,
-    /// STAT=, TEAM=, TEAM_NUMBER= and NOTIFY=, by their lower-case keywords.
-    pub specifiers: Vec<(&'static str, Expr)>,
+    /// The coarray's.
+    pub cobounds: Vec<Cobounds>,
+    pub stat: Option<Expr>,
+    /// The integer inside a team variable.
+    pub team: Option<Expr>,
+    pub team_number: Option<Expr>,
+    /// The integer inside a notify variable.
+    pub notify: Option<Expr>,
+}
+
+impl ImageSelector {
+    /// What the program wrote in the brackets.
+    pub fn operands(&self) -> impl Iterator<Item = &Expr> {
+        self.cosubscripts.iter().chain([&self.stat, &self.team, &self.team_number, &self.notify].into_iter().flatten())
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -208,6 +208,7 @@ pub struct Declaration {
     pub shape: Shape,
     pub indirection: Indirection,
     pub contiguous: bool,
+    pub is_coarray: bool,
     /// Of the entity's type, but maybe a scalar for an array, or of another length. For a pointer, its target.
     pub initial: Option<Expr>,
 }

@@ -55,7 +55,7 @@ impl Intrinsic {
                 IeeeSetRoundingMode IeeeGetUnderflowMode IeeeSetUnderflowMode IeeeGetFlag IeeeSetFlag
                 IeeeGetHaltingMode IeeeSetHaltingMode IeeeGetModes IeeeSetModes IeeeGetStatus IeeeSetStatus
                 Flush Fnum Isatty Fget Fgetc Fput Fputc Fseek Ftell Split Tokenize TokenizeBounds
-                SetCobounds GetCobound;
+                ;
         }
     }
 }

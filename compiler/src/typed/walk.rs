@@ -71,6 +71,9 @@ pub fn contains(expr: &Expr, mut wanted: impl FnMut(&Expr) -> bool) -> bool {
             return true;
         }
         expr.kind.each_child(&mut |child| pending.push(child));
+        if let Some(selector) = &expr.image {
+            pending.extend(selector.operands());
+        }
     }
     false
 }
@@ -94,6 +97,11 @@ pub fn base_of(expr: &Expr) -> Option<&Expr> {
 
 pub fn root_of(expr: &Expr) -> &Expr {
     std::iter::successors(Some(expr), |&part| base_of(part)).last().unwrap_or(expr)
+}
+
+/// The part of a designator that an image selector follows.
+pub fn coindexed_part(expr: &Expr) -> Option<&Expr> {
+    std::iter::successors(Some(expr), |&part| base_of(part)).find(|part| part.image.is_some())
 }
 
 pub fn root_variable(expr: &Expr) -> Option<VarId> {
@@ -211,5 +219,8 @@ pub fn name_of(program: &Program, expr: &Expr) -> String {
 /// The subscripts and substring bounds of a designator.
 pub fn selectors(expr: &Expr) -> Vec<&Expr> {
     let parts = std::iter::successors(Some(expr), |&part| base_of(part));
-    parts.flat_map(|part| children(part).into_iter().skip(usize::from(base_of(part).is_some()))).collect()
+    let subscripts = parts.flat_map(|part| children(part).into_iter().skip(usize::from(base_of(part).is_some())));
+    subscripts
+        .chain(coindexed_part(expr).into_iter().flat_map(|part| &part.image).flat_map(|it| it.operands()))
+        .collect()
 }

@@ -203,7 +203,7 @@ impl Prepared {
         let native = lent.iter_mut().find(|lent| lent.0 == parameter.register).map(|lent| &mut lent.1.native);
         let word = match parameter.ty {
             CType::Scalar(_) | CType::Pointer | CType::Struct(_) => args[0],
-            CType::Callback => self.shared.pointers().address_of(instance.program(), args[0]),
+            CType::Callback => self.shared.pointers().address_of(instance, args[0]),
             CType::Pair(width) => return joined(width, args),
             CType::Copied(_) if args[0] == 0 => 0,
             // SAFETY: the folder's contract.

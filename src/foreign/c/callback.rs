@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::ffi::c_void;
 
 use fvm_vm::bytecode::layout::{PROCEDURE_BITS, procedure_of_value};
-use fvm_vm::bytecode::{CParameter, CResult, CSignature, CType, Form, Nature, Procedure, Program};
-use fvm_vm::{Fault, FaultKind, Instance, Result};
+use fvm_vm::bytecode::{CParameter, CResult, CSignature, CType, Form, Nature, Procedure};
+use fvm_vm::{Fault, FaultKind, Instance, Interrupter, Result};
 use libffi::middle::Closure;
 use smallvec::SmallVec;
 
@@ -31,18 +31,20 @@ enum Target {
 struct Callback {
     target: Target,
     signature: Option<CSignature>,
+    /// The instance that first gave it to C.
+    owner: Option<Interrupter>,
 }
 
 /// The code that is made here is never freed, since C may keep the pointer for as long as it likes.
-fn entry(target: Target, procedure: Option<&Procedure>) -> u64 {
+fn entry(target: Target, procedure: Option<&Procedure>, owner: Option<Interrupter>) -> u64 {
     let signature = procedure.and_then(|procedure| procedure.c_signature.clone());
     let cif = describe(signature.as_ref().unwrap_or(&CSignature::default()));
-    let callback = Box::leak(Box::new(Callback { target, signature }));
+    let callback = Box::leak(Box::new(Callback { target, signature, owner }));
     *Box::leak(Box::new(Closure::new(cif, called_back, callback))).code_ptr() as usize as u64
 }
 
 pub fn by_name(symbol: &str, procedure: &Procedure) -> u64 {
-    entry(Target::Symbol(symbol.into()), Some(procedure))
+    entry(Target::Symbol(symbol.into()), Some(procedure), None)
 }
 
 impl FunctionPointers {
@@ -55,10 +57,11 @@ impl FunctionPointers {
         self.values.get(&address).copied()
     }
 
-    pub fn address_of(&mut self, program: &Program, value: u64) -> u64 {
+    pub fn address_of(&mut self, instance: &Instance, value: u64) -> u64 {
         let Some(id) = procedure_of_value(value) else { return 0 };
         if !self.addresses.contains_key(&value) {
-            self.pair(value, entry(Target::Value(value), program.procedures.get(id.index())));
+            let (procedure, owner) = (instance.program().procedures.get(id.index()), instance.memory.interrupter());
+            self.pair(value, entry(Target::Value(value), procedure, Some(owner)));
         }
         self.addresses[&value]
     }
@@ -101,13 +104,38 @@ unsafe extern "C" fn called_back(
             send_own_output(instance);
         }
     });
-    if answered.is_none() {
+    // SAFETY: as above.
+    if answered.is_none() && !unsafe { callback.defer_signal(args) } {
         eprintln!("error: C called a Fortran procedure from another thread, or after the program's call had returned");
         std::process::abort();
     }
 }
 
 impl Callback {
+    /// A signal's handler is called wherever the program is, so it is left for the next loop iteration or call. Says
+    /// whether this is such a call, which shows in its argument being a signal that is blocked.
+    ///
+    /// # Safety
+    /// `args` point at the arguments of the signature.
+    unsafe fn defer_signal(&self, args: &[*const c_void]) -> bool {
+        let first = self.signature.as_ref().and_then(|signature| signature.parameters.first()).zip(args.first());
+        let (Target::Value(value), Some(owner), Some((CParameter { ty: CType::Scalar(width), .. }, &arg))) =
+            (&self.target, &self.owner, first)
+        else {
+            return false;
+        };
+        // SAFETY: as the caller promised, and all zeros is a valid set of signals.
+        let (number, is_blocked) = unsafe {
+            let (number, mut blocked) = (register(*width, arg), std::mem::zeroed());
+            libc::pthread_sigmask(libc::SIG_BLOCK, std::ptr::null(), &mut blocked);
+            (number, libc::sigismember(&blocked, number as libc::c_int) == 1)
+        };
+        if is_blocked {
+            owner.signal(number as usize, *value);
+        }
+        is_blocked
+    }
+
     /// # Safety
     /// `args` point at the arguments of the signature, and `result` at room for its result.
     unsafe fn answer(

@@ -21,6 +21,7 @@ use fvm_vm::bytecode::{CType, Callee, ForeignFunction, Position, Program};
 use fvm_vm::{Fault, Foreign, Instance};
 
 use super::libraries::{Libraries, Loaded};
+use super::mpi_wire;
 use crate::{Diagnostic, Error};
 use call::Prepared;
 use callback::FunctionPointers;
@@ -161,10 +162,22 @@ impl Bridge {
                 })
             }
             Callee::Symbol(symbol) => {
-                prepared.bind(self.libraries.address(symbol).ok_or_else(|| self.undefined(function, symbol))?)
+                let bound =
+                    prepared.bind(self.libraries.address(symbol).ok_or_else(|| self.undefined(function, symbol))?);
+                let Some(values) = mpi_wire::redundant_results(symbol) else { return Ok(bound) };
+                Arc::new(move |instance, args, results| {
+                    if !mpi_wire::is_joined() {
+                        return bound(instance, args, results);
+                    }
+                    let outputs = args.iter().zip(values).filter_map(|(&address, &value)| Some((address, value?)));
+                    outputs
+                        .filter(|&(address, _)| address != 0)
+                        .for_each(|(address, value)| instance.memory.write(address, value));
+                    Ok(())
+                })
             }
             Callee::AddressOf => Arc::new(move |instance, args, results| {
-                results[0] = shared.pointers().address_of(instance.program(), args[0]);
+                results[0] = shared.pointers().address_of(instance, args[0]);
                 Ok(())
             }),
             Callee::ProcedureAt => Arc::new(move |_, args, results| {

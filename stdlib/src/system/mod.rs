@@ -1,7 +1,7 @@
 //! Intrinsics that depend on more than their arguments: the clock, the command, random numbers, IEEE modes.
 
 mod clock;
-mod coarray;
+
 mod files;
 mod ieee;
 mod os;
@@ -38,7 +38,6 @@ pub struct System {
     pub halting: u8,
     /// STOP says which flags are raised.
     pub notes_flags: bool,
-    cobounds: std::collections::HashMap<i64, Vec<i64>>,
     pub host_environment: Option<FloatEnvironment>,
     pub warnings: Warnings,
 }
@@ -56,7 +55,6 @@ impl System {
             exit_handlers: Vec::new(),
             halting: 0,
             notes_flags: false,
-            cobounds: Default::default(),
             host_environment: None,
             warnings: Default::default(),
         }
@@ -70,7 +68,6 @@ impl System {
 
     pub fn for_thread(&self) -> Self {
         Self {
-            cobounds: self.cobounds.clone(),
             halting: self.halting,
             notes_flags: self.notes_flags,
             warnings: self.warnings.clone(),
@@ -236,8 +233,6 @@ pub fn implementation(function: native::System) -> Implementation {
         Split => Implementation::General(crate::string::split),
         Tokenize => Implementation::General(crate::string::tokenize),
         TokenizeBounds => Implementation::General(crate::string::tokenize),
-        SetCobounds => with_items!(coarray::set_cobounds),
-        GetCobound => with_items!(coarray::get_cobound),
     }
 }
 

@@ -24,6 +24,12 @@ impl Generator {
         Self([0, 1, 2, 3].map(|index| hasher.hash_one(index)))
     }
 
+    fn scrambled(number: u64) -> Self {
+        let mut source = Self(SEED_MASK.map(|word| word.wrapping_mul(number.wrapping_mul(2) | 1)));
+        (0..16).for_each(|_| _ = source.word());
+        source
+    }
+
     #[inline]
     fn word(&mut self) -> u64 {
         let [a, b, c, d] = self.0;
@@ -95,7 +101,14 @@ pub fn random_number(call: &mut Call<'_>) -> Result<i64> {
 }
 
 pub fn random_init(call: &mut Call<'_>) -> Result<i64> {
-    call.state.system.start_generator((call.integer(0) != Some(0)).then_some(SEED_MASK));
+    let [repeats, is_distinct] = [0, 1].map(|index| call.integer(index) != Some(0));
+    let (image, common) = call.state.images.seed(call.memory, !repeats && !is_distinct)?;
+    let seed = if repeats { SEED_MASK } else { Generator::scrambled(common).0 };
+    match (is_distinct, repeats) {
+        (true, false) => call.state.system.start_generator(None),
+        (true, true) if image != 0 => call.state.system.start_generator(Some(Generator::scrambled(image).0)),
+        _ => call.state.system.start_generator(Some(seed)),
+    }
     Ok(0)
 }
 

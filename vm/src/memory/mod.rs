@@ -11,6 +11,7 @@ mod pins;
 mod reclaim;
 mod region;
 mod threads;
+mod window;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -22,6 +23,7 @@ use crate::{Fault, Result};
 use region::{Region, Stacks};
 pub use threads::MAX_THREADS;
 pub(crate) use threads::SharedMemory;
+pub use window::Window;
 
 /// The size of a region when the host sets no limit, unless the machine has more memory.
 const DEFAULT_SIZE: u64 = 32 << 30;

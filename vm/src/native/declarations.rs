@@ -332,9 +332,7 @@ natives! {
         Tokenize "tokenize" (string: Item, set: Item, tokens: Item, separator: Item) { reads, writes, state, slow }
         TokenizeBounds "tokenize bounds"
             (string: Item, set: Item, first: Item, last: Item) { reads, writes, state, slow }
-        SetCobounds "set cobounds" (address: Item, cobounds: Item) { reads, writes, state }
-        GetCobound "get cobound" (address: Item, place: Item) -> Int { reads, writes, state }
-    }
+            }
 
     /// OpenMP. A `body` is the value of an outlined procedure, which is called with `frame`. The numbers are those of the
     /// library's `protocol`. Each of these may let the thread see what others have stored.
@@ -396,6 +394,59 @@ natives! {
         StartStrands "race.loop" (reach: Int) { state }
         NextStrand "race.iteration" () { state }
         EndStrands "race.end_loop" () { state }
+    }
+
+    /// Coarrays. An `index` counts from 1 in a team, and an `image` from 0 in the whole program, with -1 for this one. A
+    /// `team` is a team variable's value and a `number` a sibling's, or 0 for the current team. A condition that STAT= can
+    /// take is kept for `Report`.
+    Images {
+        ThisImage "images.this" (team: Int) -> Int { state }
+        Count "images.count" (team: Int, number: Int) -> Int { state }
+        TeamNumber "images.team_number" (team: Int) -> Int { state }
+        GetTeam "images.team" (level: Int) -> Int { state }
+        Status "images.status" (index: Int, team: Int) -> Int { reads, writes, state }
+        /// The index of the image at this place among those with the status, or for place 0 how many there are.
+        WithStatus "images.with_status" (status: Int, place: Int, team: Int) -> Int { state }
+        /// The cobounds of an allocatable coarray are in pairs, the lower first.
+        Cobound "images.cobound" (coarray: Address, place: Int) -> Int { state }
+        /// Gives the image, and how far the coarray's address there is from its address here.
+        Locate "images.locate" (coarray: Address, index: Int, team: Int, number: Int) -> Wide { state }
+        /// Makes the condition that of an image that has failed.
+        Probe "images.probe" (image: Int) { state }
+        Get "images.get" (image: Int, remote: Address, local: Address, bytes: Int) { reads, writes, state, slow }
+        Put "images.put" (image: Int, remote: Address, local: Address, bytes: Int) { reads, writes, state, slow }
+        /// The local array is contiguous.
+        GetArray "images.get_array" (image: Int, remote: Item, local: Address) { reads, writes, state, slow }
+        PutArray "images.put_array" (image: Int, remote: Item, local: Address) { reads, writes, state, slow }
+        /// Puts the elements that differ from those at `old`.
+        Update "images.update" (image: Int, remote: Item, local: Address, old: Address) { reads, writes, state, slow }
+        /// Gives the old value.
+        Atomic "images.atomic" (image: Int, atom: Address, operation: Int, a: Int, b: Int) -> Int { reads, writes, state, slow }
+        /// Joins a coarray that has been allocated to its fellows. `holder` is the address of the word that points at it.
+        Register "images.register" (coarray: Address, bytes: Int, holder: Address, cobounds: Item) { reads, writes, state, slow }
+        /// Waits until no image uses a coarray that is about to be freed.
+        Release "images.release" (coarray: Address) { reads, writes, state, slow }
+        SyncTeam "images.sync_team" (team: Int) { reads, writes, state, slow }
+        SyncImages "images.sync" (indices: Item) { reads, writes, state, slow }
+        SyncMemory "images.sync_memory" () { reads, writes, state, slow }
+        /// Gives 1 if it took the lock. The null lock is that of CRITICAL.
+        Lock "images.lock" (image: Int, lock: Address, waits: Int) -> Int { reads, writes, state, slow }
+        Unlock "images.unlock" (image: Int, lock: Address) { reads, writes, state, slow }
+        Post "images.post" (image: Int, event: Address) { reads, writes, state, slow }
+        Await "images.await" (event: Address, count: Int) { reads, writes, state, slow }
+        FormTeam "images.form_team" (number: Int, index: Int) -> Int { reads, writes, state, slow }
+        ChangeTeam "images.change_team" (team: Int) { reads, writes, state, slow }
+        EndTeam "images.end_team" () { reads, writes, state, slow }
+        Broadcast "images.broadcast" (data: Address, bytes: Int, index: Int) { reads, writes, state, slow }
+        /// A reduction is these four. `Meet` gives one image the number of the others, which wait. That image fetches their
+        /// data, combines it and shares the result, with the image at `index` or with all, and `Part` lets them go.
+        Meet "images.meet" (data: Address, index: Item) -> Int { reads, writes, state, slow }
+        Fetch "images.fetch" (other: Int, local: Address, bytes: Int) { reads, writes, state, slow }
+        Share "images.share" (local: Address, bytes: Int) { reads, writes, state, slow }
+        Part "images.part" () { reads, writes, state, slow }
+        /// Gives the value for STAT=. If there is none to take it, a condition is a fault.
+        Report "images.report" (has_stat: Int, errmsg: Item) -> Int { reads, writes, state }
+        Fail "images.fail" () { reads, state }
     }
 
     /// What compiled code needs besides.

@@ -118,6 +118,7 @@ pub enum Native {
     System(System),
     Support(Support),
     Parallel(Parallel),
+    Images(Images),
 }
 
 /// A function of numbers, before its type is chosen.
@@ -148,7 +149,7 @@ macro_rules! families {
     };
 }
 
-families!(Native: Transformation(Transformation), Io(Io), System(System), Support(Support), Parallel(Parallel));
+families!(Native: Transformation(Transformation), Io(Io), System(System), Support(Support), Parallel(Parallel), Images(Images));
 families! {
     Numeric: Arithmetic(Arithmetic), Ordered(Ordered), Bits(Bits), Elementary(Elementary), Special(Special),
     Real(RealFunction), Complex(ComplexFunction)
@@ -197,6 +198,7 @@ impl Native {
             Self::System(function) => (function.declaration(), None),
             Self::Support(function) => (function.declaration(), None),
             Self::Parallel(function) => (function.declaration(), None),
+            Self::Images(function) => (function.declaration(), None),
         }
     }
 

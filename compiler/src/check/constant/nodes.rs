@@ -1,10 +1,12 @@
 //! Builds typed expressions, and folds each as it is built.
 
+use fvm_vm::native::Images;
+
 use super::Evaluator;
-use crate::check::build::{LOGICAL, common_type, integer, kind_of, node, root_of};
+use crate::check::build::{LOGICAL, common_type, integer, kind_of, node, parts_of, root_of};
 use crate::source::Span;
 use crate::typed::{ArrayItem, StmtKind};
-use crate::typed::{Declaration, Expr, ExprKind, Indirection, Intrinsic, Operator, Type, TypeId};
+use crate::typed::{Cobounds, Declaration, Expr, ExprKind, Indirection, Intrinsic, Operator, Type, TypeId};
 
 impl Evaluator<'_, '_> {
     /// Converts between intrinsic types; anything else is left as it is.
@@ -126,8 +128,26 @@ impl Evaluator<'_, '_> {
         node(ExprKind::Conditional(Box::new(is_present), Box::new(given), Box::new(default)), ty, 0, span)
     }
 
-    pub fn coarray_address(&self, coarray: &Expr) -> Expr {
-        self.intrinsic_node(Intrinsic::Loc, [coarray.clone()], Type::Integer(8), 0, coarray.span)
+    /// A question about images that the library answers, in an INTEGER(8).
+    pub fn image_inquiry<const N: usize>(&self, native: Images, arguments: [Expr; N], span: Span) -> Expr {
+        let rank = arguments.iter().map(|argument| argument.rank).max().unwrap_or(0);
+        let arguments = arguments.map(|argument| self.convert(argument, Type::Integer(8)));
+        node(ExprKind::Native(native.into(), arguments.into()), Type::Integer(8), rank, span)
+    }
+
+    /// Those of the coarray that a designator is, or is part of. The last has no upper one.
+    pub fn cobounds_of(&self, designator: &Expr) -> Vec<Cobounds> {
+        let (span, corank) = (designator.span, self.corank_of(designator) as i64);
+        if let Some(whole) = parts_of(designator).find(|part| self.indirection_of(part) == Indirection::Allocatable) {
+            let address = self.intrinsic_node(Intrinsic::Loc, [whole.clone()], Type::Integer(8), 0, span);
+            let bound = |place| self.image_inquiry(Images::Cobound, [address.clone(), integer(place, span)], span);
+            let pair = |at| Cobounds { lower: bound(2 * at), upper: (at + 1 < corank).then(|| bound(2 * at + 1)) };
+            return (0..corank).map(pair).collect();
+        }
+        match root_of(designator).map(|id| (&self.program[id].cobounds, &self[id].selector)) {
+            Some((own, Some(selector))) if own.is_empty() => self.cobounds_of(selector),
+            root => root.map(|(own, _)| own.clone()).unwrap_or_default(),
+        }
     }
 
     /// A result that was computed in the usual default kind, in the dialect's.

@@ -225,7 +225,7 @@ impl<'a> Resolver<'a> {
                 if let Type::Procedure(interface) = self.program[ty].components[index].declaration.spec.ty
                     && let Ok(Some(position)) = self.passed_position(interface, info.pass, id, info.span)
                 {
-                    _ = self.rules().check_passed_object(interface, position, id, info.span);
+                    self.rules().check_component_pass(interface, position, id, info.span);
                 }
             }
         }

@@ -307,8 +307,12 @@ impl<'a> Resolver<'a> {
             false => self.object_type(name, object, indirection == Indirection::None)?,
         };
         let shape = self.object_shape(text, object)?;
-        let mut declaration =
-            Declaration { indirection, contiguous: attrs.has(Attrs::CONTIGUOUS), ..declaration(spec, shape) };
+        let mut declaration = Declaration {
+            indirection,
+            contiguous: attrs.has(Attrs::CONTIGUOUS),
+            is_coarray: object.codimensions.is_some(),
+            ..declaration(spec, shape)
+        };
         let is_object = matches!(object.type_spec, Some(ast::TypeSpec { kind: T::Object(_), .. }));
         if let Some(problem) = self.rules().component_problem(id, &declaration, is_object) {
             fail!(self, name.span, "the component `{text}` {problem}");

@@ -21,8 +21,8 @@ use crate::check::{Checked, Reported};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{
-    ASSUMED_RANK, Body, Declaration, Definition, Expr, ExprKind, Indirection, Intent, Intrinsic, Length, ProcId, Shape,
-    Stmt, Storage, Type, TypeSpec, VarId, Variable,
+    ASSUMED_RANK, Body, Cobounds, Declaration, Definition, Expr, ExprKind, Indirection, Intent, Intrinsic, Length,
+    ProcId, Shape, Stmt, Storage, Type, TypeSpec, VarId, Variable,
 };
 use crate::typed::{Argument, Call, Callee, Procedure, walk};
 
@@ -317,10 +317,12 @@ impl<'a> Resolver<'a> {
         if self.is_object_value(selector) {
             self.model[id].attrs.add(Attrs::OBJECT);
         }
-        if let ExprKind::Variable(whole) = selector.kind {
-            self.model.program[id].cobounds = self.program[whole].cobounds.clone();
-        }
         id
+    }
+
+    /// An associate name of CHANGE TEAM has cobounds of its own.
+    pub fn give_cobounds(&mut self, id: VarId, cobounds: Vec<Cobounds>) {
+        self.model.program[id].cobounds = cobounds;
     }
 
     /// A scalar constant whose value only an instance of the template knows.

@@ -166,10 +166,16 @@ impl<'a> Resolver<'a> {
         self.model.program[id].declaration.shape = self.object_shape(&name, object)?;
         if let Some(codimensions) = object.codimensions {
             self.model.program[id].cobounds = self.cobounds(codimensions)?;
+            let variable = &mut self.model.program[id];
+            variable.declaration.is_coarray = true;
+            // Other images reach it by its address, so it is never kept in registers.
+            variable.target |= variable.storage == Storage::Dummy && variable.declaration.shape.rank() == 0;
         }
         let is_global = matches!(self[scope].kind, ScopeKind::Module | ScopeKind::Submodule | ScopeKind::BlockData);
         let saved_by_default = self.unit_mut(scope).save_all && !self.rules().is_automatic(id);
-        let is_static = is_global || saved_by_default || attrs.has(Attrs::SAVE) || object.initializer.is_some();
+        let is_shared = self[scope].kind == ScopeKind::Program && object.codimensions.is_some();
+        let is_static =
+            is_global || is_shared || saved_by_default || attrs.has(Attrs::SAVE) || object.initializer.is_some();
         if is_static && self.program[id].storage == Storage::Local {
             self.model.program[id].storage = Storage::Static;
         }

@@ -80,8 +80,10 @@ impl Model<'_> {
     pub fn corank_of(&self, expr: &Expr) -> usize {
         for part in parts_of(expr) {
             let corank = match &part.kind {
-                ExprKind::Variable(_) if let Some(selector) = self.selector_of(part) => self.corank_of(selector),
-                ExprKind::Variable(id) => self.program[*id].cobounds.len(),
+                ExprKind::Variable(id) => match self.program[*id].cobounds.len() {
+                    0 => self.selector_of(part).map_or(0, |selector| self.corank_of(selector)),
+                    corank => corank,
+                },
                 ExprKind::Component(base, index) => {
                     base.ty.derived().map_or(0, |id| self[id].components[*index].corank.into())
                 }

@@ -1,6 +1,7 @@
 //! Rules for procedures that are bound to types, define operators or have BIND(C).
 
 use super::Rules;
+use crate::check::build::kind_of;
 use crate::check::build::{CHARACTER, is_intrinsic};
 use crate::check::model::{DefId, describe};
 use crate::check::names::Key;
@@ -23,6 +24,13 @@ impl<'a> Rules<'_, 'a> {
         for var in dummies.into_iter().flatten().chain(result) {
             let Variable { name: dummy, span, declaration, .. } = &self.program[var];
             let problem = match () {
+                // C has no name for it, and gfortran lets it have strings.
+                _ if self.program[id].host.is_some()
+                    && matches!(declaration.spec.ty, Type::Character(_))
+                    && !self.options.strict =>
+                {
+                    continue;
+                }
                 _ if !self.is_interoperable(&declaration.spec) => "must be of an interoperable type and length",
                 _ if Some(var) == result && declaration.shape.rank() != 0 => "must be a scalar",
                 _ => continue,
@@ -37,6 +45,18 @@ impl<'a> Rules<'_, 'a> {
             fail!(self, span, "the binding label `{label}` is not a C identifier");
         }
         Ok(())
+    }
+
+    /// gfortran takes a component whose NOPASS was forgotten, so that is an error only where it is called.
+    pub fn check_component_pass(&self, id: ProcId, position: usize, owner: DefId, span: Span) {
+        let dummy = self.program[id].dummies[position].map(|dummy| &self.program[dummy]);
+        match dummy.filter(|it| kind_of(it.declaration.spec.ty).is_some() && !self.options.strict) {
+            Some(dummy) => self.warn(
+                span,
+                format!("this component cannot be called without NOPASS, as `{}` is no object", dummy.name),
+            ),
+            None => _ = self.check_passed_object(id, position, owner, span),
+        }
     }
 
     pub fn check_passed_object(&self, id: ProcId, position: usize, owner: DefId, span: Span) -> Checked<()> {

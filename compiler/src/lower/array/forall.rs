@@ -151,7 +151,7 @@ fn assign_in_two_passes(cx: &Context, target: &Expr, value: &Expr, controls: &[L
         });
     };
     pass(&|slot| object::put(cx, slot, value));
-    pass(&|slot| data::write(cx, &data::whole(cx, target), &data::read(cx, slot)));
+    pass(&|slot| data::write(cx, &crate::lower::images::definable(cx, target), &data::read(cx, slot)));
 }
 
 /// Lists the active index values first, since the statements may change what the mask and inner bounds read.

@@ -12,8 +12,8 @@ use crate::lower::builder::{Builder, Cleanup, Message, ONE, Test, Val, ZERO, in_
 use crate::lower::context::Context;
 use crate::lower::data::{self, Dim, Item, Place, Tag, tag_of_lengths};
 use crate::lower::object::{self, Ending};
-use crate::lower::scalar;
-use crate::typed::{Argument, Call, Expr, ExprKind, Intrinsic, Operator, Subscript, walk};
+use crate::lower::{images, scalar};
+use crate::typed::{Argument, Call, Expr, ExprKind, Intent, Intrinsic, Operator, Subscript, walk};
 
 #[derive(Clone)]
 pub struct Leaf<'e> {
@@ -70,8 +70,8 @@ pub fn loop_for_reading<'e>(cx: &Context, expr: &'e Expr, target: Option<&Expr>)
                 let vector = subscripts
                     .iter()
                     .find_map(|it| if let Subscript::At(at @ Expr { rank: 1, .. }) = it { Some(at) } else { None });
-                let is_cheap =
-                    !walk::contains(part, |it| matches!(it.kind, ExprKind::Call(_) | ExprKind::Intrinsic(..)));
+                let is_cheap = walk::coindexed_part(part).is_none()
+                    && !walk::contains(part, |it| matches!(it.kind, ExprKind::Call(_) | ExprKind::Intrinsic(..)));
                 array_loop.gathers.extend(vector.filter(|_| is_cheap).map(|vector| (part, vector)));
             }
             ExprKind::Call(_) => {}
@@ -129,7 +129,13 @@ pub fn add_call_operands<'e>(cx: &Context, array_loop: &mut ArrayLoop<'e>, call:
     array_loop.calls = true;
     call.object.iter().for_each(|object| add_operands(cx, array_loop, object, false));
     for (arg, dummy) in call.args.iter().zip(&cx.program[call.interface].dummies) {
-        if let Argument::Value(arg) = arg {
+        let is_defined = dummy.is_some_and(|dummy| matches!(cx.program[dummy].intent, Intent::Out | Intent::InOut));
+        if let Argument::Value(arg) = arg
+            && is_defined
+            && walk::coindexed_part(arg).is_some()
+        {
+            add_leaf(cx, array_loop, arg, Item::Place(images::definable(cx, arg)));
+        } else if let Argument::Value(arg) = arg {
             add_operands(cx, array_loop, arg, dummy.is_some_and(|dummy| cx.program[dummy].optional));
         }
     }

@@ -32,6 +32,8 @@ pub enum Cleanup {
     Free(Val),
     /// Restore the floating-point modes in this register, and raise its flags.
     FloatStatus(Val),
+    /// Store on its image what has changed in the copy of a coindexed object.
+    Update(Box<crate::lower::images::Borrowed>),
 }
 
 struct Scope {

@@ -12,7 +12,7 @@ use crate::lower::context::Context;
 use crate::lower::data::{self, CONSTANT, Holder, Item, Leeway, Place, UNBOUNDED};
 use crate::lower::object::{self, Ending};
 use crate::lower::plan::{Parameter, Passing};
-use crate::lower::{array, control, intrinsics, scalar};
+use crate::lower::{array, control, images, intrinsics, scalar};
 use crate::typed::{ASSUMED_RANK, Expr, ExprKind, Indirection, Intent, Type, VarId, Variable, walk};
 
 #[derive(Clone)]
@@ -96,6 +96,9 @@ pub fn addressable(
             write_backs.push(WriteBack::Registers(cells, home.clone()));
         }
         return home;
+    }
+    if defined && walk::coindexed_part(expr).is_some() && !(optional && data::is_holder(cx, expr)) {
+        return images::definable(cx, expr);
     }
     if variable || walk::is_null(expr) {
         return if optional || walk::is_null(expr) { data::whole_or_null(cx, expr) } else { data::whole(cx, expr) };

@@ -72,7 +72,7 @@ pub fn finish_defined_assignment<'e>(
     if !is_elemental_over_arrays(cx, call) {
         return cx.with_elements(&array_loop.leaves, |cx| _ = perform(cx, call));
     }
-    let to = data::whole(cx, left);
+    let to = crate::lower::images::definable(cx, left);
     let condition = mask.map(|mask| array::add_mask(cx, &mut array_loop, mask));
     array::protect(cx, &mut array_loop, &to, left);
     array::add_leaf(cx, &mut array_loop, left, Item::Place(to));

@@ -112,7 +112,8 @@ pub fn perform<'e>(cx: &Context, call: &'e Call) -> Outcome {
     }
     let passed = call.args.iter().any(|arg| matches!(arg, Argument::Object));
     let receiver = call.object.as_ref().filter(|_| matches!(call.callee, Callee::Bound(_)));
-    let receiver = receiver.map(|object| addressable(cx, object, !passed, false, &mut Vec::new()));
+    let receiver = receiver
+        .map(|object| addressable(cx, object, !passed, walk::coindexed_part(object).is_some(), &mut Vec::new()));
     let actual = |arg: &'e Argument| match (arg, &receiver) {
         (Argument::Value(value), _) => Some(Actual::Expr(value)),
         (Argument::Object, Some(receiver)) => Some(Actual::Place(receiver.clone())),

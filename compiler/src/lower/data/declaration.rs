@@ -129,6 +129,7 @@ pub fn declared_holder(cx: &Context, declaration: &Declaration, addr: Addr, orig
         addr,
         origin,
         pointer,
+        is_coarray: declaration.is_coarray,
         contiguous: !pointer || declaration.contiguous,
         optional: false,
         lengths: declared_lengths(cx, &declaration.spec),

@@ -11,9 +11,9 @@ use super::variable::{Binding, binding_of, with_binding};
 use crate::checks::Check;
 use crate::lower::builder::{Builder, Message, ONE, Parts, Test, ZERO};
 use crate::lower::call::{self, Outcome};
-use crate::lower::checks;
 use crate::lower::context::Context;
 use crate::lower::scalar::{self, part};
+use crate::lower::{checks, images};
 use crate::typed::walk::{self, name_of};
 use crate::typed::{ASSUMED_RANK, Expr, ExprKind, Indirection, Type};
 
@@ -67,6 +67,9 @@ pub fn holder_of(cx: &Context, expr: &Expr) -> Option<Holder> {
     if let Some(ranked) = ranked_of(cx, expr) {
         return Some(ranked.holder).filter(|_| ranked.indirection != Indirection::None);
     }
+    if images::needs_fetching(cx, expr) {
+        return is_holder(cx, expr).then(|| images::fetched_holder(cx, expr));
+    }
     match is_holder(cx, expr).then(|| entity_of(cx, expr))? {
         Entity::Holder(holder) => Some(holder),
         Entity::Data(_) => None,
@@ -91,6 +94,15 @@ fn checked_present(bx: &Builder, holder: Holder) -> Holder {
 
 /// What an expression names, with no check on its last part.
 pub(super) fn entity_of(cx: &Context, expr: &Expr) -> Entity {
+    let entity = own_entity(cx, expr);
+    match cx.remote_for(expr) {
+        Some(remote) => remote.part(cx, expr, entity),
+        None => entity,
+    }
+}
+
+/// The same, as if no image selector followed it.
+pub fn own_entity(cx: &Context, expr: &Expr) -> Entity {
     if let Some(cells) = registers_of(cx, expr) {
         return Entity::Data(spill(cx, expr.ty, &cells));
     }
@@ -130,6 +142,9 @@ pub fn whole(cx: &Context, expr: &Expr) -> Place {
     if !is_designator(cx, expr) {
         return scalar::evaluated(cx, expr);
     }
+    if images::needs_fetching(cx, expr) {
+        return images::fetch(cx, expr);
+    }
     check_not_stray(cx, expr);
     match entity_of(cx, expr) {
         Entity::Holder(holder) => checked_contents(cx, &checked_present(cx, holder)),
@@ -149,6 +164,7 @@ pub fn whole(cx: &Context, expr: &Expr) -> Place {
 pub fn whole_or_null(cx: &Context, expr: &Expr) -> Place {
     match &expr.kind {
         _ if walk::is_null(expr) => contents(cx, &present_holder(cx, expr)),
+        _ if images::needs_fetching(cx, expr) => images::fetch_or_null(cx, expr),
         ExprKind::View(base) if may_be_null(cx, base) => checked_view(cx, &whole_or_null(cx, base), expr.ty),
         _ if !is_designator(cx, expr) => scalar::evaluated(cx, expr),
         _ => match entity_of(cx, expr) {

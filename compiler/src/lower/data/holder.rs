@@ -21,6 +21,7 @@ pub struct Holder {
     pub addr: Addr,
     pub origin: Origin,
     pub pointer: bool,
+    pub is_coarray: bool,
     pub contiguous: bool,
     /// An optional dummy, whose address is null when it is absent.
     pub optional: bool,
@@ -159,6 +160,7 @@ pub fn new_holder(bx: &Builder, ty: Type, rank: usize, pointer: bool, name: &str
         addr: ZERO.into(),
         origin: bx.fresh_origin(),
         pointer,
+        is_coarray: false,
         contiguous: !pointer,
         optional: false,
         lengths: smallvec![None; bx.plan.length_count(ty)],

@@ -24,7 +24,8 @@ pub use declaration::{
     size_of, specification,
 };
 pub use designator::{
-    holder_of, is_designator, is_holder, may_be_null, present_holder, ranked_of, registers_of, whole, whole_or_null,
+    holder_of, is_designator, is_holder, may_be_null, own_entity, present_holder, ranked_of, registers_of, whole,
+    whole_or_null,
 };
 pub use holder::{
     Holder, Ranked, checked_contents, clear_holder, contents, copy_holder, describe, describe_with_bounds,

@@ -55,7 +55,9 @@ pub fn passed_on(cx: &Context, actual: &Expr, leeway: &Leeway) -> Option<Place> 
     match &actual.kind {
         _ if !cx.checks(Check::Bounds) || cx.has_elements() => None,
         ExprKind::Index(_, _) if actual.rank == 0 && matches!(leeway, Leeway::IfEmpty) => None,
-        ExprKind::Index(base, subscripts) if actual.image.is_none() && walk::is_variable(cx.program, actual) => {
+        ExprKind::Index(base, subscripts)
+            if walk::coindexed_part(actual).is_none() && walk::is_variable(cx.program, actual) =>
+        {
             Some(subscripted(cx, base, subscripts, Some(leeway)))
         }
         _ => stray_test(cx, actual).map(|_| leeway.array(cx, actual)),

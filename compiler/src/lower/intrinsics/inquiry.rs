@@ -6,12 +6,15 @@ use super::{optional, required, unsupported_intrinsic};
 use crate::lower::builder::{Builder, Message, ONE, Test, Val, ZERO, ZEROS, in_registers};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Binding, Dim, Entity, Item, Place, Ranked, Tag};
-use crate::lower::{array, call, object, scalar};
+use crate::lower::{array, call, images, object, scalar};
 use crate::typed::{Expr, ExprKind, Indirection, Intrinsic, Length, Type, walk};
 
 pub(super) fn inquiry(cx: &Context, intrinsic: Intrinsic, args: &[Option<Expr>], expr: &Expr) -> Item {
     use Intrinsic::*;
     let object = required(args, 0);
+    if images::needs_fetching(cx, object) {
+        return images::addressing(cx, object, |cx, _| inquiry(cx, intrinsic, args, expr));
+    }
     let ranked = data::ranked_of(cx, object);
     let logical = |test| Item::Value(scalar::logical(cx.truth(test), expr.ty));
     let integer = |value| Item::Value(scalar::integer(cx, value, expr.ty));
@@ -164,7 +167,7 @@ fn known_rank_bounds(cx: &Context, intrinsic: Intrinsic, object: &Expr, dim: Opt
     Item::Value(scalar::integer(cx, value, expr.ty))
 }
 
-fn ranked_size(bx: &Builder, ranked: &Ranked) -> Val {
+pub fn ranked_size(bx: &Builder, ranked: &Ranked) -> Val {
     let size = bx.cell(ONE);
     bx.repeat(ranked.rank, |index| bx.set(size, bx.mul(size, data::ranked_word(bx, ranked, index, layout::extent(0)))));
     size

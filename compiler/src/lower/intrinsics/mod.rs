@@ -12,7 +12,7 @@ use fvm_vm::bytecode::layout;
 use elemental::elemental_function;
 
 use inquiry::inquiry;
-pub use inquiry::{is_present, length_parameter, ranked_is_contiguous};
+pub use inquiry::{is_present, length_parameter, ranked_is_contiguous, ranked_size};
 use system::impure_function;
 pub use system::{intrinsic_subroutine, stop};
 use transform::transformational;

@@ -10,7 +10,7 @@ use crate::lower::context::Context;
 use crate::lower::data::{self, Item, Place, Tag};
 use crate::lower::io::{self, NO_ITEM};
 use crate::lower::scalar::{self, kind_of};
-use crate::lower::{array, object};
+use crate::lower::{array, images, object};
 use crate::typed::{Expr, ExprKind, Intrinsic, Type};
 
 /// The length of what CTIME and FDATE give.
@@ -18,7 +18,8 @@ const DATE_LENGTH: Val = Val::Int(24);
 
 /// A variable with so few elements that describing it to the library would cost more than going through them.
 fn few_elements(cx: &Context, array: &Expr) -> Option<Place> {
-    let place = matches!(array.kind, ExprKind::Variable(_)).then(|| data::whole(cx, array))?;
+    let place =
+        (matches!(array.kind, ExprKind::Variable(_)) && array.image.is_none()).then(|| data::whole(cx, array))?;
     matches!(data::element_count(cx, &place), Val::Int(..=16)).then_some(place)
 }
 
@@ -57,6 +58,7 @@ pub fn intrinsic_subroutine(cx: &Context, intrinsic: Intrinsic, args: &[Option<E
     use Intrinsic::*;
     let (arg, maybe) = (|position| required(args, position), |position| optional(args, position));
     match intrinsic {
+        _ if intrinsic.involves_images() => images::statement(cx, intrinsic, args),
         MoveAlloc => object::move_alloc(cx, arg(0), arg(1), maybe(2)),
         Backtrace => cx.warn(Message::new("BACKTRACE was called here", ""), 0, [ZERO; 3]),
         Free => object::clean_up(cx, &Cleanup::Free(scalar::int(cx, arg(0)))),
@@ -72,7 +74,7 @@ pub fn intrinsic_subroutine(cx: &Context, intrinsic: Intrinsic, args: &[Option<E
             let value = random_number(cx, arg(0).ty);
             match data::registers_of(cx, arg(0)) {
                 Some(cells) => cx.set_all(&cells, &value),
-                None => data::write(cx, &data::whole(cx, arg(0)), &value),
+                None => data::write(cx, &images::definable(cx, arg(0)), &value),
             }
         }
         RandomNumber

@@ -208,5 +208,9 @@ pub fn move_alloc(cx: &Context, from: &Expr, to: &Expr, stat: Option<&Expr>) {
     data::nullify(cx, &source);
     deallocate_if_allocated(cx, &target, Ending::Finalize);
     data::point_at(cx, &target, &moved);
+    if target.is_coarray {
+        crate::lower::images::sync_all(cx, stat);
+        return;
+    }
     stat.into_iter().for_each(|stat| define_integer(cx, stat, ZERO));
 }

@@ -14,7 +14,7 @@ use crate::lower::builder::{Builder, Cleanup, ONE, Parts, Test, Val, in_register
 use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Item, Place, Tag};
 use crate::lower::plan::Traits;
-use crate::lower::{checks, scalar, threads};
+use crate::lower::{checks, images, scalar, threads};
 use crate::typed::{Component, Expr, ExprKind, Indirection, Intrinsic, Type, walk};
 
 /// A temporary value that nothing else will clean up.
@@ -28,6 +28,9 @@ pub(super) struct Owned {
 const LARGEST_WRITTEN_CONSTANT: i64 = 64;
 
 pub fn assignment(cx: &Context, target: &Expr, value: &Expr, specifics: &Specifics) {
+    if images::assign(cx, target, value, specifics) {
+        return;
+    }
     if let Some(cells) = data::registers_of(cx, target) {
         return cx.set_computed(&cells, || {
             let value = scalar::value(cx, value);
@@ -104,7 +107,7 @@ fn is_flat_constructor(cx: &Context, to: &Place, constructor: &Expr, values: &[O
     is_complete && cx.bound_item(constructor).is_none() && !cx.tracks(Check::Undefined)
 }
 
-pub(super) fn is_managed(bx: &Builder, ty: Type, specifics: &Specifics) -> bool {
+pub fn is_managed(bx: &Builder, ty: Type, specifics: &Specifics) -> bool {
     bx.plan.has(ty, Traits::MANAGED) || assigns_by_component(bx, ty, specifics)
 }
 
@@ -239,7 +242,7 @@ pub fn assign_array(cx: &Context, target: &Expr, value: &Expr, specifics: &Speci
         return replace_managed(cx, &written(cx, target), value, specifics);
     }
     let mut array_loop = array::loop_for_reading(cx, value, Some(target));
-    let to = data::whole(cx, target);
+    let to = images::definable(cx, target);
     if mask.is_none() {
         isolate_calls(cx, &mut array_loop, value, array::is_visible_to_callees(cx, &to, target));
     }
@@ -322,6 +325,9 @@ pub fn define_integer(cx: &Context, target: &Expr, value: Val) {
     let value = scalar::integer(cx, value, target.ty);
     match data::registers_of(cx, target) {
         Some(cells) => cx.set_all(&cells, &value),
+        None if walk::coindexed_part(target).is_some() => {
+            cx.isolated(|| data::write(cx, &images::definable(cx, target), &value))
+        }
         None => {
             let place = data::whole_or_null(cx, target);
             cx.when(place.presence(), || data::write(cx, &place, &value));

@@ -8,7 +8,7 @@ use super::lifecycle::{
     needs_ending, operate, operation_tag,
 };
 use crate::lower::array;
-use crate::lower::builder::{Builder, Test, Val, ZERO};
+use crate::lower::builder::{Builder, Message, Test, Val, ZERO};
 use crate::lower::call::{self, Actual};
 use crate::lower::context::Context;
 use crate::lower::data::{self, Entity, Place};
@@ -97,6 +97,20 @@ fn assign_components(cx: &Context, id: TypeId, to: &Place, from: &Place, specifi
         cx.isolated(|| match [to, from].map(|whole| data::component_of(cx, whole, index, &component.name)) {
             [Entity::Data(to), Entity::Data(from)] => assign_component(cx, &to, &from, specifics),
             [Entity::Holder(to), Entity::Holder(from)] if to.pointer => data::copy_holder(cx, &to, &from),
+            [Entity::Holder(to), Entity::Holder(from)] if to.is_coarray => {
+                let source = data::contents(cx, &from);
+                cx.when(source.presence(), || {
+                    let (source, target) =
+                        (Place { nullable: false, ..source.clone() }, data::checked_contents(cx, &to));
+                    let message = Message::new("the coarray `{name}` has {0} elements, and is given {1}", &to.name);
+                    cx.require(
+                        Test::eq(data::element_count(cx, &target), data::element_count(cx, &source)),
+                        message,
+                        0,
+                    );
+                    assign_component(cx, &target, &source, specifics);
+                });
+            }
             [Entity::Holder(to), Entity::Holder(from)] => {
                 deallocate_if_allocated(cx, &to, Ending::Finalize);
                 let source = data::contents(cx, &from);

@@ -76,6 +76,7 @@ pub fn clean_up(bx: &Builder, cleanup: &Cleanup) {
         Cleanup::End(place, ending) => bx.when(place.presence(), || end_life(bx, place, *ending)),
         Cleanup::Deallocate(holder, ending) => deallocate_if_allocated(bx, holder, *ending),
         Cleanup::FloatStatus(saved) => bx.run_native(fvm_vm::native::Support::LeaveIeee, &[*saved]),
+        Cleanup::Update(borrowed) => borrowed.give_back(bx),
         Cleanup::Free(address) => bx.when(Test::nonzero(*address), || bx.free(*address, "")),
     }
 }
@@ -143,6 +144,9 @@ pub fn end_life(bx: &Builder, place: &Place, ending: Ending) {
 
 /// The holder must have data.
 pub fn deallocate(bx: &Builder, holder: &Holder, ending: Ending) {
+    if holder.is_coarray {
+        bx.run_native(fvm_vm::native::Images::Release, &[data::holder_address(bx, holder)]);
+    }
     let address = if needs_ending(bx, holder.ty, ending) {
         let object = Place { nullable: false, ..data::contents(bx, holder) };
         end_life(bx, &object, ending);

@@ -17,6 +17,9 @@ pub fn associate(cx: &Context, pointer: &Holder, target: &Expr) {
 }
 
 pub fn pointer_assignment(cx: &Context, pointer: &Expr, target: &Expr, bounds: &[(Expr, Option<Expr>)]) {
+    if let Some(remote) = [pointer, target].into_iter().find(|it| walk::coindexed_part(it).is_some()) {
+        return cx.refuse(remote.span, "a pointer assignment cannot involve an object on another image".into());
+    }
     let mut pointer = data::present_holder(cx, pointer);
     let words =
         Place::scalar(Type::Character(1), pointer.addr, Tag::Length(Val::Int(pointer.size().into())), pointer.origin);

@@ -77,6 +77,8 @@ pub enum Job {
     /// Holds the number of a procedure that an earlier program had.
     Vanished(u32),
     Lifecycle(Type, Operation),
+    /// Gives a copy of an object on another image its own copies of what that owns.
+    FetchOwned(Type),
     /// Intrinsic assignment that calls defined assignments for components.
     AssignComponents(TypeId, Option<Arc<[ProcId]>>),
     /// What the library calls for defined input/output of a type.

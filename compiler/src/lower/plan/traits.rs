@@ -16,7 +16,7 @@ impl Traits {
     pub const OWNS: Self = Self(4);
     /// It, or something it owns, has a final subroutine.
     pub const FINAL: Self = Self(8);
-    /// Intrinsic assignment calls a defined assignment for some part.
+    /// Intrinsic assignment calls a defined assignment for some part, or must leave a coarray where it is.
     pub const NESTED_ASSIGNMENT: Self = Self(16);
 
     pub const INITIALIZED: Self = Self(Self::REFERENCES.0 | Self::DEFAULTS.0);
@@ -78,7 +78,8 @@ impl TraitTable {
         ty.components.iter().fold(inherited | Traits::FINAL.when(!ty.finals.is_empty()), |all, component| {
             let declaration = &component.declaration;
             let defined = declaration.spec.ty.derived().is_some_and(|id| !program[id].assignments.is_empty());
-            let inner = self.of(declaration.spec.ty) | Traits::NESTED_ASSIGNMENT.when(defined);
+            let inner =
+                self.of(declaration.spec.ty) | Traits::NESTED_ASSIGNMENT.when(defined || declaration.is_coarray);
             let own = match declaration.indirection {
                 Indirection::None => inner,
                 Indirection::Pointer => Traits::REFERENCES,

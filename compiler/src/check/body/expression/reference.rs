@@ -345,6 +345,11 @@ impl<'a> Expressions<'_, 'a> {
         let ty = object.ty.derived().ok_or(Reported)?;
         let pass =
             self.passed_position(interface, self[ty].components[*index].pass, self[ty].definition, pointer.span)?;
+        let dummy = pass.and_then(|position| self.program[interface].dummies[position]);
+        if let Some((position, _)) = pass.zip(dummy.and_then(|dummy| kind_of(self.program[dummy].declaration.spec.ty)))
+        {
+            self.rules().check_passed_object(interface, position, self[ty].definition, pointer.span)?;
+        }
         Ok(Target { object: Some((**object).clone()), pass, ..Target::indirect(pointer, interface) })
     }
 

@@ -7,13 +7,13 @@ use crate::check::Checked;
 use crate::check::build::{
     FIRST_SYMBOLIC, INTEGER, LOGICAL, MAX_RANK, array_value, constant, integer, is_integer, node,
 };
-use crate::check::model::Actual;
 use crate::check::model::describe;
+use crate::check::model::{Actual, Nature};
 use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::ImageSelector;
-use crate::typed::{ASSUMED_RANK, ArrayItem, Expr, ExprKind, Intrinsic, Subscript, Type, Value};
+use crate::typed::{ASSUMED_RANK, ArrayItem, Expr, ExprKind, Intrinsic, Subscript, Type, Value, walk};
 
 impl<'a> Expressions<'_, 'a> {
     fn subscript(&mut self, syntax: &'a ast::Expr<'a>) -> Checked<Expr> {
@@ -119,16 +119,29 @@ impl<'a> Expressions<'_, 'a> {
     }
 
     pub(super) fn image_selector(&mut self, base: Expr, arguments: &'a [ast::Argument<'a>]) -> Checked<Expr> {
-        let mut image = ImageSelector { cosubscripts: Vec::new(), specifiers: Vec::new() };
+        let mut image = ImageSelector::default();
         for Actual { keyword, expr, .. } in self.actuals(arguments)? {
             let Some(keyword) = keyword else {
+                self.rules().require_scalar(&expr, is_integer, "a cosubscript", "integer")?;
                 image.cosubscripts.push(expr);
                 continue;
             };
-            match ["stat", "team", "team_number", "notify"].into_iter().find(|known| *known == keyword.text) {
-                Some(keyword) => image.specifiers.push((keyword, expr)),
-                None => fail!(self, keyword.span, "an image selector cannot have `{}=`", keyword.text),
+            if matches!(keyword.text, "stat" | "team_number") {
+                self.rules().require_scalar(&expr, is_integer, keyword.text, "integer")?;
             }
+            match keyword.text {
+                "stat" => {
+                    self.rules().check_definable(&expr, false, "be defined by STAT=")?;
+                    image.stat = Some(expr);
+                }
+                "team_number" => image.team_number = Some(expr),
+                "team" => image.team = Some(self.inside_handle(expr, "team_type")?),
+                "notify" => image.notify = Some(self.inside_handle(expr, "notify_type")?),
+                _ => fail!(self, keyword.span, "an image selector cannot have `{}=`", keyword.text),
+            }
+        }
+        if walk::coindexed_part(&base).is_some() {
+            fail!(self, base.span, "a reference can have only one image selector");
         }
         match self.corank_of(&base) {
             0 if base.rank != 0 => fail!(
@@ -141,8 +154,20 @@ impl<'a> Expressions<'_, 'a> {
             corank if corank != image.cosubscripts.len() => {
                 fail!(self, base.span, "{} needs {}", self.subject(&base), describe::count(corank, "cosubscript"))
             }
-            _ => Ok(Expr { image: Some(Box::new(image)), ..base }),
+            _ => {
+                image.cobounds = self.constants().cobounds_of(&base);
+                Ok(Expr { image: Some(Box::new(image)), ..base })
+            }
         }
+    }
+
+    /// The integer inside a scalar of that type of `iso_fortran_env`.
+    pub fn inside_handle(&mut self, value: Expr, type_name: &str) -> Checked<Expr> {
+        let is_named = value.ty.derived().is_some_and(|id| self.program[id].name == type_name);
+        if !is_named || value.rank != 0 || self.nature(value.ty) != Nature::Handle {
+            fail!(self, value.span, "this must be a scalar of `type({type_name})`");
+        }
+        Ok(self.constants().unwrap_handle(value))
     }
 
     /// The elements of an integer vector of constant size, each as an expression.

@@ -251,7 +251,7 @@ impl<'a> Intrinsics<'_, 'a> {
         }
     }
 
-    fn check_reducing_operation(&mut self, call: &Reference) -> Checked<()> {
+    pub(super) fn check_reducing_operation(&mut self, call: &Reference) -> Checked<()> {
         let (array, operation) = (call.at(0), call.at(1));
         let Type::Procedure(id) = operation.ty else { return Err(Reported) };
         let Procedure { dummies, result, .. } = &self.program[id];
@@ -264,7 +264,8 @@ impl<'a> Intrinsics<'_, 'a> {
             fail!(
                 self,
                 operation.span,
-                "the OPERATION of `reduce` must be a function that takes two scalars of {ty} and gives one"
+                "the OPERATION of `{}` must be a function that takes two scalars of {ty} and gives one",
+                call.name
             );
         }
         self.rules().conformable([array].into_iter().chain(call.named("mask"))).map(drop)

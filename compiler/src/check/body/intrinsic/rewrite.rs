@@ -106,6 +106,10 @@ impl Intrinsics<'_, '_> {
                 rank,
                 span,
             ),
+            // A coarray is allocated on every image or on none.
+            Allocated if call.at(0).image.is_some() => {
+                self.constants().intrinsic_node(which, [Expr { image: None, ..at(0) }], ty, 0, span)
+            }
             Associated if is_null(call.at(0)) => logical(false, span),
             ContainsTypeOf => self.constants().intrinsic_node(ExtendsTypeOf, [at(0), at(1)], ty, 0, span),
             And | Or | Xor => {

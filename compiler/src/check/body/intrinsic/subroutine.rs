@@ -8,7 +8,7 @@ use crate::check::model::{Actual, describe};
 use crate::check::stage::Reading;
 use crate::intrinsics::{Class, Named, Origin};
 use crate::source::Span;
-use crate::typed::{ExprKind, Indirection, Intrinsic, Length, Shape, StmtKind, Storage, TypeSpec};
+use crate::typed::{ExprKind, Indirection, Intrinsic, Length, Shape, StmtKind, Storage, TypeSpec, walk};
 
 impl<'a> Intrinsics<'_, 'a> {
     pub fn intrinsic_subroutine(
@@ -26,8 +26,8 @@ impl<'a> Intrinsics<'_, 'a> {
             fail!(self, span, "`{name}` is a function, so it cannot be called with CALL");
         }
         let call = self.intrinsic_reference(named, name, actuals, span)?;
-        if let Some(statement) = self.image_subroutine(&call) {
-            return Ok(statement);
+        if call.which.involves_images() {
+            return self.check_image_subroutine(&call).map(|()| StmtKind::Intrinsic(call.which, call.arguments));
         }
         if let (Class::Subroutine, Origin::Standard, Some(context)) =
             (call.which.class(), named.origin, self.pure_context())
@@ -118,6 +118,10 @@ impl<'a> Intrinsics<'_, 'a> {
     fn check_move_alloc(&mut self, call: &Reference) -> Checked<()> {
         (0..2).try_for_each(|at| self.require_indirection(call, at, Indirection::Allocatable))?;
         let (from, to) = (call.at(0), call.at(1));
+        if self.corank_of(from) != self.corank_of(to) || [from, to].iter().any(|it| walk::coindexed_part(it).is_some())
+        {
+            fail!(self, call.span, "`move_alloc` needs two objects of this image with the same corank");
+        }
         if !self.is_compatible(to.ty, from.ty)
             || (from.ty.is_polymorphic() && !to.ty.is_polymorphic())
             || from.rank != to.rank

@@ -1,6 +1,7 @@
 //! ALLOCATE and DEALLOCATE.
 
 use super::Statements;
+use super::image::image_statement;
 use crate::check::Checked;
 use crate::check::build::{CHARACTER, INTEGER, integer, node, statement};
 use crate::check::model::describe;
@@ -8,8 +9,8 @@ use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{
-    Allocate, ArrayItem, Expr, ExprKind, Intrinsic, Length, Model as AllocatedAs, Status, Stmt, StmtKind, Type,
-    TypeSpec,
+    Allocate, ArrayItem, Cobounds, Expr, ExprKind, Intrinsic, Length, Model as AllocatedAs, Status, Stmt, StmtKind,
+    Type, TypeSpec,
 };
 
 impl<'a> Statements<'_, 'a> {
@@ -23,10 +24,18 @@ impl<'a> Statements<'_, 'a> {
         let objects = self.each(syntax.objects, |this, object| {
             let object = this.expressions().any_expression(object)?;
             this.resolver.note_deallocation(&object);
+            this.refuse_coindexed(&object, "deallocated")?;
             this.rules().check_allocatable(&object, "be deallocated").map(|()| object)
         });
         let status = self.allocation_status(syntax)?;
-        Ok(StmtKind::Deallocate(objects?, Box::new(status)))
+        let (objects, span) = (objects?, syntax.objects.first().map_or_else(Span::default, |first| first.span));
+        let reports = status.stat.is_some() && objects.iter().any(|object| self.corank_of(object) > 0);
+        let parting = reports.then(|| image_statement(Intrinsic::PartCoarrays, [], status.clone(), span));
+        let deallocate = StmtKind::Deallocate(objects, Box::new(status));
+        Ok(match parting {
+            Some(parting) => StmtKind::Block(Vec::new(), vec![statement(deallocate, span), parting]),
+            None => deallocate,
+        })
     }
 
     pub(super) fn allocate_statement(&mut self, syntax: &'a ast::Allocate<'a>, span: Span) -> Checked<StmtKind> {
@@ -41,7 +50,7 @@ impl<'a> Statements<'_, 'a> {
         let status = self.allocation_status(syntax)?;
         let objects = objects?;
         let cobounds = self.each(syntax.objects.iter().zip(&objects), |this, (syntax, (object, _))| {
-            this.record_cobounds(syntax, object)
+            this.join_coarray(syntax, object, &status)
         })?;
         let allocate = StmtKind::Allocate(Box::new(Allocate { objects, model, status }));
         if cobounds.iter().all(Option::is_none) {
@@ -67,6 +76,7 @@ impl<'a> Statements<'_, 'a> {
     fn allocation(&mut self, syntax: &'a ast::Expr<'a>, model: &AllocatedAs) -> Checked<(Expr, Vec<(Expr, Expr)>)> {
         let (object, dimensions) = self.split_bounds(syntax)?;
         self.rules().check_allocatable(&object, "be allocated")?;
+        self.refuse_coindexed(&object, "allocated")?;
         let mut bounds = Vec::with_capacity(dimensions.len());
         for dimension in dimensions {
             let (lower, upper) = match &dimension.value {
@@ -97,8 +107,8 @@ impl<'a> Statements<'_, 'a> {
         Ok((object, bounds))
     }
 
-    /// The statement that records the cobounds which an object of ALLOCATE states, if it is a coarray.
-    fn record_cobounds(&mut self, syntax: &'a ast::Expr<'a>, object: &Expr) -> Checked<Option<Stmt>> {
+    /// The statement that follows the allocation of an object, if it is a coarray.
+    fn join_coarray(&mut self, syntax: &'a ast::Expr<'a>, object: &Expr, status: &Status) -> Checked<Option<Stmt>> {
         let (span, corank) = (syntax.span, self.corank_of(object));
         let dimensions = match syntax.as_reference() {
             Some((_, [.., ast::Part { kind: ast::PartKind::Image(dimensions), .. }])) => *dimensions,
@@ -107,26 +117,13 @@ impl<'a> Statements<'_, 'a> {
         if dimensions.len() != corank {
             fail!(self, span, "{} needs {}", self.subject(object), describe::count(corank, "cobound"));
         }
-        let mut bounds = Vec::new();
-        for dimension in dimensions {
-            let (lower, upper) = match &dimension.value {
-                ast::ArgumentValue::Expr(upper) => (None, Some(upper)),
-                ast::ArgumentValue::Range(range) => (range.lower, range.upper),
-                ast::ArgumentValue::LowerToStar(lower) => (Some(*lower), None),
-                _ => (None, None),
-            };
-            let lower =
-                lower.map_or(Ok(integer(1, span)), |lower| self.expressions().integer_scalar(lower, "a cobound"))?;
-            let upper =
-                upper.map_or(Ok(lower.clone()), |upper| self.expressions().integer_scalar(upper, "a cobound"))?;
-            bounds.extend(
-                [lower, upper].map(|bound| ArrayItem::Value(self.constants().convert(bound, Type::Integer(8)))),
-            );
+        if corank == 0 {
+            return Ok(None);
         }
-        let arguments = vec![
-            Some(self.constants().coarray_address(object)),
-            Some(self.constants().folded(node(ExprKind::Array(None, bounds), Type::Integer(8), 1, span))),
-        ];
-        Ok((corank > 0).then(|| statement(StmtKind::Intrinsic(Intrinsic::SetCobounds, arguments), span)))
+        let pairs = self.stated_cobounds(dimensions)?.into_iter();
+        let bounds = pairs.flat_map(|Cobounds { lower, upper }| [lower.clone(), upper.unwrap_or(lower)]);
+        let bounds = bounds.map(|bound| ArrayItem::Value(self.constants().convert(bound, Type::Integer(8))));
+        let bounds = self.constants().folded(node(ExprKind::Array(None, bounds.collect()), Type::Integer(8), 1, span));
+        Ok(Some(image_statement(Intrinsic::JoinCoarray, [Some(object.clone()), Some(bounds)], status.clone(), span)))
     }
 }

@@ -54,6 +54,7 @@ impl<'a> Statements<'_, 'a> {
         open.depth = self.blocks.len();
         construct_name(stmt).into_iter().for_each(|name| self.check_construct_name(name));
         self.constructs.push(open);
+        let mut closing = None;
         let kind = match stmt.kind {
             S::If(construct) => Ok(self.if_construct(construct)),
             S::Do(construct) => self.do_construct(construct, stmt.span),
@@ -66,16 +67,15 @@ impl<'a> Statements<'_, 'a> {
             S::Block(construct) => Ok(self.block_construct(construct.body)),
             S::Where(construct) => self.where_construct(construct, None),
             S::Forall(construct) => self.forall(construct),
-            S::Critical(construct) => {
-                let stat = self.image_status(construct.head, stmt.span, output);
-                stat.and(Ok(StmtKind::Block(Vec::new(), self.block(construct.body))))
-            }
-            _ => Err(self.error(stmt.span, "CHANGE TEAM is not supported".to_owned())),
+            S::Critical(construct) => self.critical(construct, stmt.span, &mut closing),
+            S::ChangeTeam(construct) => self.change_team(construct, stmt.span, &mut closing),
+            _ => Err(self.error(stmt.span, "this statement cannot be here".to_owned())),
         };
         let exit = self.constructs.pop().and_then(|open| open.exit);
         output.push(statement(kind.unwrap_or(StmtKind::Error(Vec::new())), stmt.span));
         output.extend(exit.map(|label| statement(StmtKind::Label(label), end.span)));
         self.place_label(end.label, output);
+        output.extend(closing);
         Ok(())
     }
 

@@ -1,26 +1,27 @@
-//! Image control statements. There is one image, so nothing ever has to wait.
+//! Image control statements. Each becomes a call of an intrinsic subroutine that no program can name.
 
 use ast::ImageControlKind as K;
 
 use super::Statements;
 use crate::check::Checked;
-use crate::check::build::{CHARACTER, INTEGER, LOGICAL, assignment, integer, node, statement, text};
-use crate::check::model::Nature;
+use crate::check::build::{CHARACTER, INTEGER, LOGICAL, integer, is_integer, statement};
+use crate::check::names::{Entity, ScopeKind};
 use crate::check::stage::{Reading, Resolving};
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{Expr, ExprKind, Operator, Stmt, StmtKind};
+use crate::typed::{Cobounds, Expr, Intrinsic, Status, Stmt, StmtKind, walk};
 
-/// STAT= of a LOCK statement whose lock this image holds.
-const STAT_LOCKED: i64 = 1;
-
-fn when(condition: Expr, action: StmtKind) -> StmtKind {
-    let span = condition.span;
-    StmtKind::If(vec![(condition, vec![statement(action, span)])], Vec::new())
+pub(super) fn image_statement<const N: usize>(
+    which: Intrinsic,
+    operands: [Option<Expr>; N],
+    Status { stat, message }: Status,
+    span: Span,
+) -> Stmt {
+    statement(StmtKind::Intrinsic(which, operands.into_iter().chain([stat, message]).collect()), span)
 }
 
-fn error_stop(message: &str, span: Span) -> StmtKind {
-    StmtKind::Stop { error: true, code: Some(Box::new(text(message.as_bytes(), span))), quiet: None }
+fn keyword<'a>(arguments: &'a [ast::Argument<'a>], name: &str) -> Option<&'a ast::Expr<'a>> {
+    arguments.iter().find(|it| it.keyword.is_some_and(|it| it.text == name))?.as_expr()
 }
 
 impl<'a> Statements<'_, 'a> {
@@ -30,107 +31,140 @@ impl<'a> Statements<'_, 'a> {
         span: Span,
         output: &mut Vec<Stmt>,
     ) -> Checked<()> {
+        use Intrinsic::*;
         self.rules().refuse_if_pure("an image control statement", span)?;
         let arguments = control.arguments;
-        let keyword = |name: &str| arguments.iter().find(|it| it.keyword.is_some_and(|it| it.text == name))?.as_expr();
         let mut positional = arguments.iter().filter(|it| it.keyword.is_none()).filter_map(ast::Argument::as_expr);
-        let stat = self.image_status(arguments, span, output)?;
-        let number = |this: &Self, value: i64, like: &Expr| this.constants().convert(integer(value, span), like.ty);
-        let mut push = |kind| output.push(statement(kind, span));
-        match control.kind {
-            K::SyncAll | K::SyncMemory => {}
-            K::SyncImages | K::SyncTeam => {
-                _ = positional.next().map(|images| self.expressions().expression(images)).transpose()?
+        let (status, first) = (self.image_status(arguments)?, positional.next());
+        let number = |this: &mut Self, name: &'static str| {
+            keyword(arguments, name).map(|value| this.typed_scalar(value, INTEGER, name)).transpose()
+        };
+        output.push(match control.kind {
+            K::SyncAll => image_statement(SyncTeam, [None], status, span),
+            K::SyncTeam => image_statement(SyncTeam, [Some(self.handle(first, "team_type", span)?)], status, span),
+            K::SyncMemory => image_statement(SyncMemory, [], status, span),
+            K::FailImage => image_statement(FailImage, [], status, span),
+            K::SyncImages => {
+                let images = first.map(|images| self.expressions().expression(images)).transpose()?;
+                if let Some(wrong) = images.as_ref().filter(|images| !is_integer(images.ty) || images.rank > 1) {
+                    fail!(self, wrong.span, "SYNC IMAGES needs an integer scalar or vector, or `*`");
+                }
+                image_statement(SyncImages, [images], status, span)
             }
-            K::FailImage => push(StmtKind::Stop { error: false, code: None, quiet: None }),
             K::FormTeam => {
-                let Some(first) = positional.next() else { fail!(self, span, "FORM TEAM needs a team number") };
+                let Some(first) = first else { fail!(self, span, "FORM TEAM needs a team number") };
                 let value = self.expressions().integer_scalar(first, "a team number")?;
                 let team = self.handle_variable(positional.next(), "team_type", span)?;
-                push(assignment(team.clone(), self.constants().convert(value, team.ty)));
+                image_statement(FormTeam, [Some(value), Some(team), number(self, "new_index")?], status, span)
             }
             K::Lock => {
-                let lock = self.handle_variable(positional.next(), "lock_type", span)?;
-                let is_held =
-                    self.constants().operation(Operator::NotEqual, lock.clone(), number(self, 0, &lock), span);
-                if let Some(acquired) = keyword("acquired_lock") {
-                    let acquired = self.output_variable(acquired, LOGICAL, "acquired_lock")?;
-                    let is_free = node(ExprKind::Not(Box::new(is_held.clone())), LOGICAL, 0, span);
-                    push(assignment(acquired.clone(), self.constants().convert(is_free, acquired.ty)));
-                }
-                match stat {
-                    Some(stat) => push(when(is_held, assignment(stat.clone(), number(self, STAT_LOCKED, &stat)))),
-                    None if keyword("acquired_lock").is_none() => {
-                        push(when(is_held, error_stop("the lock is already held", span)))
-                    }
-                    None => {}
-                }
-                push(assignment(lock.clone(), number(self, 1, &lock)));
+                let lock = self.handle_variable(first, "lock_type", span)?;
+                let acquired = keyword(arguments, "acquired_lock");
+                let acquired = acquired.map(|it| self.output_variable(it, LOGICAL, "acquired_lock")).transpose()?;
+                image_statement(Lock, [Some(lock), acquired], status, span)
             }
-            K::Unlock => {
-                let lock = self.handle_variable(positional.next(), "lock_type", span)?;
-                push(assignment(lock.clone(), number(self, 0, &lock)));
-            }
+            K::Unlock => image_statement(Unlock, [Some(self.handle_variable(first, "lock_type", span)?)], status, span),
             K::EventPost => {
-                let event = self.handle_variable(positional.next(), "event_type", span)?;
-                push(assignment(
-                    event.clone(),
-                    self.constants().operation(Operator::Add, event.clone(), number(self, 1, &event), span),
-                ));
+                image_statement(EventPost, [Some(self.handle_variable(first, "event_type", span)?)], status, span)
             }
-            K::EventWait => {
-                let event = self.handle_variable(positional.next(), "event_type", span)?;
-                let one = number(self, 1, &event);
-                let count =
-                    keyword("until_count").map(|count| self.typed_scalar(count, INTEGER, "until_count")).transpose()?;
-                let count = count.map_or(one.clone(), |count| self.constants().convert(count, event.ty));
-                let is_low = self.constants().operation(Operator::Less, count.clone(), one.clone(), span);
-                let count =
-                    node(ExprKind::Conditional(Box::new(is_low), Box::new(one), Box::new(count)), event.ty, 0, span);
-                push(assignment(
-                    event.clone(),
-                    self.constants().operation(Operator::Subtract, event.clone(), count, span),
-                ));
-                let is_short = self.constants().operation(Operator::Less, event.clone(), number(self, 0, &event), span);
-                push(when(is_short, error_stop("EVENT WAIT would never end: there is only one image", span)));
+            K::EventWait | K::NotifyWait => {
+                let type_name = if control.kind == K::EventWait { "event_type" } else { "notify_type" };
+                let event = self.handle_variable(first, type_name, span)?;
+                self.refuse_coindexed(&event, "waited for")?;
+                image_statement(EventWait, [Some(event), number(self, "until_count")?], status, span)
             }
-            K::NotifyWait => fail!(self, span, "NOTIFY WAIT is not supported"),
-        }
+        });
         Ok(())
     }
 
-    /// Sets the variable of STAT= to zero, and returns it.
-    pub(super) fn image_status(
+    /// `closing` gets the statement that follows the construct, and any label at its end.
+    pub(super) fn critical(
         &mut self,
-        arguments: &'a [ast::Argument<'a>],
+        construct: &'a ast::Construct<'a, &'a [ast::Argument<'a>]>,
         span: Span,
-        output: &mut Vec<Stmt>,
-    ) -> Checked<Option<Expr>> {
-        let mut stat = None;
-        for argument in arguments {
-            match (argument.keyword.map(|keyword| keyword.text), argument.as_expr()) {
-                (Some("stat"), Some(variable)) => stat = Some(self.output_variable(variable, INTEGER, "stat")?),
-                (Some("errmsg"), Some(variable)) => _ = self.output_variable(variable, CHARACTER, "errmsg")?,
-                _ => {}
-            }
-        }
-        let zero = |stat: &Expr| {
-            statement(assignment(stat.clone(), self.constants().convert(integer(0, span), stat.ty)), span)
-        };
-        output.extend(stat.as_ref().map(zero));
-        Ok(stat)
+        closing: &mut Option<Stmt>,
+    ) -> Checked<StmtKind> {
+        let (status, mut body) = (self.image_status(construct.head), self.block(construct.body));
+        body.insert(0, image_statement(Intrinsic::Lock, [None, None], status?, span));
+        *closing = Some(image_statement(Intrinsic::Unlock, [None], Status::default(), construct.end.span));
+        Ok(StmtKind::Block(Vec::new(), body))
     }
 
-    /// The integer inside a variable of an intrinsic module's type.
-    fn handle_variable(&mut self, syntax: Option<&'a ast::Expr<'a>>, type_name: &str, span: Span) -> Checked<Expr> {
-        let variable = syntax.map(|syntax| self.expressions().expression(syntax)).transpose()?;
-        let fits = |variable: &Expr| {
-            let is_named = variable.ty.derived().is_some_and(|id| self.program[id].name == type_name);
-            is_named && variable.rank == 0 && self.nature(variable.ty) == Nature::Handle && self.is_variable(variable)
-        };
-        match variable.filter(fits) {
-            Some(variable) => Ok(self.constants().unwrap_handle(variable)),
-            None => fail!(self, span, "this statement needs a scalar variable of `type({type_name})`"),
+    pub(super) fn change_team(
+        &mut self,
+        construct: &'a ast::Construct<'a, ast::ChangeTeam<'a>>,
+        span: Span,
+        closing: &mut Option<Stmt>,
+    ) -> Checked<StmtKind> {
+        let head = &construct.head;
+        self.rules().refuse_if_pure("an image control statement", span)?;
+        let (team, status) = (self.handle(Some(&head.team), "team_type", span)?, self.image_status(head.options)?);
+        let scope = self.resolver.new_scope(ScopeKind::Construct);
+        let associations = self.each(head.coarrays, |this, (declared, selector)| {
+            let Some((name, [ast::Part { kind: ast::PartKind::Image(dimensions), .. }])) = declared.as_reference()
+            else {
+                fail!(this, declared.span, "this must be a name with cobounds");
+            };
+            let selector = this.expressions().expression(selector)?;
+            if this.corank_of(&selector) == 0 || walk::coindexed_part(&selector).is_some() {
+                fail!(this, selector.span, "{} is not a coarray", this.subject(&selector));
+            }
+            let (cobounds, id) =
+                (this.stated_cobounds(dimensions)?, this.resolver.associate_name(name, &selector, selector.ty));
+            this.resolver.give_cobounds(id, cobounds);
+            this.within(scope, |this| this.resolver.define_entity(name, Entity::Variable(id)))?;
+            Ok((id, selector))
+        })?;
+        let mut body = self.within(scope, |this| this.block(construct.body));
+        body.insert(0, image_statement(Intrinsic::ChangeTeam, [Some(team)], status, span));
+        *closing =
+            Some(image_statement(Intrinsic::EndTeam, [], self.image_status(head.end_options)?, construct.end.span));
+        Ok(StmtKind::Associate(associations, body))
+    }
+
+    /// Those in the brackets of ALLOCATE or CHANGE TEAM.
+    pub(super) fn stated_cobounds(&mut self, dimensions: &'a [ast::Argument<'a>]) -> Checked<Vec<Cobounds>> {
+        self.each(dimensions.iter().zip(1..), |this, (dimension, number)| {
+            let (lower, upper) = match (&dimension.value, number == dimensions.len()) {
+                (ast::ArgumentValue::Expr(upper), false) => (None, Some(upper)),
+                (ast::ArgumentValue::Range(ast::Range { lower, upper: upper @ Some(_), .. }), false) => {
+                    (*lower, *upper)
+                }
+                (ast::ArgumentValue::LowerToStar(lower), true) => (Some(*lower), None),
+                (ast::ArgumentValue::Star, true) => (None, None),
+                _ => fail!(this, dimension.span, "the last upper cobound must be `*`, and each other must be given"),
+            };
+            let [lower, upper] = [lower, upper]
+                .map(|bound| bound.map(|it| this.expressions().integer_scalar(it, "a cobound")).transpose());
+            Ok(Cobounds { lower: lower?.unwrap_or_else(|| integer(1, dimension.span)), upper: upper? })
+        })
+    }
+
+    pub(super) fn refuse_coindexed(&self, object: &Expr, what: &str) -> Checked<()> {
+        match walk::coindexed_part(object) {
+            Some(_) => fail!(self, object.span, "{} is on another image, so it cannot be {what}", self.subject(object)),
+            None => Ok(()),
         }
+    }
+
+    fn image_status(&mut self, arguments: &'a [ast::Argument<'a>]) -> Checked<Status> {
+        let [stat, message] = [("stat", INTEGER), ("errmsg", CHARACTER)]
+            .map(|(name, ty)| keyword(arguments, name).map(|it| self.output_variable(it, ty, name)).transpose());
+        Ok(Status { stat: stat?, message: message? })
+    }
+
+    /// The integer inside a value of an intrinsic module's type.
+    fn handle(&mut self, syntax: Option<&'a ast::Expr<'a>>, type_name: &str, span: Span) -> Checked<Expr> {
+        let Some(syntax) = syntax else { fail!(self, span, "this statement needs a scalar of `type({type_name})`") };
+        let value = self.expressions().expression(syntax)?;
+        self.expressions().inside_handle(value, type_name)
+    }
+
+    fn handle_variable(&mut self, syntax: Option<&'a ast::Expr<'a>>, type_name: &str, span: Span) -> Checked<Expr> {
+        let inside = self.handle(syntax, type_name, span)?;
+        if !self.is_variable(&inside) {
+            fail!(self, span, "this statement needs a scalar variable of `type({type_name})`");
+        }
+        Ok(inside)
     }
 }
