@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use fvm_compiler::check::each_needed_module;
+use fvm_compiler::check::{each_needed_module, entry_points};
 use fvm_compiler::syntax::ast::{Unit, UnitKind};
 
 use crate::source::Parsed;
@@ -54,6 +54,8 @@ pub fn needed(sources: &[Parsed], mut candidates: Vec<usize>) -> Vec<usize> {
         return candidates;
     }
     let (mut pending, mut providers) = (Vec::new(), HashMap::<&str, Vec<usize>>::new());
+    // The archived sources that define each external procedure, in order.
+    let mut members = HashMap::<&str, Vec<usize>>::new();
     for &number in &candidates {
         let Parsed { role, file, .. } = &sources[number];
         if role.is_library && file.units.iter().any(is_main_program) {
@@ -65,10 +67,18 @@ pub fn needed(sources: &[Parsed], mut candidates: Vec<usize>) -> Vec<usize> {
                 (UnitKind::Module, Some(name)) | (UnitKind::Submodule { ancestor: name, .. }, _) => {
                     providers.entry(name.text).or_default().push(number);
                 }
+                (UnitKind::Subroutine(header) | UnitKind::Function(header), _)
+                    if role.is_archived && header.bind.is_none() =>
+                {
+                    entry_points(unit).for_each(|(name, _)| members.entry(name.text).or_default().push(number));
+                }
                 _ => pending.push(number),
             }
         }
     }
+    let own = candidates.iter().map(|&number| &sources[number]).filter(|source| !source.role.is_library);
+    let defined: HashSet<&str> =
+        own.flat_map(|source| source.file.units).flat_map(entry_points).map(|it| it.0.text).collect();
     let mut needed = HashSet::new();
     while let Some(number) = pending.pop() {
         for unit in sources[number].file.units.iter().filter(|_| !needed.contains(&number)) {
@@ -76,7 +86,11 @@ pub fn needed(sources: &[Parsed], mut candidates: Vec<usize>) -> Vec<usize> {
             each_needed_module(unit, &mut demand);
             unit.name.filter(|_| matches!(unit.kind, UnitKind::Module)).into_iter().for_each(|name| demand(name.text));
         }
-        needed.insert(number);
+        if needed.insert(number) {
+            let file = &sources[number].file;
+            let wanted = file.mentioned.iter().filter(|name| !defined.contains(*name));
+            pending.extend(wanted.filter_map(|name| members.remove(name)?.first().copied()));
+        }
     }
     candidates.retain(|number| needed.contains(number) || !sources[*number].role.is_on_demand);
     candidates

@@ -33,6 +33,8 @@ pub(crate) struct Role {
     pub is_library: bool,
     pub is_on_demand: bool,
     pub has_no_main_program: bool,
+    /// Its external procedures are compiled on demand too.
+    pub is_archived: bool,
     pub is_quiet: bool,
     pub is_unchecked: bool,
 }
@@ -94,6 +96,12 @@ impl Source {
     pub fn library(mut self) -> Self {
         self.role.is_library = true;
         self.on_demand()
+    }
+
+    /// Like [`Self::library`], but it is also left out if it has external procedures and no source mentions any of them.
+    pub(crate) fn archived(mut self) -> Self {
+        self.role.is_archived = true;
+        self.library()
     }
 
     /// Leaves it out, errors and all, if it has nothing but modules and submodules and none of them is used.
@@ -224,12 +232,15 @@ impl Source {
 
 /// Parses the sources into new `arenas`, in parallel if there is enough text to pay for a thread.
 pub(crate) fn parse_all<'a>(
-    sources: Vec<Source>,
+    mut sources: Vec<Source>,
     arenas: &'a mut Vec<Bump>,
     standard: Standard,
     map: &mut SourceMap,
 ) -> Vec<Parsed<'a>> {
     const WORTH_A_THREAD: usize = 64 << 10;
+    if sources.iter().any(|source| source.role.is_archived) {
+        sources.iter_mut().for_each(|source| source.options.lists_names = true);
+    }
     let bytes: usize = sources.iter().map(|source| source.bytes.len()).sum();
     let in_parallel = sources.len() > 1 && (WORTH_A_THREAD..1 << 30).contains(&bytes);
     arenas.resize_with(if in_parallel { sources.len() + 1 } else { 1 }, Bump::new);

@@ -80,6 +80,7 @@ fn a_librarys_procedure_gives_way() {
         ("first/all.f90", &format!("subroutine work\ncall report\nend\n{}", says("first"))),
         ("second/a_driver.f90", &format!("{}program driver\nend", says("driver"))),
         ("second/report.f90", &says("second")),
+        ("second/unused.f90", "subroutine unused\nx = 'wrong'\nend"),
     ]);
     fails(&root, "run main.f90 own.f90 first", 1, "defined twice");
     prints(&root, "run main.f90 own.f90 --library first", "own\n");

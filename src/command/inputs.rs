@@ -75,7 +75,7 @@ fn gather(paths: &[PathBuf], options: &Options, prunes: bool) -> Result<Vec<Sour
     if let Some(missing) = options.unchecked.iter().find(|path| !path.exists()) {
         return Err(usage(format!("`--unchecked` names `{}`, which does not exist", missing.display())));
     }
-    let libraries = read_plainly(&options.source_libraries, false)?.into_iter().map(Source::library);
+    let libraries = read_plainly(&options.source_libraries, false)?.into_iter().map(Source::archived);
     Ok(read_plainly(paths, prunes && !options.package.no_prune)?
         .into_iter()
         .chain(libraries)

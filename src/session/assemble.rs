@@ -128,6 +128,7 @@ impl<'a> Assembly<'a> {
 
     fn with_main(&self, main: Unit<'a>) -> File<'a> {
         File {
+            mentioned: &[],
             units: self.arena.alloc_slice_copy(&[&self.units[..], &self.inputs, &[main]].concat()),
             is_library: false,
             has_openmp: self.has_openmp,

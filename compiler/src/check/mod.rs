@@ -44,7 +44,7 @@ mod tracked;
 
 use hashbrown::HashMap;
 
-pub use self::outline::{each_needed_module, undefined_modules, units_of};
+pub use self::outline::{each_needed_module, entry_points, undefined_modules, units_of};
 use crate::diagnostic::Diagnostics;
 use crate::dialect::Dialect;
 use crate::library::Linkage;

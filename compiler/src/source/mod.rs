@@ -46,6 +46,8 @@ pub struct Options {
     pub allows_deleted: bool,
     /// Whether INCLUDE and `#include` may open files.
     pub read_files: bool,
+    /// Has the parser list every name that the file mentions.
+    pub lists_names: bool,
     /// A statement may be an expression, so its first digits are a label only before a blank and a letter.
     pub bare_expressions: bool,
 }
@@ -64,6 +66,7 @@ impl Default for Options {
             strict: false,
             allows_deleted: false,
             read_files: true,
+            lists_names: false,
             bare_expressions: false,
         }
     }

@@ -58,6 +58,7 @@ pub struct Parser<'a, 'c> {
     pub unfinished: bool,
     strict: bool,
     pub allows_deleted: bool,
+    pub mentioned: Option<std::cell::RefCell<hashbrown::HashSet<&'a str>>>,
     depth: usize,
     last_span: Span,
     errors_before: usize,
@@ -96,6 +97,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             unfinished: false,
             strict,
             allows_deleted: false,
+            mentioned: None,
             depth: 0,
             last_span: Span::default(),
             free_text,
@@ -308,7 +310,9 @@ impl<'a, 'c> Parser<'a, 'c> {
 
     /// Text outside strings, which is ASCII.
     pub fn intern(&self, start: usize, end: usize) -> &'a str {
-        self.arena.alloc_str(std::str::from_utf8(&self.text()[start..end]).unwrap_or_default())
+        let text = &*self.arena.alloc_str(std::str::from_utf8(&self.text()[start..end]).unwrap_or_default());
+        self.mentioned.iter().for_each(|names| _ = names.borrow_mut().insert(text));
+        text
     }
 
     pub fn name(&mut self) -> Parsed<Name<'a>> {

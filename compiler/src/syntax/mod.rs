@@ -46,6 +46,7 @@ pub fn parse_file<'a>(
     let free_text = reader.text().filter(|_| reader.form() == Form::Free);
     let mut parser = Parser::new(arena, reader, options.strict, free_text);
     parser.allows_deleted = options.allows_deleted;
+    parser.mentioned = options.lists_names.then(Default::default);
     let file = parser.file();
     habits::explain_cut_statements(map, diagnostics, first);
     file

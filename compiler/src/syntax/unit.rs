@@ -22,7 +22,9 @@ impl<'a> Parser<'a, '_> {
         while self.keyword != Keyword::EndOfFile {
             units.extend(self.program_unit());
         }
-        File { units: self.slice(units), is_library: false, has_openmp: self.reader.has_openmp() }
+        let names = self.mentioned.take().unwrap_or_default().into_inner();
+        let mentioned = &*self.arena.alloc_slice_fill_iter(names);
+        File { units: self.slice(units), is_library: false, has_openmp: self.reader.has_openmp(), mentioned }
     }
 
     pub fn program_unit(&mut self) -> Option<Unit<'a>> {

@@ -41,6 +41,8 @@ pub struct File<'a> {
     pub is_library: bool,
     /// It was read with OpenMP, so the program may have several threads.
     pub has_openmp: bool,
+    /// Every name in it, if the options asked for them.
+    pub mentioned: &'a [&'a str],
 }
 
 /// A program unit, subprogram, interface body, template or requirement.
