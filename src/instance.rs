@@ -62,7 +62,9 @@ impl Instance {
         state: State,
         time_limit: Option<Duration>,
     ) -> Result<Self> {
-        let threads = if program.linked.program.is_threaded { allowance.threads } else { 1 };
+        // C may call back from threads of its own.
+        let threads =
+            if program.linked.program.is_threaded || !program.linked.options.confined { allowance.threads } else { 1 };
         let machine =
             fvm_vm::Instance::new(program.linked.clone(), fvm_vm::Allowance { threads, ..allowance }, Box::new(state))
                 .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;

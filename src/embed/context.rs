@@ -136,6 +136,7 @@ impl Caller<'_> {
 
     #[cold]
     fn settle(&mut self, outcome: fvm_vm::Result<()>, depth: usize, expired: bool) -> Result<()> {
+        let outcome = fvm_stdlib::Guests::outcome(self.machine).and(outcome);
         HostState::of(self.machine).has_failed |= outcome.is_err();
         let outcome = outcome.map_err(|fault| self.view().error(&fault));
         let state = self.machine.state::<State>().0;

@@ -23,6 +23,7 @@ use fvm_vm::native::{Implementation, Native};
 
 pub use io::g0_text;
 pub use number::parse_real16;
+pub use parallel::Guests;
 pub use string::character_kind;
 pub use system::{Exception, FloatEnvironment, RenderWarning, clear_flags, date_text, keeping_float_status, real_text};
 
@@ -74,6 +75,8 @@ pub struct State {
     /// Made by the first use of OpenMP.
     thread: Option<Box<parallel::Thread>>,
     pub images: images::Membership,
+    /// Made when C is given a procedure to call.
+    guests: Option<std::sync::Arc<Guests>>,
 }
 
 impl State {
@@ -81,12 +84,13 @@ impl State {
         let mut system = system::System::new(surroundings.permissions, std::mem::take(&mut surroundings.arguments));
         (system.halting, system.notes_flags) = (surroundings.halting, surroundings.notes_flags);
         system.warnings = system::Warnings::new(surroundings.render_warning.take());
-        Self { io: io::Io::new(surroundings), system, thread: None, images: Default::default() }
+        Self { io: io::Io::new(surroundings), system, thread: None, images: Default::default(), guests: None }
     }
 
     /// That of another thread of the same instance.
     fn for_thread(&mut self) -> Self {
-        Self { io: self.io.for_thread(), system: self.system.for_thread(), thread: None, images: self.images.clone() }
+        let (io, system) = (self.io.for_thread(), self.system.for_thread());
+        Self { io, system, thread: None, images: self.images.clone(), guests: None }
     }
 
     /// Ends the other threads, and forgets the constructs that a fault left unfinished.
@@ -127,11 +131,11 @@ impl State {
 
     /// The file of a unit, for native code to read or write until [`Self::take_back`].
     pub fn lend(&mut self, unit: i32) -> Option<io::lend::Loan> {
-        self.io.lend(unit)
+        self.io.holding_units(|io| io.lend(unit))
     }
 
     pub fn take_back(&mut self, unit: i32, position: u64, was_written: bool) -> std::io::Result<()> {
-        self.io.take_back(unit, position, was_written)
+        self.io.holding_units(|io| io.take_back(unit, position, was_written))
     }
 
     /// Sets what IERRNO gives.

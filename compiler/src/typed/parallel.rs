@@ -23,11 +23,18 @@ pub enum Directed {
         region: Arc<Region>,
         reach: Option<i64>,
     },
-    /// Also WORKSHARE. `copied` are the variables of COPYPRIVATE.
+    /// `copied` are the variables of COPYPRIVATE.
     Single {
         block: Structured,
         copied: Vec<VarId>,
         barrier: Option<Barrier>,
+    },
+    /// An array assignment in WORKSHARE, of which each thread does a part. If the target must first be allocated, the
+    /// statements do it all instead.
+    Assign {
+        target: Expr,
+        value: Expr,
+        otherwise: Vec<Stmt>,
     },
     /// For the thread of this number alone.
     Masked(Expr, Vec<Stmt>),

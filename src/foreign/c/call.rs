@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use fvm_stdlib::State;
+use fvm_stdlib::{Guests, State};
 use fvm_vm::bytecode::{CParameter, CResult, CSignature, CType, Width};
 use fvm_vm::{Foreign, Instance, Result};
 use libffi::middle::{Cif, Type};
@@ -166,16 +166,23 @@ unsafe impl Sync for Prepared {}
 
 /// Runs C code, which may call back into the instance.
 #[inline]
-fn leave_for_c(instance: &mut Instance, shared: &Shared, code: impl FnOnce()) -> Result<()> {
+fn leave_for_c(instance: &mut Instance, shared: &Arc<Shared>, code: impl FnOnce()) -> Result<()> {
+    let may_have_guests = shared.reception.is_open();
+    if may_have_guests {
+        super::reception::prepare(instance, shared);
+    }
     send_own_output(instance);
-    let mut excursion = Excursion { instance, shared, fault: None };
+    let mut excursion = Excursion { instance, shared: Arc::as_ptr(shared), fault: None };
     let outer = EXCURSION.replace(&raw mut excursion);
     code();
     EXCURSION.set(outer);
     if let Some(number @ 1..) = std::io::Error::last_os_error().raw_os_error() {
         instance.state::<State>().0.set_last_error(number);
     }
-    excursion.fault.map_or(Ok(()), Err)
+    match excursion.fault {
+        None if may_have_guests => Guests::outcome(instance),
+        fault => fault.map_or(Ok(()), Err),
+    }
 }
 
 impl Prepared {
@@ -203,7 +210,7 @@ impl Prepared {
         let native = lent.iter_mut().find(|lent| lent.0 == parameter.register).map(|lent| &mut lent.1.native);
         let word = match parameter.ty {
             CType::Scalar(_) | CType::Pointer | CType::Struct(_) => args[0],
-            CType::Callback => self.shared.pointers().address_of(instance, args[0]),
+            CType::Callback => self.shared.pointers().address_of(instance, args[0], &self.shared.reception),
             CType::Pair(width) => return joined(width, args),
             CType::Copied(_) if args[0] == 0 => 0,
             // SAFETY: the folder's contract.

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::c_void;
+use std::sync::{Arc, OnceLock};
 
 use fvm_vm::bytecode::layout::{PROCEDURE_BITS, procedure_of_value};
 use fvm_vm::bytecode::{CParameter, CResult, CSignature, CType, Form, Nature, Procedure};
@@ -11,6 +12,7 @@ use smallvec::SmallVec;
 
 use super::call::{describe, joined, parted, register};
 use super::descriptor::Borrowed;
+use super::reception::{BY_NAME, Reception};
 use super::{Shared, send_own_output, with_waiting};
 
 /// The translation between procedure values and C's function pointers, for one program.
@@ -23,7 +25,7 @@ pub struct FunctionPointers {
 }
 
 enum Target {
-    Value(u64),
+    Value(u64, Arc<Reception>),
     /// Libraries are bound once in a process, so each call asks the program that is running.
     Symbol(String),
 }
@@ -33,14 +35,17 @@ struct Callback {
     signature: Option<CSignature>,
     /// The instance that first gave it to C.
     owner: Option<Interrupter>,
+    /// Where C calls it.
+    address: OnceLock<usize>,
 }
 
 /// The code that is made here is never freed, since C may keep the pointer for as long as it likes.
 fn entry(target: Target, procedure: Option<&Procedure>, owner: Option<Interrupter>) -> u64 {
     let signature = procedure.and_then(|procedure| procedure.c_signature.clone());
     let cif = describe(signature.as_ref().unwrap_or(&CSignature::default()));
-    let callback = Box::leak(Box::new(Callback { target, signature, owner }));
-    *Box::leak(Box::new(Closure::new(cif, called_back, callback))).code_ptr() as usize as u64
+    let callback = &*Box::leak(Box::new(Callback { target, signature, owner, address: OnceLock::new() }));
+    let closure = Box::leak(Box::new(Closure::new(cif, called_back, callback)));
+    *callback.address.get_or_init(|| *closure.code_ptr() as usize) as u64
 }
 
 pub fn by_name(symbol: &str, procedure: &Procedure) -> u64 {
@@ -57,11 +62,12 @@ impl FunctionPointers {
         self.values.get(&address).copied()
     }
 
-    pub fn address_of(&mut self, instance: &Instance, value: u64) -> u64 {
+    pub fn address_of(&mut self, instance: &Instance, value: u64, reception: &Arc<Reception>) -> u64 {
         let Some(id) = procedure_of_value(value) else { return 0 };
         if !self.addresses.contains_key(&value) {
+            reception.open();
             let (procedure, owner) = (instance.program().procedures.get(id.index()), instance.memory.interrupter());
-            self.pair(value, entry(Target::Value(value), procedure, Some(owner)));
+            self.pair(value, entry(Target::Value(value, reception.clone()), procedure, Some(owner)));
         }
         self.addresses[&value]
     }
@@ -95,45 +101,55 @@ unsafe extern "C" fn called_back(
         }
         if cif.nargs == 0 { &[] } else { std::slice::from_raw_parts(args, cif.nargs as usize) }
     };
+    let answer = |instance: &mut Instance, shared: &Shared| {
+        // SAFETY: as above.
+        let answer = std::panic::AssertUnwindSafe(|| unsafe { callback.answer(instance, shared, args, result) });
+        let outcome = std::panic::catch_unwind(answer);
+        send_own_output(instance);
+        outcome.unwrap_or_else(|panic| Err(Fault::from_panic(FaultKind::Defect, &*panic)))
+    };
     let answered = with_waiting(|instance, shared, fault| {
         if fault.is_none() {
-            // SAFETY: as above.
-            let answer = std::panic::AssertUnwindSafe(|| unsafe { callback.answer(instance, shared, args, result) });
-            let outcome = std::panic::catch_unwind(answer);
-            *fault = outcome.unwrap_or_else(|panic| Err(Fault::from_panic(FaultKind::Defect, &*panic))).err();
-            send_own_output(instance);
+            *fault = answer(instance, shared).err();
         }
     });
     // SAFETY: as above.
-    if answered.is_none() && !unsafe { callback.defer_signal(args) } {
-        eprintln!("error: C called a Fortran procedure from another thread, or after the program's call had returned");
+    if answered.is_some() || unsafe { callback.defer_signal(args) } {
+        return;
+    }
+    let reception = if let Target::Value(_, reception) = &callback.target { reception } else { &BY_NAME };
+    if reception.receive(answer).is_none() {
+        eprintln!("error: C called a Fortran procedure after its program had ended");
         std::process::abort();
     }
 }
 
 impl Callback {
     /// A signal's handler is called wherever the program is, so it is left for the next loop iteration or call. Says
-    /// whether this is such a call, which shows in its argument being a signal that is blocked.
+    /// whether this is such a call, which shows in its argument being a blocked signal that it handles.
     ///
     /// # Safety
     /// `args` point at the arguments of the signature.
     unsafe fn defer_signal(&self, args: &[*const c_void]) -> bool {
         let first = self.signature.as_ref().and_then(|signature| signature.parameters.first()).zip(args.first());
-        let (Target::Value(value), Some(owner), Some((CParameter { ty: CType::Scalar(width), .. }, &arg))) =
+        let (Target::Value(value, _), Some(owner), Some((CParameter { ty: CType::Scalar(width), .. }, &arg))) =
             (&self.target, &self.owner, first)
         else {
             return false;
         };
-        // SAFETY: as the caller promised, and all zeros is a valid set of signals.
-        let (number, is_blocked) = unsafe {
+        // SAFETY: as the caller promised, and all zeros is a valid set of signals and a valid action.
+        let (number, is_signal) = unsafe {
             let (number, mut blocked) = (register(*width, arg), std::mem::zeroed());
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(number as libc::c_int, std::ptr::null(), &mut action);
             libc::pthread_sigmask(libc::SIG_BLOCK, std::ptr::null(), &mut blocked);
-            (number, libc::sigismember(&blocked, number as libc::c_int) == 1)
+            let is_handler = self.address.get() == Some(&action.sa_sigaction);
+            (number, is_handler && libc::sigismember(&blocked, number as libc::c_int) == 1)
         };
-        if is_blocked {
+        if is_signal {
             owner.signal(number as usize, *value);
         }
-        is_blocked
+        is_signal
     }
 
     /// # Safety
@@ -148,7 +164,7 @@ impl Callback {
         let signature = self.signature.as_ref();
         let signature = signature.ok_or_else(|| Fault::error("C called a procedure whose arguments it cannot pass"))?;
         let value = match &self.target {
-            Target::Value(value) => *value,
+            Target::Value(value, _) => *value,
             Target::Symbol(symbol) => *shared.exported.get(symbol).ok_or_else(|| {
                 Fault::error(format!(
                     "a library calls `{symbol}`, which only an earlier program of this process defined"

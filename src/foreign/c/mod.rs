@@ -8,6 +8,7 @@ mod call;
 mod callback;
 mod data;
 mod descriptor;
+mod reception;
 mod units;
 
 use std::cell::Cell;
@@ -25,6 +26,7 @@ use super::mpi_wire;
 use crate::{Diagnostic, Error};
 use call::Prepared;
 use callback::FunctionPointers;
+use reception::Reception;
 
 /// Whether any program of this process has been linked with C.
 static IS_IN_USE: AtomicBool = AtomicBool::new(false);
@@ -47,6 +49,7 @@ struct Shared {
     /// The values of the procedures that libraries call by name.
     exported: HashMap<String, u64>,
     mirrors: Vec<data::Mirror>,
+    reception: Arc<Reception>,
 }
 
 impl Shared {
@@ -115,6 +118,7 @@ impl Bridge {
         for (symbol, id) in &symbols.exported {
             definitions.push((symbol, callback::by_name(symbol, &program.procedures[id.index()])));
             shared.exported.insert(symbol.clone(), procedure_value(*id));
+            shared.reception.open();
         }
         let homes = data::Homes::new(libraries, &symbols.data);
         definitions.extend(homes.definitions());
@@ -177,7 +181,7 @@ impl Bridge {
                 })
             }
             Callee::AddressOf => Arc::new(move |instance, args, results| {
-                results[0] = shared.pointers().address_of(instance, args[0]);
+                results[0] = shared.pointers().address_of(instance, args[0], &shared.reception);
                 Ok(())
             }),
             Callee::ProcedureAt => Arc::new(move |_, args, results| {

@@ -72,6 +72,8 @@ pub struct Io {
     /// Where the external units are while no thread holds them.
     cupboard: Option<Arc<sharing::Cupboard>>,
     holding: Holding,
+    /// It is the first thread's, which closes the units in the end.
+    owns_units: bool,
 }
 
 /// A statement in progress.
@@ -174,6 +176,7 @@ impl Io {
             units,
             cupboard: None,
             holding: Holding::Always,
+            owns_units: true,
             displaced: HashMap::new(),
             frames: Vec::new(),
             depth: 0,
@@ -302,10 +305,15 @@ impl Io {
 
     pub fn close_all(&mut self) -> std::io::Result<()> {
         self.unwind(0);
-        let result = self.for_all(Unit::close);
-        self.units.retain(|_, unit| unit.is_standard);
-        self.units.extend(self.displaced.drain());
-        result
+        if !self.owns_units {
+            return Ok(());
+        }
+        self.holding_units(|io| {
+            let result = io.for_all(Unit::close);
+            io.units.retain(|_, unit| unit.is_standard);
+            io.units.extend(io.displaced.drain());
+            result
+        })
     }
 
     /// The first free negative number, as for NEWUNIT=.

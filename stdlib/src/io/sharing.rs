@@ -41,6 +41,7 @@ impl Io {
     pub fn for_thread(&mut self) -> Self {
         let mut io = Self::with_units(HashMap::new(), self.settings.clone(), self.may_use_files, self.record_limit);
         (io.cupboard, io.holding) = (Some(Arc::clone(self.cupboard.get_or_insert_default())), Holding::No);
+        io.owns_units = false;
         io
     }
 
@@ -94,7 +95,7 @@ impl Io {
         }
     }
 
-    pub(super) fn holding_units<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn holding_units<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         if self.holding != Holding::No {
             return work(self);
         }

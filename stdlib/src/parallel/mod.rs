@@ -7,6 +7,7 @@
 //! | `tasks` | Tasks, their dependences and their queues |
 //! | `locks` | Critical sections, locks and atomics |
 //! | `routines`, `settings` | `omp_lib` and the control variables |
+//! | `guests` | Calls from threads that C started |
 //! | `races` | `--check=races` |
 //!
 //! Each thread is an [`Instance`] with a [`State`] of its own, in which is a [`Thread`]. What threads share is outside the
@@ -16,6 +17,7 @@
 //! A thread that fails records its fault in the [`Runtime`] and has every other thread's polls fail. The thread that
 //! began the outermost region waits for them all, and then fails with the recorded fault.
 
+mod guests;
 mod locks;
 mod loops;
 mod pool;
@@ -33,6 +35,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use fvm_vm::native::{Implementation, Parallel};
 use fvm_vm::{Fault, FaultKind, Instance, Memory, Nursery, Result};
+pub use guests::Guests;
 use settings::Configuration;
 use team::Member;
 pub use wait::lock;
@@ -44,7 +47,7 @@ use crate::item::give;
 struct Runtime {
     configuration: Configuration,
     /// Made for the first team that has several threads.
-    nursery: OnceLock<Option<Nursery>>,
+    nursery: OnceLock<Nursery>,
     fault: Mutex<Option<Fault>>,
     has_stopped: AtomicBool,
     /// The last number that was given to a task that owns a nestable lock.
@@ -103,7 +106,10 @@ impl Thread {
 
 #[cold]
 fn start(instance: &mut Instance) {
-    let (watches, most) = (instance.program().watches_races, instance.memory.most_threads() as u32);
+    let (watches, most) = (
+        instance.program().watches_races,
+        if instance.program().is_threaded { instance.memory.most_threads() as u32 } else { 1 },
+    );
     let state = instance.state::<State>().0;
     // One thread would show no race.
     let configuration = Configuration::new(state.system.permissions.environment, if watches { 2 } else { 1 }, most);

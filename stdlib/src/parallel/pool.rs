@@ -70,7 +70,7 @@ impl Drop for Pool {
 impl Worker {
     fn start(instance: &mut Instance, crowd: usize) -> Option<Self> {
         let runtime = thread(instance).runtime.clone();
-        let nursery = runtime.nursery.get_or_init(|| instance.nursery()).as_ref()?;
+        let nursery = runtime.nursery.get_or_init(|| instance.nursery());
         let state = Box::new(instance.state::<State>().0.for_thread());
         let mut own = nursery.thread(state, runtime.configuration.stack_size, crowd)?;
         let (state, memory) = own.state::<State>();

@@ -30,6 +30,8 @@ pub struct Instance {
     /// Whether the instance's own machine stack is in use.
     running: bool,
     initialized: bool,
+    /// It is a further thread of a program whose machine code can run only on the first.
+    pub(crate) only_interprets: bool,
     /// The first values of [`Program::thread_data`].
     thread_image: Arc<[u8]>,
 }
@@ -55,6 +57,7 @@ impl Instance {
             len_instances: LenInstances::default(),
             running: false,
             initialized: false,
+            only_interprets: false,
             thread_image: Arc::default(),
         }
     }
@@ -247,7 +250,8 @@ impl Instance {
     fn compiled<'a>(&self, linked: &'a Linked, procedure: ProcId) -> Option<(&'a dyn tier::Compiler, usize)> {
         /// The fuel that entering the interpreter is worth.
         const ENTRY_COST: i32 = 60;
-        let (compiler, state) = (linked.compiler()?, &linked.procedures[procedure.index()]);
+        let (compiler, state) =
+            (linked.compiler().filter(|_| !self.only_interprets)?, &linked.procedures[procedure.index()]);
         if state.code() == 0 {
             let fuel = state.fuel.load(Relaxed) - ENTRY_COST;
             state.fuel.store(if fuel < 0 { linked.refill as i32 } else { fuel }, Relaxed);

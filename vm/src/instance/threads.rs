@@ -19,15 +19,14 @@ pub struct Nursery {
 }
 
 impl Instance {
-    /// `None` unless the program was compiled for threads.
-    pub fn nursery(&mut self) -> Option<Nursery> {
-        self.linked.program.is_threaded.then(|| Nursery {
+    pub fn nursery(&mut self) -> Nursery {
+        Nursery {
             memory: self.memory.share(),
             serial: self.serial,
             linked: self.linked.clone(),
             len_instances: self.len_instances.share(),
             thread_image: self.thread_image.clone(),
-        })
+        }
     }
 }
 
@@ -38,6 +37,7 @@ impl Nursery {
         let mut thread = Instance::around(memory, self.serial, self.linked.clone(), state);
         (thread.len_instances, thread.thread_image) = (self.len_instances.sibling(), self.thread_image.clone());
         thread.initialized = true;
+        thread.only_interprets = !self.linked.program.is_threaded;
         Some(thread)
     }
 }

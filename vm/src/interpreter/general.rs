@@ -42,7 +42,10 @@ pub(super) unsafe fn paused_loop(
     }
     let start = Cursor { op: op.byte_offset(cursor.word(DISTANCE) as i32 as isize), ..cursor };
     let (code, header, latch) = (cursor.code(), start.pc(), cursor.pc());
-    let Some(compiler) = cursor.linked().compiler().filter(|_| header <= latch) else { return start.suspend() };
+    let Some(compiler) = cursor.linked().compiler().filter(|_| header <= latch && !cursor.instance().only_interprets)
+    else {
+        return start.suspend();
+    };
     let registers = std::slice::from_raw_parts(registers, code.registers);
     let running = RunningLoop { procedure: code.procedure, header, registers, frame: cursor.frame().locals };
     let mut results = Values::from_elem(0, cursor.procedure().results.len());
@@ -115,7 +118,7 @@ impl Cursor {
         let (linked, instance) = (self.linked(), self.instance());
         self.lend_instance().poll()?;
         let state = &linked.procedures[callee.index()];
-        if let Some(compiler) = linked.compiler() {
+        if let Some(compiler) = linked.compiler().filter(|_| !instance.only_interprets) {
             let fuel = state.fuel.load(Relaxed) - state.decoded.get().map_or(1, |decoded| decoded.cost);
             if state.code() == 0 {
                 state.fuel.store(if fuel < 0 { linked.refill as i32 } else { fuel }, Relaxed);

@@ -11,9 +11,9 @@ use super::{barrier, cancellable, clause_value, races, routines};
 use crate::lower::builder::{Builder, ONE, Test, Val, ZERO, single};
 use crate::lower::context::Context;
 use crate::lower::control::{self, LoopControl};
-use crate::lower::{data, scalar};
+use crate::lower::{array, data, scalar};
 use crate::typed::parallel::{Barrier, Nest, Region, SharedLoop};
-use crate::typed::{Expr, VarId};
+use crate::typed::{Expr, Indirection, Stmt, VarId, walk};
 
 #[derive(Clone, Copy)]
 struct Level {
@@ -184,6 +184,35 @@ pub fn shared_loop(cx: &Context, shared: &SharedLoop) {
     copies.combine(cx, if has_threads { Combining::InTurn } else { Combining::Alone });
     shared.barrier.into_iter().for_each(|it| barrier(cx, it));
     copies.restore(cx);
+}
+
+/// Each thread takes a part of the last dimension.
+pub fn shared_assignment(cx: &Context, target: &Expr, value: &Expr, otherwise: &[Stmt]) {
+    let mut array_loop = array::loop_over(cx, [value]);
+    let is_allocatable = walk::indirection_of(cx.program, target) == Indirection::Allocatable && value.rank > 0;
+    let mut to = if is_allocatable { data::whole_or_null(cx, target) } else { data::whole(cx, target) };
+    let extents = to.dims.iter().zip(&array_loop.extents).filter(|_| is_allocatable);
+    let fits = extents.fold(to.presence(), |all, (dim, &extent)| cx.both(all, Test::eq(dim.extent, extent)));
+    let divide = || {
+        array::conform(cx, &mut array_loop, &to.extents(), target);
+        let last = to.rank() - 1;
+        let [own, threads] = [Parallel::ThreadNumber, Parallel::TeamSize].map(|it| cx.native_int(it, &[]));
+        let [start, end] = [own, cx.add(own, ONE)].map(|part| cx.div(cx.mul(part, array_loop.extents[last]), threads));
+        let count = cx.sub(end, start);
+        array_loop.extents[last] = count;
+        for array in array_loop.arrays().chain([&mut to]) {
+            let dim = &mut array.dims[last];
+            match &mut dim.offsets {
+                Some(offsets) => *offsets = cx.add(*offsets, cx.mul(start, Val::Int(8))),
+                None => array.addr = cx.step(array.addr, start, dim.stride),
+            }
+            (dim.extent, array.descriptor) = (count, None);
+        }
+        to.nullable = false;
+        array::fill_from(cx, &to, array_loop, value);
+        races::watch_write(cx, target, &to);
+    };
+    cx.if_else(fits, divide, || control::lower_statements(cx, otherwise));
 }
 
 pub fn await_iteration(cx: &Context, indices: &[Expr]) {

@@ -57,6 +57,7 @@ pub fn lower_directed(cx: &Context, directed: &Directed) {
         Directed::Simd { region, reach } if cx.checks(Check::Races) => outline::watched_simd(cx, region, *reach),
         Directed::Simd { region, .. } => loops::whole_loop(cx, region),
         Directed::Single { block, copied, barrier } => single(cx, block, copied, *barrier),
+        Directed::Assign { target, value, otherwise } => loops::shared_assignment(cx, target, value, otherwise),
         Directed::Masked(filter, body) => {
             let is_chosen = Test::eq(cx.scoped(|| scalar::int(cx, filter)), cx.native_int(Parallel::ThreadNumber, &[]));
             cx.when(is_chosen, || control::lower_statements(cx, body));

@@ -5,7 +5,7 @@
 //! | this one | Takes a combined directive apart, and makes a construct of each leaf |
 //! | `sharing` | Which variables are private, by clauses and by the rules for those that no clause names |
 //! | `loops` | The loops that a directive applies to, and SECTIONS |
-//! | `reduction`, `atomic` | Their statements |
+//! | `reduction`, `atomic`, `workshare` | Their statements |
 //! | `concurrent` | Which DO CONCURRENT loops threads can share |
 //!
 //! While a construct is open, the resolver logs each mention of a variable. The part of the log that a construct's body
@@ -16,6 +16,7 @@ mod concurrent;
 mod loops;
 mod reduction;
 mod sharing;
+mod workshare;
 
 use ast::{Leaf, OpenMp};
 use fvm_stdlib::protocol::openmp::Cancelled;
@@ -223,7 +224,8 @@ impl<'s, 'r, 'a> Directives<'s, 'r, 'a> {
                 self.loop_construct(directive, steps)?
             }
             Leaf::Section => return Ok(StmtKind::Block(Vec::new(), self.statements.block(directive.body))),
-            Leaf::Single | Leaf::Workshare => {
+            Leaf::Workshare => return self.workshare(directive, steps),
+            Leaf::Single => {
                 let copied = self.variables_in(directive, "copyprivate")?;
                 if directive.has("nowait") && !copied.is_empty() {
                     fail!(self, span, "COPYPRIVATE and NOWAIT cannot both be given");
