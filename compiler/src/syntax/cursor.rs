@@ -6,7 +6,7 @@ use bumpalo::Bump;
 use bumpalo::collections::Vec as ArenaVec;
 
 use super::Parsed;
-use super::ast::{Directive, Label, Name, Span};
+use super::ast::{Directive, Label, Leaf, Name, Span};
 use super::construct::Open;
 use super::habits::{foreign_notation, foreign_statement};
 use super::keyword::{self, Keyword};
@@ -121,7 +121,9 @@ impl<'a, 'c> Parser<'a, 'c> {
         }
         self.move_to(0);
         if self.statement.is_directive {
-            let ends = self.text().starts_with(b"end") || self.text() == b"section";
+            let ends_known =
+                |rest: &[u8]| Leaf::ALL.iter().any(|leaf| rest.trim_ascii_start().starts_with(leaf.name().as_bytes()));
+            let ends = self.text().strip_prefix(b"end").is_some_and(ends_known) || self.text() == b"section";
             (self.keyword, self.body_start) = (if ends { Keyword::EndDirective } else { Keyword::Directive }, 0);
             return;
         }

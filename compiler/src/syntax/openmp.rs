@@ -69,7 +69,7 @@ impl<'a> Parser<'a, '_> {
     /// A directive, with the statements that it applies to.
     pub fn openmp_directive(&mut self) -> Option<StmtKind<'a>> {
         let span = self.statement_span();
-        if self.keyword == Keyword::EndDirective {
+        if self.keyword == Keyword::EndDirective || self.text().starts_with(b"end") {
             if !self.skip_unopened() {
                 self.reject("this directive belongs to no open construct");
             }

@@ -211,6 +211,7 @@ impl Directed {
             }
             Self::Masked(_, body) | Self::Critical(_, body) | Self::Ordered(body) | Self::Taskgroup(body) => body,
             Self::Concurrent { serial, .. } => &serial.body,
+            Self::Assign { otherwise, .. } => otherwise,
             _ => return Vec::new(),
         }]
     }

@@ -17,6 +17,12 @@ subroutine unknown(a)
   !$omp critical (one)
   !$omp end critical (other) ! compile-error: same name at both ends
 end subroutine
+subroutine one_error_for_both_ends
+  !$omp parallel
+  !$omp scope ! compile-error: directive `SCOPE` is not supported
+  !$omp end scope
+  !$omp end parallel
+end subroutine
 subroutine unclosed
   !$omp parallel
 end subroutine ! compile-error: expected `!$omp end parallel`

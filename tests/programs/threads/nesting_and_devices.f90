@@ -6,7 +6,7 @@ program nesting_and_devices
   real :: a(50), b(50)
 
   seen = 0
-  call omp_set_max_active_levels(2)
+  call omp_set_max_active_levels(2_8)
   !$omp parallel num_threads(2)
   !$omp parallel num_threads(3)
   if (omp_get_level() /= 2 .or. omp_get_team_size(1) /= 2) error stop 1

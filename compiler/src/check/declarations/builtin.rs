@@ -11,7 +11,7 @@ use crate::check::build::{
 };
 use crate::check::constant::{extents, lengths};
 use crate::check::model::{ComponentInfo, Nature};
-use crate::check::names::{Entity, ScopeId, ScopeKind};
+use crate::check::names::{Entity, Generic, Key, ScopeId, ScopeKind, Source, Specific};
 use crate::check::stage::Resolving;
 use crate::intrinsics::modules::{
     C_CHARACTERS, C_KINDS, CLASSES, ENVIRONMENT, ENVIRONMENT_TYPES, FEATURES, FLAGS, KIND_LISTS, MODULE_NAMES, Numbers,
@@ -35,6 +35,11 @@ pub struct Builtin<'a> {
 
 fn built_in(text: &str) -> ast::Name<'_> {
     ast::Name { text, span: Span::default() }
+}
+
+/// Whether `omp_lib` has a constant for the kind of the argument of this name.
+fn has_own_kind(argument: &str) -> bool {
+    matches!(argument, "kind" | "hint")
 }
 
 fn handle_value(value: i64) -> Value {
@@ -133,27 +138,51 @@ impl<'a> Resolver<'a> {
     fn fill_openmp(&mut self) {
         let kinds = self.intrinsic_module("omp_lib_kinds");
         self.unit_mut(self.scope).whole.extend(kinds);
-        for routine in Routine::ALL {
-            let id = self.new_procedure(routine.name(), Span::default());
-            routine.parameters().iter().for_each(|&(name, parameter)| self.add_openmp_dummy(id, name, parameter));
-            let result = match routine.returns() {
-                Returns::Nothing => None,
-                Returns::Integer => Some(INTEGER),
-                Returns::Logical => Some(LOGICAL),
-                Returns::Seconds => Some(Type::Real(8)),
-                Returns::Handle => Some(Type::Integer(8)),
+        for &routine in Routine::ALL {
+            let (name, id) = (built_in(routine.name()), self.openmp_routine(routine, 4));
+            _ = self.define_entity(name, Entity::Procedure(id));
+            let has_kinds = |&(name, parameter): &(&str, Parameter)| {
+                !has_own_kind(name) && matches!(parameter, Parameter::Integer | Parameter::Logical | Parameter::Output)
             };
-            result.into_iter().for_each(|ty| self.give_result(id, plain_spec(ty)));
-            self.model.program[id].definition = Definition::Foreign(routine.name().into());
-            _ = self.define_entity(built_in(routine.name()), Entity::Procedure(id));
+            if routine.parameters().iter().any(has_kinds) {
+                let specifics = [id, self.openmp_routine(routine, 8)].map(|interface| Specific {
+                    interface,
+                    variable: None,
+                    span: name.span,
+                });
+                let generic = Generic {
+                    key: Key::Name(name.text),
+                    names: Vec::new(),
+                    specifics: Some(specifics.into()),
+                    incomplete: false,
+                };
+                self.local_entry(Key::Name(name.text)).generic =
+                    Some(self.new_symbol(name.text, name.span, Source::Generic(Box::new(generic))));
+            }
         }
     }
 
-    fn add_openmp_dummy(&mut self, routine: ProcId, name: &str, parameter: Parameter) {
-        let integer_type = if matches!(name, "kind" | "hint") { INTEGER } else { self.default_type(INTEGER) };
+    /// Its integer and logical arguments are of this kind.
+    fn openmp_routine(&mut self, routine: Routine, kind: u8) -> ProcId {
+        let id = self.new_procedure(routine.name(), Span::default());
+        routine.parameters().iter().for_each(|&(name, parameter)| self.add_openmp_dummy(id, name, parameter, kind));
+        let result = match routine.returns() {
+            Returns::Nothing => None,
+            Returns::Integer => Some(INTEGER),
+            Returns::Logical => Some(LOGICAL),
+            Returns::Seconds => Some(Type::Real(8)),
+            Returns::Handle => Some(Type::Integer(8)),
+        };
+        result.into_iter().for_each(|ty| self.give_result(id, plain_spec(ty)));
+        self.model.program[id].definition = Definition::Foreign(routine.name().into());
+        id
+    }
+
+    fn add_openmp_dummy(&mut self, routine: ProcId, name: &str, parameter: Parameter, kind: u8) {
+        let integer_type = if has_own_kind(name) { INTEGER } else { Type::Integer(kind) };
         let (ty, intent) = match parameter {
             Parameter::Integer => (integer_type, Intent::In),
-            Parameter::Logical => (self.default_type(LOGICAL), Intent::In),
+            Parameter::Logical => (Type::Logical(kind), Intent::In),
             Parameter::Output | Parameter::Outputs => (integer_type, Intent::Out),
             Parameter::Lock(kind) => (Type::Integer(kind), Intent::InOut),
             Parameter::Handle => (Type::Integer(8), Intent::In),
