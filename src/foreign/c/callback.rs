@@ -25,7 +25,8 @@ pub struct FunctionPointers {
 }
 
 enum Target {
-    Value(u64, Arc<Reception>),
+    /// `owner` is the instance that first gave it to C.
+    Value { value: u64, reception: Arc<Reception>, owner: Interrupter },
     /// Libraries are bound once in a process, so each call asks the program that is running.
     Symbol(String),
 }
@@ -33,23 +34,21 @@ enum Target {
 struct Callback {
     target: Target,
     signature: Option<CSignature>,
-    /// The instance that first gave it to C.
-    owner: Option<Interrupter>,
     /// Where C calls it.
     address: OnceLock<usize>,
 }
 
 /// The code that is made here is never freed, since C may keep the pointer for as long as it likes.
-fn entry(target: Target, procedure: Option<&Procedure>, owner: Option<Interrupter>) -> u64 {
+fn entry(target: Target, procedure: Option<&Procedure>) -> u64 {
     let signature = procedure.and_then(|procedure| procedure.c_signature.clone());
     let cif = describe(signature.as_ref().unwrap_or(&CSignature::default()));
-    let callback = &*Box::leak(Box::new(Callback { target, signature, owner, address: OnceLock::new() }));
+    let callback = &*Box::leak(Box::new(Callback { target, signature, address: OnceLock::new() }));
     let closure = Box::leak(Box::new(Closure::new(cif, called_back, callback)));
     *callback.address.get_or_init(|| *closure.code_ptr() as usize) as u64
 }
 
 pub fn by_name(symbol: &str, procedure: &Procedure) -> u64 {
-    entry(Target::Symbol(symbol.into()), Some(procedure), None)
+    entry(Target::Symbol(symbol.into()), Some(procedure))
 }
 
 impl FunctionPointers {
@@ -67,7 +66,7 @@ impl FunctionPointers {
         if !self.addresses.contains_key(&value) {
             reception.open();
             let (procedure, owner) = (instance.program().procedures.get(id.index()), instance.memory.interrupter());
-            self.pair(value, entry(Target::Value(value, reception.clone()), procedure, Some(owner)));
+            self.pair(value, entry(Target::Value { value, reception: reception.clone(), owner }, procedure));
         }
         self.addresses[&value]
     }
@@ -117,7 +116,7 @@ unsafe extern "C" fn called_back(
     if answered.is_some() || unsafe { callback.defer_signal(args) } {
         return;
     }
-    let reception = if let Target::Value(_, reception) = &callback.target { reception } else { &BY_NAME };
+    let reception = if let Target::Value { reception, .. } = &callback.target { reception } else { &BY_NAME };
     if reception.receive(answer).is_none() {
         eprintln!("error: C called a Fortran procedure after its program had ended");
         std::process::abort();
@@ -132,8 +131,8 @@ impl Callback {
     /// `args` point at the arguments of the signature.
     unsafe fn defer_signal(&self, args: &[*const c_void]) -> bool {
         let first = self.signature.as_ref().and_then(|signature| signature.parameters.first()).zip(args.first());
-        let (Target::Value(value, _), Some(owner), Some((CParameter { ty: CType::Scalar(width), .. }, &arg))) =
-            (&self.target, &self.owner, first)
+        let (Target::Value { value, owner, .. }, Some((CParameter { ty: CType::Scalar(width), .. }, &arg))) =
+            (&self.target, first)
         else {
             return false;
         };
@@ -164,7 +163,7 @@ impl Callback {
         let signature = self.signature.as_ref();
         let signature = signature.ok_or_else(|| Fault::error("C called a procedure whose arguments it cannot pass"))?;
         let value = match &self.target {
-            Target::Value(value, _) => *value,
+            Target::Value { value, .. } => *value,
             Target::Symbol(symbol) => *shared.exported.get(symbol).ok_or_else(|| {
                 Fault::error(format!(
                     "a library calls `{symbol}`, which only an earlier program of this process defined"
