@@ -1,9 +1,12 @@
-//! Removes branches: those whose outcome a predecessor knows, and short ones that a selection can replace.
+//! Removes branches: those whose outcome a predecessor knows, and short ones that a selection can replace. It also makes
+//! one of a selection that is better predicted than waited for.
 
-use fvm_vm::bytecode::Class;
+use fvm_vm::bytecode::{Class, CompareOp};
+use hashbrown::HashSet;
 
+use super::Context;
 use crate::analysis::compare::decide;
-use crate::ir::cfg::Cfg;
+use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::ssa::{close_regions, copy_region};
 use crate::ir::*;
 
@@ -12,6 +15,8 @@ const MAX_COPIED: usize = 8;
 const MAX_SPECULATED: usize = 3;
 /// A branch that goes one way less often than this is taken to be predictable.
 const BALANCED: f32 = 0.08;
+/// Fewer runs of a selection say too little about it.
+const ENOUGH_RUNS: u64 = 100;
 
 /// Gives a predecessor its own copy of a small block whose exit it decides. Returns whether it did.
 pub fn thread(f: &mut Function) -> bool {
@@ -106,4 +111,54 @@ pub fn select(f: &mut Function) -> bool {
         changed = true;
     }
     changed
+}
+
+/// Replaces a lopsided selection by a branch if its result leads to its condition in a later iteration. The processor then
+/// guesses the result, and no longer runs the iterations one after another.
+pub fn predict(f: &mut Function, context: &mut Context) -> bool {
+    let cfg = Cfg::new(f);
+    let (loops, places) = (Loops::new(f, &cfg), cfg.places(f));
+    let likelihood = |node: Value| {
+        let (procedure, pc) = f.call_chain(f[node].origin).next()?;
+        let counts = context.profile(procedure).selection_counts(pc as usize);
+        let runs = Some(counts.taken + counts.not_taken).filter(|&runs| runs >= ENOUGH_RUNS)?;
+        Some(counts.taken as f32 / runs as f32).filter(|&share| share.min(1.0 - share) < BALANCED)
+    };
+    let feeds_itself = |node: Value, id: usize| {
+        let (mut pending, mut seen) = (vec![f[node].args[0]], HashSet::new());
+        while let Some(value) = pending.pop().filter(|_| !seen.contains(&node)) {
+            let block = places[value.index()];
+            if f[value].op.is_floating() || !loops.contains(id, block) || !seen.insert(value) {
+                continue;
+            }
+            pending.extend(&f[value].args);
+            if let Some(index) = f[block].params.iter().position(|&param| param == value) {
+                let edges = cfg.preds[block.index()].iter();
+                pending.extend(edges.map(|&(pred, edge)| f[pred].edges[edge as usize].args[index]));
+            }
+        }
+        seen.contains(&node)
+    };
+    let selections = cfg.nodes(f).filter(|&(_, node)| f[node].op == Op::Select && !f[node].ty.is_vector());
+    let chosen: Vec<(Block, Value, f32)> = selections
+        .filter_map(|(block, node)| {
+            let (id, share) = (loops.of[block.index()]?, likelihood(node)?);
+            (!loops.is_cold(block) && feeds_itself(node, id)).then_some((block, node, share))
+        })
+        .collect();
+    // The last first, so that splitting a block leaves the earlier ones in it.
+    for &(block, node, share) in chosen.iter().rev() {
+        let Node { ty, args, origin, .. } = f[node].clone();
+        let place = f[block].body.iter().position(|&other| other == node).expect("it is still in its block");
+        f.origin = origin;
+        let join = f.split_block(block, place + 1);
+        let (result, zero) = (f.param(join, ty), f.int(0));
+        f[block].body.pop();
+        f.replace(node, result);
+        // Neither side may seem so unlikely that it is taken for one that was never seen.
+        let share = share.clamp(BALANCED / 4.0, 1.0 - BALANCED / 4.0);
+        let edges = [Edge::new(join, vec![args[1]], share), Edge::new(join, vec![args[2]], 1.0 - share)];
+        f.finish(block, Op::Branch(CompareOp::NeInt), &[args[0], zero], edges);
+    }
+    !chosen.is_empty()
 }

@@ -226,6 +226,10 @@ pub fn optimize(f: &mut Function, context: &mut Context, pace: Option<f32>) {
     context.apply(f, Pass::Version, version::innermost);
     context.hoist(f, loads);
     context.apply(f, Pass::Nests, version::nests);
+    // Only now, since vectors need selections.
+    if context.apply(f, Pass::Select, branches::predict) {
+        context.apply(f, Pass::Branches, |f, _| branches::thread(f));
+    }
     context.apply(f, Pass::Stores, |f, _| straight::run(f, 0));
     context.apply(f, Pass::Recur, |f, _| recur::run(f));
     if context.has_avx2 {

@@ -48,7 +48,8 @@ const SITE_WORDS: usize = SiteWord::Targets as usize + 1;
 #[derive(Clone, Copy)]
 struct Probe {
     pc: u32,
-    /// For a branch, how often it was not taken. For a site, its words; and then for a jump table, each entry's count.
+    /// For a branch, how often it was not taken, and for a selection how often its condition was false. For a site, its
+    /// words; and then for a jump table, each entry's count.
     own: u32,
     /// How often a branch was reached. That is the word of the branch before it, if there is one in its stretch.
     reached: u32,
@@ -73,13 +74,16 @@ impl Counters {
             let own = count as u32;
             count += match instr {
                 Instr::Branch { .. } | Instr::LoopNext { .. } => 1 + usize::from(last_branch.is_none()),
+                Instr::Select { .. } => 2,
                 Instr::Switch { table, .. } | Instr::SelectType { table, .. } => {
                     SITE_WORDS + procedure.tables[table.index()].len()
                 }
                 Instr::CallBound { .. } | Instr::CallIndirect { .. } => SITE_WORDS,
                 _ => continue,
             };
-            probes.push(Probe { pc: pc as u32, own, reached: last_branch.unwrap_or(own + 1) });
+            // A loop's twin may have moved a selection away from the branch before it.
+            let shared = last_branch.filter(|_| !matches!(instr, Instr::Select { .. }));
+            probes.push(Probe { pc: pc as u32, own, reached: shared.unwrap_or(own + 1) });
             if matches!(instr, Instr::Branch { .. } | Instr::LoopNext { .. }) {
                 last_branch = Some(own);
             }

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 
 use fvm_vm::Linked;
-use fvm_vm::bytecode::{ProcId, Procedure, TableId};
+use fvm_vm::bytecode::{Instr, ProcId, Procedure, TableId};
 use fvm_vm::tier::ProcedureState;
 
 pub use strides::{Stride, Strides};
@@ -89,6 +89,13 @@ impl<'a> Profile<'a> {
             counts.not_taken += counters.not_taken(pc).load(Relaxed) as u64;
         }
         counts
+    }
+
+    /// How often the condition of the selection at `pc` held. Only quick code counts those.
+    pub fn selection_counts(&self, pc: usize) -> BranchCounts {
+        let counters = self.counters().filter(|_| matches!(self.procedure.code[pc], Instr::Select { .. }));
+        let count = |it: &Counters| BranchCounts { taken: it.taken(pc), not_taken: it.not_taken(pc).load(Relaxed) as u64 };
+        counters.map(count).unwrap_or_default()
     }
 
     /// How many iterations the counted loop that ends at `pc` has had, if it has run often and always had as many.

@@ -244,6 +244,11 @@ impl Walker<'_> {
                 self.writer.look_up(site, tag);
                 self.jump_by_table(pc, table);
             }
+            // One that has been moved before its loop is no longer at its own place.
+            Instr::Select { condition, .. } if matches!(self.writer.profile.procedure.code[pc], Instr::Select { .. }) => {
+                self.count_selection(pc, condition);
+                self.writer.instruction(instr, &timed.last_uses);
+            }
             _ => self.writer.instruction(instr, &timed.last_uses),
         }
     }
@@ -252,6 +257,16 @@ impl Walker<'_> {
         if let Some(word) = self.writer.counters.reached(pc) {
             self.asm().arithmetic_immediate(ADD, true, Rm::near(word), 1);
         }
+    }
+
+    /// It takes no branch, since the condition may be unpredictable.
+    fn count_selection(&mut self, pc: usize, condition: Reg) {
+        self.count_arrival(pc);
+        let (condition, failures) = (self.writer.registers.source(condition), self.writer.counters.not_taken(pc));
+        let asm = self.asm();
+        asm.arithmetic_immediate(CMP, true, condition, 0);
+        Condition::from(Cc::EQUAL).set(asm, SCRATCH);
+        asm.int(ADD_TO_MEMORY, true, SCRATCH, Rm::near(failures));
     }
 
     /// Where a jump goes, unless it must burn fuel first.

@@ -225,6 +225,7 @@ pub unsafe extern "sysv64" fn call_native<E: Engine>(
             .zip(instance.memory.overflowed(count))
             .for_each(|(arg, word)| *arg = std::hint::black_box(*word));
         match native {
+            Some(Implementation::General(function)) => function(instance, args, results)?,
             Some(native) => native.call(instance, args, results)?,
             None => instance.call_foreign(ForeignId(call.native - NativeCall::FOREIGN), args, results)?,
         }

@@ -13,7 +13,7 @@ use super::asm::{Asm, Label, Rm};
 use super::forms::*;
 use super::requests::{Action, Compiled, Location, Request, Requests, SlowPath};
 use super::select::{Arg, Inst, Place, Selector, Test};
-use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, aligned_frame, layout, pattern, sequences, sink, spills};
+use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, aligned_frame, isolate, layout, pattern, sequences, sink, spills};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
 
@@ -93,11 +93,12 @@ fn select(f: &Function, cfg: &Cfg, loops: &Loops, order: &[Block], selector: &mu
 
 /// `None` if the function is too large.
 pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &AtomicI32) -> Option<Compiled> {
-    layout::isolate_loops(f);
+    isolate::invariants(f);
     layout::split_edges(f);
     let cfg = Cfg::new(f);
     let loops = Loops::new(f, &cfg);
     sink::run(f, &cfg, &loops);
+    isolate::recurrences(f, &cfg, &loops);
     let order = layout::order(f, &cfg, &loops);
     let mut selector = Selector::new(f, &cfg, &loops, linked, links, patience);
     let selected = select(f, &cfg, &loops, &order, &mut selector);

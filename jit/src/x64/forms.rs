@@ -48,6 +48,7 @@ forms! {
         LEA = 0 0 0x8d; TEST = 0 0 0x85; MOVSXD = 0 0 0x63; MOVSX_16 as movsx = 0 1 0xbf; MOVSX_8 as movsx = 0 1 0xbe;
         MOVZX_8 as movzx = 0 1 0xb6; STORE as mov = 0 0 0x89; STORE_16 as mov = 0x66 0 0x89; STORE_8 as mov = 0 0 0x88;
         ADD_TO_MEMORY as add = 0 0 0x01; OR_TO_MEMORY as or = 0 0 0x09; SUB_FROM_MEMORY as sub = 0 0 0x29;
+        LOCK_CMPXCHG as cmpxchg = 0xf0 1 0xb1;
     }
     /// One operand.
     SINGLE {

@@ -1,13 +1,7 @@
 //! Shapes a function for the register allocator, and orders its blocks.
 
-use hashbrown::HashMap;
-
-use crate::ir::cfg::{Cfg, Loops, normalize_loops};
-use crate::ir::ssa::size;
+use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::*;
-
-/// With so many nodes, a loop is worth its own registers even if it seldom runs three times.
-const LONG_BODY: usize = 30;
 
 /// Leaves only jumps with arguments, and no edge from a branch to a join, as the register allocator needs.
 pub fn split_edges(f: &mut Function) {
@@ -54,39 +48,4 @@ pub fn order(f: &Function, cfg: &Cfg, loops: &Loops) -> Vec<Block> {
         }
     }
     order
-}
-
-/// Gives each innermost loop its own copies of what it uses. The allocator ranks a value by the density of its uses,
-/// so it would rather spill one that lives long, however hot some of them are.
-pub fn isolate_loops(f: &mut Function) {
-    let (cfg, loops) = normalize_loops(f);
-    if loops.all.len() < 2 {
-        return;
-    }
-    let places = cfg.places(f);
-    for (id, this) in loops.all.iter().enumerate() {
-        let usual: Vec<Block> = this.blocks.iter().copied().filter(|&block| !loops.is_cold(block)).collect();
-        let calls = |node: Value| matches!(f[node].op, Op::Call(_) | Op::CallCode);
-        if !this.is_innermost
-            || (this.trips < 3.0 && (this.trips < 1.5 || size(f, &usual) < LONG_BODY))
-            || usual.is_empty()
-            || usual.iter().flat_map(|&block| f.nodes_of(block)).any(calls)
-        {
-            continue;
-        }
-        let preheader = loops.preheader(&cfg, id);
-        let mut copies: HashMap<Value, Value> = HashMap::new();
-        for node in usual.iter().flat_map(|&block| f.nodes_of(block)).collect::<Vec<_>>() {
-            // The further arguments of a check are only for its message.
-            let used = if matches!(f[node].op, Op::Check(..)) { 2 } else { f[node].args.len() };
-            for index in 0..used {
-                let value = f[node].args[index];
-                if !f[value].op.is_floating() && !loops.contains(id, places[value.index()]) {
-                    let copy =
-                        *copies.entry(value).or_insert_with(|| f.push(preheader, Op::Move, f[value].ty, &[value]));
-                    f[node].args[index] = copy;
-                }
-            }
-        }
-    }
 }

@@ -8,6 +8,7 @@ pub mod asm;
 pub mod conditions;
 mod emit;
 pub mod forms;
+mod isolate;
 mod layout;
 pub mod linkage;
 pub mod requests;
@@ -15,6 +16,7 @@ mod select;
 mod select_float;
 mod select_integer;
 mod select_runtime;
+mod select_threads;
 pub mod sequences;
 mod sink;
 mod spills;
@@ -64,6 +66,7 @@ pub mod control {
     pub const LEN_ROWS: i32 = START + offset_of!(Control, len_rows) as i32;
     pub const LEN_ROW_COUNT: i32 = START + offset_of!(Control, len_row_count) as i32;
     pub const THREAD_OFFSET: i32 = START + offset_of!(Control, thread_offset) as i32;
+    pub const LOCK_OWNER: i32 = START + offset_of!(Control, lock_owner) as i32;
     pub const OVERFLOW: i32 = START + offset_of!(Control, overflow) as i32;
 }
 

@@ -36,7 +36,7 @@ impl Selector<'_> {
         values.iter().map(report).collect()
     }
 
-    fn integer(arg: Arg) -> Reported {
+    pub fn integer(arg: Arg) -> Reported {
         Reported { arg, ty: Ty::Int, is_narrow: false }
     }
 
@@ -74,7 +74,7 @@ impl Selector<'_> {
         classes.into_iter().map(Ty::from).collect()
     }
 
-    fn wanted_results(&self, call: Value) -> Vec<(usize, Value)> {
+    pub fn wanted_results(&self, call: Value) -> Vec<(usize, Value)> {
         let numbered = |&value: &Value| match self.f[value].op {
             Op::Result(index) => (usize::from(index), value),
             _ => unreachable!("only results are collected"),
@@ -204,6 +204,11 @@ impl Selector<'_> {
             }
             _ => unreachable!("{op:?} calls no native"),
         };
+        if let Op::CallNative { native, .. } = op
+            && self.synchronization(node, native)
+        {
+            return;
+        }
         let is_heavy = op.writes_anything();
         if self.is_unexpected() || (is_heavy && self.is_cold()) || args.len() + count > NativeCall::MAX_VALUES {
             return if op.is_pure() { self.always_slow(action, args, &[node]) } else { self.slow_call(action, node) };

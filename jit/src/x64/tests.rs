@@ -122,10 +122,12 @@ fn irregular_integer_forms() {
         (MOVSX_16, "qw", "R,M"), (MOVSX_8, "qb", "R,M"), (MOVZX_8, "qb", "R,M"), (MOVZX_8, "db", "R,M"),
         (STORE, "qm", "M,R"), (STORE, "dm", "M,R"), (STORE_16, "wm", "M,R"), (STORE_8, "bm", "M,R"),
         (ADD_TO_MEMORY, "qm", "M,R"), (OR_TO_MEMORY, "qm", "M,R"), (SUB_FROM_MEMORY, "qm", "M,R"),
+        (LOCK_CMPXCHG, "qm", "M,R"), (LOCK_CMPXCHG, "dm", "M,R"),
     ];
     for (form, kinds, order) in cases {
         let kinds = [0, 1].map(|index| char::from(kinds.as_bytes()[index]));
-        let text = format!("{} {order}", mnemonic(IRREGULAR, form));
+        let lock = if form == LOCK_CMPXCHG { "lock " } else { "" };
+        let text = format!("{lock}{} {order}", mnemonic(IRREGULAR, form));
         check(false, kinds, &text, |asm, reg, rm| asm.int(form, kinds[0] == 'q', reg, rm));
     }
     assert!(IRREGULAR.iter().all(|entry| cases.iter().any(|case| case.0 == entry.1)));

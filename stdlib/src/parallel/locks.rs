@@ -1,4 +1,6 @@
 //! Critical sections, locks and atomics. Their words are in the program's memory.
+//!
+//! Optimized code takes a free lock, gives one back and swaps an aligned word by itself, unless races are sought.
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -16,9 +18,12 @@ fn try_take(word: &AtomicU32, owner: u32) -> bool {
     word.load(Relaxed) == 0 && word.compare_exchange(0, owner, Acquire, Relaxed).is_ok()
 }
 
+#[inline]
 fn take(thread: &mut Thread, memory: &Memory, address: u64, owner: u32) -> Result<()> {
     let word = memory.atomic(address);
-    thread.member.seat.team.patience.poll_until(memory, || try_take(word, owner))?;
+    if !try_take(word, owner) {
+        thread.member.seat.team.patience.poll_until(memory, || try_take(word, owner))?;
+    }
     thread.watch(|watch| watch.lock(Key::Address(address)));
     Ok(())
 }
@@ -28,10 +33,10 @@ fn give_back(thread: &mut Thread, memory: &Memory, address: u64) {
     memory.atomic::<AtomicU32>(address).store(0, Release);
 }
 
-/// A simple lock holds one more than the number of its thread, or 0.
+#[inline]
 pub fn acquire(instance: &mut Instance, address: u64, what: &str) -> Result<()> {
     let (thread, memory) = parts(instance);
-    let owner = memory.thread() as u32 + 1;
+    let owner = memory.lock_owner();
     if memory.atomic::<AtomicU32>(address).load(Relaxed) == owner {
         return Err(Fault::error(format!("deadlock: the thread already holds {what}")));
     }
@@ -40,11 +45,12 @@ pub fn acquire(instance: &mut Instance, address: u64, what: &str) -> Result<()> 
 
 pub fn test(instance: &mut Instance, address: u64) -> bool {
     let (thread, memory) = parts(instance);
-    let is_taken = try_take(memory.atomic(address), memory.thread() as u32 + 1);
+    let is_taken = try_take(memory.atomic(address), memory.lock_owner());
     thread.watch.iter_mut().filter(|_| is_taken).for_each(|watch| watch.lock(Key::Address(address)));
     is_taken
 }
 
+#[inline]
 pub fn release(instance: &mut Instance, address: u64) -> Result<()> {
     let (thread, memory) = parts(instance);
     give_back(thread, memory, address);

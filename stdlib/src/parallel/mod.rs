@@ -200,6 +200,7 @@ pub fn implementation(function: Parallel) -> Implementation {
         TakeTurn => native!(|it| team::take_turn(it)),
         PassTurn => native!(|it| Ok(thread(it).member.pass_turn())),
         Lock => native!(|it, word| locks::acquire(it, word, "this critical section")),
+        SetLock => native!(|it, word| locks::acquire(it, word, "this lock")),
         Unlock => native!(|it, word| locks::release(it, word)),
         AtomicLoad => native!(|it, from, to, bytes| locks::atomic_load(it, from, to, bytes)),
         AtomicSwap => native!(|it, target, old, new, bytes| locks::atomic_swap(it, target, old, new, bytes)),

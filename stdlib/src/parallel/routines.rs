@@ -28,8 +28,6 @@ pub fn call(instance: &mut Instance, args: &[u64], results: &mut [u64]) -> Resul
             items[0].inspect(|item| item.set_integer(&mut instance.memory, 0));
             0
         }
-        SetLock => locks::acquire(instance, lock, "this lock").map(|()| 0)?,
-        UnsetLock => locks::release(instance, lock).map(|()| 0)?,
         TestLock => locks::test(instance, lock).into(),
         SetNestLock | TestNestLock => locks::nest(instance, lock, routine == SetNestLock)?.into(),
         UnsetNestLock => locks::unnest(instance, lock).map(|()| 0)?,

@@ -81,6 +81,7 @@ impl Instance {
         self.load_image()
     }
 
+    #[inline]
     pub fn program(&self) -> &Program {
         &self.linked.program
     }

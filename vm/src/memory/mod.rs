@@ -93,6 +93,7 @@ impl Memory {
         *self.field(|control| control.arena_top()) = arena_top;
         *self.field(|control| control.arena_limit()) = arena_top;
         *self.field(|control| control.thread_offset()) = thread_offset;
+        *self.field(|control| control.lock_owner()) = self.lock_owner().into();
         self.set_len_rows(0, 0);
         self.region.restore_machine_limit(self.thread(), self.stacks);
     }
@@ -344,4 +345,4 @@ macro_rules! fields {
     };
 }
 
-fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, thread_offset, overflow);
+fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, thread_offset, lock_owner, overflow);

@@ -56,6 +56,8 @@ pub struct Control {
     pub len_row_count: u64,
     /// How far this thread's THREADPRIVATE variables are from the first thread's.
     pub thread_offset: u64,
+    /// What a lock holds while this thread has it.
+    pub lock_owner: u64,
     /// Arguments and results of compiled calls that do not fit in machine registers.
     pub overflow: [u64; OVERFLOW_WORDS],
 }

@@ -126,6 +126,12 @@ impl Memory {
         self.lodging.as_ref().map_or(0, |lodging| lodging.thread)
     }
 
+    /// What a lock holds while this thread has it. A free one holds 0.
+    #[inline]
+    pub fn lock_owner(&self) -> u32 {
+        self.thread() as u32 + 1
+    }
+
     pub fn most_threads(&self) -> usize {
         self.region.most_threads
     }

@@ -367,6 +367,8 @@ natives! {
         TakeTurn "omp.turn" () { reads, writes, state, slow }
         PassTurn "omp.end_turn" () { reads, writes, state }
         Lock "omp.lock" (word: Address) { reads, writes, state, slow }
+        /// The same for a lock of the program's own.
+        SetLock "omp.set_lock" (word: Address) { reads, writes, state, slow }
         Unlock "omp.unlock" (word: Address) { reads, writes, state }
         AtomicLoad "omp.load" (from: Address, to: Address, bytes: Int) { reads, writes, state }
         /// Stores `new` and gives 1 if the target equals `old`. Otherwise it stores the target in `old`.

@@ -5,7 +5,7 @@ use fvm_vm::bytecode::Class;
 use fvm_vm::native::Parallel;
 
 use crate::checks::Check;
-use crate::lower::builder::{Builder, Parts, Val, in_registers};
+use crate::lower::builder::{Builder, Parts, Val, ZERO, in_registers};
 use crate::lower::call::{self, Actual, Outcome};
 use crate::lower::context::Context;
 use crate::lower::io::{self, NO_ITEM};
@@ -24,7 +24,7 @@ pub(super) fn inquire(bx: &Builder, routine: Routine) -> Val {
 }
 
 pub fn call_routine(cx: &Context, routine: Routine, interface: ProcId, actuals: &[Actual]) -> Outcome {
-    let (mut items, mut write_backs) = ([NO_ITEM; 2], Vec::new());
+    let (mut items, mut lock, mut write_backs) = ([NO_ITEM; 2], ZERO, Vec::new());
     if actuals.len() != routine.parameters().len() {
         cx.refuse(
             cx.span(),
@@ -48,11 +48,19 @@ pub fn call_routine(cx: &Context, routine: Routine, interface: ProcId, actuals: 
             Actual::Place(place) => place.clone(),
             Actual::Absent => continue,
         };
-        *item = io::library_item(cx, &place);
+        match routine {
+            Routine::SetLock | Routine::UnsetLock => lock = cx.address(place.addr),
+            _ => *item = io::library_item(cx, &place),
+        }
     }
     let value = match routine {
         Routine::GetThreadNum if !cx.checks(Check::Races) => cx.native_int(Parallel::ThreadNumber, &[]),
         Routine::GetNumThreads => cx.native_int(Parallel::TeamSize, &[]),
+        Routine::SetLock | Routine::UnsetLock => {
+            let native = if routine == Routine::SetLock { Parallel::SetLock } else { Parallel::Unlock };
+            cx.run_native(native, &[lock]);
+            ZERO
+        }
         Routine::GetWtime => cx.call_native(Parallel::Time, &[], &[Class::F64])[0],
         Routine::GetWtick => Val::F64(TICK.to_bits()),
         _ => call_with_items(cx, routine, items),

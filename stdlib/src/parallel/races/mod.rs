@@ -9,6 +9,7 @@
 //!   iteration that the schedule could have given to another thread is asked for separately. So a race between tasks or
 //!   iterations is found even if one thread runs both.
 
+mod repeats;
 mod shadow;
 mod strands;
 
@@ -18,6 +19,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use fvm_vm::bytecode::Position;
 use fvm_vm::{Fault, Instance, Memory, Result};
+use repeats::Repeats;
 pub use shadow::Shadow;
 use shadow::{Cell, Pages, Record, Stamp};
 use strands::Strands;
@@ -38,6 +40,7 @@ pub enum Key {
 pub struct Watch {
     shadow: Arc<Shadow>,
     pages: Pages,
+    repeats: Repeats,
     thread: usize,
     /// For each thread, the latest of its times that is ordered before now.
     clock: Vec<u32>,
@@ -60,12 +63,13 @@ impl Watch {
     pub fn new(shadow: Arc<Shadow>, thread: usize) -> Self {
         let mut clock = vec![0; thread + 1];
         clock[thread] = 1;
-        let (pages, strands, regions) = Default::default();
-        Self { shadow, pages, thread, clock, locks_held: 0, strands, regions, knows_own_number: false }
+        let (pages, repeats, strands, regions) = Default::default();
+        Self { shadow, pages, repeats, thread, clock, locks_held: 0, strands, regions, knows_own_number: false }
     }
 
     /// Gives the new time.
     fn tick(&mut self) -> u32 {
+        self.repeats.forget();
         self.clock[self.thread] = self.clock[self.thread].saturating_add(1);
         self.clock[self.thread]
     }
@@ -76,6 +80,7 @@ impl Watch {
     }
 
     pub fn acquire(&mut self, key: Key) {
+        self.repeats.forget();
         lock(&self.shadow.clocks).get(&key).inspect(|other| merge(&mut self.clock, other));
     }
 
@@ -150,6 +155,7 @@ impl Watch {
     pub fn forget(&mut self, address: u64, bytes: u64) {
         if self.is_active() {
             let range = address..address.saturating_add(bytes);
+            self.repeats.forget();
             self.shadow.clear(&range);
             self.strands.note_allocation(range);
         }
@@ -227,9 +233,12 @@ pub fn start_strands(instance: &mut Instance, reach: u64) {
 
 #[inline]
 pub fn access(instance: &mut Instance, address: u64, bytes: u64, site: u64, flags: u64) -> Result<()> {
-    if !parts(instance).0.watch.as_ref().is_some_and(Watch::is_active) {
-        return Ok(());
-    }
+    let is_news = |watch: &mut Watch| watch.is_active() && !watch.repeats.note(address, bytes, flags);
+    if parts(instance).0.watch.as_mut().is_some_and(is_news) { record(instance, address, bytes, site, flags) } else { Ok(()) }
+}
+
+#[inline(never)]
+fn record(instance: &mut Instance, address: u64, bytes: u64, site: u64, flags: u64) -> Result<()> {
     let Range { start, end } = instance.program().thread_data;
     let (thread, memory) = parts(instance);
     let Some(watch) = &mut thread.watch else { return Ok(()) };
