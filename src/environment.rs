@@ -20,6 +20,8 @@ pub struct Environment {
     pub(crate) surroundings: Surroundings,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) data: Option<Box<dyn Any + Send>>,
+    /// Other processes of a job are to reach the instance's memory.
+    pub(crate) shares_memory: bool,
 }
 
 impl Environment {

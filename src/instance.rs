@@ -42,12 +42,13 @@ impl Instance {
 
     /// A fresh instance with what `environment` grants.
     pub fn with_environment(program: &Program, environment: Environment) -> Result<Self> {
-        let Environment { mut surroundings, time_limit, data } = environment;
+        let Environment { mut surroundings, time_limit, data, shares_memory } = environment;
         // A program that may use files can reach the process's memory anyway.
         let allowance = fvm_vm::Allowance {
             limit: surroundings.memory_limit,
             trusted: surroundings.permissions.files,
             threads: surroundings.threads,
+            is_shareable: shares_memory,
         };
         surroundings.halting = program.traps;
         surroundings.render_warning.get_or_insert_with(|| crate::Diagnostic::warning_renderer(Default::default()));

@@ -30,8 +30,10 @@ pub fn run(
     if count > 1 {
         return run_on_threads(program, count, environment, reporter);
     }
-    let mut instance = Instance::with_environment(program, environment())?;
-    let run = if ranked { run_on_rank } else { Instance::run };
+    let mut instance =
+        if ranked { join_job(program, environment())? } else { Instance::with_environment(program, environment())? };
+    // After an error a rank ends without leaving the job, and so the launcher ends the others.
+    let run = if ranked { run_image } else { Instance::run };
     let outcome = interrupt::directed_to(instance.interrupter(), || run(&mut instance));
     Ok((outcome.map_or_else(|error| reporter.failure(&error), |()| 0), vec![instance]))
 }
@@ -57,15 +59,17 @@ fn run_image(instance: &mut Instance) -> Result<()> {
 }
 
 #[cfg(feature = "c-calls")]
-fn run_on_rank(instance: &mut Instance) -> Result<()> {
-    let job = crate::foreign::mpi_wire::Job::join().map_err(Error::usage)?;
-    images::join_processes(&mut instance.machine, job.rank, job.size, Box::new(job));
-    // After an error the process ends without leaving the job, and so the launcher ends the others.
-    run_image(instance)
+fn join_job(program: &Program, environment: Environment) -> Result<Instance> {
+    let mut job = crate::foreign::mpi_wire::Job::join().map_err(Error::usage)?;
+    let environment = Environment { shares_memory: job.has_neighbours(), ..environment };
+    let mut instance = Instance::with_environment(program, environment)?;
+    images::join_processes(&mut instance.machine, job.rank, job.size, Box::new(job))
+        .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
+    Ok(instance)
 }
 
 #[cfg(not(feature = "c-calls"))]
-fn run_on_rank(_: &mut Instance) -> Result<()> {
+fn join_job(_: &Program, _: Environment) -> Result<Instance> {
     Err(Error::usage("this fvm was built without the feature `c-calls`, so it cannot use MPI"))
 }
 
@@ -86,7 +90,8 @@ fn run_on_threads(
         )
     };
     let mut instances = (0..count).map(instance).collect::<Result<Vec<_>>>()?;
-    images::join_threads(instances.iter_mut().map(|instance| &mut instance.machine));
+    images::join_threads(instances.iter_mut().map(|instance| &mut instance.machine))
+        .map_err(|fault| Error::from_fault(&program.linked.program, &fault))?;
     let interrupters: Vec<_> = instances.iter().map(Instance::interrupter).collect();
     let stop_all = || interrupters.iter().for_each(crate::Interrupter::interrupt);
 

@@ -24,6 +24,9 @@ const MOST_BYTES: usize = 64 << 20;
 /// After so many looks in vain, a waiting process offers its processor to others.
 const PATIENCE: u32 = 1000;
 
+/// Set to 0, it has the images of one machine use messages too.
+const SHARING_VARIABLE: &str = "FVM_SHARED_MEMORY";
+
 /// The images have started MPI, and will finish it.
 static IS_JOINED: AtomicBool = AtomicBool::new(false);
 
@@ -67,6 +70,7 @@ functions! {
     probe b"MPI_Iprobe" (c_int, c_int, Handle, &mut c_int, &mut Status);
     count b"MPI_Get_count" (&Status, Handle, &mut c_int);
     receive b"MPI_Recv" (*mut u8, c_int, Handle, c_int, c_int, Handle, &mut Status);
+    gather b"MPI_Allgather" (*const u64, c_int, Handle, *mut u64, c_int, Handle, Handle);
     barrier b"MPI_Barrier" (Handle);
     finalize b"MPI_Finalize" ();
 }
@@ -135,6 +139,15 @@ impl Job {
             pending_bytes: 0,
             idle_looks: 0,
         })
+    }
+
+    /// Whether it may share memory with another process of the job. All of them must ask.
+    pub fn has_neighbours(&mut self) -> bool {
+        let is_wanted = std::env::var_os(SHARING_VARIABLE).is_none_or(|value| value != "0");
+        let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok().filter(|_| is_wanted);
+        let machine = boot.and_then(|id| u128::from_str_radix(&id.trim().replace('-', ""), 16).ok()).unwrap_or(0) as u64;
+        let sharers = self.gather(&[machine]).into_iter().filter(|&other| other == machine).count();
+        machine != 0 && sharers > 1
     }
 
     fn send_piece(&mut self, rank: usize, piece: Vec<u8>, tag: c_int) {
@@ -212,6 +225,13 @@ impl Wire for Job {
         }
         self.idle_looks = 0;
         Some(sender as usize)
+    }
+
+    fn gather(&mut self, own: &[u64]) -> Vec<u64> {
+        let (mut all, bytes, byte) = (vec![0; own.len() * self.size], size_of_val(own) as c_int, self.interface.byte);
+        // SAFETY: `all` has room for as many bytes from each process.
+        unsafe { (self.mpi.gather)(own.as_ptr(), bytes, byte, all.as_mut_ptr(), bytes, byte, self.communicator) };
+        all
     }
 
     fn is_congested(&mut self) -> bool {

@@ -1,56 +1,58 @@
-! What coarrays cost between two images, in microseconds for each operation.
+! What coarrays cost between two images, in microseconds for each operation in the fastest of several attempts.
 program transfers
   implicit none
-  integer, parameter :: rounds = 20000, large = 2**19, n = 256
+  integer, parameter :: attempts = 8, rounds = 5000, large = 2**19, n = 256
   real(8), allocatable :: block(:)[:], own(:), field(:, :)[:]
-  real(8) :: x[*], y, start
-  integer :: other, round
+  real(8) :: x[*], y, start, best(6) = huge(1d0)
+  integer :: other, attempt, round
 
   if (num_images() /= 2) error stop 'this needs two images'
   other = 3 - this_image()
   allocate (block(large)[*], own(large), field(0:n + 1, 0:n + 1)[*])
   x = 1; y = 0; own = 1; block = 0; field = this_image()
 
-  call begin()
-  do round = 1, rounds
-    y = y + x[other]
-  end do
-  call report('get', rounds/1d6)
+  do attempt = 1, attempts
+    call begin()
+    do round = 1, rounds
+      y = y + x[other]
+    end do
+    call report(1, 'get', rounds/1d6)
 
-  call begin()
-  do round = 1, rounds
-    x[other] = round
-    sync images (other)
-  end do
-  call report('put and sync images', rounds/1d6)
+    call begin()
+    do round = 1, rounds
+      x[other] = round
+      sync images (other)
+    end do
+    call report(2, 'put and sync images', rounds/1d6)
 
-  call begin()
-  do round = 1, rounds
-    sync all
-  end do
-  call report('sync all', rounds/1d6)
+    call begin()
+    do round = 1, rounds
+      sync all
+    end do
+    call report(3, 'sync all', rounds/1d6)
 
-  call begin()
-  do round = 1, rounds
-    y = round
-    call co_sum(y)
-  end do
-  call report('co_sum', rounds/1d6)
+    call begin()
+    do round = 1, rounds
+      y = round
+      call co_sum(y)
+    end do
+    call report(4, 'co_sum', rounds/1d6)
 
-  call begin()
-  do round = 1, rounds/10
-    field(0, 1:n)[other] = field(n, 1:n)
-    field(1:n, 0)[other] = field(1:n, n)
-    sync all
-  end do
-  call report('halo exchange', rounds/1d7)
+    call begin()
+    do round = 1, rounds/10
+      field(0, 1:n)[other] = field(n, 1:n)
+      field(1:n, 0)[other] = field(1:n, n)
+      sync all
+    end do
+    call report(5, 'halo exchange', rounds/1d7)
 
-  call begin()
-  do round = 1, 100
-    block(:)[other] = own
-    sync all
+    call begin()
+    do round = 1, 20
+      block(:)[other] = own
+      sync all
+    end do
+    call report(6, 'put of 4 MB', 20/1d6)
   end do
-  call report('put of 4 MB', 100/1d6)
   if (y /= 2*rounds .or. x /= rounds .or. any(block /= 1) .or. field(0, 1) /= other) error stop 'wrong'
 contains
   real(8) function now()
@@ -62,10 +64,12 @@ contains
     sync all
     start = now()
   end subroutine
-  subroutine report(what, millions)
+  subroutine report(row, what, millions)
+    integer, intent(in) :: row
     character(*), intent(in) :: what
     real(8), intent(in) :: millions
     sync all
-    if (this_image() == 1) print '(a, t22, f10.2)', what, (now() - start)/millions
+    best(row) = min(best(row), (now() - start)/millions)
+    if (this_image() == 1 .and. attempt == attempts) print '(a, t22, f10.2)', what, best(row)
   end subroutine
 end program

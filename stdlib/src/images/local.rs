@@ -45,18 +45,18 @@ pub struct Local {
 
 impl Local {
     /// One for each memory.
-    pub fn join(memories: &[&Memory]) -> impl Iterator<Item = Self> + use<> {
+    pub fn join(memories: &[&Memory]) -> Result<impl Iterator<Item = Self> + use<>> {
         let count = memories.len();
         let has_room = count > 1 && std::thread::available_parallelism().is_ok_and(|cores| cores.get() >= count);
         let world = Arc::new(World {
-            homes: memories.iter().map(|memory| Home::new(memory, count)).collect(),
+            homes: memories.iter().map(|memory| Home::new(memory, count)).collect::<Result<_>>()?,
             spins: if has_room { SPINS } else { 0 },
             drowsy: AtomicUsize::new(0),
             awakenings: AtomicU64::new(0),
             dormitory: Mutex::default(),
             bell: Condvar::new(),
         });
-        (0..count).map(move |image| Self { world: world.clone(), image })
+        Ok((0..count).map(move |image| Self { world: world.clone(), image }))
     }
 }
 

@@ -3,6 +3,9 @@
 //! All that involves a whole team is a *meeting*. Each member tells the leader that it has arrived, with the address of
 //! what it brings, and waits. The leader does the work on their memory and then dismisses them. It is the first member
 //! that has not ended, so a meeting goes on without the images that have, and they are reported.
+//!
+//! Most reductions are of one number. That comes with the arrival and goes with the dismissal, which saves the leader
+//! two trips to each member.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
@@ -24,6 +27,17 @@ pub struct Meeting {
     pub receiver: Option<usize>,
     /// A member that has ended.
     absent: Option<usize>,
+    /// The result has gone by mail.
+    has_mailed: bool,
+}
+
+/// In a dismissal. Above it are the status and, plus 1, the number of a member that has ended.
+const HAS_RESULT: u64 = 2;
+
+fn as_word(bytes: &[u8]) -> Option<u64> {
+    let mut word = [0; 8];
+    word.get_mut(..bytes.len())?.copy_from_slice(bytes);
+    Some(u64::from_ne_bytes(word))
 }
 
 impl Meeting {
@@ -34,7 +48,7 @@ impl Meeting {
 
 impl Image {
     fn mail(&self, word: usize) -> &AtomicU64 {
-        &self.transport.home().mailbox[word]
+        &self.transport.home().mailbox()[word]
     }
 
     pub(super) fn status(&self, image: usize) -> i64 {
@@ -73,7 +87,25 @@ impl Image {
     }
 
     /// Afterwards `meeting` has members only on the leader, which must then dismiss them.
-    pub(super) fn meet(&mut self, memory: &Memory, team: usize, what: &str, address: u64) -> Result<()> {
+    fn meet(&mut self, memory: &Memory, team: usize, what: &str, address: u64) -> Result<()> {
+        self.attend(memory, team, what, address, None).map(drop)
+    }
+
+    pub(super) fn meet_to_reduce(&mut self, memory: &mut Memory, address: u64, bytes: u64) -> Result<()> {
+        let parcel = as_word(memory.bytes(address, bytes)?);
+        if self.attend(memory, self.current, "a collective subroutine", address, parcel)? {
+            let result = self.mail(mail::RESULT).load(SeqCst).to_ne_bytes();
+            memory.write_bytes(address, &result[..bytes.min(8) as usize])?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn parcel_of(&self, image: usize) -> [u8; 8] {
+        self.mail(mail::parcel(image)).load(SeqCst).to_ne_bytes()
+    }
+
+    /// Says whether a result has come by mail.
+    fn attend(&mut self, memory: &Memory, team: usize, what: &str, address: u64, parcel: Option<u64>) -> Result<bool> {
         let (mut present, mut absent) = (std::mem::take(&mut self.meeting.present), None);
         self.meeting = Meeting::default();
         present.clear();
@@ -87,27 +119,32 @@ impl Image {
                 }
             } else {
                 self.transport.fence(Some(member))?;
+                if let Some(parcel) = parcel {
+                    self.transport.post(member, Word::Mail(mail::parcel(self.image)), Change::store(parcel))?;
+                }
                 self.transport.post(member, Word::Mail(mail::arrival(self.image)), Change::store(address + 1))?;
                 if self.hear_from(memory, what, member, mail::DISMISSAL)? {
-                    let verdict = self.mail(mail::DISMISSAL).swap(0, SeqCst) - 1;
-                    self.miss((verdict >> 16).checked_sub(1).map(|image| image as usize), (verdict & 0xffff) as i64);
-                    return Ok(());
+                    let verdict = self.mail(mail::DISMISSAL).swap(0, SeqCst);
+                    let ended = (verdict >> 24).checked_sub(1).map(|image| image as usize);
+                    self.miss(ended, (verdict >> 8 & 0xffff) as i64);
+                    return Ok(verdict & HAS_RESULT != 0);
                 }
                 absent = self.graver(absent, member);
             }
         }
-        self.meeting = Meeting { present, receiver: None, absent };
-        Ok(())
+        self.meeting = Meeting { present, receiver: None, absent, has_mailed: false };
+        Ok(false)
     }
 
     pub(super) fn dismiss(&mut self) -> Result<()> {
-        let Meeting { present, absent, .. } = &self.meeting;
+        let Meeting { present, absent, receiver, has_mailed } = &self.meeting;
         let Some(others) = present.get(1..) else { return Ok(()) };
         let status = absent.map_or(0, |image| self.status(image));
-        let verdict = absent.map_or(0, |image| (image as u64 + 1) << 16 | status as u64);
+        let verdict = absent.map_or(0, |image| (image as u64 + 1) << 24 | (status as u64) << 8) | 1;
         self.transport.fence(if let [(only, _)] = others { Some(*only) } else { None })?;
         for &(image, _) in others {
-            self.transport.post(image, Word::Mail(mail::DISMISSAL), Change::store(verdict + 1))?;
+            let result = if *has_mailed && receiver.is_none_or(|only| only == image) { HAS_RESULT } else { 0 };
+            self.transport.post(image, Word::Mail(mail::DISMISSAL), Change::store(verdict | result))?;
         }
         self.miss(self.meeting.absent, status);
         self.meeting.present.clear();
@@ -141,10 +178,15 @@ impl Image {
     }
 
     /// The leader puts this at the address that each member brought.
-    pub(super) fn share(&self, bytes: &[u8]) -> Result<()> {
+    pub(super) fn share(&mut self, bytes: &[u8]) -> Result<()> {
+        let word = as_word(bytes);
+        self.meeting.has_mailed = word.is_some();
         let Meeting { present, receiver, .. } = &self.meeting;
         let mut receivers = present.iter().filter(|(image, _)| receiver.is_none_or(|only| only == *image));
-        receivers.try_for_each(|&(image, at)| self.transport.put(image, Section::bytes(at, bytes.len() as u64), bytes))
+        receivers.try_for_each(|&(image, at)| match word.filter(|_| image != self.image) {
+            Some(word) => self.transport.post(image, Word::Mail(mail::RESULT), Change::store(word)),
+            None => self.transport.put(image, Section::bytes(at, bytes.len() as u64), bytes),
+        })
     }
 
     pub(super) fn broadcast(&mut self, memory: &mut Memory, address: u64, bytes: u64, index: i64) -> Result<()> {

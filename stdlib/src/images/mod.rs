@@ -5,10 +5,12 @@
 //! addresses of an allocatable one are exchanged when it is allocated.
 //!
 //! Everything is written once, over a [`Transport`] that can read, write and atomically change another image's memory:
-//! [`local`] for threads, and [`remote`] for processes. A program that is joined to no others is the only image.
+//! [`local`] for threads, [`remote`] for processes, and around that [`neighbours`] for the processes of one machine. A
+//! program that is joined to no others is the only image.
 
 mod local;
 mod meetings;
+mod neighbours;
 mod remote;
 mod teams;
 mod transport;
@@ -21,6 +23,7 @@ use fvm_vm::{Fault, FaultKind, Instance, Memory, Result};
 pub use remote::Wire;
 
 use self::local::Local;
+use self::teams::Owner;
 use self::transport::{Change, Section, Transport, Word, mail};
 use crate::State;
 use crate::item::{Item, argument, give};
@@ -59,19 +62,23 @@ struct Image {
 }
 
 /// Makes the instances the images of one program, to be run on threads.
-pub fn join_threads<'i>(instances: impl Iterator<Item = &'i mut Instance>) {
+pub fn join_threads<'i>(instances: impl Iterator<Item = &'i mut Instance>) -> Result<()> {
     let mut instances: Vec<_> = instances.collect();
     let (count, transports) =
-        (instances.len(), Local::join(&instances.iter().map(|it| &it.memory).collect::<Vec<_>>()));
+        (instances.len(), Local::join(&instances.iter().map(|it| &it.memory).collect::<Vec<_>>())?);
     for (image, (instance, transport)) in instances.iter_mut().zip(transports).enumerate() {
         instance.state::<State>().0.images = Membership::of(Image::new(Box::new(transport), image, count));
     }
+    Ok(())
 }
 
 /// Makes the instance one of `count` images, each in a process of its own.
-pub fn join_processes(instance: &mut Instance, image: usize, count: usize, wire: Box<dyn Wire>) {
-    let transport = remote::Remote::new(&instance.memory, image, count, wire);
+pub fn join_processes(instance: &mut Instance, image: usize, count: usize, mut wire: Box<dyn Wire>) -> Result<()> {
+    let home = transport::Home::new(&instance.memory, count)?;
+    let cards = wire.gather(&home.card().to_words());
+    let transport = neighbours::Neighbours::new(remote::Remote::new(home, image, wire), image, &cards);
     instance.state::<State>().0.images = Membership::of(Image::new(Box::new(transport), image, count));
+    Ok(())
 }
 
 impl Membership {
@@ -85,10 +92,13 @@ impl Membership {
     }
 
     #[inline]
-    fn with<T>(&self, memory: &mut Memory, work: impl FnOnce(&mut Image, &mut Memory) -> T) -> T {
+    fn with<T>(&self, memory: &mut Memory, work: impl FnOnce(&mut Image, &mut Memory) -> Result<T>) -> Result<T> {
         let mut image = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let alone = || Image::new(Box::new(Local::join(&[memory]).next().expect("there is one")), 0, 1);
-        work(image.get_or_insert_with(alone), memory)
+        let own = match &mut *image {
+            Some(own) => own,
+            None => image.insert(Image::new(Box::new(Local::join(&[memory])?.next().expect("there is one")), 0, 1)),
+        };
+        work(own, memory)
     }
 
     /// The image's number, and if it `is_wanted` a new random number that is the same on each.
@@ -213,8 +223,8 @@ impl Image {
                 return Ok(self.atomic(image, word(1), Change(operation, word(3), word(4)))? as i64);
             }
             Images::Register => {
-                let cobounds = Item::new(memory, &args[3..])?.integers(memory, MOST_COBOUNDS);
-                self.register(memory, [0, 1, 2].map(word), cobounds)?;
+                let cobounds = Item::new(memory, &args[4..])?.integers(memory, MOST_COBOUNDS);
+                self.register(memory, [0, 1, 2, 3].map(word), cobounds)?;
             }
             Images::Release => self.release(memory, word(0))?,
             Images::SyncTeam => {
@@ -239,18 +249,21 @@ impl Image {
             Images::Await => self.await_event(memory, word(0), int(1))?,
             Images::FormTeam => return self.form_team(memory, int(0), int(1)),
             Images::ChangeTeam => self.change_team(memory, int(0))?,
-            Images::EndTeam => self.end_team(memory)?,
+            Images::EndTeam => unreachable!("it calls back, so the image must not be locked"),
             Images::Broadcast => self.broadcast(memory, word(0), word(1), int(2))?,
             Images::Meet => {
-                let receiver = item(memory, 1)?.map(|index| self.member(index.integer(memory), 0, 0)).transpose()?;
-                self.meet(memory, self.current, "a collective subroutine", word(0))?;
+                let receiver = item(memory, 2)?.map(|index| self.member(index.integer(memory), 0, 0)).transpose()?;
+                self.meet_to_reduce(memory, word(0), word(1))?;
                 self.meeting.receiver = receiver;
                 return Ok(if self.meeting.is_complete() { self.meeting.present.len() as i64 - 1 } else { 0 });
             }
             Images::Fetch => {
                 let other = self.meeting.present.get(word(0).wrapping_add(1) as usize);
                 let &(image, address) = other.ok_or_else(Fault::invalid_address)?;
-                self.transfer(memory, image, Section::bytes(address, word(2)), word(1), false)?;
+                match self.parcel_of(image).get(..word(2) as usize) {
+                    Some(bytes) => memory.write_bytes(word(1), bytes)?,
+                    None => self.transfer(memory, image, Section::bytes(address, word(2)), word(1), false)?,
+                }
             }
             Images::Share => self.share(memory.bytes(word(0), word(1))?)?,
             Images::Part => self.dismiss()?,
@@ -275,6 +288,10 @@ fn run(function: Images, instance: &mut Instance, args: &[u64], results: &mut [u
     if ends_segment && state.has_output() {
         _ = state.flush();
     }
+    if function == EndTeam {
+        let left = state.images.with(memory, |own, memory| own.end_team(memory))?;
+        return left.into_iter().try_for_each(|(address, owner)| deallocate(instance, address, owner));
+    }
     state.images.with(memory, |own, memory| {
         let result = own.perform(function, memory, args)?;
         give(results, result as u64);
@@ -284,6 +301,19 @@ fn run(function: Images, instance: &mut Instance, args: &[u64], results: &mut [u
         }
         Ok(())
     })
+}
+
+fn deallocate(instance: &mut Instance, address: u64, Owner { holder, ending }: Owner) -> Result<()> {
+    if instance.memory.read::<u64>(holder) != address {
+        return Ok(());
+    }
+    if ending != 0 {
+        instance.call_value(&[ending, holder], &mut [])?;
+    }
+    if instance.memory.free(address) {
+        instance.memory.write(holder, 0u64);
+    }
+    Ok(())
 }
 
 pub fn implementation(function: Images) -> Implementation {

@@ -22,6 +22,8 @@ pub trait Wire: Send {
     fn send(&mut self, rank: usize, message: Vec<u8>);
     /// Says who sent the message that it has put in `into`, if one had arrived.
     fn receive(&mut self, into: &mut Vec<u8>) -> Option<usize>;
+    /// Every process gives as many words, and gets those of all in their order.
+    fn gather(&mut self, own: &[u64]) -> Vec<u64>;
     /// Whether so much is still on its way that the sender should wait.
     fn is_congested(&mut self) -> bool;
     /// Whether a second thread may use it, while the first uses the same network in some other way.
@@ -168,8 +170,8 @@ fn serve_in_background(line: &Weak<Mutex<Line>>) {
 }
 
 impl Remote {
-    pub fn new(memory: &Memory, image: usize, count: usize, wire: Box<dyn Wire>) -> Self {
-        let (home, allows_threads) = (Arc::new(Home::new(memory, count)), wire.allows_threads());
+    pub fn new(home: Home, image: usize, wire: Box<dyn Wire>) -> Self {
+        let (home, allows_threads) = (Arc::new(home), wire.allows_threads());
         let (message, unconfirmed, is_refused, is_closed) = Default::default();
         let line = Arc::new(Mutex::new(Line { wire, home: home.clone(), message, unconfirmed, is_refused, is_closed }));
         if allows_threads {
@@ -246,7 +248,7 @@ impl Transport for Remote {
 
     fn leave(&self) {
         let mut line = self.line();
-        let statuses = || self.home.mailbox[mail::status(0)..].iter().step_by(mail::status(1) - mail::status(0));
+        let statuses = || self.home.mailbox()[mail::status(0)..].iter().step_by(mail::status(1) - mail::status(0));
         while statuses().any(|status| status.load(SeqCst) == 0) {
             if line.serve().is_none() {
                 std::thread::yield_now();

@@ -33,7 +33,14 @@ pub struct Coarray {
     /// On each image, or 0 on those outside the team that allocated it.
     addresses: Vec<u64>,
     team: usize,
-    holder: u64,
+    owner: Owner,
+}
+
+/// The word that points at a coarray, and the procedure value that ends the life of what is there, or 0.
+#[derive(Clone, Copy)]
+pub struct Owner {
+    pub holder: u64,
+    pub ending: u64,
 }
 
 impl Image {
@@ -116,23 +123,20 @@ impl Image {
         self.synchronize(memory, team, "CHANGE TEAM")
     }
 
-    pub(super) fn end_team(&mut self, memory: &mut Memory) -> Result<()> {
+    /// Gives the coarrays that the team has left allocated.
+    pub(super) fn end_team(&mut self, memory: &Memory) -> Result<Vec<(u64, Owner)>> {
         let team = self.current;
         self.synchronize(memory, team, "END TEAM")?;
         self.current = self.teams[team].parent.unwrap_or(0);
-        for (address, Coarray { holder, .. }) in self.coarrays.extract_if(.., |_, coarray| coarray.team == team) {
-            if memory.read::<u64>(holder) == address && memory.free(address) {
-                memory.write(holder, 0u64);
-            }
-        }
-        Ok(())
+        let left = self.coarrays.extract_if(.., |_, coarray| coarray.team == team);
+        Ok(left.map(|(address, coarray)| (address, coarray.owner)).collect())
     }
 
     /// An `address` of 0, or one that is known already, is that of an ALLOCATE which failed here.
     pub(super) fn register(
         &mut self,
         memory: &mut Memory,
-        [address, bytes, holder]: [u64; 3],
+        [address, bytes, holder, ending]: [u64; 4],
         cobounds: Vec<i64>,
     ) -> Result<()> {
         let mut addresses = vec![0; self.teams[0].members.len()];
@@ -140,7 +144,8 @@ impl Image {
             addresses[image] = address;
         }
         if address != 0 {
-            self.coarrays.entry(address).or_insert(Coarray { bytes, cobounds, addresses, team: self.current, holder });
+            let (team, owner) = (self.current, Owner { holder, ending });
+            self.coarrays.entry(address).or_insert(Coarray { bytes, cobounds, addresses, team, owner });
         }
         Ok(())
     }

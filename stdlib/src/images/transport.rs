@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use fvm_vm::memory::Window;
+use fvm_vm::memory::{Card, Window};
 use fvm_vm::{Fault, Memory, Result};
 
 use crate::item::{Axis, Shape};
@@ -86,10 +86,12 @@ pub mod mail {
     pub const DISMISSAL: usize = 2;
     /// On the first image, the lock of CRITICAL.
     pub const CRITICAL: usize = 3;
+    /// The result of a reduction that fits in a word.
+    pub const RESULT: usize = 4;
 
     /// What that image has ended with.
     pub const fn status(image: usize) -> usize {
-        4 + 3 * image
+        8 + 4 * image
     }
 
     /// What that image brings to a meeting, plus 1.
@@ -100,6 +102,11 @@ pub mod mail {
     /// How many of that image's SYNC IMAGES have not been matched.
     pub const fn syncs(image: usize) -> usize {
         status(image) + 2
+    }
+
+    /// The first word of what that image brings to a reduction.
+    pub const fn parcel(image: usize) -> usize {
+        status(image) + 3
     }
 }
 
@@ -134,16 +141,33 @@ macro_rules! apply {
 /// An image's memory and mailbox.
 pub struct Home {
     window: Window,
-    pub mailbox: Box<[AtomicU64]>,
 }
 
 impl Home {
-    pub fn new(memory: &Memory, images: usize) -> Self {
+    pub fn new(memory: &Memory, images: usize) -> Result<Self> {
         use std::hash::BuildHasher;
-        let mailbox: Box<[AtomicU64]> = (0..mail::status(images)).map(|_| AtomicU64::new(0)).collect();
+        let window = memory.window(mail::status(images))?;
+        let mailbox = window.words();
         mailbox[mail::STATICS].store(memory.static_address(0), SeqCst);
         mailbox[mail::SEED].store(std::hash::RandomState::new().hash_one(0), SeqCst);
-        Self { window: memory.window(), mailbox }
+        Ok(Self { window })
+    }
+
+    pub fn of_process(card: Card, images: usize) -> Option<Self> {
+        Window::of_process(card, mail::status(images)).map(|window| Self { window })
+    }
+
+    pub fn card(&self) -> Card {
+        self.window.card()
+    }
+
+    pub fn covers(&self, word: Word) -> bool {
+        !matches!(word, Word::At(address) if !self.window.covers(address))
+    }
+
+    #[inline]
+    pub fn mailbox(&self) -> &[AtomicU64] {
+        self.window.words()
     }
 
     /// `into` has the section's size.
@@ -185,7 +209,7 @@ impl Home {
                 let atom: &AtomicU32 = self.window.word(address)?;
                 i64::from(apply!(atom, change, u32) as i32) as u64
             }
-            Word::Mail(index) => apply!(self.mailbox.get(index).ok_or_else(Fault::invalid_address)?, change, u64),
+            Word::Mail(index) => apply!(self.mailbox().get(index).ok_or_else(Fault::invalid_address)?, change, u64),
         })
     }
 }

@@ -4,6 +4,7 @@
 //! range is checked. Nothing here trusts what the region holds, so a wrong program spoils only its own data.
 
 mod arena;
+mod backing;
 mod chunks;
 pub mod heap;
 mod mapping;
@@ -16,6 +17,7 @@ mod window;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+pub use backing::Card;
 pub use bytemuck::Pod;
 pub use region::{CONTROL_OFFSET, Control, Interrupter, OVERFLOW_WORDS, SLACK, STATIC_OFFSET};
 
@@ -36,6 +38,8 @@ pub struct Allowance {
     pub trusted: bool,
     /// How many threads may run at once. The first is always allowed.
     pub threads: usize,
+    /// Other processes are to reach it through a [`Window`], if the system can do that. It then has no huge pages.
+    pub is_shareable: bool,
 }
 
 /// The region as one thread uses it.
@@ -62,13 +66,18 @@ pub struct Memory {
 
 impl Memory {
     /// Unconfined memory follows any address, as a program that calls C needs.
-    pub fn new(static_size: u64, Allowance { limit, trusted, threads }: Allowance, confined: bool) -> Result<Self> {
+    pub fn new(static_size: u64, allowance: Allowance, confined: bool) -> Result<Self> {
+        let Allowance { limit, trusted, threads, is_shareable } = allowance;
         let fixed = static_size.saturating_add(STATIC_OFFSET + 63) / 64 * 64;
         let physical = mapping::physical_memory();
         let wanted = limit.map_or(DEFAULT_SIZE.max(physical.unwrap_or(0)), |limit| limit.min(1 << 44) + STATIC_OFFSET);
         let region = Region::reserve(wanted, fixed, trusted, threads.clamp(1, MAX_THREADS))
             .filter(|_| static_size <= limit.unwrap_or(u64::MAX));
-        let region = region.ok_or_else(|| Fault::out_of_memory(static_size))?;
+        let mut region = region.ok_or_else(|| Fault::out_of_memory(static_size))?;
+        if is_shareable {
+            // SAFETY: the region has just been mapped.
+            region.backing = unsafe { backing::Backing::replace(region.base, region.usable) };
+        }
         let (base, size, usable) = (region.base, region.size, region.usable);
         let mut memory = Self {
             keep: if confined { size - 1 } else { u64::MAX },

@@ -16,6 +16,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{OnceLock, Weak};
 
+use super::backing::Backing;
 use super::mapping::{self, Mapping};
 use crate::Result;
 
@@ -66,6 +67,7 @@ const _: () = assert!(size_of::<Control>() as u64 <= CONTROL_OFFSET);
 
 pub(crate) struct Region {
     _mapping: Mapping,
+    pub backing: Option<Backing>,
     pub base: u64,
     pub size: u64,
     /// How much of it is mapped.
@@ -160,6 +162,7 @@ impl Region {
     fn new((mapping, base): (Mapping, u64), usable: u64, stack_size: u64, most_threads: usize) -> Self {
         Self {
             _mapping: mapping,
+            backing: None,
             base,
             size: usable.next_power_of_two(),
             usable,
@@ -243,10 +246,13 @@ impl Region {
     /// Gives the whole pages of a range of offsets back to the system.
     pub fn discard(&self, start: u64, end: u64) {
         let (start, end) = (start.next_multiple_of(GUARD), end.min(self.usable) / GUARD * GUARD);
-        #[cfg(unix)]
+        #[cfg(target_os = "linux")]
+        let advice = if self.backing.is_some() { libc::MADV_REMOVE } else { libc::MADV_DONTNEED };
+        #[cfg(not(target_os = "linux"))]
+        let advice = libc::MADV_DONTNEED;
         if start < end {
             // SAFETY: the range is inside the region, and the caller holds no slice of it.
-            unsafe { libc::madvise((self.base + start) as *mut _, (end - start) as usize, libc::MADV_DONTNEED) };
+            unsafe { libc::madvise((self.base + start) as *mut _, (end - start) as usize, advice) };
         }
     }
 }

@@ -425,7 +425,8 @@ natives! {
         /// Gives the old value.
         Atomic "images.atomic" (image: Int, atom: Address, operation: Int, a: Int, b: Int) -> Int { reads, writes, state, slow }
         /// Joins a coarray that has been allocated to its fellows. `holder` is the address of the word that points at it.
-        Register "images.register" (coarray: Address, bytes: Int, holder: Address, cobounds: Item) { reads, writes, state, slow }
+        /// END TEAM gives that to the procedure value `ending`, unless it is 0, before it frees the coarray.
+        Register "images.register" (coarray: Address, bytes: Int, holder: Address, ending: Int, cobounds: Item) { reads, writes, state, slow }
         /// Waits until no image uses a coarray that is about to be freed.
         Release "images.release" (coarray: Address) { reads, writes, state, slow }
         SyncTeam "images.sync_team" (team: Int) { reads, writes, state, slow }
@@ -438,11 +439,11 @@ natives! {
         Await "images.await" (event: Address, count: Int) { reads, writes, state, slow }
         FormTeam "images.form_team" (number: Int, index: Int) -> Int { reads, writes, state, slow }
         ChangeTeam "images.change_team" (team: Int) { reads, writes, state, slow }
-        EndTeam "images.end_team" () { reads, writes, state, slow }
+        EndTeam "images.end_team" () { reads, writes, state, slow, calls_back }
         Broadcast "images.broadcast" (data: Address, bytes: Int, index: Int) { reads, writes, state, slow }
         /// A reduction is these four. `Meet` gives one image the number of the others, which wait. That image fetches their
         /// data, combines it and shares the result, with the image at `index` or with all, and `Part` lets them go.
-        Meet "images.meet" (data: Address, index: Item) -> Int { reads, writes, state, slow }
+        Meet "images.meet" (data: Address, bytes: Int, index: Item) -> Int { reads, writes, state, slow }
         Fetch "images.fetch" (other: Int, local: Address, bytes: Int) { reads, writes, state, slow }
         Share "images.share" (local: Address, bytes: Int) { reads, writes, state, slow }
         Part "images.part" () { reads, writes, state, slow }

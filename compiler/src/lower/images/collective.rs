@@ -85,7 +85,7 @@ pub(super) fn reduce(cx: &Context, args: Arguments) {
     }
     let [index, code, length] = optional_item(cx, args.optional("result_image"));
     with_elements(cx, args, |own| {
-        let others = cx.native_int(Images::Meet, &[cx.address(own.addr), index, code, length]);
+        let others = cx.native_int(Images::Meet, &[cx.address(own.addr), bytes_of(cx, own), index, code, length]);
         let lead = || {
             let (total, bytes) = (array::packed(cx, own), bytes_of(cx, own));
             let next = data::temporary_object(cx, own.ty, own.tag.clone(), &own.extents());

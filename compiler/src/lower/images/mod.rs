@@ -10,5 +10,5 @@ mod statement;
 mod transfer;
 
 pub use remote::{Remote, addressing, needs_fetching};
-pub use statement::{statement, sync_all};
+pub use statement::{build_ending, statement, sync_all};
 pub use transfer::{Borrowed, assign, build_fetch, definable, fetch, fetch_or_null, fetched_holder};

@@ -1,6 +1,7 @@
 //! Image control statements, and the atomic subroutines.
 
 use fvm_stdlib::protocol::Atomic;
+use fvm_vm::bytecode::Root;
 use fvm_vm::native::Images;
 
 use super::collective::{broadcast, reduce};
@@ -9,8 +10,11 @@ use super::transfer::bytes_of;
 use crate::lower::builder::{Message, ONE, Test, Val, ZERO};
 use crate::lower::call::{self, WriteBack};
 use crate::lower::context::Context;
+use crate::lower::data::{self, Holder, Origin, Place};
 use crate::lower::io::{self, NO_ITEM};
-use crate::lower::{data, object, scalar};
+use crate::lower::object::{self, Ending};
+use crate::lower::plan::Job;
+use crate::lower::scalar;
 use crate::typed::{Expr, Intrinsic, Type, walk};
 
 /// The library's number for the image that asks.
@@ -150,7 +154,10 @@ pub fn statement(cx: &Context, intrinsic: Intrinsic, values: &[Option<Expr>]) {
             let (object, [bounds, code, length]) =
                 (data::contents(cx, &holder), optional_item(cx, args.optional("cobounds")));
             let bytes = cx.value_if(object.presence(), ZERO, || bytes_of(cx, &object));
-            cx.run_native(Images::Register, &[object.addr.base, bytes, cx.address(holder.addr), bounds, code, length]);
+            let job = Job::EndCoarray { ty: holder.ty, rank: holder.rank, lengths: holder.lengths.len() };
+            let ending = if object::needs_ending(cx, holder.ty, Ending::Finalize) { cx.request_value(job) } else { ZERO };
+            let place = cx.address(holder.addr);
+            cx.run_native(Images::Register, &[object.addr.base, bytes, place, ending, bounds, code, length]);
             return report_failure(cx, args);
         }
         PartCoarrays => {
@@ -166,4 +173,23 @@ pub fn statement(cx: &Context, intrinsic: Intrinsic, values: &[Option<Expr>]) {
     }
     call::write_back(cx, write_backs);
     args.report(cx);
+}
+
+pub fn build_ending(cx: &Context, ty: Type, rank: usize, lengths: usize) -> String {
+    let (_value, address) = (cx.parameter(), cx.parameter());
+    let holder = Holder {
+        ty,
+        rank,
+        addr: address.into(),
+        origin: Origin::of(Root::Unknown),
+        pointer: false,
+        is_coarray: true,
+        contiguous: true,
+        optional: false,
+        lengths: std::iter::repeat_n(None, lengths).collect(),
+        name: "".into(),
+    };
+    cx.scoped(|| object::end_life(cx, &Place { nullable: false, ..data::contents(cx, &holder) }, Ending::Finalize));
+    cx.return_values(&[]);
+    format!("end a coarray of {}", cx.plan.type_name(ty))
 }

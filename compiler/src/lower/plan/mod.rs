@@ -79,6 +79,12 @@ pub enum Job {
     Lifecycle(Type, Operation),
     /// Gives a copy of an object on another image its own copies of what that owns.
     FetchOwned(Type),
+    /// Finalizes an allocatable coarray, and frees what it owns.
+    EndCoarray {
+        ty: Type,
+        rank: usize,
+        lengths: usize,
+    },
     /// Intrinsic assignment that calls defined assignments for components.
     AssignComponents(TypeId, Option<Arc<[ProcId]>>),
     /// What the library calls for defined input/output of a type.

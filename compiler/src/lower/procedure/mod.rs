@@ -45,6 +45,7 @@ pub fn lower_body(plan: &Plan, job: &Job, frame: Option<&HostFrame>) -> (bc::Pro
         Job::Vanished(_) => build_refusal(cx, "this procedure has been replaced since it was pointed at"),
         Job::Lifecycle(ty, operation) => object::build_operation(cx, *ty, *operation),
         Job::FetchOwned(ty) => crate::lower::images::build_fetch(cx, *ty),
+        &Job::EndCoarray { ty, rank, lengths } => crate::lower::images::build_ending(cx, ty, rank, lengths),
         Job::AssignComponents(ty, specifics) => object::build_component_assignment(cx, *ty, specifics),
         Job::DefinedIo { ty, procedure, slot } => io::build_defined_io(cx, *ty, *procedure, *slot),
         Job::Probe => debug::build_probe(cx),
