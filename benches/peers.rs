@@ -16,7 +16,7 @@ use std::time::Instant;
 
 use plotters::prelude::*;
 
-const GROUPS: [&str; 6] = ["dispatch", "numeric", "runtime", "applications", "first_sight", "hard_cases"];
+const GROUPS: [&str; 7] = ["dispatch", "numeric", "runtime", "applications", "first_sight", "hard_cases", "threads"];
 const COMPILERS: [&str; 3] = ["gfortran -O2", "gfortran -O3 -march=native", "flang-22 -O3 -march=native"];
 const INTERPRETERS: [&str; 2] = ["lua5.4", "luajit -joff"];
 
@@ -99,12 +99,12 @@ fn geometric_mean(ratios: impl ExactSizeIterator<Item = f64>) -> f64 {
 fn against_compilers(group: &str, folder: &Path) -> Vec<(String, f64)> {
     println!("\n| `{group}` | fvm | {} | fvm / best | fvm MB | leanest MB |", COMPILERS.join(" | "));
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
-    let mut ratios = Vec::new();
+    let (mut ratios, option) = (Vec::new(), if group == "threads" { "-fopenmp" } else { "-w" });
     for source in support::programs(group) {
-        let (name, mut commands) = (support::stem(&source), vec![fvm("--jit=auto", &source)]);
+        let (name, mut commands) = (support::stem(&source), vec![fvm(option, &source)]);
         for (number, compiler) in COMPILERS.iter().enumerate() {
             let executable = format!("{name}{number}");
-            execute(&words(&format!("{compiler} -o {executable}"), &source), folder);
+            execute(&words(&format!("{compiler} {option} -o {executable}"), &source), folder);
             commands.push(vec![folder.join(executable).into()]);
         }
         let (own, peers) = race(&commands, &source, folder);
@@ -215,6 +215,7 @@ fn draw(groups: &[(&str, Vec<(String, f64)>)], path: &Path) -> Result<(), Box<dy
         RGBColor(204, 121, 167),
         RGBColor(86, 180, 233),
         RGBColor(213, 94, 0),
+        RGBColor(110, 110, 110),
     ];
     let all = || groups.iter().flat_map(|(_, ratios)| ratios);
     let (count, widest) = (all().count(), all().map(|entry| entry.1).fold(1.5, f64::max) + 0.3);

@@ -113,6 +113,8 @@ pub enum Optimization {
     Clamp,
     /// Vectorizing straight-line code. Part of `Vectorize`.
     Bundle,
+    /// Vectors of 512 bits. Part of `Vectorize`, and of `Avx2`.
+    Avx512,
 }
 
 /// The form in which compiled code is shown. The text is for people, and may change.
@@ -201,6 +203,7 @@ impl Tuning {
                 Optimization::Nests => options.disabled.push(Pass::Nests),
                 Optimization::Clamp => options.disabled.push(Pass::Clamp),
                 Optimization::Bundle => options.disabled.push(Pass::Bundle),
+                Optimization::Avx512 => options.disabled.push(Pass::Avx512),
 
                 Optimization::Optimize => options.disabled.push(Pass::Optimize),
                 Optimization::Avx2 => options.only_sse2 = true,

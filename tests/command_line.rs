@@ -73,6 +73,23 @@ fn ctrl_c_stops_a_loop_flushes_files_and_shows_the_place() {
 }
 
 #[test]
+fn ctrl_c_stops_every_thread_of_a_region_with_one_message() {
+    // One thread spins, one waits for its lock and one at the barrier.
+    let text = "use omp_lib\nopen (1, file='log')\nwrite (1, '(a)') 'saved'\n!$omp parallel num_threads(3)\n\
+                if (omp_get_thread_num() > 0) then\n!$omp critical\nprint *, 'ready'\nflush (6)\ndo\nend do\n\
+                !$omp end critical\nend if\n!$omp barrier\n!$omp end parallel\nend\n";
+    for tier in ["off", "auto", "eager"] {
+        let root = tree(&[("spin.f90", text)]);
+        let mut child = command(&root, &format!("run --openmp spin.f90 --jit={tier}")).spawn().unwrap();
+        BufReader::new(child.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+        kill(Pid::from_raw(child.id() as i32), Signal::SIGINT).unwrap();
+        let outcome = Outcome::from(child.wait_with_output().unwrap());
+        assert_eq!((outcome.status, outcome.stderr.matches("error:").count()), (130, 1), "{}", outcome.stderr);
+        assert_eq!(std::fs::read_to_string(root.path().join("log")).unwrap(), "saved\n");
+    }
+}
+
+#[test]
 fn ctrl_c_stops_a_program_that_waits_for_input() {
     let root = tree(&[(
         "wait.f90",

@@ -29,6 +29,8 @@ fn compiles_to(body: &str, wanted: &[&str]) -> String {
         fvm(&folder, "run --jit-threshold=100000 --disable=background,avx2 p.f90").stdout == expected.stdout,
         "SSE2 code differs"
     );
+    let narrow = fvm(&folder, "run --jit-threshold=100000 --disable=background,avx512 p.f90");
+    assert!(narrow.stdout == expected.stdout, "AVX2 code differs");
     let found = fvm(&folder, "run --jit-threshold=100000 --disable=background --dump=ir --stats p.f90");
     assert!(found.stdout == expected.stdout, "the tiers differ");
     for wanted in wanted.iter().filter(|_| is_x86_feature_detected!("avx2")) {
@@ -123,4 +125,36 @@ fn a_volatile_variable_is_loaded_in_every_iteration() {
     let code = compiles_to("block\nvolatile :: m\ndo i = 1, n\nhits = ieor(hits, i*m)\nend do\nend block", &[]);
     let is_loop = |block: &str| block.contains("MulI32") && block.contains("Load.I32") && block.contains("Barrier");
     assert!(code.split("\nb").any(is_loop), "{code}");
+}
+
+#[test]
+fn long_plain_loops_take_the_widest_vectors() {
+    let has_them = is_x86_feature_detected!("avx512vbmi2");
+    for (body, wanted) in [
+        ("y(:n) = sqrt(abs(-x(:n)*y(2:n + 1)))/(y(:n) + 3) + ints(:n)", "F64x8 = SqrtF64"),
+        ("y(:n) = merge(x(:n)/3, y(:n) - 1, x(:n) > y(:n) .and. x(:n) /= 0)", "F64x8 = Select"),
+        ("where (x(:n) <= 0) y(:n) = max(real(y(:n))/2, min(real(x(:n)), -1.0))", "F32x8 = F64ToF32"),
+        ("ints(:n) = merge(max(ints(:n)*3, m), ieor(ints(:n), 5) - 1, ints(:n) < ints(2:n + 1))", "I32x16 = MulI32"),
+        ("longs(:n) = merge(longs(:n) + m, ior(longs(:n), 1_8), longs(:n) >= 7)", "I64x8 = AddI64"),
+        ("hits = sum(ints(:n)) + minval(ints(2:n))\nints(1 + mod(abs(hits), n)) = hits/99", "I32x16 = Swap(32)"),
+    ] {
+        compiles_to(body, if has_them { std::slice::from_ref(&wanted) } else { &[] });
+    }
+}
+
+#[test]
+fn the_largest_magnitude_is_found_in_each_lane_apart() {
+    let spoil = "hits = hits + 1\nx(1 + mod(hits, n)) = merge(transfer(-1_8, s), hits*1d0, mod(hits, 7) == 0)\n";
+    for (start, extreme) in [("0", "max(s, abs(x(i)))"), ("x(5)", "min(s, x(i)*x(i))")] {
+        let body = format!("{spoil}s = {start}\ndo i = 1, n\ns = {extreme}\nend do\ny(1 + mod(hits, n)) = s");
+        assert!(!compiles_to(&body, &["Swap(8)"]).contains("LaneBits"));
+    }
+}
+
+#[test]
+fn a_lopsided_selection_in_a_recurrence_becomes_a_branch() {
+    let walk =
+        |limit: i32| format!("j = 1\ndo i = 1, n\nj = merge(i, j + 1, ints(j) > {limit})\nend do\nhits = hits + j");
+    let selections = |limit: i32| compiles_to(&walk(limit), &[]).matches("= Select").count();
+    assert!(selections(960) < selections(0));
 }

@@ -28,6 +28,7 @@ pub enum Pass {
     Nests,
     Clamp,
     Bundle,
+    Avx512,
 }
 
 impl Pass {
@@ -39,7 +40,7 @@ impl Pass {
             Self::Split | Self::Unswitch => Self::Hoist,
             Self::Counts | Self::Repeat => Self::Unroll,
             Self::Dense | Self::Edges | Self::Accumulate | Self::Nests | Self::Clamp => Self::Version,
-            Self::Bundle => Self::Vectorize,
+            Self::Bundle | Self::Avx512 => Self::Vectorize,
             other => other,
         }
     }

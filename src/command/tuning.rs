@@ -39,6 +39,7 @@ pub const OPTIMIZATION: &[(&str, Optimization)] = &[
     ("nests", Optimization::Nests),
     ("clamp", Optimization::Clamp),
     ("bundle", Optimization::Bundle),
+    ("avx512", Optimization::Avx512),
 ];
 
 #[derive(Clone)]

@@ -145,7 +145,8 @@ impl Job {
     pub fn has_neighbours(&mut self) -> bool {
         let is_wanted = std::env::var_os(SHARING_VARIABLE).is_none_or(|value| value != "0");
         let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok().filter(|_| is_wanted);
-        let machine = boot.and_then(|id| u128::from_str_radix(&id.trim().replace('-', ""), 16).ok()).unwrap_or(0) as u64;
+        let machine =
+            boot.and_then(|id| u128::from_str_radix(&id.trim().replace('-', ""), 16).ok()).unwrap_or(0) as u64;
         let sharers = self.gather(&[machine]).into_iter().filter(|&other| other == machine).count();
         machine != 0 && sharers > 1
     }

@@ -23,14 +23,15 @@ fn launchers() -> impl Iterator<Item = &'static str> {
 }
 
 fn job(launcher: &str, folder: impl AsRef<Path>, words: &str) -> Outcome {
-    job_of(2, launcher, folder, words)
+    job_of(2, launcher, folder, words).output().unwrap().into()
 }
 
-fn job_of(ranks: usize, launcher: &str, folder: impl AsRef<Path>, words: &str) -> Outcome {
+fn job_of(ranks: usize, launcher: &str, folder: impl AsRef<Path>, words: &str) -> Command {
     let mut job = Command::new("timeout");
     job.args(["100", launcher]).args(launcher.ends_with("mpich").then_some(["-hosts", "127.0.0.1"]).iter().flatten());
     job.args(["-n", &ranks.to_string(), env!("CARGO_BIN_EXE_fvm")]).args(words.split(' '));
-    job.envs(LOCAL).current_dir(folder).stdin(Stdio::null()).output().unwrap().into()
+    job.envs(LOCAL).current_dir(folder).stdin(Stdio::null());
+    job
 }
 
 #[test]
@@ -86,18 +87,19 @@ fn coarray_programs_give_under_mpirun_what_they_give_on_threads() {
     #[rustfmt::skip]
     let programs = [
         ("transfers", 3), ("definitions", 2), ("components", 3), ("allocation", 3), ("collectives", 4),
-        ("synchronization", 4), ("teams", 4), ("ended_images", 4), ("random_streams", 2),
+        ("synchronization", 4), ("teams", 4), ("ended_images", 4), ("random_streams", 2), ("team_cleanup", 2),
     ];
     // The launcher passes on each rank's lines in an order of its own.
     let lines = |outcome: &Outcome| outcome.stdout.lines().map(String::from).collect::<std::collections::BTreeSet<_>>();
     for (name, images) in programs {
         let expected = crate::support::fvm(&folder, &format!("run --images {images} {name}.f90"));
-        for launcher in launchers() {
-            let outcome = job_of(images, launcher, &folder, &format!("run {name}.f90"));
+        for (launcher, shares) in launchers().flat_map(|launcher| [(launcher, "1"), (launcher, "0")]) {
+            let mut job = job_of(images, launcher, &folder, &format!("run {name}.f90"));
+            let outcome = Outcome::from(job.env("FVM_SHARED_MEMORY", shares).output().unwrap());
             assert_eq!(
                 (outcome.status, lines(&outcome)),
                 (0, lines(&expected)),
-                "{launcher} {name}: {}",
+                "{launcher} {name}, sharing {shares}: {}",
                 outcome.stderr
             );
         }
@@ -122,5 +124,16 @@ fn coarrays_and_mpi_calls_mix() {
     for launcher in launchers() {
         let outcome = job(launcher, &root, "run both.f90");
         assert_eq!((outcome.status, &*outcome.stdout), (0, "3\n"), "{launcher}: {}", outcome.stderr);
+    }
+}
+
+#[test]
+fn some_images_may_share_memory_while_others_and_what_c_allocates_do_not() {
+    let root = tree(&[("neighbours.f90", include_str!("neighbours.f90"))]);
+    for launcher in launchers() {
+        let fvm = env!("CARGO_BIN_EXE_fvm");
+        let words = format!("run neighbours.f90 : -n 1 env FVM_SHARED_MEMORY=0 {fvm} run neighbours.f90");
+        let outcome = Outcome::from(job_of(2, launcher, &root, &words).output().unwrap());
+        assert_eq!((outcome.status, &*outcome.stdout), (0, " 2 2 0\n"), "{launcher}: {}", outcome.stderr);
     }
 }

@@ -21,7 +21,7 @@ const QUICK_SLICE: u64 = 80;
 const THRESHOLDS: [u64; 4] = [0, 0, 50, 500];
 
 const STRATEGIES: [Dispatch; 4] = [Dispatch::Vtable, Dispatch::Mono, Dispatch::Poly, Dispatch::Hash];
-const PASSES: [Optimization; 23] = [
+const PASSES: [Optimization; 24] = [
     Optimization::Twins,
     Optimization::Simplify,
     Optimization::Inline,
@@ -45,6 +45,7 @@ const PASSES: [Optimization; 23] = [
     Optimization::Nests,
     Optimization::Clamp,
     Optimization::Bundle,
+    Optimization::Avx512,
 ];
 
 fn seeds() -> Range<u64> {

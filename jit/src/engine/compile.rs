@@ -149,6 +149,7 @@ pub fn fully(
     let mut f =
         if region.is_some() { translator.running_loop(procedure, range) } else { translator.procedure(procedure) };
     let mut context = Context::new(linked, options, runtime.links.features.avx2, profiles, translator);
+    context.has_avx512 = runtime.links.features.avx512;
     if !linked.options.confined && (job.uses_foreign_memory || !job.may_be_discarded) {
         context.loads = Loads::Safe;
     }

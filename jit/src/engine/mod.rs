@@ -84,6 +84,7 @@ impl Jit {
     fn start_runtime(&self, linked: &Linked) -> Option<&Runtime> {
         let features = || Features {
             avx2: Features::detect().avx2 && !self.options.only_sse2,
+            avx512: Features::detect().avx512 && !self.options.only_sse2 && self.options.runs(Pass::Avx512),
             threads: linked.program.is_threaded,
         };
         self.runtime.get_or_init(|| Runtime::new::<Self>(features(), linked)).as_ref()

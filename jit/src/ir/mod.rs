@@ -373,6 +373,11 @@ impl Function {
         self.range_within(value, 4)
     }
 
+    /// Whether the node makes or takes a vector of 512 bits.
+    pub fn is_wide(&self, node: Value) -> bool {
+        self[node].args.iter().chain([&node]).any(|&value| self[value].ty.bytes() == 64)
+    }
+
     pub fn fits_i32(&self, value: Value) -> bool {
         let (low, high) = self.range(value);
         low >= i32::MIN.into() && high <= i32::MAX.into()

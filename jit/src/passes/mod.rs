@@ -46,6 +46,7 @@ pub struct Context<'a> {
     pub linked: &'a Linked,
     pub options: &'a Options,
     pub has_avx2: bool,
+    pub has_avx512: bool,
     pub profiles: &'a Profiles,
 
     pub translator: Translator<'a>,
@@ -71,6 +72,7 @@ impl<'a> Context<'a> {
             linked,
             options,
             has_avx2,
+            has_avx512: false,
             profiles,
             translator,
             is_profiled,

@@ -94,7 +94,8 @@ impl<'a> Profile<'a> {
     /// How often the condition of the selection at `pc` held. Only quick code counts those.
     pub fn selection_counts(&self, pc: usize) -> BranchCounts {
         let counters = self.counters().filter(|_| matches!(self.procedure.code[pc], Instr::Select { .. }));
-        let count = |it: &Counters| BranchCounts { taken: it.taken(pc), not_taken: it.not_taken(pc).load(Relaxed) as u64 };
+        let count =
+            |it: &Counters| BranchCounts { taken: it.taken(pc), not_taken: it.not_taken(pc).load(Relaxed) as u64 };
         counters.map(count).unwrap_or_default()
     }
 

@@ -245,7 +245,9 @@ impl Walker<'_> {
                 self.jump_by_table(pc, table);
             }
             // One that has been moved before its loop is no longer at its own place.
-            Instr::Select { condition, .. } if matches!(self.writer.profile.procedure.code[pc], Instr::Select { .. }) => {
+            Instr::Select { condition, .. }
+                if matches!(self.writer.profile.procedure.code[pc], Instr::Select { .. }) =>
+            {
                 self.count_selection(pc, condition);
                 self.writer.instruction(instr, &timed.last_uses);
             }

@@ -87,6 +87,7 @@ impl Runtime {
             features,
             keeps_origins: linked.samples.is_some(),
             slow_stub: stubs.slow,
+            wide_slow_stub: stubs.wide_slow,
             native_stub: stubs.native,
             copy: requests::copy as *const () as usize,
             fill: requests::fill as *const () as usize,

@@ -28,6 +28,7 @@ pub struct Stubs {
     pub enter: usize,
     /// As [`crate::x64::Links`] describes them.
     pub slow: usize,
+    pub wide_slow: usize,
     pub native: usize,
     /// Entries that call each procedure through the interpreter, [`BRIDGE_SIZE`] bytes apart.
     pub bridges: usize,
@@ -42,18 +43,44 @@ fn move_passing(asm: &mut Asm, base: u8, is_store: bool) {
     }
 }
 
-fn move_all(asm: &mut Asm, is_store: bool) {
+fn move_all(asm: &mut Asm, vector_bytes: u32, is_store: bool) {
     for number in (0..16).filter(|&number| number != RSP && number != SCRATCH && (is_store || number != BASE)) {
         asm.int(if is_store { STORE } else { MOV }, true, number, Rm::at(RSP, Saved::integer(number)));
     }
     for number in 0..FLOAT_SCRATCH {
-        asm.vector_move(if asm.avx { 32 } else { 16 }, is_store, number, Rm::at(RSP, Saved::float(number)));
+        asm.vector_move(vector_bytes, is_store, number, Rm::at(RSP, Saved::float(number)));
     }
+}
+
+/// Gives its offset.
+fn slow_stub<E: Engine>(asm: &mut Asm, vector_bytes: u32) -> usize {
+    asm.align(64);
+    let start = asm.offset();
+    dynasm!(asm.ops; .arch x64; sub rsp, Saved::SIZE);
+    move_all(asm, vector_bytes, true);
+    if asm.avx {
+        dynasm!(asm.ops; .arch x64; vzeroupper);
+    }
+    asm.int(MOV, true, RDI, Rm::control(control::INSTANCE));
+    dynasm!(asm.ops; .arch x64
+        ; mov rbx, rsp
+        ; and rsp, -16
+        ; mov rsi, r11
+        ; mov rdx, rbx
+        ; mov rax, QWORD requests::serve::<E> as *const () as i64
+        ; call rax
+        ; test rax, rax
+        ; jnz ->unwind
+        ; mov rsp, rbx
+    );
+    move_all(asm, vector_bytes, false);
+    dynasm!(asm.ops; .arch x64; add rsp, Saved::SIZE; ret);
+    start
 }
 
 impl Stubs {
     pub fn new<E: Engine>(arena: &mut Arena, features: Features, procedures: usize) -> Option<Self> {
-        let (mut asm, avx) = (Asm::new(features), features.avx2);
+        let mut asm = Asm::new(features);
         let (unwind_to, instance) = (Rm::control(control::UNWIND_TO), Rm::control(control::INSTANCE));
         dynasm!(asm.ops; .arch x64
             ; push rbx; push rbp; push r12; push r13; push r14; push r15
@@ -83,27 +110,8 @@ impl Stubs {
         asm.int(MOV, true, RSP, unwind_to);
         dynasm!(asm.ops; .arch x64; jmp ->leave);
 
-        asm.align(64);
-        let slow = asm.offset();
-        dynasm!(asm.ops; .arch x64; sub rsp, Saved::SIZE);
-        move_all(&mut asm, true);
-        if avx {
-            dynasm!(asm.ops; .arch x64; vzeroupper);
-        }
-        asm.int(MOV, true, RDI, instance);
-        dynasm!(asm.ops; .arch x64
-            ; mov rbx, rsp
-            ; and rsp, -16
-            ; mov rsi, r11
-            ; mov rdx, rbx
-            ; mov rax, QWORD requests::serve::<E> as *const () as i64
-            ; call rax
-            ; test rax, rax
-            ; jnz ->unwind
-            ; mov rsp, rbx
-        );
-        move_all(&mut asm, false);
-        dynasm!(asm.ops; .arch x64; add rsp, Saved::SIZE; ret);
+        let slow = slow_stub::<E>(&mut asm, if features.avx2 { 32 } else { 16 });
+        let wide_slow = if features.avx512 { slow_stub::<E>(&mut asm, 64) } else { slow };
 
         asm.align(32);
         let native = asm.offset();
@@ -143,6 +151,12 @@ impl Stubs {
             asm.align(BRIDGE_SIZE);
         }
         let enter = arena.install(&mut asm.finish())?;
-        Some(Self { enter, slow: enter + slow, native: enter + native, bridges: enter + bridges })
+        Some(Self {
+            enter,
+            slow: enter + slow,
+            wide_slow: enter + wide_slow,
+            native: enter + native,
+            bridges: enter + bridges,
+        })
     }
 }

@@ -224,6 +224,11 @@ impl Asm {
 
     /// The ModRM byte and what follows it, up to an immediate of `trailing` bytes.
     fn operands(&mut self, reg: u8, rm: Rm, trailing: usize) {
+        self.scaled_operands(reg, rm, trailing, Some(1));
+    }
+
+    /// A displacement of one byte counts in `unit`s. With none, it can only be 0.
+    fn scaled_operands(&mut self, reg: u8, rm: Rm, trailing: usize, unit: Option<i32>) {
         let reg = (reg & 7) << 3;
         match rm {
             Rm::Reg(other) => self.ops.push(0xc0 | reg | other & 7),
@@ -241,12 +246,16 @@ impl Asm {
                 self.externals.push(External { at: self.offset(), end: self.offset() + 4 + trailing, target });
                 self.ops.push_u32(0);
             }
-            Rm::Control { index, disp } => self.operands(reg >> 3, Rm::Mem { base: BASE, index, disp }, trailing),
+            Rm::Control { index, disp } => {
+                self.scaled_operands(reg >> 3, Rm::Mem { base: BASE, index, disp }, trailing, unit)
+            }
             Rm::Mem { base, index, disp } => {
-                let mode = match i8::try_from(disp) {
-                    Ok(0) if base & 7 != 5 => 0,
-                    Ok(_) => 0x40,
-                    Err(_) => 0x80,
+                let unit = unit.filter(|unit| disp % unit == 0).or((disp == 0).then_some(1));
+                let short = unit.and_then(|unit| i8::try_from(disp / unit).ok());
+                let mode = match short {
+                    Some(0) if base & 7 != 5 => 0,
+                    Some(_) => 0x40,
+                    None => 0x80,
                 };
                 if index.is_some() || base & 7 == RSP {
                     let (index, scale) = index.unwrap_or((RSP, 1));
@@ -257,7 +266,7 @@ impl Asm {
                 }
                 match mode {
                     0 => {}
-                    0x40 => self.ops.push_i8(disp as i8),
+                    0x40 => self.ops.push_i8(short.unwrap_or(0)),
                     _ => self.ops.push_i32(disp),
                 }
             }
@@ -302,7 +311,7 @@ impl Asm {
 
     fn vex(&mut self, form: Form, long: bool, reg: u8, extra: u8, rm: Rm, immediate: &[u8]) {
         self.segment(rm);
-        let prefix = [0, 0x66, 0xf3, 0xf2].iter().position(|&prefix| prefix == form.prefix).unwrap_or_default() as u8;
+        let prefix = form.packed_prefix();
         let (extensions, last) = (Self::extensions(reg, rm), (!extra & 15) << 3 | u8::from(long) << 2 | prefix);
         if form.map == 1 && !form.wide && extensions & 3 == 0 {
             self.ops.extend([0xc5, (!extensions & 4) << 5 | last]);
@@ -311,6 +320,26 @@ impl Asm {
         }
         self.ops.push(form.opcode);
         self.operands(reg, rm, immediate.len());
+        self.ops.extend(immediate);
+    }
+
+    /// An instruction on 512 bits, of which `extra` is the second register. The pool's entries are shorter than that, so
+    /// one lane of an entry stands for all. A blend chooses by [`MASK_REGISTER`].
+    pub fn wide(&mut self, form: Form, reg: u8, extra: u8, rm: Rm, immediate: &[u8]) {
+        let form = if form == Z_MOVUPS && matches!(rm, Rm::Pool(_)) { Z_BROADCASTSD } else { form };
+        let reads_one_lane = matches!(form, Z_BROADCASTSS | Z_BROADCASTSD);
+        let reads_less = reads_one_lane || matches!(form, Z_CVTPS2PD | Z_CVTDQ2PD);
+        let broadcasts = matches!(rm, Rm::Pool(_)) && !reads_one_lane;
+        let mask = if matches!(form, Z_BLENDMPS | Z_BLENDMPD) { MASK_REGISTER } else { 0 };
+        self.segment(rm);
+        self.ops.extend([
+            0x62,
+            !Self::extensions(reg, rm) << 5 | 0x10 | form.map,
+            u8::from(form.wide) << 7 | (!extra & 15) << 3 | 4 | form.packed_prefix(),
+            0x48 | u8::from(broadcasts) << 4 | mask,
+            form.opcode,
+        ]);
+        self.scaled_operands(reg, rm, immediate.len(), (!reads_less).then_some(64));
         self.ops.extend(immediate);
     }
 
@@ -398,11 +427,20 @@ impl Asm {
         self.legacy(form, false, to, b, immediate);
     }
 
+    /// Copies this many bytes of one vector register to another.
+    pub fn vector_copy(&mut self, bytes: u32, to: u8, from: u8) {
+        match bytes {
+            64 => self.wide(Z_MOVUPS, to, 0, Rm::Reg(from), &[]),
+            _ => self.vector_unary(MOVAPS, bytes == 32, to, Rm::Reg(from), &[]),
+        }
+    }
+
     /// Loads or stores this many bytes of a vector register.
     pub fn vector_move(&mut self, bytes: u32, is_store: bool, reg: u8, rm: Rm) {
         let forms = match bytes {
             4 => [MOVSS, STORE_SS],
             8 => [MOVSD, STORE_SD],
+            64 => return self.wide(if is_store { Z_STORE_UPS } else { Z_MOVUPS }, reg, 0, rm, &[]),
             _ => [MOVUPS, STORE_UPS],
         };
         self.vector_unary(forms[usize::from(is_store)], bytes == 32, reg, rm, &[]);

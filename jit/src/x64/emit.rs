@@ -13,7 +13,9 @@ use super::asm::{Asm, Label, Rm};
 use super::forms::*;
 use super::requests::{Action, Compiled, Location, Request, Requests, SlowPath};
 use super::select::{Arg, Inst, Place, Selector, Test};
-use super::{BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, aligned_frame, isolate, layout, pattern, sequences, sink, spills};
+use super::{
+    BASE, FLOAT_SCRATCH, Links, RSP, SCRATCH, aligned_frame, isolate, layout, pattern, sequences, sink, spills,
+};
 use crate::ir::cfg::{Cfg, Loops};
 use crate::ir::{Block, ENTRY, Function, Op, Origin, Ty};
 
@@ -140,7 +142,7 @@ pub fn compile(f: &mut Function, linked: &Linked, links: &Links, patience: &Atom
         origin: Origin::default(),
         successors: Vec::new(),
         next: None,
-        requests: Requests::new(links),
+        requests: Requests::new(links).keeping_vectors_of(selected.float_bytes, links),
     };
     // A block that is only a jump is skipped, and so is never emitted.
     let contents = spills::contents(&selected, &output);
@@ -256,7 +258,7 @@ impl Emitter<'_> {
         match (place_of(from), place_of(to), is_int) {
             (from, Rm::Reg(to), true) => self.asm.int(MOV, true, to, from),
             (Rm::Reg(from), to, true) => self.asm.int(STORE, true, from, to),
-            (from @ Rm::Reg(_), Rm::Reg(to), false) => self.asm.vector_unary(MOVAPS, float_bytes == 32, to, from, &[]),
+            (Rm::Reg(from), Rm::Reg(to), false) => self.asm.vector_copy(float_bytes, to, from),
             (from, Rm::Reg(to), false) => self.asm.vector_move(float_bytes, false, to, from),
             (Rm::Reg(from), to, false) => self.asm.vector_move(float_bytes, true, from, to),
             _ => unreachable!("the allocator moves between slots through a register"),
@@ -310,7 +312,7 @@ impl Emitter<'_> {
 
     /// Some processors run other code slowly while the upper halves of the vector registers are in use.
     pub fn clear_upper_halves(&mut self) {
-        if self.float_bytes == 32 {
+        if self.float_bytes >= 32 {
             dynasm!(self.asm.ops; .arch x64; vzeroupper);
         }
     }

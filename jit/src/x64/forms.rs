@@ -14,6 +14,16 @@ pub struct Form {
     pub digit: u8,
 }
 
+impl Form {
+    /// The prefix as the two bits that AVX has for it.
+    pub fn packed_prefix(self) -> u8 {
+        [0, 0x66, 0xf3, 0xf2].iter().position(|&prefix| prefix == self.prefix).unwrap_or_default() as u8
+    }
+}
+
+/// The one mask register that is used. It keeps nothing from one selected instruction to the next.
+pub const MASK_REGISTER: u8 = 1;
+
 macro_rules! forms {
     ($($(#[$doc:meta])* $group:ident { $($name:ident $(as $mnemonic:ident)? = $prefix:literal $map:literal $opcode:literal $(/ $digit:literal)? $($wide:ident)?;)* })*) => {$(
         $(pub const $name: Form = Form {
@@ -98,6 +108,32 @@ forms! {
     VECTOR_UNARY {
         MOVAPS = 0 1 0x28; MOVUPS = 0 1 0x10; SQRTPS = 0 1 0x51; SQRTPD = 0x66 1 0x51; PABSD = 0x66 2 0x1e;
         UCOMISS = 0 1 0x2e; UCOMISD = 0x66 1 0x2e; CVTDQ2PS = 0 1 0x5b; CVTTPS2DQ = 0xf3 1 0x5b;
+    }
+    /// For 512 bits: destination, register, register or memory. Here W is set for lanes of 8 bytes.
+    WIDE_BINARY {
+        Z_ADDPS as addps = 0 1 0x58; Z_ADDPD as addpd = 0x66 1 0x58 W; Z_SUBPS as subps = 0 1 0x5c; Z_SUBPD as subpd = 0x66 1 0x5c W;
+        Z_MULPS as mulps = 0 1 0x59; Z_MULPD as mulpd = 0x66 1 0x59 W; Z_DIVPS as divps = 0 1 0x5e; Z_DIVPD as divpd = 0x66 1 0x5e W;
+        Z_MINPS as minps = 0 1 0x5d; Z_MINPD as minpd = 0x66 1 0x5d W; Z_MAXPS as maxps = 0 1 0x5f; Z_MAXPD as maxpd = 0x66 1 0x5f W;
+        Z_PADDD as paddd = 0x66 1 0xfe; Z_PADDQ as paddq = 0x66 1 0xd4 W; Z_PSUBD as psubd = 0x66 1 0xfa; Z_PSUBQ as psubq = 0x66 1 0xfb W;
+        Z_PANDD as pandd = 0x66 1 0xdb; Z_PANDQ as pandq = 0x66 1 0xdb W; Z_PORD as pord = 0x66 1 0xeb; Z_PORQ as porq = 0x66 1 0xeb W;
+        Z_PXORD as pxord = 0x66 1 0xef; Z_PXORQ as pxorq = 0x66 1 0xef W;
+        Z_PMULLD as pmulld = 0x66 2 0x40; Z_PMINSD as pminsd = 0x66 2 0x39; Z_PMAXSD as pmaxsd = 0x66 2 0x3d;
+        Z_FMADDPS as fmadd231ps = 0x66 2 0xb8; Z_FMADDPD as fmadd231pd = 0x66 2 0xb8 W;
+        Z_FMSUBPS as fmsub231ps = 0x66 2 0xba; Z_FMSUBPD as fmsub231pd = 0x66 2 0xba W;
+        Z_FNMADDPS as fnmadd231ps = 0x66 2 0xbc; Z_FNMADDPD as fnmadd231pd = 0x66 2 0xbc W;
+        Z_BLENDMPS as blendmps = 0x66 2 0x65; Z_BLENDMPD as blendmpd = 0x66 2 0x65 W;
+    }
+    /// The other forms for 512 bits, which the test spells out one by one.
+    WIDE_IRREGULAR {
+        Z_MOVUPS as movups = 0 1 0x10; Z_STORE_UPS as movups = 0 1 0x11; Z_SQRTPS as sqrtps = 0 1 0x51; Z_SQRTPD as sqrtpd = 0x66 1 0x51 W;
+        Z_BROADCASTSS as broadcastss = 0x66 2 0x18; Z_BROADCASTSD as broadcastsd = 0x66 2 0x19 W;
+        Z_PBROADCASTD as pbroadcastd = 0x66 2 0x7c; Z_PBROADCASTQ as pbroadcastq = 0x66 2 0x7c W;
+        Z_CVTPS2PD as cvtps2pd = 0 1 0x5a; Z_CVTPD2PS as cvtpd2ps = 0x66 1 0x5a W;
+        Z_CVTDQ2PS as cvtdq2ps = 0 1 0x5b; Z_CVTDQ2PD as cvtdq2pd = 0xf3 1 0xe6;
+        Z_SHUFF64X2 as shuff64x2 = 0x66 3 0x23 W; Z_PERMPD as permpd = 0x66 3 0x01 W; Z_PSHUFD as pshufd = 0x66 1 0x70;
+        Z_CMPPS as cmpps = 0 1 0xc2; Z_CMPPD as cmppd = 0x66 1 0xc2 W; Z_PCMPD as pcmpd = 0x66 3 0x1f; Z_PCMPQ as pcmpq = 0x66 3 0x1f W;
+        Z_PMOVM2D as pmovm2d = 0xf3 2 0x38; Z_PMOVM2Q as pmovm2q = 0xf3 2 0x38 W;
+        Z_PMOVD2M as pmovd2m = 0xf3 2 0x39; Z_PMOVQ2M as pmovq2m = 0xf3 2 0x39 W;
     }
     /// Forms with operands of their own kinds, which the test spells out one by one.
     VECTOR_IRREGULAR {

@@ -17,6 +17,7 @@ mod select_float;
 mod select_integer;
 mod select_runtime;
 mod select_threads;
+mod select_wide;
 pub mod sequences;
 mod sink;
 mod spills;
@@ -113,6 +114,8 @@ impl Convention {
 pub struct Features {
     /// With FMA, BMI2 and the counting instructions. Otherwise only SSE2 is used.
     pub avx2: bool,
+    /// Vectors of 512 bits, on a processor that does not slow down for them.
+    pub avx512: bool,
     /// The code may run on several threads of one instance.
     pub threads: bool,
 }
@@ -122,6 +125,8 @@ impl Features {
         use std::arch::is_x86_feature_detected as has;
         Self {
             avx2: has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt"),
+            // Those that lack the last are the early ones, which lower their clocks.
+            avx512: has!("avx512f") && has!("avx512dq") && has!("avx512vbmi2"),
             threads: false,
         }
     }
@@ -158,6 +163,8 @@ pub struct Links {
     pub keeps_origins: bool,
     /// Serves the request whose address is in `r11`, and keeps every other register.
     pub slow_stub: usize,
+    /// The same for code that has vectors of 512 bits.
+    pub wide_slow_stub: usize,
     /// Makes the [`requests::NativeCall`] in `r11`, and keeps the registers that C does.
     pub native_stub: usize,
     /// Functions of the instance and three operands, which give 0 for a bad range.

@@ -88,7 +88,7 @@ impl Saved {
     }
 
     pub const fn float(number: u8) -> i32 {
-        Self::integer(16) + 32 * number as i32
+        Self::integer(16) + 64 * number as i32
     }
 }
 
@@ -193,6 +193,10 @@ impl Requests {
             returns: Vec::new(),
             made: Vec::new(),
         }
+    }
+
+    pub fn keeping_vectors_of(self, bytes: u32, links: &Links) -> Self {
+        Self { stub: if bytes > 32 { links.wide_slow_stub } else { self.stub }, ..self }
     }
 
     /// Notes the instruction whose code comes next.

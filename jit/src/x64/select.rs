@@ -166,6 +166,9 @@ impl<'a> Selector<'a> {
         let Node { op, ty, ref args, .. } = self.f[node];
         let is_integer = ty == Ty::Int && args.iter().all(|&arg| self.f[arg].ty == Ty::Int);
         match op {
+            _ if self.f.is_wide(node) && !matches!(op, Op::Load(_) | Op::Store(_) | Op::Move | Op::Lane(0)) => {
+                self.wide(node)
+            }
             Op::Unary(op) if is_integer => self.integer_unary(node, op, args[0]),
             Op::Unary(op) => self.float_unary(node, op, args[0]),
             Op::Binary(op) if is_integer => self.integer_binary(node, op, args[0], args[1]),
@@ -181,7 +184,7 @@ impl<'a> Selector<'a> {
                 self.emit(move |e| match (e.rm(from), e.reg(to)) {
                     (from, to) if from == Rm::Reg(to) => {}
                     (from, to) if ty == Ty::Int => e.asm.int(MOV, true, to, from),
-                    (from @ Rm::Reg(_), to) => e.asm.vector_unary(MOVAPS, ty.bytes() == 32, to, from, &[]),
+                    (Rm::Reg(from), to) => e.asm.vector_copy(ty.bytes(), to, from),
                     (from, to) => e.asm.vector_move(ty.bytes(), false, to, from),
                 });
             }

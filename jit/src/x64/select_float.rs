@@ -15,8 +15,8 @@ const SCRATCH: Rm = Rm::Reg(FLOAT_SCRATCH);
 /// Puts the quarters of a vector in the order 0, 2, 1, 3.
 const CROSS_HALVES: &[u8] = &[0xd8];
 const BACKWARDS: &[u8] = &[0x1b];
-const SWAP_HALVES: &[u8] = &[0x4e];
-const SWAP_NEIGHBOURS: &[u8] = &[0xb1];
+pub const SWAP_HALVES: &[u8] = &[0x4e];
+pub const SWAP_NEIGHBOURS: &[u8] = &[0xb1];
 /// Shuffles that take the even and the odd lanes of two vectors.
 const ALTERNATE: [u8; 2] = [0x88, 0xdd];
 
@@ -29,7 +29,7 @@ fn by_type(ty: Ty, forms: [Form; 4]) -> Form {
     forms[2 * usize::from(ty.is_vector()) + usize::from(lane_bytes(ty) == 8)]
 }
 
-fn by_lane(ty: Ty, forms: [Form; 2]) -> Form {
+pub fn by_lane(ty: Ty, forms: [Form; 2]) -> Form {
     forms[usize::from(lane_bytes(ty) == 8)]
 }
 
@@ -42,11 +42,11 @@ fn is_long(ty: Ty) -> bool {
     ty.bytes() == 32
 }
 
-fn sign_bit(ty: Ty) -> u64 {
+pub fn sign_bit(ty: Ty) -> u64 {
     pattern(ty, 1 << (8 * lane_bytes(ty) - 1))
 }
 
-fn predicate(op: CompareOp) -> u8 {
+pub fn predicate(op: CompareOp) -> u8 {
     use CompareOp::*;
     match op {
         EqF32 | EqF64 => 0,
@@ -60,7 +60,7 @@ fn predicate(op: CompareOp) -> u8 {
 
 impl Selector<'_> {
     /// An operand that is read whole. Without AVX, a vector in memory would have to be aligned.
-    fn whole(&mut self, value: Value) -> Arg {
+    pub fn whole(&mut self, value: Value) -> Arg {
         let ty = self.f[value].ty;
         let fits = !ty.is_vector() || (self.features.avx2 && ty.bytes() >= 16);
         if fits { self.source(value, ty.bytes()) } else { self.reg(value) }
@@ -176,15 +176,20 @@ impl Selector<'_> {
             }
             _ => unreachable!("{op:?} is not vectorized"),
         };
+        let (a, b) = self.in_best_order(op, a, b);
+        let (a, b, to) = (self.reg(a), self.whole(b), self.def(node));
+        self.emit(move |e| e.asm.vector_binary(form, long, e.reg(to), e.reg(a), e.rm(b), &[]));
+    }
+
+    /// The second operand may be in memory.
+    pub fn in_best_order(&self, op: BinaryOp, a: Value, b: Value) -> (Value, Value) {
         let commutes = matches!(op, AddF32 | AddF64 | MulF32 | MulF64 | AddI32 | AddI64 | MulI32 | And | Or | Xor);
         let merit = |value: Value| match self.f[value].op {
             Op::Const(_) => 2,
-            _ if self.foldable_load(value, ty.bytes()).is_some() => 3,
+            _ if self.foldable_load(value, self.f[value].ty.bytes()).is_some() => 3,
             _ => u8::from(!self.is_nearby(value)),
         };
-        let (a, b) = if commutes && merit(a) > merit(b) { (b, a) } else { (a, b) };
-        let (a, b, to) = (self.reg(a), self.whole(b), self.def(node));
-        self.emit(move |e| e.asm.vector_binary(form, long, e.reg(to), e.reg(a), e.rm(b), &[]));
+        if commutes && merit(a) > merit(b) { (b, a) } else { (a, b) }
     }
 
     pub fn vector_compare(&mut self, node: Value, op: CompareOp, a: Value, b: Value) {

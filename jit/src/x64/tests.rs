@@ -10,7 +10,7 @@ const NAMES: [&str; 8] = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"];
 
 /// The text of the instructions that `emit` makes.
 fn decode(avx: bool, emit: impl FnOnce(&mut Asm)) -> String {
-    let mut asm = Asm::new(super::Features { avx2: avx, threads: false });
+    let mut asm = Asm::new(super::Features { avx2: avx, avx512: avx, threads: false });
     emit(&mut asm);
     let code = asm.finish();
     let mut formatter = IntelFormatter::new();
@@ -33,10 +33,10 @@ fn decode(avx: bool, emit: impl FnOnce(&mut Asm)) -> String {
         .join("; ")
 }
 
-/// A register's name. The kind is `b`, `w`, `d` or `q` for integers, and `x` or `y` for vectors.
+/// A register's name. The kind is `b`, `w`, `d` or `q` for integers, and `x`, `y` or `z` for vectors.
 fn name(kind: char, number: u8) -> String {
     match (kind, NAMES.get(usize::from(number))) {
-        ('x' | 'y', _) => format!("{kind}mm{number}"),
+        ('x' | 'y' | 'z', _) => format!("{kind}mm{number}"),
         ('q', None) => format!("r{number}"),
         (_, None) => format!("r{number}{kind}"),
         ('q', Some(name)) => format!("r{name}"),
@@ -137,7 +137,7 @@ fn irregular_integer_forms() {
 fn immediates_and_conditions() {
     for (bytes, length) in [(1, 3), (2, 5), (4, 6), (8, 7)] {
         check(false, ['q', 'm'], "mov M,-3", |asm, _, rm| asm.store_immediate(bytes, rm, -3));
-        let mut asm = Asm::new(super::Features { avx2: false, threads: false });
+        let mut asm = Asm::new(super::Features { avx2: false, avx512: false, threads: false });
         asm.store_immediate(bytes, Rm::at(0, 0), -3);
         assert_eq!(asm.offset(), length);
     }
@@ -259,4 +259,37 @@ fn padding_does_nothing() {
             "{text}"
         );
     }
+}
+
+#[test]
+#[rustfmt::skip]
+fn wide_forms() {
+    for &(name, form) in WIDE_BINARY {
+        let mask = if name.starts_with("blendm") { "{k1}" } else { "" };
+        check(true, ['z'; 2], &format!("v{name} R{mask},zmm10,M"), |asm, reg, rm| asm.wide(form, reg, 10, rm, &[]));
+        let lanes = if form.wide { "{1to8}" } else { "{1to16}" };
+        assert!(decode(true, |asm| asm.wide(form, 1, 2, Rm::Pool(7), &[])).ends_with(lanes), "{name}");
+    }
+    let plain = [
+        (Z_MOVUPS, "zz", "R,M"), (Z_STORE_UPS, "zm", "M,R"), (Z_SQRTPS, "zz", "R,M"), (Z_SQRTPD, "zz", "R,M"),
+        (Z_BROADCASTSS, "zx", "R,M"), (Z_BROADCASTSD, "zx", "R,M"), (Z_PBROADCASTD, "zD", "R,M"), (Z_PBROADCASTQ, "zQ", "R,M"),
+        (Z_CVTPS2PD, "zy", "R,M"), (Z_CVTPD2PS, "yz", "R,M"), (Z_CVTDQ2PS, "zz", "R,M"), (Z_CVTDQ2PD, "zy", "R,M"),
+        (Z_SHUFF64X2, "zz", "R,zmm0,M,1"), (Z_PERMPD, "zz", "R,M,1"), (Z_PSHUFD, "zz", "R,M,1"),
+    ];
+    let text = |form: Form, order: &str| format!("v{} {order}", mnemonic(WIDE_IRREGULAR, form));
+    for (form, kinds, order) in plain {
+        let kinds = [0, 1].map(|index| char::from(kinds.as_bytes()[index]));
+        let immediate: &[u8] = if order.ends_with(",1") { &[1] } else { &[] };
+        check(true, kinds, &text(form, order), |asm, reg, rm| asm.wide(form, reg, 0, rm, immediate));
+    }
+    let (comparing, from_mask, to_mask) = ([Z_CMPPS, Z_CMPPD, Z_PCMPD, Z_PCMPQ], [Z_PMOVM2D, Z_PMOVM2Q], [Z_PMOVD2M, Z_PMOVQ2M]);
+    for form in comparing {
+        check(true, ['z'; 2], &text(form, "k1,R,M,2"), |asm, reg, rm| asm.wide(form, MASK_REGISTER, reg, rm, &[2]));
+    }
+    for (from, to) in from_mask.into_iter().zip(to_mask) {
+        check(true, ['z', 'Z'], &text(from, "R,k1"), |asm, reg, _| asm.wide(from, reg, 0, Rm::Reg(MASK_REGISTER), &[]));
+        check(true, ['z', 'Z'], &text(to, "k1,M"), |asm, _, rm| asm.wide(to, MASK_REGISTER, 0, rm, &[]));
+    }
+    assert_eq!(WIDE_IRREGULAR.len(), plain.len() + comparing.len() + from_mask.len() + to_mask.len());
+    assert!(decode(true, |asm| asm.vector_move(64, false, 1, Rm::Pool(7))).starts_with("vbroadcastsd zmm1,["));
 }

@@ -18,6 +18,7 @@ mod transport;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use fvm_vm::memory::Card;
 use fvm_vm::native::{Images, Implementation};
 use fvm_vm::{Fault, FaultKind, Instance, Memory, Result};
 pub use remote::Wire;
@@ -75,7 +76,11 @@ pub fn join_threads<'i>(instances: impl Iterator<Item = &'i mut Instance>) -> Re
 /// Makes the instance one of `count` images, each in a process of its own.
 pub fn join_processes(instance: &mut Instance, image: usize, count: usize, mut wire: Box<dyn Wire>) -> Result<()> {
     let home = transport::Home::new(&instance.memory, count)?;
-    let cards = wire.gather(&home.card().to_words());
+    let mut cards = wire.gather(&home.card().to_words());
+    // A process that keeps its memory to itself maps no other's.
+    if home.card() == Card::default() {
+        cards.clear();
+    }
     let transport = neighbours::Neighbours::new(remote::Remote::new(home, image, wire), image, &cards);
     instance.state::<State>().0.images = Membership::of(Image::new(Box::new(transport), image, count));
     Ok(())

@@ -1,4 +1,4 @@
-//! Images that are processes, and share nothing but messages.
+//! Images that are processes, as they reach one another with nothing but messages.
 //!
 //! Each operation is one message, which the other image carries out on its own memory. One-sided windows would have to
 //! cover the whole heap, since a component of a coarray may point anywhere, and a network would pin all of that. A

@@ -13,7 +13,7 @@ use memmap2::{MmapOptions, MmapRaw};
 pub const WORDS_ROOM: u64 = 64 << 20;
 
 /// All that another process needs to find a region. It is all zeros for one that cannot be shared.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Card {
     process: u64,
     descriptor: u64,
@@ -104,8 +104,9 @@ impl Backing {
         // It is mapped elsewhere first, since a fixed mapping that failed could leave a hole.
         let pages = MmapOptions::new().len(size as usize).map_raw(&file).ok()?;
         let (length, flags) = (size as usize, libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED);
+        // MPICH's network layer replaces the C library's function with one that cannot move to a given address.
         // SAFETY: the first range is that of `pages`, and the caller gives up the second.
-        if unsafe { libc::mremap(pages.as_mut_ptr().cast(), length, length, flags, base) } == libc::MAP_FAILED {
+        if unsafe { libc::syscall(libc::SYS_mremap, pages.as_mut_ptr(), length, length, flags, base) } as u64 != base {
             return None;
         }
         std::mem::forget(pages);

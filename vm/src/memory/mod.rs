@@ -354,4 +354,15 @@ macro_rules! fields {
     };
 }
 
-fields!(free_lists, instance, mask, arena_top, arena_limit, len_rows, len_row_count, thread_offset, lock_owner, overflow);
+fields!(
+    free_lists,
+    instance,
+    mask,
+    arena_top,
+    arena_limit,
+    len_rows,
+    len_row_count,
+    thread_offset,
+    lock_owner,
+    overflow
+);

@@ -155,7 +155,8 @@ pub fn statement(cx: &Context, intrinsic: Intrinsic, values: &[Option<Expr>]) {
                 (data::contents(cx, &holder), optional_item(cx, args.optional("cobounds")));
             let bytes = cx.value_if(object.presence(), ZERO, || bytes_of(cx, &object));
             let job = Job::EndCoarray { ty: holder.ty, rank: holder.rank, lengths: holder.lengths.len() };
-            let ending = if object::needs_ending(cx, holder.ty, Ending::Finalize) { cx.request_value(job) } else { ZERO };
+            let ending =
+                if object::needs_ending(cx, holder.ty, Ending::Finalize) { cx.request_value(job) } else { ZERO };
             let place = cx.address(holder.addr);
             cx.run_native(Images::Register, &[object.addr.base, bytes, place, ending, bounds, code, length]);
             return report_failure(cx, args);

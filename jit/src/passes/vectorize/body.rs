@@ -1,7 +1,7 @@
 //! A loop's body as straight-line code, and the values that it carries between iterations.
 
 use fvm_vm::bytecode::BinaryOp::{self, *};
-use fvm_vm::bytecode::{CompareOp, Width};
+use fvm_vm::bytecode::{CompareOp, UnaryOp, Width};
 use hashbrown::{HashMap, HashSet};
 
 use super::Outcome;
@@ -391,8 +391,9 @@ impl<'a> Body<'a> {
                 continue;
             }
             in_reductions.extend(chain);
+            let is_exact = f[value].ty == Ty::Int || identity(terms[0].op).is_none();
             self.carried[number].kind =
-                if f[value].ty == Ty::Int || fast_math { Kind::Unordered(terms) } else { Kind::Ordered(terms) };
+                if is_exact || fast_math { Kind::Unordered(terms) } else { Kind::Ordered(terms) };
         }
         let settles = |op: Op| {
             matches!(op, Op::Param | Op::Select | Op::Compare(_) | Op::Store(_))
@@ -409,6 +410,15 @@ impl<'a> Body<'a> {
             return Err(CARRIED);
         }
         Ok(())
+    }
+
+    /// Whether a real is never negative, nor a zero with a minus sign.
+    fn is_unsigned(&self, f: &Function, value: Value) -> bool {
+        match f[value].op {
+            Op::Unary(UnaryOp::AbsF32 | UnaryOp::AbsF64) => true,
+            Op::Binary(MulF32 | MulF64) => f[value].args[0] == f[value].args[1],
+            _ => false,
+        }
     }
 
     /// The terms that take `start` to `value`, if that is all that happens to it. `chain` gets the nodes between.
@@ -429,6 +439,14 @@ impl<'a> Body<'a> {
                 }
                 let mut terms = self.terms(f, start, args[side], chain)?;
                 terms.push(Term { op, value: args[1 - side] });
+                Some(terms)
+            }
+            // These keep their second operand over a NaN, so only zeros of both signs could show the order.
+            Op::Binary(op @ (MinF32 | MaxF32 | MinF64 | MaxF64))
+                if !depends(0) && depends(1) && self.is_unsigned(f, args[0]) =>
+            {
+                let mut terms = self.terms(f, start, args[1], chain)?;
+                terms.push(Term { op, value: args[0] });
                 Some(terms)
             }
             // One arm adds terms to the other. Where it is not taken, they become terms that change nothing.
@@ -487,7 +505,7 @@ pub fn identity(op: BinaryOp) -> Option<u64> {
     match op {
         AddF32 => Some(1 << 31),
         AddF64 => Some(1 << 63),
-        MinI32 | MaxI32 => None,
+        MinI32 | MaxI32 | MinF32 | MaxF32 | MinF64 | MaxF64 => None,
         _ => Some(0),
     }
 }

@@ -7,6 +7,7 @@
 mod body;
 mod dependence;
 mod integers;
+mod wide;
 mod widen;
 
 use fvm_vm::bytecode::BinaryOp::*;
@@ -61,11 +62,12 @@ pub fn run(
             && lanes <= 8
             && body.can_overrun(f);
         loop {
-            match (Vectorizer { has_avx2: context.has_avx2, plan, body: &body, lanes, scalar, overruns })
-                .emit(f, aliases)
-            {
+            let (has_avx2, is_wide) = (context.has_avx2, false);
+            let vectorizer = Vectorizer { has_avx2, is_wide, plan, body: &body, lanes, scalar, overruns };
+            let wide = context.has_avx512.then(|| vectorizer.widened(f, aliases)).flatten();
+            match vectorizer.emit(f, aliases, wide.as_ref()) {
                 Err(TOO_WIDE) if lanes > 2 => lanes /= 2,
-                other => return Ok((other?, lanes)),
+                other => return Ok((other?, wide.map_or(lanes, |wide| wide.lanes))),
             }
         }
     });
@@ -83,6 +85,8 @@ pub fn run(
 
 struct Vectorizer<'a> {
     has_avx2: bool,
+    /// It has vectors of 512 bits.
+    is_wide: bool,
     plan: &'a Plan<'a>,
     body: &'a Body<'a>,
     lanes: u8,
@@ -100,12 +104,13 @@ struct Progress {
 }
 
 impl Vectorizer<'_> {
-    fn emit(&self, f: &mut Function, aliases: &Aliases) -> Outcome<Block> {
+    /// `wide` does the iterations that it can first.
+    fn emit(&self, f: &mut Function, aliases: &Aliases, wide: Option<&Self>) -> Outcome<Block> {
         let (plan, start, zero) = (self.plan, f.block(), f.int(0));
         let all_scalar = Edge::new(self.scalar, [&plan.first[..], &[zero]].concat(), 1e-3);
         let least = f.int(if self.overruns { 1 } else { self.lanes.min(8).into() });
         let block = f.guard(start, CompareOp::LeInt, least, plan.trips, Edge { weight: 0.05, ..all_scalar.clone() });
-        let block = dependence::emit_tests(f, self.body, aliases, self.lanes, block, &all_scalar)?;
+        let block = dependence::emit_tests(f, self.body, aliases, wide.unwrap_or(self).lanes, block, &all_scalar)?;
         let progress = Progress {
             block,
             done: zero,
@@ -135,7 +140,7 @@ impl Vectorizer<'_> {
         }
 
         let rounds = plan.expected_trips / f32::from(self.lanes);
-        let copies = match cost {
+        let copies: usize = match cost {
             _ if let Some(copies) = self.whole_count(f) => {
                 let (progress, _) = self.emit_loop(f, progress, copies, 1.0)?;
                 self.finish(f, &progress);
@@ -145,9 +150,13 @@ impl Vectorizer<'_> {
             ..=24 if rounds >= 8.0 => 2,
             _ => 1,
         };
-        let progress =
-            if copies > 1 { self.emit_loop(f, progress, copies, rounds / copies as f32)?.0 } else { progress };
-        let (progress, _) = self.emit_loop(f, progress, 1, if copies > 1 { copies as f32 / 2.0 } else { rounds })?;
+        // What one round of the first loop does, in vectors of the second.
+        let (first, copies, span) = match wide {
+            Some(wide) => (wide, copies.div_ceil(2), copies.max(2)),
+            None => (self, copies, copies),
+        };
+        let progress = if span > 1 { first.emit_loop(f, progress, copies, rounds / span as f32)?.0 } else { progress };
+        let (progress, _) = self.emit_loop(f, progress, 1, if span > 1 { span as f32 / 2.0 } else { rounds })?;
         let shorter = (self.lanes > 8 && !self.overruns).then_some(Self { lanes: 8, ..*self });
         let rest = shorter.and_then(|shorter| {
             let trial = Progress { block: f.block(), ..progress.clone() };
@@ -185,7 +194,7 @@ impl Vectorizer<'_> {
         let header = f.block();
         let k = f.param(header, Ty::Int);
         let mut widener = Widener::new(f, body, self.has_avx2, self.lanes, before);
-        widener.overruns = self.overruns;
+        (widener.overruns, widener.is_wide) = (self.overruns, self.is_wide);
         let mut state: Vec<Vec<Value>> = Vec::new();
         for (carried, &first) in body.carried.iter().zip(&from.carried) {
             state.push(widener.start(f, carried, first, copies)?);

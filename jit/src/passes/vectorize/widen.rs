@@ -26,6 +26,8 @@ pub struct Widener<'a> {
     pub block: Block,
     /// Whether lanes may be beyond the last iteration.
     pub overruns: bool,
+    /// Whether vectors may have 512 bits.
+    pub is_wide: bool,
     /// The number of the first iteration of the current vector.
     k: Value,
     numbers: HashMap<(Value, Width), Value>,
@@ -60,6 +62,7 @@ impl<'a> Widener<'a> {
             lanes,
             block,
             overruns: false,
+            is_wide: false,
             k: Value::default(),
             numbers: HashMap::new(),
             masks: HashMap::new(),
@@ -79,6 +82,7 @@ impl<'a> Widener<'a> {
         match (ty.bytes(), self.has_avx2) {
             _ if lane.bytes() < 4 && !self.has_avx2 => Err("it needs AVX2"),
             (16, _) | (32, true) => Ok(ty),
+            (64, _) if self.is_wide => Ok(ty),
             (4 | 8, _) if lane.bytes() < 4 => Ok(ty),
             (..16, _) => Err(UNSUPPORTED),
             _ => Err(TOO_WIDE),
@@ -457,7 +461,7 @@ impl<'a> Widener<'a> {
         };
         let mut vector = state[1..].iter().fold(state[0], |a, &b| f.binary(self.block, op, a, b));
         let (ty, lane) = (f[vector].ty, lane_of(f, vector));
-        for bytes in [16, 8, 4].into_iter().filter(|bytes| (lane.bytes()..ty.bytes()).contains(bytes)) {
+        for bytes in [32, 16, 8, 4].into_iter().filter(|bytes| (lane.bytes()..ty.bytes()).contains(bytes)) {
             let swapped = f.push(self.block, Op::Swap(bytes as u8), ty, &[vector]);
             vector = f.binary(self.block, op, vector, swapped);
         }
@@ -493,7 +497,8 @@ impl<'a> Widener<'a> {
                 Kind::Unordered(terms) => {
                     for term in terms {
                         let value = self.number(f, term.value, lane)?;
-                        let args = [state[copy], self.within_loop(f, value, lane)?];
+                        let mut args = [state[copy], self.within_loop(f, value, lane)?];
+                        args.rotate_left(usize::from(identity(term.op).is_none()));
                         state[copy] = self.make(f, Op::Binary(term.op), lane, &args)?;
                     }
                 }

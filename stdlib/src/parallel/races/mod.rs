@@ -234,7 +234,11 @@ pub fn start_strands(instance: &mut Instance, reach: u64) {
 #[inline]
 pub fn access(instance: &mut Instance, address: u64, bytes: u64, site: u64, flags: u64) -> Result<()> {
     let is_news = |watch: &mut Watch| watch.is_active() && !watch.repeats.note(address, bytes, flags);
-    if parts(instance).0.watch.as_mut().is_some_and(is_news) { record(instance, address, bytes, site, flags) } else { Ok(()) }
+    if parts(instance).0.watch.as_mut().is_some_and(is_news) {
+        record(instance, address, bytes, site, flags)
+    } else {
+        Ok(())
+    }
 }
 
 #[inline(never)]
