@@ -257,6 +257,19 @@ fn shift_whole(
     to.part(dim, extent - split, split).copy_from(memory, back.part(dim, 0, split), size)
 }
 
+/// A circular shift of an array that is laid out as its result is.
+fn rotate_packed(memory: &mut Memory, result: &Fresh, from: u64, dim: usize, amount: i64) -> Result<()> {
+    let (axis, outer) = (result.shape.axes[dim], &result.shape.axes()[dim + 1..]);
+    let (slab, front) = (axis.extent * axis.stride, amount.rem_euclid(axis.extent as i64) as u64 * axis.stride);
+    for offset in (0..outer.iter().map(|axis| axis.extent).product()).map(|index: u64| index * slab) {
+        let (to, from) = (result.address + offset, from.wrapping_add(offset));
+        memory.copy(to, from.wrapping_add(front), slab - front)?;
+        memory.copy(to + slab - front, from, front)?;
+        memory.poll()?;
+    }
+    Ok(())
+}
+
 /// Circular, unless there is a boundary.
 fn shift(
     memory: &mut Memory,
@@ -273,7 +286,11 @@ fn shift(
         return Ok(result);
     }
     if amounts.rank == 0 && boundary.is_none_or(|boundary| boundary.rank == 0) {
-        let (from, amount) = (Block { address: array.address, shape }, amounts.integer(memory));
+        let amount = amounts.integer(memory);
+        if shape.is_contiguous(size) && boundary.is_none() {
+            return rotate_packed(memory, &result, array.address, dim, amount).map(|()| result);
+        }
+        let from = Block { address: array.address, shape };
         return shift_whole(memory, result.block(), from, dim, amount, boundary, size).map(|()| result);
     }
     let without_dim = |mut shape: Shape| {

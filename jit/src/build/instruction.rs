@@ -1,6 +1,8 @@
 //! The SSA of each instruction.
 
 use fvm_vm::bytecode::BinaryOp::*;
+use fvm_vm::bytecode::NativeId;
+use fvm_vm::native::{Native, Parallel};
 
 use super::*;
 
@@ -217,7 +219,9 @@ impl Builder<'_, '_> {
             Instr::CallNative { native, args, results } => {
                 let effects = self.linked.effects(native);
                 match self.procedure.list(results) {
-                    &[dst] if effects.is_pure() => self.define(dst, Op::Pure(native), self.procedure.list(args)),
+                    &[dst] if effects.is_pure() || is_steady(self.linked, native) => {
+                        self.define(dst, Op::Pure(native), self.procedure.list(args))
+                    }
                     _ => {
                         let args = self.list(args);
                         self.invoke(Op::CallNative { native, writes: effects.writes || effects.state }, &args, results);
@@ -250,4 +254,12 @@ impl Builder<'_, '_> {
         }
         instr.falls_through()
     }
+}
+
+/// Whether a native without arguments gives one answer throughout a call. A region or task is a call of its own, but the
+/// statements of TARGET are not.
+fn is_steady(linked: &Linked, native: NativeId) -> bool {
+    let natives = &linked.program.natives;
+    matches!(natives[native.index()], Native::Parallel(Parallel::ThreadNumber | Parallel::TeamSize))
+        && !natives.contains(&Native::Parallel(Parallel::EnterDevice))
 }

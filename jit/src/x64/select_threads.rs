@@ -38,6 +38,9 @@ impl Selector<'_> {
             _ if program.watches_races => return false,
             (Parallel::Lock | Parallel::SetLock, &[word]) => self.lock(action, word),
             (Parallel::Unlock, &[word]) => self.unlock(action, word),
+            (Parallel::AtomicLoad, &[from, to, bytes]) if let Some(bytes @ (4 | 8)) = self.immediate(bytes) => {
+                self.atomic_load(action, [from, to], bytes)
+            }
             (Parallel::AtomicSwap, &[target, old, new, bytes]) => {
                 let (Some(bytes @ (4 | 8)), &[(_, result)]) = (self.immediate(bytes), &self.wanted_results(call)[..])
                 else {
@@ -79,6 +82,21 @@ impl Selector<'_> {
             require_alignment(asm, word, 4, slow.start);
             let word = memory_at(asm, word, is_confined);
             asm.store_immediate(4, word, 0);
+            asm.bind(slow.resume);
+        });
+    }
+
+    fn atomic_load(&mut self, action: Action, addresses: [Value; 2], bytes: i32) {
+        let ([from, to], value) = (addresses.map(|address| self.late_reg(address)), self.temp(Ty::Int));
+        let is_confined = self.linked.options.confined;
+        self.emit(move |e| {
+            let slow = e.slow_path(action, &[from, to, Arg::Immediate(bytes.into())].map(Self::integer), &[]);
+            let ([from, to, value], asm) = ([from, to, value].map(|it| e.reg(it)), &mut e.asm);
+            require_alignment(asm, from, bytes, slow.start);
+            for (form, address) in [(MOV, from), (STORE, to)] {
+                let memory = memory_at(asm, address, is_confined);
+                asm.int(form, bytes == 8, value, memory);
+            }
             asm.bind(slow.resume);
         });
     }

@@ -1,6 +1,7 @@
 //! Critical sections, locks and atomics. Their words are in the program's memory.
 //!
-//! Optimized code takes a free lock, gives one back and swaps an aligned word by itself, unless races are sought.
+//! Optimized code takes a free lock, gives one back, and reads or swaps an aligned word by itself, unless races are
+//! sought.
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};

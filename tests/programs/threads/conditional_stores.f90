@@ -15,5 +15,14 @@ program conditional_stores
     end do
   end do
   !$omp end parallel
-  if (any(counts /= rounds)) error stop
+  if (any(counts /= rounds)) error stop 1
+
+  ! Here whole vectors have one owner, except where two stretches meet.
+  owner = [(mod(i/37, 2), i=1, n)]
+  !$omp parallel num_threads(2)
+  do round = 1, rounds
+    where (owner == omp_get_thread_num()) counts = counts + 2
+  end do
+  !$omp end parallel
+  if (any(counts /= 3*rounds)) error stop 2
 end program

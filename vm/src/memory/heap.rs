@@ -9,7 +9,8 @@
 //! can serve any class, and an empty chunk any object. A sweep visits only freed blocks, each once, and a program in a
 //! steady state has none.
 //!
-//! Each thread has lists of its own. Everything else is shared, and is used only under [`Memory::with_heap`].
+//! Each thread has lists of its own, and [spares](super::spares). Everything else is shared, and is used only
+//! under [`Memory::with_heap`].
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering::Relaxed;
@@ -161,7 +162,11 @@ impl Memory {
     #[inline]
     pub fn try_allocate(&mut self, bytes: u64) -> Option<u64> {
         if bytes > MAX_SMALL {
-            return self.with_heap(|memory| memory.allocate_large(bytes));
+            return if self.shared.is_some() {
+                self.allocate_beside_threads(bytes)
+            } else {
+                self.allocate_large(bytes)
+            };
         }
         let class = size_class(bytes) as u8;
         if *self.free_list(class) == 0 {
@@ -179,10 +184,20 @@ impl Memory {
     #[inline]
     #[must_use]
     pub fn free(&mut self, address: u64) -> bool {
-        let Some(block) = self.small_block(address) else { return self.with_heap(|memory| memory.free_large(address)) };
+        let Some(block) = self.small_block(address) else { return self.free_or_keep_large(address) };
         self.write(block + 4, 0u32);
         self.recycle(block);
         true
+    }
+
+    fn free_or_keep_large(&mut self, address: u64) -> bool {
+        (self.shared.is_some() && self.keep_as_spare(address))
+            || (!self.is_spare(address) && self.with_heap(|memory| memory.free_large(address)))
+    }
+
+    /// Takes a large object off the heap's records, and gives the size of its extent.
+    pub(super) fn remove_record(&mut self, address: u64) -> Option<u64> {
+        self.heap.large.remove(&address).inspect(|_| self.unmark(address))
     }
 
     /// Like [`Memory::free`], but the memory is not reused for a long time, so that
@@ -196,7 +211,9 @@ impl Memory {
         let entry = if let Some(block) = self.small_block(address) {
             self.write(block + 4, 0u32);
             (block - self.base, block_size(self.read::<u8>(block).into()).min(MAX_SMALL + HEADER))
-        } else if let Some(size) = self.heap.large.remove(&address) {
+        } else if self.is_spare(address) {
+            return false;
+        } else if let Some(size) = self.remove_record(address) {
             (address - self.base - LINE, size)
         } else {
             return self.free_pinned(address);
@@ -228,7 +245,8 @@ impl Memory {
     }
 
     pub fn is_allocation(&self, address: u64) -> bool {
-        self.small_block(address).is_some() || self.inspect_heap(|heap| heap.has_record_of(address))
+        self.small_block(address).is_some()
+            || (!self.is_spare(address) && self.inspect_heap(|heap| heap.has_record_of(address)))
     }
 
     /// Gives up this thread's free blocks if another has been short of room. A thread that only frees what others
@@ -311,6 +329,7 @@ impl Memory {
 
     pub(super) fn empty_lists(&mut self) {
         self.sweeps = self.region.sweeps.load(Relaxed);
+        self.give_up_spares();
         let mut chunks = std::mem::take(&mut self.heap.chunks);
         for class in 1..=size_class(MAX_SMALL) {
             let first = std::mem::take(self.free_list(class as u8));
@@ -324,7 +343,7 @@ impl Memory {
         self.heap.chunks = chunks;
     }
 
-    fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
+    pub(super) fn allocate_large(&mut self, bytes: u64) -> Option<u64> {
         let size = bytes.checked_add(2 * LINE - 1)? / LINE * LINE;
         // The system would promise more than it has, and kill the process when that is touched.
         if size > self.largest_object {
@@ -341,8 +360,8 @@ impl Memory {
         Some(address)
     }
 
-    fn free_large(&mut self, address: u64) -> bool {
-        let Some(size) = self.heap.large.remove(&address) else { return self.free_pinned(address) };
+    pub(super) fn free_large(&mut self, address: u64) -> bool {
+        let Some(size) = self.remove_record(address) else { return self.free_pinned(address) };
         self.give_extent(address - self.base - LINE, size);
         true
     }

@@ -11,6 +11,7 @@ mod mapping;
 mod pins;
 mod reclaim;
 mod region;
+mod spares;
 mod threads;
 mod window;
 
@@ -59,6 +60,7 @@ pub struct Memory {
     lodging: Option<threads::Lodging>,
     /// The region's count of sweeps when this thread last swept.
     sweeps: u64,
+    spares: spares::Spares,
     largest_object: u64,
     /// How much of the arena was taken in small steps, as recursion takes it.
     gradual_arena: u64,
@@ -90,6 +92,7 @@ impl Memory {
             shared: None,
             lodging: None,
             sweeps: 0,
+            spares: Vec::new(),
             largest_object: physical.unwrap_or(u64::MAX),
             gradual_arena: 0,
         };

@@ -30,7 +30,10 @@ impl Memory {
             pin.count += 1;
             return true;
         }
-        let extent = self.heap.large.remove(&address);
+        if self.is_spare(address) {
+            return false;
+        }
+        let extent = self.remove_record(address);
         match (extent, self.small_block(address)) {
             (Some(_), _) => {}
             (None, Some(block)) => self.write(block + 4, PINNED),

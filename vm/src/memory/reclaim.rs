@@ -88,6 +88,7 @@ impl Memory {
             return;
         }
         self.heap.taken_since_reclaim = 0;
+        self.give_up_spares();
         let mut objects: Vec<Range<u64>> = self.objects(&self.heap).collect();
         objects.sort_unstable_by_key(|object| object.start);
         let is_root = |object: &Range<u64>| {

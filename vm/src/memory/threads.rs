@@ -81,6 +81,7 @@ impl SharedMemory {
                 charged_top: arena_top + private.len() as u64,
             }),
             sweeps: 0,
+            spares: Vec::new(),
             largest_object: self.largest_object,
             gradual_arena: 0,
         };

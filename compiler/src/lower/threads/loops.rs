@@ -1,13 +1,14 @@
 //! Loops whose iterations are shared out. Those of a collapsed nest are numbered from 0 as one, and the run time deals
 //! out chunks of the numbers. The innermost loop of a chunk is an ordinary counted loop, which the JIT can vectorize.
 
-use fvm_stdlib::protocol::openmp::Routine;
 use fvm_stdlib::protocol::openmp::loop_flags::{TEAMS, THREADS};
+use fvm_stdlib::protocol::openmp::{Routine, Schedule};
 use fvm_vm::bytecode::{Class, CompareOp};
 use fvm_vm::native::Parallel;
 
 use super::private::{self, Combining, Copies};
 use super::{barrier, cancellable, clause_value, races, routines};
+use crate::checks::Check;
 use crate::lower::builder::{Builder, ONE, Test, Val, ZERO, single};
 use crate::lower::context::Context;
 use crate::lower::control::{self, LoopControl};
@@ -151,6 +152,19 @@ pub fn whole_loop(cx: &Context, Region { nest, block, .. }: &Region) {
     copies.restore(cx);
 }
 
+/// The threads take chunks in turn, so a thread's first says where all its others are.
+fn in_rotation(bx: &Builder, total: Val, chunk: Val, run: impl FnOnce(Val, Val)) {
+    let first = bx.call_native(Parallel::NextChunk, &[], &[Class::Int; 2]);
+    bx.when(Test::nonzero(first[1]), || {
+        let (start, size) = (bx.cell(first[0]), if chunk == ONE { ONE } else { bx.snapshot(first[1]) });
+        // A thread that has been given more or less than was asked for has no other.
+        let stride = bx.select(Test::eq(size, chunk), bx.mul(bx.native_int(Parallel::TeamSize, &[]), size), total);
+        bx.counted_loop(start, stride, bx.trip_count(start, bx.sub(total, ONE), stride), || {
+            run(start, if chunk == ONE { ONE } else { bx.min(size, bx.sub(total, start)) });
+        });
+    });
+}
+
 pub fn shared_loop(cx: &Context, shared: &SharedLoop) {
     let (block, space) = (&shared.block, Space::new(cx, &shared.nest));
     let (chunk, team_chunk) = (clause_value(cx, shared.chunk.as_ref()), clause_value(cx, shared.team_chunk.as_ref()));
@@ -158,15 +172,22 @@ pub fn shared_loop(cx: &Context, shared: &SharedLoop) {
     if has_threads && copies.must_all_start_first(cx) {
         barrier(cx, Barrier(None));
     }
+    let run_chunk = |start: Val, count: Val| {
+        space.run(cx, &copies, start, count, &|cx| control::lower_statements(cx, &block.body));
+        space.finish(cx, &copies, cx.add(start, count));
+    };
     let share_out = |base: Val, count: Val, flags: u64| {
-        let (next, done) = (cx.mark(), cx.mark());
         cx.run_native(Parallel::StartLoop, &[count, Val::Int(shared.schedule as i64), chunk, Val::Int(flags as i64)]);
+        if shared.schedule == Schedule::Static && shared.chunk.is_some() && flags == THREADS && !cx.checks(Check::Races)
+        {
+            return in_rotation(cx, count, chunk, |start, count| run_chunk(cx.add(base, start), count));
+        }
+        let (next, done) = (cx.mark(), cx.mark());
         cx.place_mark(next);
         let dealt = cx.call_native(Parallel::NextChunk, &[], &[Class::Int; 2]);
         let (start, count) = (cx.add(base, dealt[0]), dealt[1]);
         cx.jump_if(Test::zero(count), done);
-        space.run(cx, &copies, start, count, &|cx| control::lower_statements(cx, &block.body));
-        space.finish(cx, &copies, cx.add(start, count));
+        run_chunk(start, count);
         cx.jump(next);
         cx.place_mark(done);
     };

@@ -50,9 +50,6 @@ pub fn run(
     let body = Body::new(f, context, plan, is_inside, false)
         .or_else(|reason| Body::new(f, context, plan, is_inside, true).or(Err(reason)));
     let outcome = body.and_then(|body| {
-        if context.linked.program.is_threaded && body.touches.iter().any(|it| it.is_store && it.condition.is_some()) {
-            return Err("a conditional store would write back elements that another thread may own");
-        }
         let mut lanes = if context.has_avx2 { 32 / body.smallest_element(f) as u8 } else { 4 };
         while lanes > 8 && 2.0 * f32::from(lanes) > plan.expected_trips {
             lanes /= 2;
@@ -62,9 +59,9 @@ pub fn run(
             && lanes <= 8
             && body.can_overrun(f);
         loop {
-            let (has_avx2, is_wide) = (context.has_avx2, false);
-            let vectorizer = Vectorizer { has_avx2, is_wide, plan, body: &body, lanes, scalar, overruns };
-            let wide = context.has_avx512.then(|| vectorizer.widened(f, aliases)).flatten();
+            let (has_avx2, is_wide, has_threads) = (context.has_avx2, false, context.linked.program.is_threaded);
+            let vectorizer = Vectorizer { has_avx2, is_wide, has_threads, plan, body: &body, lanes, scalar, overruns };
+            let wide = context.has_avx512.then(|| vectorizer.widened(f, aliases, context.is_profiled)).flatten();
             match vectorizer.emit(f, aliases, wide.as_ref()) {
                 Err(TOO_WIDE) if lanes > 2 => lanes /= 2,
                 other => return Ok((other?, wide.map_or(lanes, |wide| wide.lanes))),
@@ -87,6 +84,7 @@ struct Vectorizer<'a> {
     has_avx2: bool,
     /// It has vectors of 512 bits.
     is_wide: bool,
+    has_threads: bool,
     plan: &'a Plan<'a>,
     body: &'a Body<'a>,
     lanes: u8,
@@ -194,7 +192,7 @@ impl Vectorizer<'_> {
         let header = f.block();
         let k = f.param(header, Ty::Int);
         let mut widener = Widener::new(f, body, self.has_avx2, self.lanes, before);
-        (widener.overruns, widener.is_wide) = (self.overruns, self.is_wide);
+        (widener.overruns, widener.is_wide, widener.has_threads) = (self.overruns, self.is_wide, self.has_threads);
         let mut state: Vec<Vec<Value>> = Vec::new();
         for (carried, &first) in body.carried.iter().zip(&from.carried) {
             state.push(widener.start(f, carried, first, copies)?);

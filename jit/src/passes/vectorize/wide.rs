@@ -33,17 +33,14 @@ fn has_wide_form(f: &Function, node: Value) -> bool {
 }
 
 impl Vectorizer<'_> {
-    /// The same with twice the lanes, if a trial shows that to be possible.
-    pub(super) fn widened(&self, f: &mut Function, aliases: &Aliases) -> Option<Self> {
+    /// The same with twice the lanes, if a trial shows that to be possible. Without a profile any loop may be long.
+    pub(super) fn widened(&self, f: &mut Function, aliases: &Aliases, is_profiled: bool) -> Option<Self> {
         let (wide, body) = (Self { is_wide: true, lanes: 2 * self.lanes, ..*self }, self.body);
         let by_lanes = body.carried.iter().all(|carried| matches!(carried.kind, Kind::Unordered(_)));
         let is_plain = by_lanes && body.exits.is_empty() && body.vector_functions.is_empty();
         let rounds = if body.carried.is_empty() { LEAST_ROUNDS } else { LEAST_ROUNDS_OF_REDUCTION };
-        if !is_plain
-            || body.smallest_element(f) < 4
-            || self.overruns
-            || self.plan.expected_trips < rounds * f32::from(wide.lanes)
-        {
+        let is_long = !is_profiled || self.plan.expected_trips >= rounds * f32::from(wide.lanes);
+        if !is_plain || !is_long || body.smallest_element(f) < 4 || self.overruns {
             return None;
         }
         let (start, nowhere) = (f.block(), Edge::new(f.block(), Vec::new(), 1.0));

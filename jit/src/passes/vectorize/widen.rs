@@ -28,6 +28,8 @@ pub struct Widener<'a> {
     pub overruns: bool,
     /// Whether vectors may have 512 bits.
     pub is_wide: bool,
+    /// Another thread may be changing the elements that a condition leaves alone.
+    pub has_threads: bool,
     /// The number of the first iteration of the current vector.
     k: Value,
     numbers: HashMap<(Value, Width), Value>,
@@ -63,6 +65,7 @@ impl<'a> Widener<'a> {
             block,
             overruns: false,
             is_wide: false,
+            has_threads: false,
             k: Value::default(),
             numbers: HashMap::new(),
             masks: HashMap::new(),
@@ -404,6 +407,13 @@ impl<'a> Widener<'a> {
                 }
             }
             (None, Some(_)) if !self.has_avx2 => return Err("it needs AVX2"),
+            (None, Some(_)) if self.has_threads && (lane.bytes() < 4 || is_backward) => {
+                return Err("a conditional store would write back elements that another thread may own");
+            }
+            (None, Some(condition)) if self.has_threads => {
+                let mask = self.mask(f, condition, lane)?;
+                self.store_chosen(f, touch, own, [first, value, mask]);
+            }
             (None, Some(condition)) => {
                 // Storing the old elements again is far quicker than a masked store on some processors.
                 let old = self.make(f, Op::Load(own), lane, &[first])?;
@@ -424,6 +434,25 @@ impl<'a> Widener<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Stores the lanes that the mask has and no others. Most masks have all or none.
+    fn store_chosen(&mut self, f: &mut Function, touch: &Touch, mem: Mem, [first, value, mask]: [Value; 3]) {
+        let (bits, none, all) =
+            (f.push(self.block, Op::LaneBits, Ty::Int, &[mask]), f.int(0), f.int((1 << self.lanes) - 1));
+        let (whole, after) = (f.block(), f.block());
+        f.effect(whole, Op::Store(mem), &[first, value]);
+        f.jump(whole, after, Vec::new());
+        self.block = f.guard(self.block, CompareOp::NeInt, bits, all, Edge::new(whole, Vec::new(), 0.6));
+        self.block = f.guard(self.block, CompareOp::NeInt, bits, none, Edge::new(after, Vec::new(), 0.6));
+        for ahead in 0..self.lanes {
+            let (bit, next) = (f.binary_with(self.block, And, bits, 1 << ahead), f.block());
+            self.block = f.guard(self.block, CompareOp::NeInt, bit, none, Edge::new(next, Vec::new(), 0.5));
+            let args = [self.address(f, touch, ahead), self.lane(f, value, ahead)];
+            f.effect(self.block, Op::Store(mem), &args);
+            f.jump(std::mem::replace(&mut self.block, next), next, Vec::new());
+        }
+        f.jump(std::mem::replace(&mut self.block, after), after, Vec::new());
     }
 
     fn carried_lane(&self, f: &Function, carried: &Carried) -> Width {
