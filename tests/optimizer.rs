@@ -158,3 +158,10 @@ fn a_lopsided_selection_in_a_recurrence_becomes_a_branch() {
     let selections = |limit: i32| compiles_to(&walk(limit), &[]).matches("= Select").count();
     assert!(selections(960) < selections(0));
 }
+
+#[test]
+fn a_test_of_the_counters_parity_does_not_keep_the_checks_in_a_loop() {
+    for test in ["mod(i + m, 3) == 0", "iand(i, 1) == 0"] {
+        compiles_to(&format!("do i = 1, n\nif ({test}) y(i) = y(i)/2 + x(i + m)\nend do"), &["loop vectorized"]);
+    }
+}

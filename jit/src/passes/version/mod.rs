@@ -249,16 +249,20 @@ impl Versioner<'_> {
     /// Whether the body branches on its counter, as it does to keep a subscript in bounds at an edge.
     fn tests_position(&self, f: &Function, forms: &Forms, latch: Block) -> bool {
         let depends = |value: Value| {
-            let mut work = vec![value];
+            let (mut work, mut has_counter) = (vec![value], false);
             for _ in 0..16 {
                 let Some(value) = work.pop() else { break };
                 match f[value].op {
-                    Op::Param if forms.induction(f, value).is_some() => return true,
-                    op if op.is_pure() && forms.is_inside(value) => work.extend(&f[value].args),
+                    _ if !forms.is_inside(value) => {}
+                    Op::Param => has_counter |= forms.induction(f, value).is_some(),
+                    // A remainder picks every second or third element, as a red-black sweep does, and not an edge.
+                    Op::Binary(RemI32 | RemI64 | SarI32 | SarI64) => return false,
+                    Op::Binary(And) if f.with_constant(value, And).is_some() => return false,
+                    op if op.is_pure() => work.extend(&f[value].args),
                     _ => {}
                 }
             }
-            false
+            has_counter
         };
         let is_usual =
             |edge: &Edge| self.loops.contains(self.id, edge.target) && !(self.is_nest && edge.weight < RARELY);
