@@ -58,6 +58,13 @@ pub(crate) struct Compilation {
     pub module_files: Vec<PathBuf>,
 }
 
+/// Programs that were checked together.
+struct Checked {
+    program: Arc<typed::Program>,
+    /// One for each of them.
+    mains: Vec<Option<typed::ProcId>>,
+}
+
 /// A program that is ready to be linked.
 #[derive(Default)]
 pub(crate) struct Translated {
@@ -341,7 +348,11 @@ impl Compiler {
             programs.into_iter().map(|own| own.into_iter().map(&mut number).collect()).collect();
         let (mut arenas, mut compilation) = (Vec::new(), Compilation::default());
         let mut sources = compilation.parse(sources, &mut arenas, self.standard);
-        for batch in batches(&sources, &library, &programs) {
+        let (batches, mut last) = (batches(&sources, &library, &programs), None);
+        for batch in batches {
+            if let Some(earlier) = last.take() {
+                self.lower_each(earlier, &mut compilation, &mut accept)?;
+            }
             let numbers = needed(&sources, library.iter().chain(batch.iter().flatten()).copied().collect());
             for &number in &numbers {
                 let found = std::mem::take(&mut sources[number].diagnostics).into_vec();
@@ -354,16 +365,33 @@ impl Compiler {
             let exports = self.export_all
                 || batch.iter().any(|own| !library.iter().chain(own).filter(|it| numbers.contains(it)).any(has_main));
             let checked = Arc::new(self.check_files(&members, exports, &mut compilation)?);
+            let mut mains = Vec::new();
             for own in batch {
                 let own_files = library.iter().chain(own).filter(|number| numbers.contains(number));
                 let own_files = own_files.map(|&number| sources[number].file);
-                let main = main_among(&checked, own_files, &mut compilation.diagnostics);
+                mains.push(main_among(&checked, own_files, &mut compilation.diagnostics));
                 compilation.stop_on_errors()?;
-                accept(self.lower(&checked, lower::Request { main, ..Default::default() }, &mut compilation)?.0)?;
             }
-            discard(checked);
+            last = Some(Checked { program: checked, mains });
         }
+        // The bytecode can have the memory of the syntax trees.
+        drop(sources);
+        drop(arenas);
+        last.map_or(Ok(()), |last| self.lower_each(last, &mut compilation, &mut accept))?;
         Ok(compilation.reports())
+    }
+
+    fn lower_each(
+        &self,
+        Checked { program, mains }: Checked,
+        compilation: &mut Compilation,
+        mut accept: impl FnMut(Translated) -> Result<()>,
+    ) -> Result<()> {
+        for main in mains {
+            accept(self.lower(&program, lower::Request { main, ..Default::default() }, compilation)?.0)?;
+        }
+        discard(program);
+        Ok(())
     }
 
     pub(crate) fn check_files(

@@ -163,14 +163,12 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    fn call(&self, text: &'static str, span: Span, value: Option<Expr<'a>>) -> Stmt<'a> {
+    fn call(&self, text: &'a str, span: Span, value: Option<Expr<'a>>) -> Stmt<'a> {
         let argument =
             value.map(|value| Argument { span: value.span, keyword: None, value: ArgumentValue::Expr(value) });
-        let callee = self.arena.alloc(Expr { span, kind: ExprKind::Name(text) });
-        statement(
-            span,
-            StmtKind::Call { procedure: callee, arguments: self.arena.alloc_slice_copy(argument.as_slice()) },
-        )
+        let callee = Expr { span, kind: ExprKind::Name(self.arena.alloc(text)) };
+        let arguments = self.arena.alloc_slice_copy(argument.as_slice());
+        statement(span, StmtKind::Call(self.arena.alloc(Call { procedure: callee, arguments })))
     }
 
     /// A program that is right only if the name means something.
@@ -223,7 +221,7 @@ pub fn declarations_with_expressions(entry: &Entry) -> Vec<(Span, Vec<Span>)> {
             .flat_map(|it| [it.lower, if let UpperBound::Expr(upper) = it.upper { Some(upper) } else { None }])
             .flatten()
             .collect();
-        let mut lengths: Vec<Length> = declaration.entities.iter().filter_map(|it| it.length).collect();
+        let mut lengths: Vec<Length> = declaration.entities.iter().filter_map(|it| it.length.copied()).collect();
         match declaration.type_spec.kind {
             TypeSpecKind::Character { length, .. } => lengths.extend(length),
             TypeSpecKind::Type(spec) => values.extend(spec.parameters.iter().filter_map(Argument::as_expr)),
@@ -233,7 +231,7 @@ pub fn declarations_with_expressions(entry: &Entry) -> Vec<(Span, Vec<Span>)> {
             lengths.into_iter().filter_map(|it| if let Length::Expr(length) = it { Some(length) } else { None }),
         );
         let spans: Vec<Span> =
-            values.iter().filter(|it| !matches!(it.kind, ExprKind::Integer { .. })).map(|it| it.span).collect();
+            values.iter().filter(|it| !matches!(it.kind, ExprKind::Integer(_))).map(|it| it.span).collect();
         (!spans.is_empty()).then_some((stmt.span, spans))
     };
     entry.statements.iter().filter_map(expressions).collect()
@@ -263,7 +261,7 @@ impl<'a> Defined<'a> {
                 StmtKind::If(construct) => construct.arms.iter().for_each(|arm| self.block(arm.body)),
                 StmtKind::SelectCase(construct) => construct.arms.iter().for_each(|arm| self.block(arm.body)),
                 StmtKind::Io(io) => io.items.iter().for_each(|item| self.expression(item)),
-                StmtKind::Call { arguments, .. } => self.arguments(arguments),
+                StmtKind::Call(call) => self.arguments(call.arguments),
                 _ => {}
             }
         }
@@ -285,11 +283,11 @@ impl<'a> Defined<'a> {
                     self.0.extend(implied.type_spec.is_none().then_some((implied.control.variable, None)));
                     pending.extend(implied.items);
                 }
-                ExprKind::ArrayConstructor { items, .. } => pending.extend(items),
+                ExprKind::ArrayConstructor(constructor) => pending.extend(constructor.items),
                 ExprKind::Parenthesized(inner) | ExprKind::Unary(_, inner) => pending.push(inner),
-                ExprKind::Binary(_, a, b) => pending.extend([a, b]),
-                ExprKind::Reference { parts, .. } => {
-                    for part in parts {
+                ExprKind::Binary(_, operands) => pending.extend(operands),
+                ExprKind::Reference(reference) => {
+                    for part in reference.parts {
                         if let PartKind::Arguments(arguments) = part.kind {
                             pending.extend(arguments.iter().filter_map(Argument::as_expr));
                         }

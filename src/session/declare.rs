@@ -28,7 +28,8 @@ fn exporter(program: &typed::Program, id: TypeId, own: usize) -> Option<(&str, O
 /// Declares a variable that can take the value in a [type probe](super::assemble::Assembly::type_probe) for input `own`.
 pub fn declaration(name: &str, probe: &typed::Program, value_text: &str, own: usize) -> Option<Declaration> {
     let Definition::Body(body, _) = &probe[*probe.mains.first()?].definition else { return None };
-    let value = body.statements.iter().find_map(|statement| match &statement.kind {
+    let statements = body.statements.unpack(probe.room);
+    let value = statements.iter().find_map(|statement| match &statement.kind {
         StmtKind::Associate(associations, _) => Some(&associations.first()?.1),
         _ => None,
     })?;

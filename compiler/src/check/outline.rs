@@ -46,19 +46,21 @@ fn occurs(expr: &ast::Expr, name: &str, inquiries: &[&str]) -> bool {
     use ast::ExprKind as E;
     let any = |items: &[Option<&ast::Expr>]| items.iter().flatten().any(|item| uses(item, name));
     match expr.kind {
-        E::Name(text) => text == name,
-        E::Integer { kind, .. } | E::Logical { kind, .. } | E::Character { kind, .. } => any(&[kind]),
+        E::Name(text) => *text == name,
+        E::Integer(&ast::IntegerLiteral { kind, .. })
+        | E::Logical { kind, .. }
+        | E::Character(&ast::CharacterLiteral { kind, .. }) => any(&[kind]),
         E::Real(literal) => any(&[literal.kind]),
-        E::Parenthesized(a) | E::Unary(_, a) | E::DefinedUnary(_, a) => uses(a, name),
-        E::Complex(a, b) | E::Binary(_, a, b) | E::DefinedBinary(_, a, b) => uses(a, name) || uses(b, name),
-        E::Conditional { condition, then, otherwise } => any(&[Some(condition), Some(then), Some(otherwise)]),
-        E::ArrayConstructor { items, .. } => items.iter().any(|item| uses(item, name)),
+        E::Parenthesized(a) | E::Unary(_, a) | E::DefinedUnary((_, a)) => uses(a, name),
+        E::Complex([a, b]) | E::Binary(_, [a, b]) | E::DefinedBinary((_, [a, b])) => uses(a, name) || uses(b, name),
+        E::Conditional(parts) => parts.iter().any(|part| uses(part, name)),
+        E::ArrayConstructor(constructor) => constructor.items.iter().any(|item| uses(item, name)),
         E::ImpliedDo(repeat) => {
             let control = &repeat.control;
             repeat.items.iter().any(|item| uses(item, name))
                 || any(&[Some(&control.start), Some(&control.end), control.step.as_ref()])
         }
-        E::Reference { base, parts } => {
+        E::Reference(ast::Reference { base, parts }) => {
             let in_part = |part: &ast::Part| match part.kind {
                 ast::PartKind::Arguments(list) => list.iter().any(|argument| any(&[argument.as_expr()])),
                 _ => false,
@@ -111,7 +113,8 @@ pub fn shared_terminal(mut body: ast::Block) -> Option<u32> {
     loop {
         body = match body.last().map(|stmt| stmt.kind) {
             Some(S::Do(inner)) => {
-                label = inner.end.label.or(inner.body.last().and_then(|stmt| stmt.label)).map(|label| label.value);
+                label =
+                    inner.end.label.or(inner.body.last().and_then(|stmt| stmt.label.copied())).map(|label| label.value);
                 inner.body
             }
             Some(S::OpenMp(directive)) => directive.body,

@@ -84,8 +84,9 @@ fn finish_open_scopes<'a>(resolver: &mut Resolver<'a>) -> Vec<Job<'a>> {
 
 fn check_batch<'a>(resolver: &mut Resolver<'a>, jobs: &[Job<'a>]) {
     for job in jobs {
-        if let Some(scope) = job.scope.or_else(|| resolver.declare_external_unit(job.unit)) {
-            check_body(resolver, scope);
+        match job.scope {
+            Some(scope) => resolver.with_passing_scope(scope, |resolver| check_body(resolver, scope)),
+            None => resolver.declare_external_unit(job.unit).into_iter().for_each(|it| check_body(resolver, it)),
         }
         let late = finish_open_scopes(resolver);
         check_batch(resolver, &late);

@@ -7,15 +7,38 @@ use crate::diagnostic::Diagnostics;
 /// Stands before the quoted string that a Hollerith constant becomes.
 pub const HOLLERITH_MARK: u8 = 1;
 
-/// The bytes that mean nothing to the reader outside a string, and so can be taken in runs.
-const PLAIN: [bool; 256] = {
-    let (mut plain, mut byte) = ([false; 256], b'#');
-    while byte <= b'z' {
-        plain[byte as usize] = !matches!(byte, b'&' | b'\'' | b';' | b'h' | b'H');
+/// The low half of a byte's entry says after what it needs the reader's attention, and the high half what it is.
+const CLASSES: [u8; 256] = {
+    let (mut classes, mut byte) = ([0; 256], 0u8);
+    loop {
+        classes[byte as usize] = match byte {
+            b' ' => BLANK | BLANK << 4,
+            b'h' | b'H' => DIGIT,
+            b'0'..=b'9' => DIGIT << 4,
+            b'&' | b'\'' | b';' => ANY,
+            b'#'..=b'z' => 0,
+            _ => ANY,
+        };
+        if byte == u8::MAX {
+            break classes;
+        }
         byte += 1;
     }
-    plain
 };
+
+const ANY: u8 = 1;
+const BLANK: u8 = 2;
+const DIGIT: u8 = 4;
+
+/// How many bytes at the start of `text` go into a free-form statement as they are, apart from their case.
+fn plain_run(text: &[u8]) -> usize {
+    let mut before = ANY | BLANK | DIGIT;
+    let is_special = |&byte: &u8| {
+        let classes = CLASSES[usize::from(byte)];
+        classes & std::mem::replace(&mut before, ANY | classes >> 4) != 0
+    };
+    text.iter().position(is_special).unwrap_or(text.len())
+}
 
 /// One statement without its comments and continuation marks. Outside strings it is in lower case,
 /// and has single blanks in free form and none in fixed form.
@@ -247,8 +270,11 @@ impl<'c> Reader<'c> {
         while let Some(&byte) = line.text.get(next) {
             let at = next;
             next += 1;
-            if PLAIN[usize::from(byte)] && !statement.in_string() && !line.is_rewritten() {
-                next += line.text[next..].iter().take_while(|&&byte| PLAIN[usize::from(byte)]).count();
+            if !statement.in_string()
+                && !line.is_rewritten()
+                && let length @ 1.. = plain_run(&line.text[at..])
+            {
+                next = at + length;
                 statement.text.extend(line.text[at..next].iter().map(u8::to_ascii_lowercase));
                 statement.origins.extend(line.origin(at)..line.origin(next));
                 continue;
@@ -267,7 +293,10 @@ impl<'c> Reader<'c> {
                     self.rest = Rest::AfterSemicolon(at + 1);
                     break;
                 }
-                _ if is_blank(byte) => statement.separate(line.origin(at)),
+                _ if is_blank(byte) => {
+                    statement.separate(line.origin(at));
+                    next = skip_blanks(&line.text, next);
+                }
                 _ => statement.push_code(byte, line.origin(at)),
             }
         }

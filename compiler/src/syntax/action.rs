@@ -32,8 +32,8 @@ impl<'a> Parser<'a, '_> {
                 self.expect_words("to")?;
                 StmtKind::Assign(label, self.name().map(|name| self.alloc(name))?)
             }
-            Keyword::Cycle => StmtKind::Cycle(self.optional_name()),
-            Keyword::Exit => StmtKind::Exit(self.optional_name()),
+            Keyword::Cycle => StmtKind::Cycle(self.optional_name().map(|name| self.alloc(name))),
+            Keyword::Exit => StmtKind::Exit(self.optional_name().map(|name| self.alloc(name))),
             Keyword::Return => StmtKind::Return(self.optional_expr()?),
             Keyword::Stop | Keyword::ErrorStop => {
                 let code = self.optional_expr()?;
@@ -64,17 +64,16 @@ impl<'a> Parser<'a, '_> {
 
     fn call(&mut self) -> Parsed<StmtKind<'a>> {
         let whole = self.designator()?;
-        if let ExprKind::Reference { base, parts: [parts @ .., last] } = whole.kind
+        if let ExprKind::Reference(&Reference { base, parts: [parts @ .., last] }) = whole.kind
             && let PartKind::Arguments(arguments) = last.kind
         {
-            let shorter =
-                |end: &Part<'a>| Expr { span: base.span.to(end.span), kind: ExprKind::Reference { base, parts } };
-            return Ok(StmtKind::Call {
-                procedure: parts.last().map_or(base, |end| self.alloc(shorter(end))),
-                arguments,
-            });
+            let shorter = |end: &Part<'a>| Expr {
+                span: base.span.to(end.span),
+                kind: ExprKind::Reference(self.alloc(Reference { base, parts })),
+            };
+            return Ok(StmtKind::Call(self.alloc(Call { procedure: parts.last().map_or(base, shorter), arguments })));
         }
-        Ok(StmtKind::Call { procedure: self.alloc(whole), arguments: &[] })
+        Ok(StmtKind::Call(self.alloc(Call { procedure: whole, arguments: &[] })))
     }
 
     fn go_to(&mut self) -> Parsed<StmtKind<'a>> {
@@ -82,12 +81,12 @@ impl<'a> Parser<'a, '_> {
         if self.sees(Token::Open) {
             let labels = labels(self)?;
             self.eat(Token::Comma);
-            return Ok(StmtKind::ComputedGoTo(labels, self.boxed_expr()?));
+            return Ok(StmtKind::ComputedGoTo(self.alloc(labels), self.boxed_expr()?));
         }
         let Some(variable) = self.optional_name() else { return self.label().map(StmtKind::GoTo) };
         self.nonstandard(variable.span, "an assigned GO TO", "");
         let labels = if self.eat(Token::Comma) || self.sees(Token::Open) { labels(self)? } else { &[] };
-        Ok(StmtKind::AssignedGoTo(self.alloc(variable), labels))
+        Ok(StmtKind::AssignedGoTo(self.alloc(variable), self.alloc(labels)))
     }
 
     fn allocation(&mut self, allocates: bool) -> Parsed<&'a Allocate<'a>> {

@@ -87,7 +87,7 @@ impl<'a> Parser<'a, '_> {
         while !self.ends_block() {
             let (span, label) = (self.statement_span(), self.statement_label());
             if let Ok(Some(kind)) = self.nested(|parser| Ok(parser.statement())) {
-                statements.push(Stmt { span, label, kind });
+                statements.push(self.labelled(span, label, kind));
             }
             if last.is_some() && self.previous_label == last {
                 break;
@@ -95,6 +95,10 @@ impl<'a> Parser<'a, '_> {
         }
         self.open.pop();
         self.slice(statements)
+    }
+
+    pub fn labelled(&self, span: Span, label: Option<Label>, kind: StmtKind<'a>) -> Stmt<'a> {
+        Stmt { span, label: label.map(|label| self.alloc(label)), kind }
     }
 
     fn ends_block(&mut self) -> bool {
@@ -224,7 +228,7 @@ impl<'a> Parser<'a, '_> {
             K::Type => |parser| parser.declaration(false),
             K::Procedure => |parser| parser.procedure_declaration(false),
             K::Use => Self::use_statement,
-            K::Import => |parser| parser.import().map(StmtKind::Import),
+            K::Import => |parser| parser.import().map(|it| StmtKind::Import(parser.alloc(it))),
             K::Implicit => Self::implicit,
             K::Parameter => Self::parameter,
             K::Common => Self::common,
@@ -385,7 +389,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// The blocks of a SELECT that began at `span`, and its END.
-    fn selection<G>(
+    fn selection<G: Copy>(
         &mut self,
         open: Open,
         (span, name): (Span, Option<Name<'a>>),
@@ -415,7 +419,7 @@ impl<'a> Parser<'a, '_> {
     fn case_value(&mut self) -> Parsed<CaseValue<'a>> {
         match self.argument()? {
             Argument { keyword: None, value: ArgumentValue::Expr(value), .. } => Ok(CaseValue::One(value)),
-            Argument { keyword: None, value: ArgumentValue::Range(Range { lower, upper, stride: None }), .. }
+            Argument { keyword: None, value: ArgumentValue::Range(&Range { lower, upper, stride: None }), .. }
                 if lower.or(upper).is_some() =>
             {
                 Ok(CaseValue::Range(lower, upper))

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use bumpalo::Bump;
-use bumpalo::collections::Vec as ArenaVec;
+use smallvec::SmallVec;
 
 use super::Parsed;
-use super::ast::{Directive, Label, Leaf, Name, Span};
+use super::ast::{Directive, Expr, ExprKind, Label, Leaf, Name, Span, Word};
 use super::construct::Open;
 use super::habits::{foreign_notation, foreign_statement};
 use super::keyword::{self, Keyword};
 use super::lexer::{Token, first_token};
 use super::recovery::Recovery;
+use super::words::Words;
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::source::{Form, Reader, Statement};
 
@@ -58,7 +59,9 @@ pub struct Parser<'a, 'c> {
     pub unfinished: bool,
     strict: bool,
     pub allows_deleted: bool,
-    pub mentioned: Option<std::cell::RefCell<hashbrown::HashSet<&'a str>>>,
+    /// Whether the file is to list all its words.
+    pub lists_names: bool,
+    pub words: Words<'a>,
     depth: usize,
     last_span: Span,
     errors_before: usize,
@@ -97,7 +100,8 @@ impl<'a, 'c> Parser<'a, 'c> {
             unfinished: false,
             strict,
             allows_deleted: false,
-            mentioned: None,
+            lists_names: false,
+            words: Words::default(),
             depth: 0,
             last_span: Span::default(),
             free_text,
@@ -311,22 +315,30 @@ impl<'a, 'c> Parser<'a, 'c> {
     }
 
     /// Text outside strings, which is ASCII.
-    pub fn intern(&self, start: usize, end: usize) -> &'a str {
-        let text = &*self.arena.alloc_str(std::str::from_utf8(&self.text()[start..end]).unwrap_or_default());
-        self.mentioned.iter().for_each(|names| _ = names.borrow_mut().insert(text));
-        text
+    pub fn intern(&mut self, start: usize, end: usize) -> Word<'a> {
+        self.words.intern(self.arena, &self.statement.text[start..end])
     }
 
     pub fn name(&mut self) -> Parsed<Name<'a>> {
+        self.word().map(|(text, span)| Name { text, span })
+    }
+
+    /// A name as an expression.
+    pub fn name_expr(&mut self) -> Parsed<Expr<'a>> {
+        self.word().map(|(text, span)| Expr { span, kind: ExprKind::Name(text) })
+    }
+
+    #[inline]
+    pub fn word(&mut self) -> Parsed<(Word<'a>, Span)> {
         if !self.sees(Token::Name) {
             return Err(self.expected("a name"));
         }
-        let name = Name { text: self.intern(self.at.start, self.at.end), span: self.token_span() };
-        if self.strict && name.text.contains('$') {
-            self.nonstandard(name.span, "`$` in a name", "");
+        let (text, span) = (self.intern(self.at.start, self.at.end), self.token_span());
+        if self.strict && text.contains('$') {
+            self.nonstandard(span, "`$` in a name", "");
         }
         self.advance();
-        Ok(name)
+        Ok((text, span))
     }
 
     pub fn optional_name(&mut self) -> Option<Name<'a>> {
@@ -354,7 +366,7 @@ impl<'a, 'c> Parser<'a, 'c> {
     }
 
     /// Takes digits alone, so that `REAL*8 D1` has no exponent.
-    pub fn digits(&mut self) -> Option<&'a str> {
+    pub fn digits(&mut self) -> Option<Word<'a>> {
         let start = self.at.start;
         let end = start + self.text()[start..].iter().take_while(|byte| byte.is_ascii_digit()).count();
         (end > start).then(|| {
@@ -378,21 +390,21 @@ impl<'a, 'c> Parser<'a, 'c> {
     }
 
     /// One or more items between commas.
-    pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
+    pub fn list<T: Copy>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
         let first = item(self)?;
         if !self.sees(Token::Comma) {
             return Ok(self.one(first));
         }
-        let mut items = Vec::with_capacity(4);
+        let mut items = SmallVec::<[T; 4]>::new();
         items.push(first);
         while self.eat(Token::Comma) {
             items.push(item(self)?);
         }
-        Ok(self.slice(items))
+        Ok(self.arena.alloc_slice_copy(&items))
     }
 
     /// Any number of items between commas, then `close`.
-    pub fn list_until<T>(&mut self, close: u8, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
+    pub fn list_until<T: Copy>(&mut self, close: u8, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
         let items = if self.sees_byte(close) { &[][..] } else { self.list(item)? };
         self.expect(close)?;
         Ok(items)
@@ -413,10 +425,8 @@ impl<'a, 'c> Parser<'a, 'c> {
         std::slice::from_ref(self.alloc(value))
     }
 
-    pub fn slice<T>(&self, items: Vec<T>) -> &'a [T] {
-        let mut copy = ArenaVec::with_capacity_in(items.len(), self.arena);
-        copy.extend(items);
-        copy.into_bump_slice()
+    pub fn slice<T: Copy>(&self, items: Vec<T>) -> &'a [T] {
+        self.arena.alloc_slice_copy(&items)
     }
 
     /// Runs `parse`, and goes back to where it started if that fails.

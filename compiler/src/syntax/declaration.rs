@@ -182,14 +182,14 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Bounds between `open` and `close`, if they come next.
-    fn array_spec(&mut self, open: u8, close: u8) -> Parsed<Option<ArraySpec<'a>>> {
+    fn array_spec(&mut self, open: u8, close: u8) -> Parsed<Option<&'a ArraySpec<'a>>> {
         let start = self.at.start;
         if !self.eat_byte(open) {
             return Ok(None);
         }
         let dimensions = if self.eat_words("..") { &[][..] } else { self.list(Self::dimension)? };
         self.expect(close)?;
-        Ok(Some(ArraySpec { span: self.span_from(start), dimensions }))
+        Ok(Some(self.alloc(ArraySpec { span: self.span_from(start), dimensions })))
     }
 
     fn dimension(&mut self) -> Parsed<Dimension<'a>> {
@@ -243,9 +243,10 @@ impl<'a> Parser<'a, '_> {
         } else if self.eat_words("codimension") {
             AttributeKind::Codimension(self.array_spec(b'[', b']')?)
         } else if let Some(bind) = self.bind()? {
-            AttributeKind::Bind(bind)
+            AttributeKind::Bind(self.alloc(bind))
         } else if self.eat_words("pass") {
-            AttributeKind::Pass(if self.sees(Token::Open) { Some(self.parenthesized(Self::name)?) } else { None })
+            let name = self.sees(Token::Open).then(|| self.parenthesized(Self::name)).transpose()?;
+            AttributeKind::Pass(name.map(|name| self.alloc(name)))
         } else if self.eat_words("rank") {
             AttributeKind::Rank(self.parenthesized(Self::boxed_expr)?)
         } else if self.eat_words("no_kind") {
@@ -289,11 +290,11 @@ impl<'a> Parser<'a, '_> {
 
     fn entity(&mut self) -> Parsed<Entity<'a>> {
         let mut entity = self.shaped_entity()?;
-        entity.length = self.star_length()?;
+        entity.length = self.star_length()?.map(|length| self.alloc(length));
         if entity.dimensions.is_none() {
             entity.dimensions = self.array_spec(b'(', b')')?;
         }
-        entity.initializer = if self.eat(Token::Assign) {
+        let initializer = if self.eat(Token::Assign) {
             Some(Initializer::Value(self.boxed_expr()?))
         } else if self.eat(Token::Arrow) {
             Some(Initializer::Pointer(self.boxed_expr()?))
@@ -303,6 +304,7 @@ impl<'a> Parser<'a, '_> {
         } else {
             None
         };
+        entity.initializer = initializer.map(|it| self.alloc(it));
         Ok(entity)
     }
 

@@ -146,7 +146,7 @@ impl<'a> Parser<'a, '_> {
             Keyword::Procedure => parser.procedure_declaration(false),
             _ => Err(error(span, "expected a component, CONTAINS or END TYPE")),
         })?;
-        Some(Stmt { span, label, kind })
+        Some(self.labelled(span, label, kind))
     }
 
     fn bindings(&mut self, bindings: &mut Vec<Binding<'a>>) -> Parsed<()> {

@@ -33,7 +33,7 @@ impl<'a> Parser<'a, '_> {
             let is_plain = self.keyword != Keyword::Assignment && self.construct_name.is_none();
             if let Some(kind) = self.bare_expression(span) {
                 entry.bare.push(span);
-                entry.statements.push(Stmt { span, label, kind });
+                entry.statements.push(self.labelled(span, label, kind));
                 self.next_statement();
             } else if is_plain && ["program", "module", "submodule", "block data"].iter().any(|it| self.sees_words(it))
             {
@@ -42,7 +42,7 @@ impl<'a> Parser<'a, '_> {
                 entry.subprograms.extend(self.subprogram());
             } else {
                 self.at = start;
-                entry.statements.extend(self.statement().map(|kind| Stmt { span, label, kind }));
+                entry.statements.extend(self.statement().map(|kind| self.labelled(span, label, kind)));
             }
         }
         Entry { unfinished: self.unfinished, has_openmp: self.reader.has_openmp(), ..entry }
@@ -59,8 +59,9 @@ impl<'a> Parser<'a, '_> {
             let items = parser.list(Self::expr)?;
             if parser.sees(Token::End) { Ok(items) } else { Err(parser.expected("the end of the statement")) }
         })?;
-        let specifier = |text, value| Argument { span, keyword: Some(Name { text, span }), value };
-        let format = Expr { span, kind: ExprKind::Character { value: b"(*(g0, :, 1x))", kind: None } };
+        let specifier = |text, value| Argument { span, keyword: Some(self.alloc(Name { text, span })), value };
+        let format =
+            Expr { span, kind: ExprKind::Character(&CharacterLiteral { value: b"(*(g0, :, 1x))", kind: None }) };
         let specifiers =
             self.alloc([specifier("unit", ArgumentValue::Star), specifier("fmt", ArgumentValue::Expr(format))]);
         Some(StmtKind::Io(self.alloc(Io { kind: IoKind::Write, specifiers, items })))

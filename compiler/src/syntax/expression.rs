@@ -1,5 +1,7 @@
 //! Expressions, designators and argument lists.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::Parsed;
 use super::ast::*;
 use super::cursor::{Parser, error};
@@ -88,8 +90,8 @@ impl<'a> Parser<'a, '_> {
         name
     }
 
-    fn operand_above(&mut self, above: u8) -> Parsed<&'a Expr<'a>> {
-        self.nested(|parser| parser.expr_above(above)).map(|expr| self.alloc(expr))
+    fn operand_above(&mut self, above: u8) -> Parsed<Expr<'a>> {
+        self.nested(|parser| parser.expr_above(above))
     }
 
     /// An expression whose operators all bind more tightly than `above`.
@@ -111,10 +113,12 @@ impl<'a> Parser<'a, '_> {
             self.operators += 1;
             let kind = if let Some(op) = op {
                 self.advance();
-                ExprKind::Binary(op, self.alloc(left), self.operand_above(level - u8::from(op == BinaryOp::Power))?)
+                let right = self.operand_above(level - u8::from(op == BinaryOp::Power))?;
+                ExprKind::Binary(op, self.alloc([left, right]))
             } else {
                 let name = self.dotted_name();
-                ExprKind::DefinedBinary(self.alloc(name), self.alloc(left), self.operand_above(level)?)
+                let right = self.operand_above(level)?;
+                ExprKind::DefinedBinary(self.alloc((name, [left, right])))
             };
             left = self.node(start, kind);
             if self.operators > MAX_OPERATORS {
@@ -133,18 +137,19 @@ impl<'a> Parser<'a, '_> {
                     self.nonstandard(self.token_span(), "a sign after an operator", "(-x)");
                 }
                 self.advance();
-                ExprKind::Unary(op, self.operand_above(above.max(level::SUM))?)
+                ExprKind::Unary(op, self.arena.alloc(self.operand_above(above.max(level::SUM))?))
             }
             Token::Dotted => match self.token_text() {
                 b".not." => {
                     self.advance();
-                    ExprKind::Unary(UnaryOp::Not, self.operand_above(above.max(level::NOT))?)
+                    ExprKind::Unary(UnaryOp::Not, self.arena.alloc(self.operand_above(above.max(level::NOT))?))
                 }
                 b".true." | b".false." | b".nil." => return self.primary(),
                 _ if self.binary_operator().is_some() => return Err(self.expected("an expression")),
                 _ => {
                     let name = self.dotted_name();
-                    ExprKind::DefinedUnary(self.alloc(name), self.operand_above(level::DEFINED_UNARY)?)
+                    let operand = self.operand_above(level::DEFINED_UNARY)?;
+                    ExprKind::DefinedUnary(self.alloc((name, operand)))
                 }
             },
             _ => return self.primary(),
@@ -174,7 +179,7 @@ impl<'a> Parser<'a, '_> {
             Token::String => return self.character(start, None),
             Token::Hollerith => {
                 self.nonstandard(self.token_span(), "a Hollerith constant", "'text'");
-                ExprKind::Hollerith(self.string())
+                ExprKind::Hollerith(self.arena.alloc(self.string()))
             }
             Token::Dotted if matches!(self.token_text(), b".true." | b".false.") => {
                 let value = self.token_text() == b".true.";
@@ -200,28 +205,28 @@ impl<'a> Parser<'a, '_> {
             let constructor = self.array_constructor(b'/')?;
             return self.expect(b')').map(|()| constructor);
         }
-        let first = self.boxed_expr()?;
+        let first = self.expr()?;
         let kind = if self.eat(Token::Comma) {
-            ExprKind::Complex(first, self.boxed_expr()?)
+            ExprKind::Complex(self.arena.alloc([first, self.expr()?]))
         } else if self.sees_byte(b'?') {
             self.conditional(first)?
         } else {
-            ExprKind::Parenthesized(first)
+            ExprKind::Parenthesized(self.alloc(first))
         };
         self.expect(b')').map(|()| kind)
     }
 
-    fn conditional(&mut self, condition: &'a Expr<'a>) -> Parsed<ExprKind<'a>> {
+    fn conditional(&mut self, condition: Expr<'a>) -> Parsed<ExprKind<'a>> {
         self.expect(b'?')?;
-        let then = self.boxed_expr()?;
+        let then = self.expr()?;
         self.expect(b':')?;
         let start = self.at.start;
-        let mut otherwise = self.boxed_expr()?;
+        let mut otherwise = self.expr()?;
         if self.sees_byte(b'?') {
             let rest = self.nested(|parser| parser.conditional(otherwise))?;
-            otherwise = self.alloc(self.node(start, rest));
+            otherwise = self.node(start, rest);
         }
-        Ok(ExprKind::Conditional { condition, then, otherwise })
+        Ok(ExprKind::Conditional(self.alloc([condition, then, otherwise])))
     }
 
     fn array_constructor(&mut self, close: u8) -> Parsed<ExprKind<'a>> {
@@ -233,7 +238,7 @@ impl<'a> Parser<'a, '_> {
             parser.list_item().inspect(|_| most = most.max(parser.operators))
         })?;
         self.operators = most;
-        Ok(ExprKind::ArrayConstructor { type_spec, items })
+        Ok(ExprKind::ArrayConstructor(self.alloc(ArrayConstructor { type_spec, items })))
     }
 
     /// An expression or an implied DO.
@@ -284,7 +289,7 @@ impl<'a> Parser<'a, '_> {
     pub fn plain_integer(&mut self) -> Option<&'a Expr<'a>> {
         let start = self.at.start;
         let digits = self.digits()?;
-        Some(self.alloc(self.node(start, ExprKind::Integer { digits, kind: None })))
+        Some(self.alloc(self.node(start, ExprKind::Integer(self.alloc(IntegerLiteral { digits, kind: None })))))
     }
 
     fn kind_suffix(&mut self) -> Parsed<Option<&'a Expr<'a>>> {
@@ -294,13 +299,13 @@ impl<'a> Parser<'a, '_> {
         if self.sees_digit() {
             return Ok(self.plain_integer());
         }
-        let name = self.name()?;
-        Ok(Some(self.alloc(Expr { span: name.span, kind: ExprKind::Name(name.text) })))
+        self.name_expr().map(|name| Some(self.alloc(name)))
     }
 
     fn number(&mut self) -> Parsed<Expr<'a>> {
         let start = self.at.start;
-        let mut text = self.intern(start, self.at.end);
+        let digits = self.intern(start, self.at.end);
+        let mut text = *digits;
         if text.bytes().all(|byte| byte.is_ascii_digit()) {
             if matches!(self.text()[self.at.end..], [b'_', b'\'' | b'"', ..]) {
                 let kind = self.plain_integer();
@@ -309,7 +314,7 @@ impl<'a> Parser<'a, '_> {
             }
             self.advance();
             let kind = self.kind_suffix()?;
-            return Ok(self.node(start, ExprKind::Integer { digits: text, kind }));
+            return Ok(self.node(start, ExprKind::Integer(self.alloc(IntegerLiteral { digits, kind }))));
         }
         let exponent = match text.bytes().find(u8::is_ascii_lowercase) {
             Some(b'd') => ExponentLetter::D,
@@ -353,7 +358,10 @@ impl<'a> Parser<'a, '_> {
         let start = self.at.start;
         let prefix = self.name()?;
         if let Some(name) = prefix.text.strip_suffix('_') {
-            return self.character(start, Some(self.alloc(Expr { span: prefix.span, kind: ExprKind::Name(name) })));
+            return self.character(
+                start,
+                Some(self.alloc(Expr { span: prefix.span, kind: ExprKind::Name(self.alloc(name)) })),
+            );
         }
         if !self.sees(Token::String) {
             return Err(self.expected("a string"));
@@ -375,7 +383,7 @@ impl<'a> Parser<'a, '_> {
         };
         match std::str::from_utf8(digits) {
             Ok(digits) if !digits.is_empty() && digits.chars().all(|digit| digit.is_digit(radix.into())) => {
-                Ok(Expr { span, kind: ExprKind::Boz { radix, digits } })
+                Ok(Expr { span, kind: ExprKind::Boz { radix, digits: self.alloc(digits) } })
             }
             _ => Err(error(span, format!("this constant must have only digits of base {radix}"))),
         }
@@ -392,15 +400,15 @@ impl<'a> Parser<'a, '_> {
             self.nonstandard(letter.span, "a BOZ letter after the digits", "Z'ff'");
             return self.boz(start, letter.text, value);
         }
-        let base = self.node(start, ExprKind::Character { value, kind });
+        let base = self.node(start, ExprKind::Character(self.alloc(CharacterLiteral { value, kind })));
         self.parts_after(start, base)
     }
 
     /// A name with its subscripts, components and so on.
     pub fn designator(&mut self) -> Parsed<Expr<'a>> {
         let start = self.at.start;
-        let name = self.name()?;
-        self.parts_after(start, Expr { span: name.span, kind: ExprKind::Name(name.text) })
+        let name = self.name_expr()?;
+        self.parts_after(start, name)
     }
 
     fn parts_after(&mut self, start: usize, base: Expr<'a>) -> Parsed<Expr<'a>> {
@@ -408,17 +416,17 @@ impl<'a> Parser<'a, '_> {
         let parts = match self.part()? {
             None => self.one(first),
             Some(second) => {
-                let mut parts = vec![first, second];
+                let mut parts: SmallVec<[_; 4]> = smallvec![first, second];
                 while let Some(part) = self.part()? {
                     parts.push(part);
                     if parts.len() > MAX_OPERATORS {
                         return Err(error(part.span, format!("a reference may have at most {MAX_OPERATORS} parts")));
                     }
                 }
-                self.slice(parts)
+                self.arena.alloc_slice_copy(&parts)
             }
         };
-        Ok(self.node(start, ExprKind::Reference { base: self.alloc(base), parts }))
+        Ok(self.node(start, ExprKind::Reference(self.alloc(Reference { base, parts }))))
     }
 
     fn part(&mut self) -> Parsed<Option<Part<'a>>> {
@@ -427,7 +435,8 @@ impl<'a> Parser<'a, '_> {
         let kind = match token {
             Token::Percent => {
                 self.advance();
-                PartKind::Component(self.name()?)
+                let (name, span) = self.word()?;
+                PartKind::Component(name, span)
             }
             Token::Open => PartKind::Arguments(self.arguments()?),
             Token::OpenBracket => {
@@ -452,7 +461,7 @@ impl<'a> Parser<'a, '_> {
 
     pub fn argument(&mut self) -> Parsed<Argument<'a>> {
         let start = self.at.start;
-        let keyword = self.argument_keyword();
+        let keyword = self.argument_keyword().map(|name| self.alloc(name));
         let value = self.argument_value()?;
         Ok(Argument { span: self.span_from(start), keyword, value })
     }
@@ -512,6 +521,6 @@ impl<'a> Parser<'a, '_> {
         if self.eat_byte(b':') {
             range.stride = Some(self.boxed_expr()?);
         }
-        Ok(ArgumentValue::Range(range))
+        Ok(ArgumentValue::Range(self.alloc(range)))
     }
 }

@@ -55,7 +55,8 @@ impl<'a> Parser<'a, '_> {
     pub fn short_transfer(&mut self, kind: IoKind) -> Parsed<StmtKind<'a>> {
         let format = self.specifier_value("fmt")?;
         let span = format.span;
-        let unit = Argument { span, keyword: Some(Name { text: "unit", span }), value: ArgumentValue::Star };
+        let unit =
+            Argument { span, keyword: Some(self.alloc(Name { text: "unit", span })), value: ArgumentValue::Star };
         let items = if self.eat(Token::Comma) { self.io_items()? } else { &[] };
         Ok(StmtKind::Io(self.alloc(Io { kind, specifiers: self.alloc([unit, format]), items })))
     }
@@ -85,7 +86,7 @@ impl<'a> Parser<'a, '_> {
             }
             seen.push(keyword.text);
             let specifier = parser.specifier_value(keyword.text)?;
-            Ok(Argument { span: span.to(specifier.span), keyword: Some(keyword), ..specifier })
+            Ok(Argument { span: span.to(specifier.span), keyword: Some(parser.alloc(keyword)), ..specifier })
         })
     }
 
@@ -100,6 +101,6 @@ impl<'a> Parser<'a, '_> {
             _ => ArgumentValue::Expr(self.expr()?),
         };
         let span = self.span_from(start);
-        Ok(Argument { span, keyword: Some(Name { text: keyword, span }), value })
+        Ok(Argument { span, keyword: Some(self.alloc(Name { text: keyword, span })), value })
     }
 }

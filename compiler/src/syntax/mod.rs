@@ -21,6 +21,7 @@ mod recovery;
 mod specification;
 mod template;
 mod unit;
+mod words;
 
 use bumpalo::Bump;
 
@@ -46,7 +47,7 @@ pub fn parse_file<'a>(
     let free_text = reader.text().filter(|_| reader.form() == Form::Free);
     let mut parser = Parser::new(arena, reader, options.strict, free_text);
     parser.allows_deleted = options.allows_deleted;
-    parser.mentioned = options.lists_names.then(Default::default);
+    parser.lists_names = options.lists_names;
     let file = parser.file();
     habits::explain_cut_statements(map, diagnostics, first);
     file

@@ -141,7 +141,7 @@ impl<'a> Parser<'a, '_> {
             return None;
         }
         let kind = self.nested(|parser| Ok(parser.statement())).ok()??;
-        Some(self.one(Stmt { span, label, kind }))
+        Some(self.one(self.labelled(span, label, kind)))
     }
 
     fn sections(&mut self) -> Block<'a> {
@@ -237,9 +237,7 @@ impl<'a> Parser<'a, '_> {
                 if !self.eat_words("construct = {") {
                     return Err(error(self.token_span(), "only the selector CONSTRUCT is supported"));
                 }
-                clause.items = self.list_until(b'}', |parser| {
-                    parser.name().map(|name| Expr { span: name.span, kind: ExprKind::Name(name.text) })
-                })?;
+                clause.items = self.list_until(b'}', |parser| parser.name_expr())?;
             }
             Form::List if clause.modifiers == ["source"] && self.sees(Token::Close) => {}
             Form::List | Form::Stepped | Form::Reduction => {

@@ -155,7 +155,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Items up to the next `/` or the end of the statement.
-    fn group_members<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
+    fn group_members<T: Copy>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
         let mut members = vec![item(self)?];
         while self.eat(Token::Comma) && !self.sees_byte(b'/') {
             members.push(item(self)?);

@@ -8,7 +8,7 @@ use super::lexer::Token;
 
 impl<'a> Parser<'a, '_> {
     /// A list in parentheses or braces.
-    fn template_list<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
+    fn template_list<T: Copy>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [T]> {
         if self.eat(Token::OpenBrace) {
             return self.list_until(b'}', item);
         }

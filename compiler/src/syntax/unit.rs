@@ -22,8 +22,7 @@ impl<'a> Parser<'a, '_> {
         while self.keyword != Keyword::EndOfFile {
             units.extend(self.program_unit());
         }
-        let names = self.mentioned.take().unwrap_or_default().into_inner();
-        let mentioned = &*self.arena.alloc_slice_fill_iter(names);
+        let mentioned = if self.lists_names { &*self.arena.alloc_slice_fill_iter(self.words.all()) } else { &[] };
         File { units: self.slice(units), is_library: false, has_openmp: self.reader.has_openmp(), mentioned }
     }
 
@@ -179,7 +178,7 @@ impl<'a> Parser<'a, '_> {
         let name = self.name()?;
         if let Some(length) = self.star_length()? {
             let bytes = match length {
-                Length::Expr(Expr { kind: ExprKind::Integer { digits, .. }, .. }) => digits.parse().ok(),
+                Length::Expr(Expr { kind: ExprKind::Integer(literal), .. }) => literal.digits.parse().ok(),
                 _ => None,
             };
             use TypeSpecKind::*;

@@ -8,6 +8,7 @@ pub mod exports;
 mod expr;
 pub mod layout;
 mod native;
+mod packed;
 pub mod parallel;
 mod stmt;
 mod table;
@@ -18,6 +19,7 @@ use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 pub use expr::*;
+pub use packed::Packed;
 pub use stmt::*;
 pub(crate) use table::ids;
 pub use table::{Changes, Id, SEGMENT_SIZE, Table};
@@ -210,7 +212,7 @@ pub struct Declaration {
     pub contiguous: bool,
     pub is_coarray: bool,
     /// Of the entity's type, but maybe a scalar for an array, or of another length. For a pointer, its target.
-    pub initial: Option<Expr>,
+    pub initial: Option<Box<Expr>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -353,7 +355,7 @@ pub struct Body {
     pub variables: Vec<VarId>,
     /// The host's variables that this internal procedure refers to, also in declarations and namelists.
     pub captures: Vec<VarId>,
-    pub statements: Vec<Stmt>,
+    pub statements: Packed,
     /// In source order.
     pub directives: Vec<Directive>,
     /// It calls a subroutine of the IEEE modules, so it starts with quiet flags and gives its caller's modes back.

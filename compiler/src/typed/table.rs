@@ -53,6 +53,8 @@ pub struct Table<I, T> {
     number: usize,
     /// In a fork, its copies of the frozen items that it has changed.
     copies: Option<HashMap<u32, T>>,
+    /// A bit for each place, in whichever segment, that has a copy. Most reads need look no further.
+    copied: Vec<u64>,
     id: PhantomData<I>,
 }
 
@@ -72,7 +74,7 @@ impl<T> Changes<T> {
 
 impl<I, T> Default for Table<I, T> {
     fn default() -> Self {
-        Self { frozen: Vec::new(), open: Vec::new(), number: 0, copies: None, id: PhantomData }
+        Self { frozen: Vec::new(), open: Vec::new(), number: 0, copies: None, copied: Vec::new(), id: PhantomData }
     }
 }
 
@@ -90,6 +92,11 @@ impl<I: Id, T> Table<I, T> {
     pub fn is_own(&self, id: I) -> bool {
         segment_and_place(id.bits()).0 == self.number
             || self.copies.as_ref().is_none_or(|it| it.contains_key(&id.bits()))
+    }
+
+    #[inline(never)]
+    fn copy(&self, id: I) -> Option<&T> {
+        self.copies.as_ref()?.get(&id.bits())
     }
 
     pub fn push(&mut self, item: T) -> I {
@@ -125,7 +132,14 @@ impl<I: Id, T> Table<I, T> {
             (0..items.len()).map(|place| Self::id(number, place)).map(|id| make(id, &self[id])).collect()
         };
         let frozen = self.frozen.iter().enumerate().map(|(number, items)| Arc::new(segment(number, items))).collect();
-        Table { frozen, open: segment(self.number, &self.open), number: self.number, copies: None, id: PhantomData }
+        Table {
+            frozen,
+            open: segment(self.number, &self.open),
+            number: self.number,
+            copies: None,
+            copied: Vec::new(),
+            id: PhantomData,
+        }
     }
 
     /// Closes the open segment, and sets one aside for each of `forks`.
@@ -140,7 +154,12 @@ impl<I: Id, T> Table<I, T> {
     pub fn fork(&self, index: usize, forks: usize) -> Self {
         let first = self.number - forks;
         let frozen = self.frozen[..first].to_vec();
-        Self { frozen, open: Vec::new(), number: first + index, copies: Some(HashMap::new()), id: PhantomData }
+        Self { frozen, number: first + index, copies: Some(HashMap::new()), ..Self::default() }
+    }
+
+    /// In a fork, takes back any change to a frozen item.
+    pub fn revert(&mut self, id: I) {
+        self.copies.iter_mut().for_each(|copies| _ = copies.remove(&id.bits()));
     }
 
     pub fn into_changes(mut self) -> Changes<T> {
@@ -165,7 +184,12 @@ impl<I: Id, T> Index<I> for Table<I, T> {
         if segment == self.number {
             return &self.open[place];
         }
-        self.copies.as_ref().and_then(|copies| copies.get(&id.bits())).unwrap_or_else(|| &self.frozen[segment][place])
+        if self.copied.get(place / 64).is_some_and(|word| word >> (place % 64) & 1 != 0)
+            && let Some(copy) = self.copy(id)
+        {
+            return copy;
+        }
+        &self.frozen[segment][place]
     }
 }
 
@@ -175,7 +199,11 @@ impl<I: Id, T: Clone> IndexMut<I> for Table<I, T> {
         let (segment, place) = segment_and_place(id.bits());
         match &mut self.copies {
             _ if segment == self.number => &mut self.open[place],
-            Some(copies) => copies.entry(id.bits()).or_insert_with(|| self.frozen[segment][place].clone()),
+            Some(copies) => copies.entry(id.bits()).or_insert_with(|| {
+                self.copied.resize(self.copied.len().max(place / 64 + 1), 0);
+                self.copied[place / 64] |= 1 << (place % 64);
+                self.frozen[segment][place].clone()
+            }),
             None => &mut Arc::make_mut(&mut self.frozen[segment])[place],
         }
     }

@@ -117,7 +117,7 @@ impl Evaluator<'_, '_> {
             return Ok(Value::Integer(index.into()));
         }
         let variable = &self.program[id];
-        match &variable.declaration.initial {
+        match variable.declaration.initial.as_deref() {
             Some(Expr { kind: ExprKind::Constant(value), .. }) if variable.constant => Ok(value.clone()),
             _ if variable.constant && (self[self.scope].tentative || self[self[id].scope].tentative) => {
                 Err(Unknown::Deferred)

@@ -50,7 +50,7 @@ impl Evaluator<'_, '_> {
     /// What a component gets when a constructor leaves it out, if it may.
     pub fn default_value(&self, declaration: &Declaration, span: Span) -> Option<Option<Expr>> {
         if declaration.initial.is_some() || declaration.indirection == Indirection::Allocatable {
-            return Some(declaration.initial.clone());
+            return Some(declaration.initial.as_deref().cloned());
         }
         let id = declaration
             .spec

@@ -199,7 +199,11 @@ impl<'a> Resolver<'a> {
         let span = Span::default();
         let lengths = lengths(&value, ty).into_iter().map(|length| Length::Explicit(integer(length, span))).collect();
         let declaration = declaration(TypeSpec { ty, lengths }, shape_of(extents(&value), span));
-        let id = self.new_constant(name, span, Declaration { initial: Some(constant(value, ty, span)), ..declaration });
+        let id = self.new_constant(
+            name,
+            span,
+            Declaration { initial: Some(constant(value, ty, span).into()), ..declaration },
+        );
         _ = self.define_entity(built_in(name), Entity::Variable(id));
     }
 

@@ -129,7 +129,7 @@ impl<'a> Resolver<'a> {
                 Ok(module) => self.use_scope(module, &statement.list),
                 Err(Reported) => self.model[scope].damaged = true,
             },
-            S::Import(import) => self.collect_import(import, span)?,
+            S::Import(import) => self.collect_import(*import, span)?,
             S::ImplicitNone { types, externals } => {
                 let unit = self.unit_mut(scope);
                 unit.no_implicit_types |= types;
@@ -193,7 +193,7 @@ impl<'a> Resolver<'a> {
                     self.declare_object(*pointer, Object::with(Attrs::CRAY_POINTER))?;
                     self.declare_object(
                         pointee.name,
-                        Object { cray_pointer: Some(*pointer), ..Object::of(&[], pointee) },
+                        Object { cray_pointer: Some(pointer), ..Object::of(&[], pointee) },
                     )?;
                 }
             }

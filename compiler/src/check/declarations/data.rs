@@ -376,7 +376,7 @@ impl<'a> Resolver<'a> {
             }
             match value {
                 Some(value) if self.program[id].storage == Storage::Static => {
-                    self.model.program[id].declaration.initial = Some(value)
+                    self.model.program[id].declaration.initial = Some(value.into())
                 }
                 Some(value) => assignments.push(statement(assignment(self.variable(id, span), value), span)),
                 None => {}
@@ -414,7 +414,7 @@ impl<'a> Resolver<'a> {
                 self.constants().fully_folded(text)
             }
             Type::Derived(id) if dialect.init_components && self.is_plain_data(ty) => {
-                let value = |it: &Declaration| it.initial.clone().or_else(|| self.starting_value(it, span));
+                let value = |it: &Declaration| it.initial.as_deref().cloned().or_else(|| self.starting_value(it, span));
                 let values = self.program[id].components.iter().map(|it| value(&it.declaration)).collect();
                 node(ExprKind::Structure(Vec::new(), values), ty, 0, *span)
             }

@@ -91,7 +91,7 @@ impl<'a> Resolver<'a> {
                 }
                 _ => fail!(this, argument.span, "a type parameter must be an expression, `*` or `:`"),
             };
-            Ok((argument.keyword, value))
+            Ok((argument.keyword.copied(), value))
         })?;
         let spec = self.apply_parameters(definition, given, name.span)?;
         // While a type is open, only its own components need theirs complete: an interface may come back to it.
@@ -165,7 +165,7 @@ impl<'a> Resolver<'a> {
         let id = self.types.next_id();
         let mut declaration = scalar(content);
         if matches!(name, "lock_type" | "event_type" | "notify_type") {
-            declaration.initial = Some(constant(Value::Integer(0), content, span));
+            declaration.initial = Some(constant(Value::Integer(0), content, span).into());
         }
         let mut ty = empty_type(name.to_owned(), span);
         ty.components.push(Component { name: String::from("value"), declaration });
@@ -287,7 +287,7 @@ impl<'a> Resolver<'a> {
             match attribute.kind {
                 AttributeKind::Access(access) => private = access == ast::Access::Private,
                 AttributeKind::NoPass => pass = ast::Pass::None,
-                AttributeKind::Pass(name) => pass = name.map_or(ast::Pass::First, ast::Pass::Named),
+                AttributeKind::Pass(name) => pass = name.copied().map_or(ast::Pass::First, ast::Pass::Named),
                 AttributeKind::Kind | AttributeKind::Len => {
                     fail!(self, name.span, "`{text}` is not in the type's list of parameters")
                 }
@@ -318,7 +318,7 @@ impl<'a> Resolver<'a> {
             fail!(self, name.span, "the component `{text}` {problem}");
         }
         if let Some(initializer) = object.initializer {
-            declaration.initial = self.initial_value(text, &declaration, initializer)?;
+            declaration.initial = self.initial_value(text, &declaration, initializer)?.map(Box::new);
         }
         let corank = object.codimensions.map_or(0, |spec| spec.dimensions.len() as u8);
         self.model.program[id].components.push(Component { name: text.to_owned(), declaration });

@@ -22,7 +22,7 @@ use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{
     ASSUMED_RANK, Body, Cobounds, Declaration, Definition, Expr, ExprKind, Indirection, Intent, Intrinsic, Length,
-    ProcId, Shape, Stmt, Storage, Type, TypeSpec, VarId, Variable,
+    Packed, ProcId, Shape, Stmt, Storage, Type, TypeSpec, VarId, Variable,
 };
 use crate::typed::{Argument, Call, Callee, Procedure, walk};
 
@@ -357,6 +357,7 @@ impl<'a> Resolver<'a> {
         let variables = procedure.dummies.iter().flatten().chain(&procedure.result).copied().collect();
         statements
             .extend(procedure.result.map(|result| statement(assignment(self.variable(result, span), value), span)));
+        let statements = Packed::new(statements, self.program.room);
         self.model.program[id].definition =
             Definition::Body(Arc::new(Body { variables, statements, end: span, ..Body::default() }), None);
         self.model.program[id].pure = true;
@@ -411,7 +412,7 @@ impl<'a> Resolver<'a> {
             let aim = this.constants().aim(this.variable(result, span), this.variable(given, span), &bounds);
             let body = Body {
                 variables: vec![given, result],
-                statements: vec![statement(aim, span)],
+                statements: Packed::new(vec![statement(aim, span)], this.program.room),
                 end: span,
                 ..Body::default()
             };

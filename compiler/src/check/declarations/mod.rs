@@ -39,7 +39,7 @@ use crate::check::budget::Budget;
 use crate::check::declarations::template::{Instances, OpenTemplates};
 use crate::check::link::Links;
 use crate::check::model::{Model, ModelChanges, Reporter, Site};
-use crate::check::names::{Scope, ScopeId};
+use crate::check::names::{Entity, Scope, ScopeId, State, SymId};
 use crate::check::stage::Resolving;
 use crate::check::tracked::{Touched, Tracked};
 use crate::diagnostic::Diagnostics;
@@ -144,6 +144,20 @@ impl<'a> Resolver<'a> {
             ..Self::default()
         };
         (0..count).map(fork).collect()
+    }
+
+    /// Runs `check` on the body of a module procedure. A fork then has no more use for what the body did to its scope,
+    /// unless a type or an instance of a template may yet look up a name there.
+    pub fn with_passing_scope(&mut self, scope: ScopeId, check: impl FnOnce(&mut Self)) {
+        let first_definition = self.definitions.next_id();
+        check(self);
+        let is_type = |&symbol: &SymId| matches!(self[symbol].state, State::Done(Entity::Type(_)));
+        if self.definitions.next_id() == first_definition
+            && !self.instances.is_changed()
+            && !self[scope].symbols.iter().any(is_type)
+        {
+            self.model.names.revert(scope);
+        }
     }
 
     /// `None` if the fork's work must be done again, after that of the others.

@@ -84,7 +84,7 @@ impl<'a> Resolver<'a> {
         if value.ty == Type::Integer(8) {
             fail!(self, name.span, "the value of the enumerator `{}` is too large", name.text);
         }
-        let declaration = Declaration { initial: Some(value.clone()), ..scalar(value.ty) };
+        let declaration = Declaration { initial: Some(value.clone().into()), ..scalar(value.ty) };
         Ok(self.new_constant(name.text, name.span, declaration))
     }
 
@@ -118,7 +118,7 @@ impl<'a> Resolver<'a> {
         self.model[symbol].state = State::Done(Entity::Variable(id));
         self.describe_variable(id, object)?;
         if let Some(pointer) = object.cray_pointer {
-            self.make_pointee(id, pointer, object)?;
+            self.make_pointee(id, *pointer, object)?;
         }
         self.rules().check_variable(id, object)?;
         if let Some(bind) = object.bind {
@@ -134,7 +134,7 @@ impl<'a> Resolver<'a> {
         let mut called = false;
         let statements = self[self.scope].unit.as_ref().map_or(&[][..], |unit| unit.statements);
         each_statement(statements, &mut |stmt| {
-            if let ast::StmtKind::Call { procedure, .. } = stmt.kind {
+            if let ast::StmtKind::Call(ast::Call { procedure, .. }) = stmt.kind {
                 called |= procedure.as_name().is_some_and(|callee| callee.text == name);
             }
         });
@@ -188,7 +188,8 @@ impl<'a> Resolver<'a> {
             }
             Some(initializer) => {
                 let declaration = self.program[id].declaration.clone();
-                self.model.program[id].declaration.initial = self.initial_value(&name, &declaration, initializer)?;
+                self.model.program[id].declaration.initial =
+                    self.initial_value(&name, &declaration, initializer)?.map(Box::new);
                 Ok(())
             }
             None => Ok(()),
@@ -275,7 +276,7 @@ impl<'a> Resolver<'a> {
         }
         self.rules().check_initial_shape(&name, &declaration, &value)?;
         match self.constants().conform(found, &declaration, &[]) {
-            Ok(found) => declaration.initial = Some(constant(found, declaration.spec.ty, span)),
+            Ok(found) => declaration.initial = Some(constant(found, declaration.spec.ty, span).into()),
             Err(reason) => _ = self.constants().explain(reason, span, &format!("the shape and length of `{name}`"))?,
         }
         self.model.program[id].declaration = declaration;

@@ -18,7 +18,7 @@ use crate::check::{Checked, Reported};
 use crate::intrinsics::Named;
 use crate::syntax::ast;
 use crate::typed::Directive;
-use crate::typed::{Body, Definition, Label, ProcId, Shape, Stmt, Storage, Type, TypeSpec, Value, VarId};
+use crate::typed::{Body, Definition, Label, Packed, ProcId, Shape, Stmt, Storage, Type, TypeSpec, Value, VarId};
 
 /// Where a subprogram or interface body stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -245,7 +245,7 @@ impl<'a> Resolver<'a> {
         let directive =
             |it: &ast::Directive| Directive { span: it.span, sentinel: it.sentinel.into(), text: it.text.into() };
         let directives = unit.directives.iter().map(directive).collect();
-        let variables = self.frame_variables(scope);
+        let (variables, statements) = (self.frame_variables(scope), Packed::new(statements, self.program.room));
         let body =
             Arc::new(Body { variables, captures, statements, directives, uses_float_status, end: unit.end.span });
         self.model.program[id].definition = Definition::Body(body.clone(), None);

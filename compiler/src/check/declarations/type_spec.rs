@@ -41,7 +41,7 @@ impl<'a> Resolver<'a> {
         };
         match (object.length, spec.ty) {
             (None, _) => {}
-            (Some(length), Type::Character(_)) => spec.lengths = vec![self.character_length(length)?],
+            (Some(length), Type::Character(_)) => spec.lengths = vec![self.character_length(*length)?],
             (Some(ast::Length::Expr(bytes)), ty) if kind_of(ty).is_some() => {
                 self.extension(bytes.span, "a size in bytes");
                 let size = self.expressions().constant_integer(bytes, "a size in bytes")?;

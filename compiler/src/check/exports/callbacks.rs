@@ -19,23 +19,24 @@ pub fn guess_interfaces(program: &mut Program) -> HashMap<VarId, ProcId> {
     for (id, procedure) in program.procedures.iter() {
         for &dummy in procedure.dummies.iter().flatten() {
             if matches!(program[dummy].declaration.spec.ty, Type::Procedure(interface) if program[interface].implicit) {
-                uses.extend(call_of(program, id, dummy, DEEPEST).map(|call| (dummy, call.clone())));
+                uses.extend(call_of(program, id, dummy, DEEPEST).map(|call| (dummy, call)));
             }
         }
     }
     uses.into_iter().filter_map(|(dummy, call)| Some((dummy, interface_for(program, dummy, &call)?))).collect()
 }
 
-fn call_of(program: &Program, procedure: ProcId, dummy: VarId, depth: usize) -> Option<&Call> {
+fn call_of(program: &Program, procedure: ProcId, dummy: VarId, depth: usize) -> Option<Call> {
     let body = match &program[procedure].definition {
         Definition::Body(body, _) => body,
         &Definition::Elsewhere(other) => return call_of(program, other, dummy, depth),
         _ => return None,
     };
+    let statements = body.statements.unpack(program.room);
     let (calls, is_dummy) =
-        (calls_in(&body.statements), |expr: &Expr| matches!(expr.kind, ExprKind::Variable(id) if id == dummy));
+        (calls_in(&statements), |expr: &Expr| matches!(expr.kind, ExprKind::Variable(id) if id == dummy));
     let own = calls.iter().find(|call| matches!(&call.callee, Callee::Indirect(callee) if is_dummy(callee)));
-    own.copied().or_else(|| {
+    own.copied().cloned().or_else(|| {
         let mut passed_on = calls.iter().filter_map(|call| {
             let position = call.args.iter().position(|it| matches!(it, Argument::Value(value) if is_dummy(value)))?;
             let callee = if let Definition::Elsewhere(other) = program[call.interface].definition {

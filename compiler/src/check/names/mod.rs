@@ -59,6 +59,12 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// In a fork, makes a frozen scope and its symbols again what they are to the other forks.
+    pub fn revert(&mut self, scope: ScopeId) {
+        self.scopes.revert(scope);
+        self.scopes[scope].symbols.iter().for_each(|&symbol| self.symbols.revert(symbol));
+    }
+
     pub fn into_changes(self) -> NameChanges<'a> {
         NameChanges {
             scopes: self.scopes.into_changes(),

@@ -48,7 +48,7 @@ pub enum Source<'a> {
 pub struct Object<'a> {
     pub attrs: Attrs,
     pub type_spec: Option<&'a ast::TypeSpec<'a>>,
-    pub length: Option<ast::Length<'a>>,
+    pub length: Option<&'a ast::Length<'a>>,
     pub dimensions: Option<&'a ast::ArraySpec<'a>>,
     pub codimensions: Option<&'a ast::ArraySpec<'a>>,
     pub rank: Option<&'a ast::Expr<'a>>,
@@ -59,7 +59,7 @@ pub struct Object<'a> {
     pub bind: Option<&'a ast::Bind<'a>>,
     pub interface: Option<Interface<'a>>,
     /// The Cray pointer whose pointee it is.
-    pub cray_pointer: Option<ast::Name<'a>>,
+    pub cray_pointer: Option<&'a ast::Name<'a>>,
     /// The dummy arguments and the expression of a statement function.
     pub statement_function: Option<(&'a [ast::Argument<'a>], &'a ast::Expr<'a>)>,
 }
@@ -140,12 +140,13 @@ pub fn flag(kind: &AttributeKind) -> Attrs {
 impl<'a> Object<'a> {
     /// What one statement says about one entity.
     pub fn of(attributes: &'a [ast::Attribute<'a>], entity: &'a ast::Entity<'a>) -> Self {
-        let mut object = Object { length: entity.length, initializer: entity.initializer, ..Object::default() };
+        let mut object =
+            Object { length: entity.length, initializer: entity.initializer.copied(), ..Object::default() };
         for attribute in attributes {
             object.attrs.add(flag(&attribute.kind));
             match &attribute.kind {
-                AttributeKind::Dimension(bounds) => object.dimensions = bounds.as_ref(),
-                AttributeKind::Codimension(bounds) => object.codimensions = bounds.as_ref(),
+                AttributeKind::Dimension(bounds) => object.dimensions = *bounds,
+                AttributeKind::Codimension(bounds) => object.codimensions = *bounds,
                 AttributeKind::Rank(rank) => object.rank = Some(rank),
                 AttributeKind::Bind(bind) => object.bind = Some(bind),
                 AttributeKind::Intent(ast::Intent::In) => object.intent = Intent::In,
@@ -154,8 +155,8 @@ impl<'a> Object<'a> {
                 _ => {}
             }
         }
-        object.dimensions = entity.dimensions.as_ref().or(object.dimensions);
-        object.codimensions = entity.codimensions.as_ref().or(object.codimensions);
+        object.dimensions = entity.dimensions.or(object.dimensions);
+        object.codimensions = entity.codimensions.or(object.codimensions);
         if object.dimensions.is_some() || object.rank.is_some() {
             object.attrs.add(Attrs::DIMENSION);
         }

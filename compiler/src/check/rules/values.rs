@@ -161,11 +161,11 @@ impl Rules<'_, '_> {
             while let E::Parenthesized(inner) | E::Unary(_, inner) = expr.kind {
                 expr = inner;
             }
-            if let E::Integer { digits, .. } = expr.kind { digits.parse::<u64>().ok() } else { None }
+            if let E::Integer(literal) = expr.kind { literal.digits.parse::<u64>().ok() } else { None }
         };
         loop {
             syntax = match syntax.kind {
-                E::Binary(ast::BinaryOp::Divide, a, b)
+                E::Binary(ast::BinaryOp::Divide, [a, b])
                     if let (Some(a), Some(b @ 1..)) = (literal(a), literal(b))
                         && a % b != 0 =>
                 {
@@ -173,7 +173,7 @@ impl Rules<'_, '_> {
                         format!("`{a}/{b}` divides integers, and gives {}; for the fraction write `{a}.0/{b}`", a / b);
                     return self.warn(syntax.span, message);
                 }
-                E::Parenthesized(inner) | E::Unary(_, inner) | E::Binary(ast::BinaryOp::Multiply, inner, _) => inner,
+                E::Parenthesized(inner) | E::Unary(_, inner) | E::Binary(ast::BinaryOp::Multiply, [inner, _]) => inner,
                 _ => return,
             };
         }

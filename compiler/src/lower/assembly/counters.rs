@@ -19,7 +19,8 @@ pub fn table(plan: &Plan, offsets: &HashMap<Counted, u64>) -> Vec<bc::Counter> {
     for (_, procedure) in plan.program.procedures.iter() {
         let Definition::Body(body, _) = &procedure.definition else { continue };
         add(procedure.span, Some(&procedure.name));
-        let mut pending: Vec<&Stmt> = body.statements.iter().collect();
+        let statements = body.statements.unpack(plan.program.room);
+        let mut pending: Vec<&Stmt> = statements.iter().collect();
         while let Some(statement) = pending.pop() {
             match &statement.kind {
                 StmtKind::Label(_) => continue,

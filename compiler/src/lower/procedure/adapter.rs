@@ -12,7 +12,7 @@ use crate::lower::data::{self, Origin, Place, Tag};
 use crate::lower::plan::native::{Direction, c_signature, needs_room};
 use crate::lower::plan::{Job, Signature};
 use crate::typed::{
-    Argument, Body, Call, Callee, Definition, Expr, ExprKind, Indirection, ProcId, Stmt, StmtKind, VarId,
+    Argument, Body, Call, Callee, Definition, Expr, ExprKind, Indirection, Packed, ProcId, Stmt, StmtKind, VarId,
 };
 
 /// A body that only passes its arguments on.
@@ -45,6 +45,7 @@ pub(super) fn build_forwarder(cx: &Context, id: ProcId) -> String {
         None => StmtKind::Call(call),
     };
     let statements = vec![Stmt { kind, span: procedure.span }];
+    let statements = Packed::new(statements, cx.program.room);
     let body = Body { variables: dummies.chain(procedure.result).collect(), statements, ..Body::default() };
     build_subprogram(cx, id, &body, None, None);
     procedure.name.clone()

@@ -101,7 +101,7 @@ fn build_entry(cx: &Context, id: ProcId, body: &Body, entry: Option<Label>, fram
     let exit = Exit { mark: cx.mark(), returns: signature.returns, result: procedure.result, label };
 
     entry.into_iter().for_each(|label| cx.jump(cx.label_mark(label)));
-    control::lower_statements(&cx.with_exit(exit), &body.statements);
+    control::lower_statements(&cx.with_exit(exit), &body.statements.unpack(cx.program.room));
     cx.locate(body.end);
     cx.place_mark(exit.mark);
     debug::stop_point(cx, body.end, body.end);

@@ -94,14 +94,14 @@ pub enum AttributeKind<'a> {
     Access(Access),
     Allocatable,
     Asynchronous,
-    Bind(Bind<'a>),
+    Bind(&'a Bind<'a>),
     /// The bounds are absent in a CODIMENSION statement, whose entities carry them.
-    Codimension(Option<ArraySpec<'a>>),
+    Codimension(Option<&'a ArraySpec<'a>>),
     /// `CONSTANT`: a deferred constant in the spelling of 23-155.
     Constant,
     Contiguous,
     /// The bounds are absent in a DIMENSION statement, whose entities carry them.
-    Dimension(Option<ArraySpec<'a>>),
+    Dimension(Option<&'a ArraySpec<'a>>),
     External,
     Intent(Intent),
     Intrinsic,
@@ -112,7 +112,7 @@ pub enum AttributeKind<'a> {
     NoPass,
     Optional,
     Parameter,
-    Pass(Option<Name<'a>>),
+    Pass(Option<&'a Name<'a>>),
     Pointer,
     Protected,
     Rank(&'a Expr<'a>),
@@ -140,11 +140,11 @@ pub enum Intent {
 #[derive(Clone, Copy, Debug)]
 pub struct Entity<'a> {
     pub name: Name<'a>,
-    pub dimensions: Option<ArraySpec<'a>>,
-    pub codimensions: Option<ArraySpec<'a>>,
+    pub dimensions: Option<&'a ArraySpec<'a>>,
+    pub codimensions: Option<&'a ArraySpec<'a>>,
     /// For a type other than CHARACTER, a vendor's size in bytes.
-    pub length: Option<Length<'a>>,
-    pub initializer: Option<Initializer<'a>>,
+    pub length: Option<&'a Length<'a>>,
+    pub initializer: Option<&'a Initializer<'a>>,
 }
 
 #[derive(Clone, Copy, Debug)]

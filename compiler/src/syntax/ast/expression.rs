@@ -8,63 +8,75 @@ pub struct Expr<'a> {
     pub kind: ExprKind<'a>,
 }
 
+/// No variant holds more than one pointer, since there are several expressions for each line of source.
 #[derive(Clone, Copy, Debug)]
 pub enum ExprKind<'a> {
     /// Stands for the condition or selector of a construct whose first statement has a syntax error.
     Invalid,
-    /// Decimal digits; a sign is a [`ExprKind::Unary`] around the literal.
-    Integer {
-        digits: &'a str,
-        kind: Option<&'a Expr<'a>>,
-    },
+    Integer(&'a IntegerLiteral<'a>),
     Real(&'a RealLiteral<'a>),
     /// `(re, im)`. The parts are any expressions; the checker requires them to be constant.
-    Complex(&'a Expr<'a>, &'a Expr<'a>),
+    Complex(&'a [Expr<'a>; 2]),
     Logical {
         value: bool,
         kind: Option<&'a Expr<'a>>,
     },
-    /// The bytes between the quotes, as the file has them, with doubled quotes made single.
-    Character {
-        value: &'a [u8],
-        kind: Option<&'a Expr<'a>>,
-    },
+    Character(&'a CharacterLiteral<'a>),
     /// `3Habc`
-    Hollerith(&'a [u8]),
+    Hollerith(&'a &'a [u8]),
     /// `Z'ff'`, `X'ff'` or `'ff'Z`; the digits are valid in `radix`.
     Boz {
         radix: u8,
-        digits: &'a str,
+        digits: Word<'a>,
     },
     /// A name by itself.
-    Name(&'a str),
-    /// A base, which is a [`ExprKind::Name`] or a character literal, and at least one part.
-    Reference {
-        base: &'a Expr<'a>,
-        parts: &'a [Part<'a>],
-    },
+    Name(Word<'a>),
+    Reference(&'a Reference<'a>),
     Parenthesized(&'a Expr<'a>),
     Unary(UnaryOp, &'a Expr<'a>),
-    Binary(BinaryOp, &'a Expr<'a>, &'a Expr<'a>),
+    Binary(BinaryOp, &'a [Expr<'a>; 2]),
     /// `.op. a`; the name has no dots.
-    DefinedUnary(&'a Name<'a>, &'a Expr<'a>),
+    DefinedUnary(&'a (Name<'a>, Expr<'a>)),
     /// `a .op. b`, which includes `.EQTYPE.` and `.SUBTYPE.`; the name has no dots.
-    DefinedBinary(&'a Name<'a>, &'a Expr<'a>, &'a Expr<'a>),
-    /// `[type :: items]` or `(/ items /)`
-    ArrayConstructor {
-        type_spec: Option<&'a TypeSpec<'a>>,
-        items: &'a [Expr<'a>],
-    },
+    DefinedBinary(&'a (Name<'a>, [Expr<'a>; 2])),
+    ArrayConstructor(&'a ArrayConstructor<'a>),
     /// Found only as an item of an array constructor, an input/output list or a DATA object list.
     ImpliedDo(&'a ImpliedDo<'a>),
     /// `(condition ? then : otherwise)`; a longer chain nests in `otherwise`.
-    Conditional {
-        condition: &'a Expr<'a>,
-        then: &'a Expr<'a>,
-        otherwise: &'a Expr<'a>,
-    },
+    Conditional(&'a [Expr<'a>; 3]),
     /// `.NIL.`, found only as a branch of a conditional.
     Nil,
+}
+
+/// Text that all its occurrences in a file share.
+pub type Word<'a> = &'a &'a str;
+
+#[derive(Clone, Copy, Debug)]
+pub struct IntegerLiteral<'a> {
+    /// Decimal digits; a sign is a [`ExprKind::Unary`] around the literal.
+    pub digits: Word<'a>,
+    pub kind: Option<&'a Expr<'a>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct CharacterLiteral<'a> {
+    /// The bytes between the quotes, as the file has them, with doubled quotes made single.
+    pub value: &'a [u8],
+    pub kind: Option<&'a Expr<'a>>,
+}
+
+/// A base, which is a [`ExprKind::Name`] or a character literal, and at least one part.
+#[derive(Clone, Copy, Debug)]
+pub struct Reference<'a> {
+    pub base: Expr<'a>,
+    pub parts: &'a [Part<'a>],
+}
+
+/// `[type :: items]` or `(/ items /)`
+#[derive(Clone, Copy, Debug)]
+pub struct ArrayConstructor<'a> {
+    pub type_spec: Option<&'a TypeSpec<'a>>,
+    pub items: &'a [Expr<'a>],
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,8 +105,8 @@ pub struct Part<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub enum PartKind<'a> {
-    /// `%name`
-    Component(Name<'a>),
+    /// `%name`, with the span of the name.
+    Component(Word<'a>, Span),
     /// `(...)`: subscripts, a substring range, actual arguments, type parameters or components.
     Arguments(&'a [Argument<'a>]),
     /// `[...]`: cosubscripts, then `STAT=`, `TEAM=`, `TEAM_NUMBER=` or `NOTIFY=`; in ALLOCATE, cobounds.
@@ -106,7 +118,7 @@ pub enum PartKind<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Argument<'a> {
     pub span: Span,
-    pub keyword: Option<Name<'a>>,
+    pub keyword: Option<&'a Name<'a>>,
     pub value: ArgumentValue<'a>,
 }
 
@@ -114,7 +126,7 @@ pub struct Argument<'a> {
 pub enum ArgumentValue<'a> {
     Expr(Expr<'a>),
     /// `[lower]:[upper][:stride]`. A lone `:` is also a deferred type parameter.
-    Range(Range<'a>),
+    Range(&'a Range<'a>),
     /// `*`: an assumed type parameter, the last cobound, or the default unit or format.
     Star,
     /// `lower:*`, the last cobounds in ALLOCATE.
@@ -124,7 +136,7 @@ pub enum ArgumentValue<'a> {
     /// `@v`, a multiple subscript.
     Multiple(&'a Expr<'a>),
     /// `@[lower]:[upper][:stride]`, a multiple subscript triplet.
-    MultipleRange(Range<'a>),
+    MultipleRange(&'a Range<'a>),
     /// `%VAL(x)`. `%REF(x)` is plain `x`, and `%LOC(x)` is `loc(x)`.
     ByValue(&'a Expr<'a>),
 }
@@ -235,7 +247,7 @@ impl<'a> Expr<'a> {
     /// The first name and the parts after it, if this is a name or a reference that starts with one.
     pub fn as_reference(&self) -> Option<(Name<'a>, &'a [Part<'a>])> {
         match self.kind {
-            ExprKind::Reference { base, parts } => Some((base.as_name()?, parts)),
+            ExprKind::Reference(Reference { base, parts }) => Some((base.as_name()?, parts)),
             _ => Some((self.as_name()?, &[])),
         }
     }

@@ -139,3 +139,6 @@ pub struct Directive<'a> {
     pub sentinel: &'a str,
     pub text: &'a str,
 }
+
+// These are most of the memory that a large program takes to compile.
+const _: () = assert!(size_of::<Expr>() <= 24 && size_of::<Argument>() <= 40 && size_of::<Stmt>() <= 40);

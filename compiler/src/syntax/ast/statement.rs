@@ -8,7 +8,7 @@ pub type Block<'a> = &'a [Stmt<'a>];
 #[derive(Clone, Copy, Debug)]
 pub struct Stmt<'a> {
     pub span: Span,
-    pub label: Option<Label>,
+    pub label: Option<&'a Label>,
     pub kind: StmtKind<'a>,
 }
 
@@ -17,7 +17,7 @@ pub enum StmtKind<'a> {
     /// A statement with a syntax error, and the names that it may have been meant to declare.
     Invalid(&'a [Name<'a>]),
     Use(&'a Use<'a>),
-    Import(Import<'a>),
+    Import(&'a Import<'a>),
     /// A bare IMPLICIT NONE sets `types` alone.
     ImplicitNone {
         types: bool,
@@ -60,11 +60,7 @@ pub enum StmtKind<'a> {
         pointer: &'a Expr<'a>,
         target: &'a Expr<'a>,
     },
-    /// `procedure` lacks the final argument list.
-    Call {
-        procedure: &'a Expr<'a>,
-        arguments: &'a [Argument<'a>],
-    },
+    Call(&'a Call<'a>),
     Allocate(&'a Allocate<'a>),
     Deallocate(&'a Allocate<'a>),
     Nullify(&'a [Expr<'a>]),
@@ -73,14 +69,14 @@ pub enum StmtKind<'a> {
 
     Continue,
     GoTo(Label),
-    ComputedGoTo(&'a [Label], &'a Expr<'a>),
+    ComputedGoTo(&'a &'a [Label], &'a Expr<'a>),
     /// `ASSIGN label TO variable`
     Assign(Label, &'a Name<'a>),
-    AssignedGoTo(&'a Name<'a>, &'a [Label]),
+    AssignedGoTo(&'a Name<'a>, &'a &'a [Label]),
     /// The labels for negative, zero and positive.
     ArithmeticIf(&'a Expr<'a>, &'a [Label; 3]),
-    Cycle(Option<Name<'a>>),
-    Exit(Option<Name<'a>>),
+    Cycle(Option<&'a Name<'a>>),
+    Exit(Option<&'a Name<'a>>),
     Return(Option<&'a Expr<'a>>),
     Stop {
         error: bool,
@@ -147,6 +143,13 @@ impl StmtKind<'_> {
         !self.is_specification()
             && !matches!(self, Self::Data(_) | Self::Format(_) | Self::Entry(..) | Self::Invalid(_))
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Call<'a> {
+    /// Without the final argument list.
+    pub procedure: Expr<'a>,
+    pub arguments: &'a [Argument<'a>],
 }
 
 /// A construct with one block.

@@ -391,7 +391,7 @@ impl<'a> Expressions<'_, 'a> {
         if by_value && expr.rank != 0 {
             fail!(self, expr.span, "`%val` takes a scalar");
         }
-        Ok(Actual { keyword: argument.keyword, expr, form, by_value })
+        Ok(Actual { keyword: argument.keyword.copied(), expr, form, by_value })
     }
 
     /// Checks one argument of a call to `callee`, and gives it the form that lowering wants.

@@ -29,7 +29,7 @@ impl<'a> Expressions<'_, 'a> {
         let span = syntax.span;
         match syntax.kind {
             E::Name(text) => self.name_reference(ast::Name { text, span }),
-            E::Integer { digits, kind } => self.integer_literal(digits, kind, false, span),
+            E::Integer(&ast::IntegerLiteral { digits, kind }) => self.integer_literal(digits, kind, false, span),
             E::Real(literal) => self.real_literal(literal, span),
             _ => {
                 // A part may have been copied, so this is charged for all of its nodes that its parts were not.
@@ -46,12 +46,12 @@ impl<'a> Expressions<'_, 'a> {
     fn compound_expression(&mut self, syntax: &'a ast::Expr<'a>) -> Checked<Expr> {
         let span = syntax.span;
         match syntax.kind {
-            E::Name(_) | E::Integer { .. } | E::Real(_) => self.any_expression(syntax),
-            E::Complex(re, im) => self.complex_literal(re, im, span),
+            E::Name(_) | E::Integer(_) | E::Real(_) => self.any_expression(syntax),
+            E::Complex([re, im]) => self.complex_literal(re, im, span),
             E::Logical { value, kind } => {
                 Ok(constant(Value::Logical(value), self.resolver.optional_kind(LOGICAL, kind)?, span))
             }
-            E::Character { value, kind } => {
+            E::Character(&ast::CharacterLiteral { value, kind }) => {
                 let ty = self.resolver.optional_kind(CHARACTER, kind)?;
                 let value = if self.options.dialect.backslash { &unescaped(value) } else { value };
                 Ok(self.constants().convert(text(value, span), ty))
@@ -64,7 +64,7 @@ impl<'a> Expressions<'_, 'a> {
                 let kind = [4, 8].into_iter().find(|kind| bits >> (8 * kind - 1) == 0).unwrap_or(16);
                 Ok(constant(Value::Integer(bits as i128), Type::Integer(kind), span))
             }
-            E::Reference { base, parts } => match base.as_name() {
+            E::Reference(ast::Reference { base, parts }) => match base.as_name() {
                 Some(name) => self.reference(name, parts, span),
                 None => {
                     let [ast::Part { kind: ast::PartKind::Arguments(range), .. }] = parts else {
@@ -79,9 +79,10 @@ impl<'a> Expressions<'_, 'a> {
                 let (ty, rank) = (inner.ty, inner.rank);
                 Ok(self.constants().folded(node(ExprKind::Parenthesized(Box::new(inner)), ty, rank, span)))
             }
-            E::Unary(ast::UnaryOp::Minus, &ast::Expr { kind: E::Integer { digits, kind }, .. }) => {
-                self.integer_literal(digits, kind, true, span)
-            }
+            E::Unary(
+                ast::UnaryOp::Minus,
+                &ast::Expr { kind: E::Integer(&ast::IntegerLiteral { digits, kind }), .. },
+            ) => self.integer_literal(digits, kind, true, span),
             E::Unary(operator, operand) => {
                 let key = match operator {
                     ast::UnaryOp::Plus => Key::Operator(ast::BinaryOp::Add),
@@ -90,17 +91,19 @@ impl<'a> Expressions<'_, 'a> {
                 };
                 self.operator_expression(key, operand, None, span)
             }
-            E::Binary(operator, left, right) => {
+            E::Binary(operator, [left, right]) => {
                 self.operator_expression(Key::Operator(operator), left, Some(right), span)
             }
-            E::DefinedUnary(name, operand) => {
+            E::DefinedUnary((name, operand)) => {
                 self.operator_expression(Key::DefinedOperator(name.text), operand, None, span)
             }
-            E::DefinedBinary(name, left, right) => {
+            E::DefinedBinary((name, [left, right])) => {
                 self.operator_expression(Key::DefinedOperator(name.text), left, Some(right), span)
             }
-            E::ArrayConstructor { type_spec, items } => self.array_constructor(type_spec, items, span),
-            E::Conditional { condition, then, otherwise } => self.conditional(condition, then, otherwise, span),
+            E::ArrayConstructor(&ast::ArrayConstructor { type_spec, items }) => {
+                self.array_constructor(type_spec, items, span)
+            }
+            E::Conditional([condition, then, otherwise]) => self.conditional(condition, then, otherwise, span),
             E::Invalid => Err(Reported),
             E::Nil => Ok(constant(Value::Null, Type::Assumed, span)),
             E::ImpliedDo(_) => fail!(self, span, "an implied DO cannot stand here"),

@@ -111,7 +111,9 @@ impl<'a> Expressions<'_, 'a> {
         for (index, part) in parts.iter().enumerate() {
             let span = name.span.to(part.span);
             current = match (current, part.kind) {
-                (Partial::Data(base), PartKind::Component(member)) => self.select(base, member, span)?,
+                (Partial::Data(base), PartKind::Component(text, name)) => {
+                    self.select(base, ast::Name { text, span: name }, span)?
+                }
                 (Partial::Data(base), PartKind::Arguments(arguments)) => {
                     Partial::Data(self.apply(base, arguments, span)?)
                 }

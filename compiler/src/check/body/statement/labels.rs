@@ -68,7 +68,7 @@ impl<'a> Statements<'_, 'a> {
                     kind if kind.is_executable() => Role::Target,
                     _ => Role::Other,
                 };
-                self.define_label(stmt.label, role, inside);
+                self.define_label(stmt.label.copied(), role, inside);
                 self.note_references(stmt);
                 let (blocks, end) = blocks_of(stmt);
                 let is_open = match stmt.kind {
@@ -111,7 +111,7 @@ impl<'a> Statements<'_, 'a> {
                 note(&[label]);
                 labels.assigned.push(label);
             }
-            S::Call { arguments, .. } | S::Io(&ast::Io { specifiers: arguments, .. }) => {
+            S::Call(&ast::Call { arguments, .. }) | S::Io(&ast::Io { specifiers: arguments, .. }) => {
                 for argument in arguments {
                     if let ast::ArgumentValue::Label(label) = argument.value {
                         note(&[label]);

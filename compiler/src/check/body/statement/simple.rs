@@ -60,7 +60,7 @@ impl<'a> Statements<'_, 'a> {
             self.resolver.site_mut().probed_scope = Some(self.scope);
         }
         if stmt.kind.is_executable() {
-            self.place_label(stmt.label, output);
+            self.place_label(stmt.label.copied(), output);
         }
         self.budget.charge(size_of::<Stmt>());
         let outer = std::mem::take(&mut self.resolver.site_mut().pointees);
@@ -82,7 +82,7 @@ impl<'a> Statements<'_, 'a> {
         let kind = match stmt.kind {
             S::Assignment { target, value } => self.assignment_statement(target, value, span)?,
             S::PointerAssignment { pointer, target } => self.pointer_assignment(pointer, target)?,
-            S::Call { procedure, arguments } => self.call_statement(procedure, arguments, span)?,
+            S::Call(ast::Call { procedure, arguments }) => self.call_statement(procedure, arguments, span)?,
             S::Allocate(allocate) => self.allocate_statement(allocate, span)?,
             S::Deallocate(deallocate) => self.deallocate_statement(deallocate)?,
             S::Nullify(pointers) => {
@@ -95,7 +95,7 @@ impl<'a> Statements<'_, 'a> {
             S::GoTo(label) => StmtKind::GoTo(self.branch_target(label)?),
             S::ComputedGoTo(labels, number) => {
                 let number = self.expressions().integer_scalar(number, "the expression of a computed GO TO")?;
-                StmtKind::ComputedGoTo(Box::new(number), self.each(labels, |this, label| this.branch_target(*label))?)
+                StmtKind::ComputedGoTo(Box::new(number), self.each(*labels, |this, label| this.branch_target(*label))?)
             }
             S::Assign(label, name) => {
                 self.check_assigned_label(label)?;
@@ -105,7 +105,7 @@ impl<'a> Statements<'_, 'a> {
                 assignment(variable, number)
             }
             S::AssignedGoTo(name, labels) => {
-                let listed = self.each(labels, |this, label| Ok((label.value.into(), this.branch_target(*label)?)))?;
+                let listed = self.each(*labels, |this, label| Ok((label.value.into(), this.branch_target(*label)?)))?;
                 let targets = if listed.is_empty() { self.assigned_targets() } else { listed };
                 StmtKind::AssignedGoTo(Box::new(self.label_variable(*name)?), targets)
             }
@@ -121,8 +121,8 @@ impl<'a> Statements<'_, 'a> {
                 let targets = self.each(labels, |this, label| this.branch_target(*label))?;
                 StmtKind::ArithmeticIf(Box::new(value), [targets[0], targets[1], targets[2]])
             }
-            S::Cycle(name) => StmtKind::GoTo(self.leave(name, true, span)?),
-            S::Exit(name) => StmtKind::GoTo(self.leave(name, false, span)?),
+            S::Cycle(name) => StmtKind::GoTo(self.leave(name.copied(), true, span)?),
+            S::Exit(name) => StmtKind::GoTo(self.leave(name.copied(), false, span)?),
             S::Return(alternate) => self.return_statement(alternate, span)?,
             S::Stop { error, code, quiet } => self.stop_statement(error, code, quiet, span)?,
             S::Pause(code) => self.pause_statement(code, span)?,
@@ -293,7 +293,7 @@ impl<'a> Statements<'_, 'a> {
         let actuals = self.each(arguments, |this, argument| match argument.value {
             ast::ArgumentValue::Label(label) => {
                 let form = Form::Label(this.branch_target(label)?);
-                Ok(Actual { keyword: argument.keyword, form, ..Actual::of(integer(0, label.span)) })
+                Ok(Actual { keyword: argument.keyword.copied(), form, ..Actual::of(integer(0, label.span)) })
             }
             _ => this.expressions().actual(argument),
         })?;

@@ -145,7 +145,7 @@ impl<'a> Instantiator<'_, 'a> {
             TypeSpec { ty: *ty, lengths: lengths.collect() },
             shape_of(crate::check::constant::extents(&value), name.span),
         );
-        declaration.initial = Some(constant(value, *ty, name.span));
+        declaration.initial = Some(constant(value, *ty, name.span).into());
         Ok(Entity::Variable(self.resolver.new_constant(name.text, name.span, declaration)))
     }
 

@@ -16,7 +16,8 @@ use crate::intrinsics::Named;
 use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{
-    Argument, Body, Call, Definition, Expr, ExprKind, Indirection, ProcId, Procedure, StmtKind, Type, VarId, Variable,
+    Argument, Body, Call, Definition, Expr, ExprKind, Indirection, Packed, ProcId, Procedure, StmtKind, Type, VarId,
+    Variable,
 };
 
 impl<'a> Instantiator<'_, 'a> {
@@ -164,6 +165,7 @@ impl<'a> Instantiator<'_, 'a> {
             let mut variables: Vec<VarId> = dummies.iter().flatten().copied().chain(*result).collect();
             let order = self[model].scope.map_or(&[][..], |scope| &self[scope].variables);
             variables.sort_by_key(|id| order.iter().position(|other| other == id));
+            let statements = Packed::new(statements, self.program.room);
             let body = Body { variables, statements, end: span, ..Body::default() };
             self.resolver.model.program[id].definition = Definition::Body(Arc::new(body), None);
         }

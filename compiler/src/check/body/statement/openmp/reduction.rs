@@ -33,11 +33,11 @@ fn has_parts(expr: &ast::Expr, names: &[&str]) -> bool {
     let has = |inner: &ast::Expr| stacker::maybe_grow(64 << 10, 1 << 20, || has_parts(inner, names));
     let in_part = |part: &ast::Part| matches!(part.kind, ast::PartKind::Arguments(list) if list.iter().filter_map(ast::Argument::as_expr).any(has));
     match expr.kind {
-        E::Reference { base, parts } => {
+        E::Reference(ast::Reference { base, parts }) => {
             base.as_name().is_some_and(|it| names.contains(&it.text)) || parts.iter().any(in_part)
         }
-        E::Parenthesized(a) | E::Unary(_, a) | E::DefinedUnary(_, a) => has(a),
-        E::Binary(_, a, b) | E::DefinedBinary(_, a, b) => has(a) || has(b),
+        E::Parenthesized(a) | E::Unary(_, a) | E::DefinedUnary((_, a)) => has(a),
+        E::Binary(_, [a, b]) | E::DefinedBinary((_, [a, b])) => has(a) || has(b),
         _ => false,
     }
 }
