@@ -9,7 +9,7 @@ use fvm_compiler::checks::CheckSet;
 use fvm_compiler::diagnostic::{Diagnostics, Report, Severity};
 use fvm_compiler::source::SourceMap;
 use fvm_compiler::syntax::ast::{self, UnitKind};
-use fvm_compiler::{check, lower, typed};
+use fvm_compiler::{check, lower, syntax, typed};
 use fvm_vm::{Fault, FaultKind, bytecode};
 
 use crate::embed::Catalog;
@@ -432,7 +432,6 @@ impl Compiler {
             dialect,
             memory_budget: self.memory_budget,
             exports,
-            batch_size: None,
         };
         let checked = check::check_with_probe(
             &files,
@@ -442,6 +441,7 @@ impl Compiler {
             &mut compilation.diagnostics,
         );
         imported.relocate_errors(compilation);
+        syntax::explain_cut_statements(&compilation.map, &mut compilation.diagnostics, 0);
         compilation.stop_on_errors().map(|()| checked)
     }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use bumpalo::Bump;
 use fvm_compiler::diagnostic::Diagnostics;
 use fvm_compiler::source::{self, SourceMap};
+use fvm_compiler::stack::Room;
 use fvm_compiler::syntax::{self, ast};
 
 use crate::{Error, Result, Standard};
@@ -242,6 +243,8 @@ pub(crate) fn parse_all<'a>(
         sources.iter_mut().for_each(|source| source.options.lists_names = true);
     }
     let bytes: usize = sources.iter().map(|source| source.bytes.len()).sum();
+    // In a smaller program, the memory is not worth reading statements twice.
+    sources.iter_mut().for_each(|source| source.options.postpones = bytes >= WORTH_A_THREAD);
     let in_parallel = sources.len() > 1 && (WORTH_A_THREAD..1 << 30).contains(&bytes);
     arenas.resize_with(if in_parallel { sources.len() + 1 } else { 1 }, Bump::new);
     let (shared, own) = arenas.split_at_mut(1);
@@ -265,11 +268,14 @@ fn parse_apart<'a>(
         let end = start + (source.bytes.len() + share) as u32;
         (source, arena, std::mem::replace(&mut start, end)..end)
     };
-    let parsed =
-        fvm_compiler::parallel::map(sources.iter().zip(arenas).map(task).collect(), |(source, arena, window)| {
+    let parsed = fvm_compiler::parallel::map(
+        sources.iter().zip(arenas).map(task).collect(),
+        Room::Ordinary,
+        |(source, arena, window)| {
             let mut part = SourceMap::within(window);
             (source.clone().into_parsed(arena, &mut part, standard), part)
-        });
+        },
+    );
     parsed.iter().all(|(_, part)| !part.is_full()).then_some(parsed)
 }
 

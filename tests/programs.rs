@@ -29,6 +29,9 @@ const TIERS: [(&str, &str); 4] = [
     ("eager", "--jit=eager"),
 ];
 
+/// The compiler goes about a large program differently, so in this tier each has a long file of comments too.
+const LARGE: &str = TIERS[1].1;
+
 /// Each comment that starts with `! key:`, with its line number.
 fn directives<'t>(text: &'t str, key: &str) -> Vec<(usize, &'t str)> {
     let marker = format!("! {key}:");
@@ -38,8 +41,11 @@ fn directives<'t>(text: &'t str, key: &str) -> Vec<(usize, &'t str)> {
 
 fn run(path: &Path, text: &str, options: &str) -> Result<Output, Failed> {
     let scratch = tempfile::tempdir()?;
+    let padding = options.starts_with(LARGE).then(|| scratch.path().join("padding.f90"));
+    padding.iter().try_for_each(|file| std::fs::write(file, format!("!{:99}\n", "").repeat(1000)))?;
     let mut child = support::command(&scratch, &format!("run {options}"))
         .arg(path)
+        .args(padding)
         .args(directives(text, "flags").iter().flat_map(|(_, flags)| flags.split_whitespace()))
         .spawn()?;
     let input: String = directives(text, "in").iter().map(|(_, line)| format!("{line}\n")).collect();
@@ -145,7 +151,7 @@ fn main() {
     let mut trials = Vec::new();
     for path in paths {
         let text = String::from_utf8_lossy(&std::fs::read(&path).unwrap_or_default()).into_owned();
-        let tiers = if directives(&text, "compile-error").is_empty() { &TIERS[..] } else { &TIERS[..1] };
+        let tiers = if directives(&text, "compile-error").is_empty() { &TIERS[..] } else { &TIERS[..2] };
         for (tier, options) in tiers {
             let name = format!("{}::{tier}", path.strip_prefix(root).unwrap_or(&path).display());
             let (path, text) = (path.clone(), text.clone());

@@ -2,14 +2,18 @@
 
 use std::sync::Mutex;
 
-/// The results of `work`, in the order of the tasks. The calling thread takes part, and does it all if no other can
+use crate::stack::Room;
+
+/// The results of `work`, which has that much `room`, in the order of the tasks.
+///
+/// The calling thread takes part, and does it all if no other can
 /// be started. No thread outlives the call, so a host is left with none of ours.
-pub fn map<T: Send, R: Send>(tasks: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+pub fn map<T: Send, R: Send>(tasks: Vec<T>, room: Room, work: impl Fn(T) -> R + Sync) -> Vec<R> {
     let helpers = std::thread::available_parallelism().map_or(1, usize::from).min(tasks.len()).saturating_sub(1);
     let queue = Mutex::new(tasks.into_iter().enumerate());
     let drain = || {
         let next = || queue.lock().ok()?.next();
-        std::iter::from_fn(next).map(|(index, task)| (index, work(task))).collect::<Vec<_>>()
+        room.around(|| std::iter::from_fn(next).map(|(index, task)| (index, work(task))).collect::<Vec<_>>())
     };
     let mut results = std::thread::scope(|scope| {
         let start = |_| std::thread::Builder::new().spawn_scoped(scope, drain).ok();

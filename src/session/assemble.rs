@@ -75,7 +75,7 @@ pub fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
 
 fn unit<'a>(kind: UnitKind<'a>, name: &'a str, span: Span, body: Block<'a>, contains: &'a [Unit<'a>]) -> Unit<'a> {
     let (name, end) = (Some(Name { text: name, span }), End { span, label: None });
-    Unit { span, kind, name, body, contains, end, size: 0, directives: &[], has_errors: false }
+    Unit { span, kind, name, body, postponed: None, contains, end, size: 0, directives: &[], has_errors: false }
 }
 
 fn statement(span: Span, kind: StmtKind) -> Stmt {

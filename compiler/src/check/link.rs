@@ -34,8 +34,8 @@ pub struct ImplicitCall {
 }
 
 /// A COMMON block as one scope declares it.
-pub struct CommonView<'a> {
-    pub name: &'a str,
+pub struct CommonView {
+    pub name: String,
     pub block: BlockId,
     /// Without what EQUIVALENCE adds.
     pub size: i64,
@@ -45,21 +45,21 @@ pub struct CommonView<'a> {
 
 /// What the units leave for the linker.
 #[derive(Default)]
-pub struct Links<'a> {
-    pub definitions: HashMap<&'a str, ProcId>,
+pub struct Links {
+    pub definitions: HashMap<String, ProcId>,
     /// Declarations of procedures that are defined elsewhere.
     pub views: Vec<ProcId>,
     pub calls: Vec<ImplicitCall>,
-    pub commons: Vec<CommonView<'a>>,
+    pub commons: Vec<CommonView>,
     pub modules: Vec<ScopeId>,
     pub defaults: Defaults,
     pub graph: CallGraph,
     pub passages: Vec<Passage>,
     pub variable_labels: Vec<(VarId, String)>,
-    pub common_labels: HashMap<&'a str, String>,
+    pub common_labels: HashMap<String, String>,
 }
 
-impl Links<'_> {
+impl Links {
     pub fn merge(&mut self, other: Self) {
         self.definitions.extend(other.definitions);
         self.views.extend(other.views);
@@ -85,7 +85,7 @@ impl<'a> std::ops::Deref for Linker<'_, 'a> {
     }
 }
 
-pub fn link<'a>(model: &mut Model<'a>, mut links: Links<'a>, linkage: &HashMap<String, Linkage>) {
+pub fn link(model: &mut Model, mut links: Links, linkage: &HashMap<String, Linkage>) {
     model.program.symbols.variables.extend(links.variable_labels);
     let imported = links.modules.iter().position(|&scope| model[scope].name == HIDDEN_MODULE);
     let mut linker = Linker { model };
@@ -105,7 +105,7 @@ pub fn link<'a>(model: &mut Model<'a>, mut links: Links<'a>, linkage: &HashMap<S
     }
 }
 
-impl<'a> Linker<'_, 'a> {
+impl Linker<'_, '_> {
     /// Gives the entities of module files the symbols that they have in their libraries.
     fn name_imports(&mut self, scope: ScopeId, linkage: &HashMap<String, Linkage>) {
         for symbol in self[scope].symbols.clone() {
@@ -125,11 +125,11 @@ impl<'a> Linker<'_, 'a> {
     }
 
     /// Makes one block of each name's views. A named block should have one size wherever it is declared.
-    fn join_commons(&mut self, mut views: Vec<CommonView<'a>>, labels: &HashMap<&'a str, String>) {
+    fn join_commons(&mut self, mut views: Vec<CommonView>, labels: &HashMap<String, String>) {
         views.sort_by_key(|view| view.span);
         let (mut firsts, mut joined) = (HashMap::new(), HashMap::new());
         for view in &views {
-            let first = *firsts.entry(view.name).or_insert(view);
+            let first = *firsts.entry(&view.name).or_insert(view);
             if first.size != view.size && !view.name.is_empty() {
                 let (size, first) = (view.size, first.size);
                 self.warn(
@@ -149,7 +149,7 @@ impl<'a> Linker<'_, 'a> {
                     .program
                     .symbols
                     .blocks
-                    .insert(view.block, labels.get(view.name).cloned().unwrap_or_else(plain));
+                    .insert(view.block, labels.get(&view.name).cloned().unwrap_or_else(plain));
             }
         }
         for id in self.model.variables.ids().filter(|_| !joined.is_empty()) {
@@ -176,7 +176,7 @@ impl<'a> Linker<'_, 'a> {
         by_label
     }
 
-    fn join_procedures(&mut self, views: &[ProcId], definitions: &HashMap<&'a str, ProcId>) {
+    fn join_procedures(&mut self, views: &[ProcId], definitions: &HashMap<String, ProcId>) {
         let by_label = self.procedures_by_label();
         let external = |name: &str| definitions.get(name).copied();
         let unlabelled = definitions.iter().filter(|(_, id)| self[**id].label.is_none());

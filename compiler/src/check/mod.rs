@@ -75,8 +75,6 @@ pub struct Options {
     pub exports: bool,
     /// The bytes that the checked program may take. The default grows with the size of the sources.
     pub memory_budget: Option<usize>,
-    /// The bytes of source that are worth a task of their own. Tests make it small.
-    pub batch_size: Option<usize>,
 }
 
 /// Statements and expressions to check as if they stood in a procedure, which they leave as it is.
@@ -108,7 +106,9 @@ pub fn check_with_probe<'a>(
 ) -> Program {
     let attempt = |room: Room| {
         room.around(|| {
-            let (mut model, links) = schedule::check_units(files, probe, options, room, diagnostics.clone()).finish();
+            let mut arenas = Vec::new();
+            let (mut model, links) =
+                schedule::check_units(files, probe, options, room, diagnostics.clone(), &mut arenas).finish();
             link::link(&mut model, links, linkage);
             (!model.budget.is_too_deep()).then(|| model.finish())
         })

@@ -97,6 +97,7 @@ pub struct Entry {
     pub origin: Origin,
     pub class: Class,
     pub signature: &'static str,
+    cuts: Cuts,
     pub yields: Yields,
     pub rank: Rank,
 }
@@ -114,6 +115,7 @@ macro_rules! intrinsics {
             origin: Origin::$origin,
             class: Class::$class,
             signature: $signature,
+            cuts: Cuts::of($signature),
             yields: intrinsics!(@or Yields Nothing $($yields)?),
             rank: intrinsics!(@or Rank Usual $($($rank)?)?),
         },)*)*];
@@ -597,17 +599,46 @@ intrinsics! {
     }
 }
 
+/// Where each parameter of a signature starts, has its colon, and ends.
+#[derive(Clone, Copy, Debug)]
+struct Cuts {
+    count: u8,
+    parameters: [[u8; 3]; 10],
+}
+
+impl Cuts {
+    const fn of(signature: &str) -> Self {
+        assert!(signature.len() < 256);
+        let (text, mut cuts) = (signature.as_bytes(), Self { count: 0, parameters: [[0; 3]; 10] });
+        let (mut start, mut colon, mut at) = (0, None, 0);
+        while at <= text.len() {
+            if at == text.len() || text[at].is_ascii_whitespace() {
+                if at > start {
+                    let colon = if let Some(colon) = colon { colon } else { at };
+                    cuts.parameters[cuts.count as usize] = [start as u8, colon as u8, at as u8];
+                    cuts.count += 1;
+                }
+                (start, colon) = (at + 1, None);
+            } else if text[at] == b':' && colon.is_none() {
+                colon = Some(at);
+            }
+            at += 1;
+        }
+        cuts
+    }
+}
+
 /// One argument of an intrinsic.
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     pub keyword: &'static str,
-    rules: &'static str,
+    rules: &'static [u8],
 }
 
 impl Parameter {
     /// Whether the argument has this rule of the table in the module's comment.
     pub fn has(self, rule: u8) -> bool {
-        self.rules.bytes().any(|letter| letter == rule)
+        self.rules.iter().fold(false, |found, &letter| found | (letter == rule))
     }
 }
 
@@ -639,9 +670,10 @@ impl Intrinsic {
     }
 
     pub fn parameters(self) -> impl Iterator<Item = Parameter> {
-        self.entry().signature.split_ascii_whitespace().map(|text| {
-            let (keyword, rules) = text.split_once(':').unwrap_or((text, ""));
-            Parameter { keyword, rules }
+        let Entry { signature, cuts, .. } = self.entry();
+        cuts.parameters[..cuts.count.into()].iter().map(|cut| {
+            let [start, colon, end] = cut.map(usize::from);
+            Parameter { keyword: &signature[start..colon], rules: &signature.as_bytes()[end.min(colon + 1)..end] }
         })
     }
 

@@ -130,7 +130,7 @@ pub fn lower(
     request.exported.iter().for_each(|&(symbol, id)| assembler.export(symbol, id));
     request.shared.iter().for_each(|&id| _ = assembler.variable(id));
     assembler.request_probe();
-    assembler.run();
+    program.room.around(|| assembler.run());
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
     let numbered = request.earlier.map(|_| assembler.numbered_entities()).unwrap_or_default();
     let headers = assembler.headers();

@@ -1,5 +1,8 @@
 //! Joins lines into statements, in both source forms.
 
+use bumpalo::Bump;
+use smallvec::SmallVec;
+
 use super::lines::{Line, Lines};
 use super::{Form, Options, SourceMap, Span, is_blank, skip_blanks};
 use crate::diagnostic::Diagnostics;
@@ -56,7 +59,56 @@ pub struct Statement {
     hollerith: usize,
 }
 
+/// A statement that has been read, in little memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Saved<'a> {
+    text: &'a [u8],
+    start: u32,
+    /// `None` for plain text from one stretch of source.
+    details: Option<&'a Details<'a>>,
+}
+
+#[derive(Debug)]
+struct Details<'a> {
+    label: Option<(u32, Span)>,
+    is_directive: bool,
+    /// Each place in the text whose byte does not follow the last one in the source, with its offset there.
+    jumps: &'a [(u32, u32)],
+}
+
+impl Saved<'_> {
+    pub fn span(&self) -> Span {
+        let mut statement = Statement::default();
+        statement.restore(self);
+        statement.span(0, self.text.len())
+    }
+}
+
 impl Statement {
+    pub fn save<'a>(&self, arena: &'a Bump) -> Saved<'a> {
+        let (start, label, is_directive) = (self.origins.first().copied().unwrap_or(0), self.label, self.is_directive);
+        let pairs = || self.origins.iter().zip(self.origins.get(1..).unwrap_or_default());
+        // Without a branch, this looks at several bytes at once.
+        let has_jumps = pairs().fold(0, |found, (last, next)| found | (last.wrapping_add(1) ^ next)) != 0;
+        let details = (has_jumps || label.is_some() || is_directive).then(|| {
+            let jumps = pairs().zip(1..).filter(|((last, next), _)| last.wrapping_add(1) != **next);
+            let jumps: SmallVec<[_; 32]> = jumps.map(|((_, &next), place)| (place, next)).collect();
+            &*arena.alloc(Details { label, is_directive, jumps: arena.alloc_slice_copy(&jumps) })
+        });
+        Saved { text: arena.alloc_slice_copy(&self.text), start, details }
+    }
+
+    pub fn restore(&mut self, &Saved { text, mut start, details }: &Saved) {
+        self.truncate(0);
+        self.text.extend_from_slice(text);
+        (self.label, self.is_directive) = details.map_or((None, false), |it| (it.label, it.is_directive));
+        for &(end, next) in details.map_or(&[][..], |it| it.jumps).iter().chain(&[(text.len() as u32, 0)]) {
+            let length = end - self.origins.len() as u32;
+            self.origins.extend(start..start + length);
+            start = next;
+        }
+    }
+
     /// The source of `text[start..end]`.
     #[inline]
     pub fn span(&self, start: usize, end: usize) -> Span {

@@ -1,5 +1,7 @@
 //! Positions in source files.
 
+use std::sync::Arc;
+
 /// A range of bytes. All files of a [`SourceMap`] share one range of offsets.
 ///
 /// The default span lies in no file, and stands for "no position".
@@ -24,7 +26,9 @@ impl Span {
 #[derive(Clone, Debug)]
 pub struct SourceFile {
     name: String,
-    text: std::sync::Arc<[u8]>,
+    text: Arc<[u8]>,
+    /// The same memory, if it is UTF-8.
+    unicode: Option<Arc<str>>,
     base: u32,
     line_starts: Vec<u32>,
 }
@@ -35,8 +39,13 @@ impl SourceFile {
         &self.name
     }
 
-    pub fn text(&self) -> &std::sync::Arc<[u8]> {
+    pub fn text(&self) -> &Arc<[u8]> {
         &self.text
+    }
+
+    /// The text, with a replacement for whatever is not UTF-8.
+    pub fn lossy_text(&self) -> Arc<str> {
+        self.unicode.clone().unwrap_or_else(|| String::from_utf8_lossy(&self.text).into())
     }
 
     /// The offset of the first byte.
@@ -100,7 +109,9 @@ impl SourceMap {
         }
         let mut line_starts = vec![0];
         line_starts.extend(memchr::memchr_iter(b'\n', &text).map(|at| at as u32 + 1));
-        self.files.push(SourceFile { name, text: text.into(), base, line_starts });
+        let unicode = str::from_utf8(&text).ok().map(Arc::<str>::from);
+        let text = unicode.clone().map_or_else(|| text.into(), Arc::from);
+        self.files.push(SourceFile { name, text, unicode, base, line_starts });
         self.files.last()
     }
 

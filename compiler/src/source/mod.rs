@@ -12,7 +12,7 @@ mod sentinel;
 
 use std::path::{Path, PathBuf};
 
-pub use assemble::{HOLLERITH_MARK, Reader, Statement};
+pub use assemble::{HOLLERITH_MARK, Reader, Saved, Statement};
 pub use map::{Location, SourceFile, SourceMap, Span};
 pub use marker::presumed_place;
 
@@ -48,6 +48,8 @@ pub struct Options {
     pub read_files: bool,
     /// Has the parser list every name that the file mentions.
     pub lists_names: bool,
+    /// Executable parts are left for the checker to parse, unless names are listed.
+    pub postpones: bool,
     /// A statement may be an expression, so its first digits are a label only before a blank and a letter.
     pub bare_expressions: bool,
 }
@@ -67,6 +69,7 @@ impl Default for Options {
             allows_deleted: false,
             read_files: true,
             lists_names: false,
+            postpones: false,
             bare_expressions: false,
         }
     }

@@ -3,6 +3,8 @@
 //! A block runs until a statement that some open construct or unit is waiting for. The innermost
 //! construct then reports its END as missing if that statement is not its own.
 
+use smallvec::SmallVec;
+
 use super::Parsed;
 use super::ast::*;
 use super::cursor::{Parser, error};
@@ -82,9 +84,19 @@ impl Open {
 impl<'a> Parser<'a, '_> {
     /// The statements inside `open`, up to and with the one labelled `last` if that is given.
     pub fn block(&mut self, open: Open, last: Option<u32>) -> Block<'a> {
-        let mut statements = Vec::new();
+        self.block_until(open, last, |_| false)
+    }
+
+    /// The same, but `stops` is asked before each statement.
+    pub fn block_until(
+        &mut self,
+        open: Open,
+        last: Option<u32>,
+        mut stops: impl FnMut(&mut Self) -> bool,
+    ) -> Block<'a> {
+        let mut statements = SmallVec::<[_; 8]>::new();
         self.open.push(open);
-        while !self.ends_block() {
+        while !self.ends_block() && !stops(self) {
             let (span, label) = (self.statement_span(), self.statement_label());
             if let Ok(Some(kind)) = self.nested(|parser| Ok(parser.statement())) {
                 statements.push(self.labelled(span, label, kind));
@@ -94,7 +106,7 @@ impl<'a> Parser<'a, '_> {
             }
         }
         self.open.pop();
-        self.slice(statements)
+        self.arena.alloc_slice_copy(&statements)
     }
 
     pub fn labelled(&self, span: Span, label: Option<Label>, kind: StmtKind<'a>) -> Stmt<'a> {

@@ -14,7 +14,7 @@ use super::lexer::{Token, first_token};
 use super::recovery::Recovery;
 use super::words::Words;
 use crate::diagnostic::{Diagnostic, Severity};
-use crate::source::{Form, Reader, Statement};
+use crate::source::{Form, Reader, Saved, Statement};
 
 /// How deep expressions, constructs and units may nest, all counted together.
 const MAX_NESTING: usize = 1000;
@@ -34,7 +34,10 @@ pub struct Cursor {
 pub struct Parser<'a, 'c> {
     pub arena: &'a Bump,
     pub reader: Reader<'c>,
-    statement: Statement,
+    pub statement: Statement,
+    /// Statements that come before the reader's next.
+    pub unread: std::slice::Iter<'a, Saved<'a>>,
+    pub postpones: bool,
     pub at: Cursor,
     pub keyword: Keyword,
     /// Where the statement starts, after any construct name.
@@ -57,7 +60,7 @@ pub struct Parser<'a, 'c> {
     pub fixed_form: bool,
     /// The file ended where an END statement was awaited.
     pub unfinished: bool,
-    strict: bool,
+    pub strict: bool,
     pub allows_deleted: bool,
     /// Whether the file is to list all its words.
     pub lists_names: bool,
@@ -85,6 +88,8 @@ impl<'a, 'c> Parser<'a, 'c> {
             errors_before: reader.diagnostics().error_count(),
             reader,
             statement: Statement::default(),
+            unread: [].iter(),
+            postpones: false,
             at: Cursor { token: Token::End, start: 0, end: 0, taken: 0 },
             keyword: Keyword::Unknown,
             body_start: 0,
@@ -120,7 +125,7 @@ impl<'a, 'c> Parser<'a, 'c> {
         (self.construct_name, self.operators) = (None, 0);
         let gave_up = self.reader.diagnostics().error_count() - self.errors_before >= MAX_ERRORS;
         self.errors += usize::from(gave_up);
-        if gave_up || self.keyword == Keyword::EndOfFile || !self.reader.next(&mut self.statement) {
+        if gave_up || self.keyword == Keyword::EndOfFile || !self.read() {
             return self.stop();
         }
         self.move_to(0);
@@ -137,6 +142,10 @@ impl<'a, 'c> Parser<'a, 'c> {
         }
         self.body_start = self.at.start;
         self.keyword = self.classify();
+    }
+
+    fn read(&mut self) -> bool {
+        self.unread.next().map(|saved| self.statement.restore(saved)).is_some() || self.reader.next(&mut self.statement)
     }
 
     /// Acts as if the file ended here.

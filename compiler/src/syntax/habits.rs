@@ -55,6 +55,9 @@ pub fn foreign_statement(word: &str, rest: &[u8]) -> Option<&'static str> {
 /// Explains the errors from number `first` on that are at the end of a statement which `!=` cut short.
 pub fn explain_cut_statements(map: &SourceMap, diagnostics: &mut Diagnostics, first: usize) {
     for diagnostic in &mut diagnostics.as_mut_slice()[first..] {
+        if diagnostic.message.contains("`!` starts a comment") {
+            continue;
+        }
         let rest = map.locate(diagnostic.span).and_then(|at| at.line_text().get(at.column as usize - 1..));
         match rest.map(<[u8]>::trim_ascii_start).filter(|_| diagnostic.span.start == diagnostic.span.end) {
             Some([b'!', b'=', ..]) => diagnostic.message += "; `!` starts a comment, and inequality is written `/=`",

@@ -17,6 +17,7 @@ mod io;
 mod keyword;
 mod lexer;
 mod openmp;
+mod postponed;
 mod recovery;
 mod specification;
 mod template;
@@ -29,6 +30,7 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::source::{Form, Options, Reader, SourceMap};
 use cursor::Parser;
 pub use entry::Entry;
+pub use habits::explain_cut_statements;
 
 /// A statement that is wrong is reported and left out, and parsing goes on with the next.
 type Parsed<T> = Result<T, Box<Diagnostic>>;
@@ -48,8 +50,9 @@ pub fn parse_file<'a>(
     let mut parser = Parser::new(arena, reader, options.strict, free_text);
     parser.allows_deleted = options.allows_deleted;
     parser.lists_names = options.lists_names;
+    parser.postpones = options.postpones && !options.lists_names;
     let file = parser.file();
-    habits::explain_cut_statements(map, diagnostics, first);
+    explain_cut_statements(map, diagnostics, first);
     file
 }
 

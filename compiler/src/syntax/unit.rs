@@ -63,9 +63,10 @@ impl<'a> Parser<'a, '_> {
     /// Everything after a unit's first statement, which is `head` if it parsed. `errors` counts those before it.
     pub fn unit_body(&mut self, open: Open, span: Span, head: Option<Head<'a>>, errors: usize) -> Option<Unit<'a>> {
         let start = self.consumed;
-        let outer = std::mem::take(&mut self.recovery.executing); // A bare END that was meant for a wrong loop has cut the last unit in two.
+        let outer = std::mem::take(&mut self.recovery.executing);
+        // A bare END that was meant for a wrong loop has cut the last unit in two.
         let is_stray = self.recovery.unopened > 0 && head.is_some_and(|head| head.1.is_none());
-        let body = self.block(open, None);
+        let (body, postponed) = self.unit_statements(open);
         self.recovery.executing = outer;
         let directives = self.directives_since(span);
         let mut contains = Vec::new();
@@ -92,6 +93,7 @@ impl<'a> Parser<'a, '_> {
             kind,
             name,
             body,
+            postponed,
             contains: self.slice(contains),
             end,
             has_errors: is_stray || self.errors > errors,

@@ -7,10 +7,15 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::ast::Word;
 
-#[derive(Default)]
 pub struct Words<'a> {
     table: HashTable<Word<'a>>,
     hasher: DefaultHashBuilder,
+}
+
+impl Default for Words<'_> {
+    fn default() -> Self {
+        Self { table: HashTable::with_capacity(100), hasher: DefaultHashBuilder::default() }
+    }
 }
 
 impl<'a> Words<'a> {

@@ -80,7 +80,7 @@ pub enum ExprKind {
     Array(Option<Box<TypeSpec>>, Vec<ArrayItem>),
     /// LEN values, and a value for each component, with defaults filled in. A pointer's value is its
     /// target; `None` leaves an allocatable unallocated.
-    Structure(Vec<Expr>, Vec<Option<Expr>>),
+    Structure(Box<[Expr]>, Box<[Option<Expr>]>),
 
     Call(Box<Call>),
     /// An elemental intrinsic that is a native function of its arguments' values.

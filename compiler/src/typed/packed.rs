@@ -178,6 +178,16 @@ impl<T: Pack> Pack for Box<T> {
     }
 }
 
+impl<T: Pack> Pack for Box<[T]> {
+    fn pack(self, to: &mut Writer) {
+        self.into_vec().pack(to);
+    }
+
+    fn unpack(from: &mut Reader) -> Self {
+        Vec::unpack(from).into()
+    }
+}
+
 impl<T: Pack> Pack for Option<T> {
     fn pack(self, to: &mut Writer) {
         self.is_some().pack(to);

@@ -4,6 +4,7 @@
 //! table is frozen and forked. Each fork reads the frozen segments, adds to a segment of its own, and copies a frozen
 //! item before it changes it. Merging a fork moves its segment and its copies back, so nothing is ever renumbered.
 
+use std::hash::{BuildHasherDefault, Hasher};
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
@@ -45,6 +46,27 @@ fn segment_and_place(bits: u32) -> (usize, usize) {
     ((bits >> PLACE_BITS) as usize, bits as usize % SEGMENT_SIZE)
 }
 
+/// By the bits of their ids.
+type Copies<T> = HashMap<u32, T, BuildHasherDefault<IdHasher>>;
+
+/// Ids count up, so one multiplication spreads them well.
+#[derive(Default)]
+struct IdHasher(u64);
+
+impl Hasher for IdHasher {
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("only ids are hashed");
+    }
+
+    fn write_u32(&mut self, bits: u32) {
+        self.0 = u64::from(bits).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
 #[derive(Debug)]
 pub struct Table<I, T> {
     frozen: Vec<Arc<Vec<T>>>,
@@ -52,7 +74,7 @@ pub struct Table<I, T> {
     open: Vec<T>,
     number: usize,
     /// In a fork, its copies of the frozen items that it has changed.
-    copies: Option<HashMap<u32, T>>,
+    copies: Option<Copies<T>>,
     /// A bit for each place, in whichever segment, that has a copy. Most reads need look no further.
     copied: Vec<u64>,
     id: PhantomData<I>,
@@ -62,13 +84,25 @@ pub struct Table<I, T> {
 pub struct Changes<T> {
     number: usize,
     added: Vec<T>,
-    copies: HashMap<u32, T>,
+    copies: Copies<T>,
 }
 
 impl<T> Changes<T> {
     /// The bits of the ids of the frozen items that were changed.
     pub fn changed(&self) -> impl Iterator<Item = u32> {
         self.copies.keys().copied()
+    }
+
+    /// The same changes with other items, if `convert` gives one for each.
+    pub fn try_map<U>(self, mut convert: impl FnMut(T) -> Option<U>) -> Option<Changes<U>> {
+        let added = self.added.into_iter().map(&mut convert).collect::<Option<_>>()?;
+        let copies = self.copies.into_iter().map(|(bits, item)| Some((bits, convert(item)?))).collect::<Option<_>>()?;
+        Some(Changes { number: self.number, added, copies })
+    }
+
+    /// No changes at all, from the same fork.
+    pub fn discard<U>(self) -> Changes<U> {
+        Changes { number: self.number, added: Vec::new(), copies: Copies::default() }
     }
 }
 
@@ -154,7 +188,17 @@ impl<I: Id, T> Table<I, T> {
     pub fn fork(&self, index: usize, forks: usize) -> Self {
         let first = self.number - forks;
         let frozen = self.frozen[..first].to_vec();
-        Self { frozen, number: first + index, copies: Some(HashMap::new()), ..Self::default() }
+        Self { frozen, number: first + index, copies: Some(Copies::default()), ..Self::default() }
+    }
+
+    /// Whether a fork has changed a frozen item.
+    pub fn has_copies(&self) -> bool {
+        self.copies.as_ref().is_some_and(|copies| !copies.is_empty())
+    }
+
+    /// Whether a fork has changed or added any item.
+    pub fn has_changes(&self) -> bool {
+        self.has_copies() || !self.open.is_empty()
     }
 
     /// In a fork, takes back any change to a frozen item.

@@ -104,7 +104,7 @@ pub fn shared_library(files: &[PathBuf], options: &[String], setback: &mut Optio
     let cache = Cache::open()?;
     let is_source = |file: &Path| matches!(sort_of(file), Some(FileSort::C | FileSort::CPlusPlus));
     let object = |file: &PathBuf| if is_source(file) { cache.object(file, options) } else { Ok(file.clone()) };
-    let objects = fvm_compiler::parallel::map(files.iter().collect(), object);
+    let objects = fvm_compiler::parallel::map(files.iter().collect(), fvm_compiler::stack::Room::Ordinary, object);
     let failed = objects.iter().find_map(|object| object.clone().err());
     let objects: Vec<PathBuf> = objects.into_iter().flatten().collect();
     match failed {

@@ -11,20 +11,22 @@ pub mod expression;
 pub mod intrinsic;
 pub mod statement;
 
+use bumpalo::Bump;
+
 use crate::check::body::statement::Statements;
 use crate::check::declarations::Resolver;
 use crate::check::names::ScopeId;
 use crate::check::stage::Resolving;
 
-/// Checks the procedure or main program of `scope`, and those inside it.
-pub fn check_body(resolver: &mut Resolver, scope: ScopeId) {
-    let Some(unit) = resolver[scope].syntax() else { return };
+/// Checks the procedure or main program of `scope`, and those inside it. Postponed statements are parsed into `arena`.
+pub fn check_body<'a>(resolver: &mut Resolver<'a>, scope: ScopeId, arena: &'a Bump) {
+    let Some(unit) = resolver.within(scope, |resolver| resolver.whole_unit(arena)) else { return };
     let outer = std::mem::take(resolver.site_mut());
     resolver.within(scope, |resolver| {
         resolver.finish_specification();
         let mut executable = Statements::new(resolver).executable_part(unit);
         executable.statements.splice(..0, resolver.initialize_locals(scope));
-        resolver.declare_subprograms().into_iter().for_each(|inner| check_body(resolver, inner));
+        resolver.declare_subprograms().into_iter().for_each(|inner| check_body(resolver, inner, arena));
         resolver.define_body(unit, executable.statements, &executable.entries);
         if let Some(probe) = resolver.probe
             && let Some(id) = resolver[scope].procedure.filter(|_| !resolver[scope].tentative)

@@ -44,7 +44,7 @@ impl Evaluator<'_, '_> {
     pub fn wrap_handle(&self, value: Expr, ty: TypeId) -> Expr {
         let (span, rank) = (value.span, value.rank);
         let value = self.convert(value, self.program[ty].components[0].declaration.spec.ty);
-        self.folded(node(ExprKind::Structure(Vec::new(), vec![Some(value)]), Type::Derived(ty), rank, span))
+        self.folded(node(ExprKind::Structure([].into(), [Some(value)].into()), Type::Derived(ty), rank, span))
     }
 
     /// What a component gets when a constructor leaves it out, if it may.
@@ -60,7 +60,7 @@ impl Evaluator<'_, '_> {
         let values =
             self.program[id].components.iter().map(|component| self.default_value(&component.declaration, span));
         Some(Some(self.folded(node(
-            ExprKind::Structure(Vec::new(), values.collect::<Option<_>>()?),
+            ExprKind::Structure([].into(), values.collect::<Option<_>>()?),
             Type::Derived(id),
             0,
             span,

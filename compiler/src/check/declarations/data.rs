@@ -416,7 +416,7 @@ impl<'a> Resolver<'a> {
             Type::Derived(id) if dialect.init_components && self.is_plain_data(ty) => {
                 let value = |it: &Declaration| it.initial.as_deref().cloned().or_else(|| self.starting_value(it, span));
                 let values = self.program[id].components.iter().map(|it| value(&it.declaration)).collect();
-                node(ExprKind::Structure(Vec::new(), values), ty, 0, *span)
+                node(ExprKind::Structure([].into(), values), ty, 0, *span)
             }
             _ => return None,
         })

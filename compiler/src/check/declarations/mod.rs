@@ -55,7 +55,7 @@ pub struct Resolver<'a> {
     builtin: Tracked<Builtin<'a>>,
     instances: Tracked<Instances>,
     instantiation: OpenTemplates,
-    links: Links<'a>,
+    links: Links,
     /// Modules and templates whose procedures are still to be declared.
     unfinished: VecDeque<ScopeId>,
     /// Types that only pointers have referred to so far.
@@ -71,7 +71,7 @@ pub struct Outcome<'a> {
     model: ModelChanges<'a>,
     builtin: Tracked<Builtin<'a>>,
     instances: Tracked<Instances>,
-    links: Links<'a>,
+    links: Links,
 }
 
 impl Outcome<'_> {
@@ -79,6 +79,12 @@ impl Outcome<'_> {
         (self.model.touched())
             .chain(self.builtin.is_changed().then_some(Touched::Builtin))
             .chain(self.instances.is_changed().then_some(Touched::Instances))
+    }
+
+    /// The same without any syntax, for a fork that [kept to itself](Resolver::keeps_to_itself).
+    pub fn detach(self) -> Option<Outcome<'static>> {
+        let Self { model, instances, links, .. } = self;
+        Some(Outcome { model: model.detach()?, builtin: Tracked::default(), instances, links })
     }
 }
 
@@ -133,17 +139,27 @@ impl<'a> Resolver<'a> {
         self.unfinished.pop_front()
     }
 
-    /// Resolvers that see all that has been declared, and nothing of each other.
-    pub fn forks(&mut self, count: usize) -> Vec<Self> {
-        self.model.freeze(count);
-        let fork = |index| Self {
+    pub fn freeze(&mut self, forks: usize) {
+        self.model.freeze(forks);
+    }
+
+    /// One of `count` resolvers that see all that has been declared, and nothing of each other.
+    pub fn fork<'f>(&self, index: usize, count: usize) -> Resolver<'f>
+    where
+        'a: 'f,
+    {
+        Resolver {
             model: self.model.fork(index, count),
             modules: self.modules.fork(),
             builtin: self.builtin.fork(),
             instances: self.instances.fork(),
-            ..Self::default()
-        };
-        (0..count).map(fork).collect()
+            ..Resolver::default()
+        }
+    }
+
+    /// Whether a fork has so far made nothing that could have a name looked up later in one of its scopes.
+    pub fn keeps_to_itself(&self) -> bool {
+        self.model.keeps_to_itself() && !self.builtin.is_changed() && !self.instances.is_changed()
     }
 
     /// Runs `check` on the body of a module procedure. A fork then has no more use for what the body did to its scope,
@@ -173,7 +189,7 @@ impl<'a> Resolver<'a> {
         self.links.merge(outcome.links);
     }
 
-    pub fn finish(mut self) -> (Model<'a>, Links<'a>) {
+    pub fn finish(mut self) -> (Model<'a>, Links) {
         if self.options.exports {
             self.definitions.ids().collect::<Vec<_>>().into_iter().for_each(|id| self.note_defaults(id));
         }

@@ -131,13 +131,15 @@ impl<'a> Resolver<'a> {
     }
 
     fn is_called(&self, name: &str) -> bool {
-        let mut called = false;
-        let statements = self[self.scope].unit.as_ref().map_or(&[][..], |unit| unit.statements);
-        each_statement(statements, &mut |stmt| {
-            if let ast::StmtKind::Call(ast::Call { procedure, .. }) = stmt.kind {
-                called |= procedure.as_name().is_some_and(|callee| callee.text == name);
-            }
-        });
+        let (scope, arena, mut called) = (&self[self.scope], bumpalo::Bump::new(), false);
+        let postponed = scope.syntax().and_then(|unit| unit.postponed).map(|it| it.parse(&arena).statements);
+        for statements in scope.unit.iter().map(|unit| unit.statements).chain(postponed) {
+            each_statement(statements, &mut |stmt| {
+                if let ast::StmtKind::Call(ast::Call { procedure, .. }) = stmt.kind {
+                    called |= procedure.as_name().is_some_and(|callee| callee.text == name);
+                }
+            });
+        }
         called
     }
 

@@ -69,7 +69,7 @@ impl<'a> Resolver<'a> {
             {
                 for name in statement.common_blocks {
                     let label = self.binding_label(name.text.into(), bind).ok().flatten();
-                    self.links.common_labels.extend(label.map(|label| (name.text, label)));
+                    self.links.common_labels.extend(label.map(|label| (name.text.into(), label)));
                 }
             }
         }
@@ -132,7 +132,7 @@ impl<'a> Resolver<'a> {
     fn leave_for_linker(&mut self, group: &Group<'a>) {
         let (Some(block), Some(&(last, offset))) = (group.block, group.members.last()) else { return };
         let (size, span) = (offset + self.storage_size(last).unwrap_or(0), self.program[last].span);
-        self.links.commons.push(CommonView { name: group.name, block, size, span });
+        self.links.commons.push(CommonView { name: group.name.into(), block, size, span });
     }
 
     fn new_block(&mut self) -> BlockId {

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use ast::UnitKind;
+use bumpalo::Bump;
+use bumpalo::collections::Vec as ArenaVec;
 
 use super::Resolver;
 use super::procedures::Placement;
@@ -138,9 +140,24 @@ impl<'a> Resolver<'a> {
 
     pub fn refuse_executable(&mut self) {
         let unit = self.unit_mut(self.scope);
-        if let Some(stmt) = unit.statements.get(unit.first_executable) {
-            self.error(stmt.span, "an executable statement must be inside a program or procedure".to_owned());
+        let postponed = || Some(unit.syntax?.postponed?.span());
+        if let Some(span) = unit.statements.get(unit.first_executable).map(|stmt| stmt.span).or_else(postponed) {
+            self.error(span, "an executable statement must be inside a program or procedure".to_owned());
         }
+    }
+
+    /// The unit of the current scope with all its statements, of which those that were postponed go into `arena`.
+    pub fn whole_unit(&mut self, arena: &'a Bump) -> Option<&'a ast::Unit<'a>> {
+        let (scope, unit) = (self.scope, self[self.scope].syntax()?);
+        let Some(rest) = unit.postponed.map(|it| it.parse(arena)) else { return Some(unit) };
+        self.reporter.add_syntax_errors(rest.diagnostics);
+        self.model[scope].damaged |= rest.has_errors;
+        let mut body = ArenaVec::with_capacity_in(unit.body.len() + rest.statements.len(), arena);
+        body.extend_from_slices_copy(&[unit.body, rest.statements]);
+        let whole = &*arena.alloc(ast::Unit { body: body.into_bump_slice(), postponed: None, ..*unit });
+        let own = self.unit_mut(scope);
+        (own.syntax, own.statements) = (Some(whole), whole.body);
+        Some(whole)
     }
 
     fn main_program(&mut self, unit: &'a ast::Unit<'a>) -> ScopeId {
@@ -182,7 +199,7 @@ impl<'a> Resolver<'a> {
         let scope = self[id].scope?;
         for EntryPoint { name, procedure } in self.specification_of(scope).entries.clone() {
             self.model.program.externals.push(procedure);
-            self.links.definitions.insert(name, procedure);
+            self.links.definitions.insert(name.into(), procedure);
         }
         Some(scope)
     }

@@ -61,6 +61,46 @@ pub struct ProcInfo<'a> {
     pub implemented: bool,
 }
 
+impl ProcInfo<'_> {
+    /// The same, unless it refers to syntax.
+    pub fn detach(self) -> Option<ProcInfo<'static>> {
+        let Self {
+            scope,
+            tentative,
+            simple,
+            is_intrinsic,
+            is_abstract,
+            recursive,
+            non_recursive,
+            called,
+            failed,
+            captures,
+            forward,
+            no_keywords,
+            label,
+            global_name,
+            implemented,
+        } = self;
+        forward.is_none().then_some(ProcInfo {
+            scope,
+            tentative,
+            simple,
+            is_intrinsic,
+            is_abstract,
+            recursive,
+            non_recursive,
+            called,
+            failed,
+            captures,
+            forward: None,
+            no_keywords,
+            label,
+            global_name,
+            implemented,
+        })
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     Pending,

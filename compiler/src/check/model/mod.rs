@@ -169,6 +169,20 @@ impl ModelChanges<'_> {
             .chain(self.definitions.changed().map(Touched::Definition))
             .chain(self.blocks.changed().map(Touched::Block))
     }
+
+    pub fn detach(self) -> Option<ModelChanges<'static>> {
+        let Self { names, variables, procedures, types, definitions, blocks, program, reporter } = self;
+        Some(ModelChanges {
+            names: names.detach()?,
+            variables,
+            procedures: (procedures.0, procedures.1.try_map(ProcInfo::detach)?),
+            types: (types.0, types.1.discard()),
+            definitions: definitions.discard(),
+            blocks,
+            program,
+            reporter,
+        })
+    }
 }
 
 impl<'a> Model<'a> {
@@ -184,7 +198,10 @@ impl<'a> Model<'a> {
         self.definitions.freeze(forks);
     }
 
-    pub fn fork(&self, index: usize, forks: usize) -> Self {
+    pub fn fork<'f>(&self, index: usize, forks: usize) -> Model<'f>
+    where
+        'a: 'f,
+    {
         let mut program = Program::default();
         program.variables = self.program.variables.fork(index, forks);
         program.procedures = self.program.procedures.fork(index, forks);
@@ -192,7 +209,7 @@ impl<'a> Model<'a> {
         program.blocks = self.program.blocks.fork(index, forks);
         program.room = self.program.room;
         program.is_threaded = self.program.is_threaded;
-        Self {
+        Model {
             program,
             names: self.names.fork(index, forks),
             variables: self.variables.fork(index, forks),
@@ -205,8 +222,12 @@ impl<'a> Model<'a> {
             reporter: self.reporter.fork(),
             budget: self.budget.fork(),
             constant_work: self.constant_work.clone(),
-            ..Self::default()
+            ..Model::default()
         }
+    }
+
+    pub fn keeps_to_itself(&self) -> bool {
+        self.names.keeps_to_itself() && !self.types.has_changes() && !self.definitions.has_changes()
     }
 
     pub fn into_changes(mut self) -> ModelChanges<'a> {

@@ -55,6 +55,11 @@ impl Reporter {
         self.muted.update(|muted| muted || condition);
     }
 
+    /// These are news whatever else is wrong.
+    pub fn add_syntax_errors(&self, found: Diagnostics) {
+        found.into_vec().into_iter().for_each(|diagnostic| _ = self.log.borrow_mut().add(diagnostic, true));
+    }
+
     pub(super) fn fork(&self) -> Self {
         Self { template_failed: self.template_failed.clone(), earlier_errors: self.error_count(), ..Self::default() }
     }

@@ -42,6 +42,15 @@ impl NameChanges<'_> {
         let tables = self.scopes.changed().map(Touched::Scope).chain(self.symbols.changed().map(Touched::Symbol));
         tables.chain(self.exporters.is_changed().then_some(Touched::Exporters))
     }
+
+    /// Keeps only what the linker asks of a finished scope. The fork must have kept to itself.
+    pub fn detach(self) -> Option<NameChanges<'static>> {
+        let outline = |Scope { kind, host, procedure, tentative, damaged, instance, .. }| {
+            instance.is_none().then(|| Scope { kind, host, procedure, tentative, damaged, ..Scope::default() })
+        };
+        let scopes = self.scopes.try_map(outline)?;
+        Some(NameChanges { scopes, symbols: self.symbols.discard(), exporters: Tracked::default() })
+    }
 }
 
 impl<'a> Names<'a> {
@@ -50,13 +59,20 @@ impl<'a> Names<'a> {
         self.symbols.freeze(forks);
     }
 
-    pub fn fork(&self, index: usize, forks: usize) -> Self {
-        Self {
+    pub fn fork<'f>(&self, index: usize, forks: usize) -> Names<'f>
+    where
+        'a: 'f,
+    {
+        Names {
             scopes: self.scopes.fork(index, forks),
             symbols: self.symbols.fork(index, forks),
             exporters: self.exporters.fork(),
             cache: RefCell::default(),
         }
+    }
+
+    pub fn keeps_to_itself(&self) -> bool {
+        !self.scopes.has_copies() && !self.symbols.has_copies() && !self.exporters.is_changed()
     }
 
     /// In a fork, makes a frozen scope and its symbols again what they are to the other forks.

@@ -13,8 +13,6 @@ mod statics;
 mod symbols;
 mod workers;
 
-use std::sync::Arc;
-
 use fvm_stdlib::protocol::Schema;
 use fvm_vm::Native;
 use fvm_vm::bytecode::layout::procedure_value;
@@ -355,7 +353,7 @@ impl<'p> Assembler<'p> {
         if self.plan.options.coverage {
             self.out.counters = counters::table(self.plan, &self.statics.counters);
         }
-        let file = |file: &SourceFile| bc::SourceFile { name: file.name().into(), text: text_of(file.text()) };
+        let file = |file: &SourceFile| bc::SourceFile { name: file.name().into(), text: file.lossy_text() };
         self.statics.finish(bc::Program { files: sources.files().iter().map(file).collect(), ..self.out })
     }
 }
@@ -367,9 +365,4 @@ fn relocate_schema(schema: &mut Schema, values: &[u64]) {
         schema.tag = values[schema.tag as usize];
     }
     schema.components.iter_mut().flat_map(|part| &mut part.schema).for_each(|part| relocate_schema(part, values));
-}
-
-fn text_of(bytes: &[u8]) -> Arc<str> {
-    // The lossy conversion is far slower, even when it loses nothing.
-    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes).into(), Arc::from)
 }

@@ -33,11 +33,11 @@ pub(super) fn lower_all(
             Job::Body { host: Some(host), .. } | Job::Wary { host: Some(host), .. } => frames.get(host),
             _ => None,
         };
-        plan.program.room.around(|| lower_body(plan, job, frame))
+        lower_body(plan, job, frame)
     };
     let bytes: usize = jobs.iter().map(|job| source_bytes(plan.program, job)).sum();
     match bytes < 2 * SOURCE_PER_THREAD {
-        true => jobs.iter().map(lower).collect(),
-        false => crate::parallel::map(jobs.iter().collect(), lower),
+        true => plan.program.room.around(|| jobs.iter().map(lower).collect()),
+        false => crate::parallel::map(jobs.iter().collect(), plan.program.room, lower),
     }
 }

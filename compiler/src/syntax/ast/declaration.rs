@@ -1,5 +1,7 @@
 //! The parts of specification statements.
 
+use std::hash::{Hash, Hasher};
+
 use super::{Argument, BinaryOp, Bind, Expr, InstantiationArgument, Name, Span, Unit};
 
 #[derive(Clone, Copy, Debug)]
@@ -200,7 +202,7 @@ pub struct GenericSpec<'a> {
     pub kind: GenericKind<'a>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GenericKind<'a> {
     /// Any name, generic or not.
     Name(&'a str),
@@ -214,6 +216,18 @@ pub enum GenericKind<'a> {
     ReadUnformatted,
     WriteFormatted,
     WriteUnformatted,
+}
+
+/// Every lookup hashes a name for each scope, so a name's is made from its bytes alone.
+impl Hash for GenericKind<'_> {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Name(name) | Self::DefinedOperator(name) => state.write(name.as_bytes()),
+            Self::Operator(operator) => state.write_u8(*operator as u8),
+            other => std::mem::discriminant(other).hash(state),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

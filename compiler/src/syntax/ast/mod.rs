@@ -13,6 +13,7 @@ mod expression;
 mod openmp;
 mod statement;
 
+pub use super::postponed::Postponed;
 pub use crate::source::Span;
 pub use declaration::*;
 pub use expression::*;
@@ -55,6 +56,8 @@ pub struct Unit<'a> {
     pub name: Option<Name<'a>>,
     /// Specification and executable statements, in source order.
     pub body: Block<'a>,
+    /// The rest of `body`, if it has been left for later.
+    pub postponed: Option<&'a Postponed<'a>>,
     /// The subprograms after CONTAINS.
     pub contains: &'a [Unit<'a>],
     pub end: End,

@@ -132,8 +132,12 @@ impl<'a> Expressions<'_, 'a> {
             .lengths
             .into_iter()
             .filter_map(|length| if let Length::Explicit(length) = length { Some(length) } else { None });
-        let structure =
-            self.constants().folded(node(ExprKind::Structure(lengths.collect(), values), Type::Derived(id), 0, span));
+        let structure = self.constants().folded(node(
+            ExprKind::Structure(lengths.collect(), values.into()),
+            Type::Derived(id),
+            0,
+            span,
+        ));
         Ok(if temporaries.is_empty() {
             structure
         } else {

@@ -1,5 +1,7 @@
 //! Pairs the arguments of a reference with an intrinsic's keywords, and applies the table's rules to each.
 
+use smallvec::SmallVec;
+
 use super::Intrinsics;
 use super::function::is_bessel_sequence;
 use crate::check::Checked;
@@ -73,8 +75,8 @@ fn usual_keyword(which: Intrinsic, keyword: &str) -> &str {
 }
 
 /// MAX and MIN have as many arguments as they are given.
-fn parameters_of(which: Intrinsic, actuals: &[Actual]) -> Vec<Parameter> {
-    let mut parameters: Vec<Parameter> = which.parameters().collect();
+fn parameters_of(which: Intrinsic, actuals: &[Actual]) -> SmallVec<[Parameter; 6]> {
+    let mut parameters: SmallVec<[Parameter; 6]> = which.parameters().collect();
     if matches!(which, Intrinsic::Max | Intrinsic::Min) {
         parameters.resize(actuals.len().max(2), parameters[1]);
     }
@@ -187,11 +189,11 @@ impl<'a> Intrinsics<'_, 'a> {
     fn argument_problem(&self, which: Intrinsic, parameter: Parameter, actual: &Actual) -> Option<String> {
         let Actual { expr, form, .. } = actual;
         let has = |rule: u8| parameter.has(rule);
-        let handle = handle_name(which, parameter.keyword);
+        let handle = || handle_name(which, parameter.keyword);
         let is_handle = |id: TypeId| {
             let name = &self.program[id].name;
             self.nature(expr.ty) == Nature::Handle
-                && (name == handle || (which == Intrinsic::CAssociated && name == "c_funptr"))
+                && (name == handle() || (which == Intrinsic::CAssociated && name == "c_funptr"))
         };
         let type_fits = match expr.ty {
             _ if matches!(form, Form::Label(_)) => return Some("cannot be an alternate return".to_owned()),
@@ -212,7 +214,7 @@ impl<'a> Intrinsics<'_, 'a> {
         };
         let wanted_rank = match expr.rank {
             _ if !type_fits => {
-                let wanted = if has(b'w') { format!("type({handle})") } else { wanted_types(parameter) };
+                let wanted = if has(b'w') { format!("type({})", handle()) } else { wanted_types(parameter) };
                 return Some(format!("must be {wanted}, not {}", self.type_name(expr.ty)));
             }
             ASSUMED_RANK if has(b'.') || which.class() == Class::Inquiry => return None,
@@ -301,7 +303,8 @@ impl<'a> Intrinsics<'_, 'a> {
 
     /// Converts the first argument, and those with the rule `=`, to one kind. A BOZ constant takes it too.
     fn give_one_kind(&mut self, call: &mut Reference, parameters: &[Parameter]) -> Checked<()> {
-        let group: Vec<usize> = (0..parameters.len()).filter(|&at| at == 0 || parameters[at].has(b'=')).collect();
+        let group: SmallVec<[usize; 4]> =
+            (0..parameters.len()).filter(|&at| at == 0 || parameters[at].has(b'=')).collect();
         let types =
             group.iter().filter(|&&at| call.forms[at] != Form::Boz).filter_map(|&at| Some(call.optional(at)?.ty));
         let is_elemental = call.which.class() == Class::Elemental;
