@@ -41,7 +41,9 @@ impl Arguments {
     }
 }
 
+// Building the options of every command would take a tenth of the time of a short run.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Compile and run a program
     Run(Run),
