@@ -74,7 +74,7 @@ pub fn declared_names<'a>(entry: &Entry<'a>) -> Vec<Name<'a>> {
 }
 
 fn unit<'a>(kind: UnitKind<'a>, name: &'a str, span: Span, body: Block<'a>, contains: &'a [Unit<'a>]) -> Unit<'a> {
-    let (name, end) = (Some(Name { text: name, span }), End { span, label: None });
+    let (name, end) = (Some(Name { text: name, span }), End::at(span));
     Unit { span, kind, name, body, postponed: None, contains, end, size: 0, directives: &[], has_errors: false }
 }
 
@@ -182,7 +182,7 @@ impl<'a> Assembly<'a> {
         let span = value.span;
         let (name, selector) = (Some(Name { text: HIDDEN, span }), Expr { span, kind: ExprKind::Parenthesized(value) });
         let head = &self.arena.alloc([Association { name, selector }])[..];
-        let construct = self.arena.alloc(Construct { name: None, head, body: &[], end: End { span, label: None } });
+        let construct = self.arena.alloc(Construct { name: None, head, body: &[], end: End::at(span) });
         self.main(UseList::default(), [statement(span, StmtKind::Associate(construct))].into_iter())
     }
 

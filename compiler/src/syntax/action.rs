@@ -128,11 +128,7 @@ impl<'a> Parser<'a, '_> {
 
     fn one_arm(&self, guard: Expr<'a>, body: Block<'a>) -> &'a If<'a> {
         let span = self.statement_span();
-        self.alloc(If {
-            name: None,
-            arms: self.one(Arm { span, guard: Some(guard), body }),
-            end: End { span, label: None },
-        })
+        self.alloc(If { name: None, arms: self.one(Arm { span, guard: Some(guard), body }), end: End::at(span) })
     }
 
     fn if_statement(&mut self) -> Parsed<StmtKind<'a>> {
@@ -162,7 +158,7 @@ impl<'a> Parser<'a, '_> {
     fn forall_statement(&mut self) -> Parsed<StmtKind<'a>> {
         let head = self.concurrent_header()?;
         let body = self.inner_statement(|keyword| keyword == Keyword::Assignment, "an assignment")?;
-        let end = End { span: self.statement_span(), label: None };
+        let end = End::at(self.statement_span());
         Ok(StmtKind::Forall(self.alloc(Construct { name: None, head, body, end })))
     }
 

@@ -166,12 +166,16 @@ impl<'a> Parser<'a, '_> {
 
     /// The END statement of `open`. Its name is checked against `name` if that is `known`.
     pub fn end_of(&mut self, open: Open, start: Span, name: Option<Name<'a>>, known: bool) -> End {
-        let end = End { span: self.statement_span(), label: self.statement_label() };
-        if self.eat_end(open, start) {
+        let (span, label) = (self.statement_span(), self.statement_label());
+        let is_missing = !self.eat_end(open, start);
+        if !is_missing {
             let required = open as u8 >= Open::If as u8;
             self.finish(|parser| if known { parser.repeated_name(name, required) } else { parser.skip_name() });
+        } else if matches!(open, Open::If | Open::Do | Open::SelectCase | Open::Associate | Open::Block) {
+            // These allow any statement, so taking in too many of them does no harm.
+            self.contain_error();
         }
-        end
+        End { span, label, is_missing }
     }
 
     fn skip_name(&mut self) -> Parsed<()> {
@@ -236,7 +240,7 @@ impl<'a> Parser<'a, '_> {
             K::Template => return self.template_unit(Open::Template).map(StmtKind::Template),
             K::Requirement => return self.template_unit(Open::Requirement).map(StmtKind::Requirement),
             K::Deferred => return self.deferred_declaration(),
-            K::Attribute => return self.finish(Self::attribute_statement)?,
+            K::Attribute => return self.finish_statement(Self::attribute_statement),
             K::Type => |parser| parser.declaration(false),
             K::Procedure => |parser| parser.procedure_declaration(false),
             K::Use => Self::use_statement,
@@ -258,7 +262,7 @@ impl<'a> Parser<'a, '_> {
             }
             _ => |parser| parser.action(parser.keyword),
         };
-        self.finish_statement(simple)
+        self.finish_statement(|parser| simple(parser).map(Some))
     }
 
     /// A subprogram among statements, which in a template is an interface body.
@@ -353,9 +357,11 @@ impl<'a> Parser<'a, '_> {
         let head = self.finish_or(Self::do_control, |span| DoControl::While(invalid_expr(span)));
         let body = self.block(Open::Do, last);
         let end = if last.is_some() && self.previous_label == last && !body.is_empty() {
-            End { span: body[body.len() - 1].span, label: None }
+            End::at(body[body.len() - 1].span)
         } else {
             let end = self.end_of(Open::Do, span, name, true);
+            // What DO CONCURRENT forbids may be in statements that were meant to follow it.
+            self.errors += usize::from(end.is_missing && matches!(head, DoControl::Concurrent(..)));
             if let Some(last) = last.filter(|&last| end.label.is_none_or(|label| label.value != last)) {
                 self.report(*error(span, format!("no statement with the label {last} ends this loop")));
             }
@@ -524,7 +530,7 @@ impl<'a> Parser<'a, '_> {
         let (span, name) = (self.statement_span(), self.construct_name);
         let head = self.finish(|parser| parser.parenthesized(Self::team_head));
         let body = self.block(Open::Team, None);
-        let end = End { span: self.statement_span(), label: self.statement_label() };
+        let end = End { label: self.statement_label(), ..End::at(self.statement_span()) };
         if !self.eat_end(Open::Team, span) {
             return None;
         }

@@ -86,7 +86,7 @@ impl<'a> Parser<'a, '_> {
             return self.finish(Self::declare_reduction).map(|it| StmtKind::DeclareReduction(self.alloc(it)));
         }
         let clauses = self.finish(|parser| parser.clauses(leaves));
-        let end = End { span, label: None };
+        let end = End::at(span);
         let mut directive = OpenMp { leaves, clauses: clauses.unwrap_or_default(), body: &[], end };
         let (last, extent) = (directive.last(), directive.last().extent());
         let is_closed = extent == Extent::Block || (last == Leaf::Atomic && directive.has("capture"));
@@ -149,7 +149,7 @@ impl<'a> Parser<'a, '_> {
         loop {
             let (span, body) = (self.statement_span(), self.block(Open::Directive, None));
             if !body.is_empty() {
-                let section = OpenMp { leaves: &[Leaf::Section], clauses: &[], body, end: End { span, label: None } };
+                let section = OpenMp { leaves: &[Leaf::Section], clauses: &[], body, end: End::at(span) };
                 sections.push(Stmt { span, label: None, kind: StmtKind::OpenMp(self.alloc(section)) });
             }
             if self.keyword != Keyword::EndDirective || self.text() != b"section" {

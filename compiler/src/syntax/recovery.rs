@@ -2,13 +2,14 @@
 //!
 //! Most wrong statements become [`StmtKind::Invalid`], which keeps the label and lists the names that the statement
 //! may have declared. The checker is silent about those names and checks the rest. Only an error whose effect cannot be
-//! told, such as one in a USE statement or a missing END, marks the whole unit as damaged.
+//! told, such as one in a USE statement or a unit without its END, marks the whole unit as damaged.
 
 use super::Parsed;
 use super::ast::{Expr, ExprKind, Name, Span, StmtKind};
 use super::cursor::Parser;
-use super::keyword::Keyword;
+use super::keyword::{self, Keyword};
 use super::lexer::Token;
+use crate::diagnostic::closest;
 
 #[derive(Default)]
 pub struct Recovery {
@@ -24,10 +25,13 @@ pub fn invalid_expr<'a>(span: Span) -> Expr<'a> {
 
 impl<'a> Parser<'a, '_> {
     /// Parses a statement that is no construct and goes on to the next.
-    pub fn finish_statement(&mut self, parse: fn(&mut Self) -> Parsed<StmtKind<'a>>) -> Option<StmtKind<'a>> {
+    pub fn finish_statement(
+        &mut self,
+        parse: impl FnOnce(&mut Self) -> Parsed<Option<StmtKind<'a>>>,
+    ) -> Option<StmtKind<'a>> {
         let keyword = self.keyword;
         let kind = match parse(self).and_then(|kind| self.expect_end().map(|()| kind)) {
-            Ok(kind) => Some(kind),
+            Ok(kind) => kind,
             Err(error) => {
                 self.report(*error);
                 let may_open = matches!(keyword, Keyword::If | Keyword::Where | Keyword::Forall | Keyword::Unknown);
@@ -73,10 +77,34 @@ impl<'a> Parser<'a, '_> {
             K::Type | K::Procedure | K::Parameter | K::Common | K::Equivalence | K::Namelist if !self.fixed_form => {
                 Some(self.names_after_attributes())
             }
+            K::Attribute if !self.fixed_form && !self.sees_words("public") && !self.sees_words("private") => {
+                Some(self.names_after_attributes())
+            }
+            K::Unknown if !self.fixed_form && self.sees(Token::Name) => self.names_of_misspelt(),
+            K::Attribute => None,
             K::Unknown | K::Type | K::Procedure | K::Parameter | K::Common | K::Equivalence | K::Namelist => None,
             K::Use | K::Import | K::Implicit | K::Generic | K::Requires | K::Instantiate | K::Entry => None,
             K::End | K::Contains | K::Else | K::ElseIf | K::ElseWhere | K::Case | K::Rank | K::When => None,
             _ => Some(&[]),
+        }
+    }
+
+    /// The same for a statement among the declarations that starts with no keyword.
+    fn names_of_misspelt(&mut self) -> Option<&'a [Name<'a>]> {
+        use Keyword as K;
+        let word = String::from_utf8_lossy(self.token_text()).into_owned();
+        let keywords = (b'a'..=b'z').flat_map(keyword::starting_with);
+        let first_word = |words: &'static str| words.split(' ').next().unwrap_or(words);
+        let meant = closest(&word, keywords.clone().map(|entry| first_word(entry.0)))?;
+        match keywords.clone().find(|entry| first_word(entry.0) == meant)?.1 {
+            // The components of a type whose first statement is lost would pass for variables.
+            _ if meant == "type" && self.peek().token != Token::Open => None,
+            _ if meant == "public" || meant == "private" => None,
+            K::Type | K::Attribute | K::Procedure | K::Parameter | K::Common | K::Equivalence | K::Namelist => {
+                Some(self.names_after_attributes())
+            }
+            K::Call | K::Print | K::Io(_) | K::Allocate | K::Data => Some(&[]),
+            _ => None,
         }
     }
 

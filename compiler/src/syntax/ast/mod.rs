@@ -94,6 +94,15 @@ pub enum UnitKind<'a> {
 pub struct End {
     pub span: Span,
     pub label: Option<Label>,
+    /// There is none, so the construct may have taken in statements that were meant to follow it.
+    pub is_missing: bool,
+}
+
+impl End {
+    /// That of a construct which needs no END statement.
+    pub fn at(span: Span) -> Self {
+        Self { span, label: None, is_missing: false }
+    }
 }
 
 /// What a SUBROUTINE, FUNCTION or ENTRY statement says besides the name.

@@ -151,6 +151,7 @@ impl<'a> Statements<'_, 'a> {
 
     pub(super) fn inside_loop<T>(&mut self, range: Option<&Range>, step: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.site.loop_variables.len();
+        let range = range.filter(|_| !self.has_unclosed);
         self.resolver.site_mut().loop_variables.extend(range.map(|range| range.variable));
         let result = step(self);
         self.resolver.site_mut().loop_variables.truncate(outer);

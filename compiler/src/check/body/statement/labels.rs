@@ -71,6 +71,7 @@ impl<'a> Statements<'_, 'a> {
                 self.define_label(stmt.label.copied(), role, inside);
                 self.note_references(stmt);
                 let (blocks, end) = blocks_of(stmt);
+                self.has_unclosed |= end.is_some_and(|end| end.is_missing);
                 let is_open = match stmt.kind {
                     S::Do(construct) => !matches!(construct.head, ast::DoControl::Concurrent(..)),
                     kind => matches!(kind, S::If(_) | S::SelectCase(_)),
@@ -156,7 +157,7 @@ impl<'a> Statements<'_, 'a> {
         if let Some(what) = closed.filter(|open| is_outside(open.depth)).and_then(|open| open.is_closed) {
             fail!(self, label.span, "a branch cannot leave {what}");
         }
-        if self.is_entered(inside.block) {
+        if self.has_unclosed || self.is_entered(inside.block) {
             return Ok(Label(value));
         }
         // From an outer loop, a terminal statement shared with an inner one ends the outer iteration.

@@ -36,6 +36,8 @@ pub struct Statements<'r, 'a> {
     entries: Vec<Label>,
     /// A statement has a syntax error, and may have been meant to open a construct.
     has_invalid: bool,
+    /// A construct lacks its END, so there is no telling which statements were meant to be inside which.
+    has_unclosed: bool,
 }
 
 resolving_stage!(Statements);
@@ -58,6 +60,7 @@ impl<'r, 'a> Statements<'r, 'a> {
             construct_names: HashMap::new(),
             entries,
             has_invalid: false,
+            has_unclosed: false,
         }
     }
 
