@@ -86,12 +86,6 @@ impl Diagnostics {
         &mut self.list
     }
 
-    /// Drops all but the first `len` diagnostics, as after an attempt that was abandoned.
-    pub fn truncate(&mut self, len: usize) {
-        self.list.truncate(len);
-        self.errors = self.list.iter().filter(|diagnostic| diagnostic.severity == Severity::Error).count();
-    }
-
     pub fn into_vec(self) -> Vec<Diagnostic> {
         self.list
     }
