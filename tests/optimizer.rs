@@ -165,3 +165,15 @@ fn a_test_of_the_counters_parity_does_not_keep_the_checks_in_a_loop() {
         compiles_to(&format!("do i = 1, n\nif ({test}) y(i) = y(i)/2 + x(i + m)\nend do"), &["loop vectorized"]);
     }
 }
+
+#[test]
+fn a_periodic_boundary_leaves_the_middle_of_its_loop_to_vectors() {
+    compiles_to(
+        "do i = 1, n\ny(i) = y(i)/2 + x(modulo(i, n) + 1) - x(modulo(i - 2, n) + 1)\nend do",
+        &["loop vectorized"],
+    );
+    compiles_to(
+        "do i = -n, n\nhits = ieor(hits*3, mod(m + i, n - 9) + modulo(i - 7, -m) + modulo(i, 50))\nend do",
+        &[],
+    );
+}

@@ -153,6 +153,10 @@ impl Builder<'_> {
         self.variables().loop_indices.contains(&id)
     }
 
+    pub fn innermost_loop_index(&self) -> Option<VarId> {
+        self.variables().loop_indices.last().copied()
+    }
+
     /// Outermost first.
     pub(super) fn loop_indices(&self) -> Vec<VarId> {
         self.variables().loop_indices.clone()

@@ -12,6 +12,8 @@ use crate::lower::data::{self, Item, Place, Tag};
 use crate::lower::scalar::{self, by_type, character_width, complex, kind_of, part};
 use crate::typed::{Expr, ExprKind, Intrinsic, Operator, Type};
 
+const LONG_PERIOD: i64 = 32;
+
 pub(super) fn elemental_function(cx: &Context, intrinsic: Intrinsic, args: &[Option<Expr>], ty: Type) -> Item {
     use Intrinsic::*;
     let string = |position| scalar::scalar_place(cx, required(args, position));
@@ -43,6 +45,9 @@ pub(super) fn elemental_function(cx: &Context, intrinsic: Intrinsic, args: &[Opt
             let values: Vec<Parts> = intrinsic.parameters().enumerate().filter_map(value).collect();
             checks::check_bit_arguments(cx, intrinsic, ty, first.ty, &values);
             let inline = match first.ty {
+                Type::Integer(kind @ ..=8) if matches!(intrinsic, Mod | Modulo) && follows_counter(cx, first) => {
+                    Some(wrapped_subscript(cx, intrinsic, kind, &values))
+                }
                 Type::Integer(kind @ ..=8) => on_integers(cx, intrinsic, kind, &values, ty),
                 _ => None,
             };
@@ -118,6 +123,35 @@ fn extremum(cx: &Context, largest: bool, args: &[Option<Expr>], ty: Type) -> Ite
     let result = data::temporary_object(cx, ty, Tag::Length(length), &[]);
     scalar::copy_string(cx, &result, &best);
     Item::Place(result)
+}
+
+/// Whether it is the innermost loop's index, with at most something added.
+fn follows_counter(bx: &Builder, mut expr: &Expr) -> bool {
+    let is_index = |expr: &Expr| matches!(expr.kind, ExprKind::Variable(id) if Some(id) == bx.innermost_loop_index());
+    loop {
+        match &expr.kind {
+            ExprKind::Binary(Operator::Add | Operator::Subtract, left, right) if !is_index(right) => expr = left,
+            ExprKind::Binary(Operator::Add | Operator::Subtract, ..) => return true,
+            _ => return is_index(expr),
+        }
+    }
+}
+
+/// A periodic boundary wraps only the first or last few subscripts, so the others skip the division.
+fn wrapped_subscript(bx: &Builder, intrinsic: Intrinsic, kind: u8, values: &[Parts]) -> Parts {
+    let divided = || on_integers(bx, intrinsic, kind, values, Type::Integer(kind)).expect("it has an inline form");
+    let (value, period) = (values[0][0], values[1][0]);
+    // A short period is there to pick every second or third element, and a power of two costs next to nothing.
+    if matches!(period, Val::Int(period) if period < LONG_PERIOD || period.count_ones() == 1) {
+        return divided();
+    }
+    let (result, wraps, done) = (bx.cell(value), bx.mark(), bx.mark());
+    bx.jump_if(Test::lt(value, ZERO), wraps);
+    bx.jump_if(Test::lt(value, period), done);
+    bx.place_mark(wraps);
+    bx.set(result, divided()[0]);
+    bx.place_mark(done);
+    single(result)
 }
 
 fn on_integers(bx: &Builder, intrinsic: Intrinsic, kind: u8, values: &[Parts], result: Type) -> Option<Parts> {
