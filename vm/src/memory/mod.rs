@@ -236,7 +236,8 @@ impl Memory {
         if inside && address >= 4096 && length < 1 << 47 {
             Some(address as *mut u8)
         } else {
-            (length == 0).then_some(self.base as *mut u8)
+            // The C library fills and compares with masked accesses, which are slow on a page that was never touched.
+            (length == 0).then_some(self.control as *mut u8)
         }
     }
 

@@ -8,10 +8,11 @@ use super::derived::{io_item, namelist_object};
 use super::item::{growing_item, library_item};
 use crate::lower::builder::{Builder, Mark, Message, Test, Val, ZERO, in_registers, widths};
 use crate::lower::context::Context;
+use crate::lower::control::LoopControl;
 use crate::lower::data::{self, Entity, Place};
 use crate::lower::plan::Traits;
 use crate::lower::{array, call, checks, control, scalar};
-use crate::typed::{Expr, ExprKind, Format, Io, IoItem, IoKind, Type, walk};
+use crate::typed::{Expr, ExprKind, Format, Io, IoItem, IoKind, Range, Subscript, Type, walk};
 
 fn statement_of(kind: IoKind) -> Statement {
     match kind {
@@ -138,6 +139,16 @@ fn io_items(cx: &Context, io: &Io, items: &[IoItem], end: Mark, in_loop: bool) {
                 io_items(cx, io, std::slice::from_ref(item), next, false);
                 cx.place_mark(next);
             }
+            IoItem::Loop(range, items) if !survives && let Some(section) = as_section(io, range, items) => {
+                cx.isolated(|| {
+                    let control = cx.scoped(|| control::loop_control(cx, range));
+                    cx.when(Test::lt(ZERO, control.count), || cx.isolated(|| _ = io_value(cx, io, &section)));
+                    let after = cx.add(control.first[0], cx.mul(cx.max(control.count, ZERO), control.step[0]));
+                    let ended =
+                        LoopControl { first: scalar::integer(cx, after, range.first.ty), count: ZERO, ..control };
+                    control::implied_loop(cx, range.variable, &ended, || ());
+                })
+            }
             IoItem::Loop(range, items) => cx.isolated(|| {
                 let control = cx.scoped(|| control::loop_control(cx, range));
                 control::implied_loop(cx, range.variable, &control, || io_items(cx, io, items, end, true));
@@ -150,6 +161,32 @@ fn io_items(cx: &Context, io: &Io, items: &[IoItem], end: Mark, in_loop: bool) {
             IoItem::Value(value) => cx.isolated(|| _ = io_value(cx, io, value)),
         }
     }
+}
+
+/// `(a(i, j), i = 1, n)` as `a(1:n, j)`, for an unformatted transfer, in which a call for each element would be most of
+/// the work. A real or complex array cannot hold its own subscripts, so reading it changes none of them.
+fn as_section(io: &Io, range: &Range, items: &[IoItem]) -> Option<Expr> {
+    let ([IoItem::Value(element)], Format::Unformatted) = (items, &io.format) else { return None };
+    let ExprKind::Index(array, subscripts) = &element.kind else { return None };
+    let is_index = |expr: &Expr| matches!(expr.kind, ExprKind::Variable(id) if id == range.variable);
+    let is_steady = |expr: &Expr| {
+        let reads_data = |part: &Expr| part.rank > 0 || matches!(part.kind, ExprKind::Call(_));
+        !walk::contains(expr, |part| is_index(part) || reads_data(part))
+    };
+    let is_plain = matches!(array.kind, ExprKind::Variable(_))
+        && matches!(element.ty, Type::Real(_) | Type::Complex(_))
+        && matches!(range.first.ty, Type::Integer(..=8))
+        && element.rank == 0
+        && walk::coindexed_part(element).is_none()
+        && [&range.first, &range.last].into_iter().chain(&range.step).all(is_steady);
+    let place =
+        subscripts.iter().position(|it| matches!(it, Subscript::At(at) if is_index(at))).filter(|_| is_plain)?;
+    let mut others = subscripts.iter().enumerate().filter(|&(other, _)| other != place);
+    others.all(|(_, it)| matches!(it, Subscript::At(at) if is_steady(at))).then_some(())?;
+    let (mut subscripts, boxed) = (subscripts.clone(), |expr: &Expr| Box::new(expr.clone()));
+    let (first, last) = (Some(boxed(&range.first)), Some(boxed(&range.last)));
+    subscripts[place] = Subscript::Range { first, last, step: range.step.as_ref().map(boxed) };
+    Some(Expr { kind: ExprKind::Index(array.clone(), subscripts), rank: 1, ..element.clone() })
 }
 
 /// Gives 1 after a condition.
