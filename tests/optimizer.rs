@@ -177,3 +177,11 @@ fn a_periodic_boundary_leaves_the_middle_of_its_loop_to_vectors() {
         &[],
     );
 }
+
+#[test]
+fn finiteness_is_tested_in_lanes() {
+    let body = "block\nuse ieee_arithmetic\nx(7) = ieee_value(s, ieee_negative_inf)\nx(9) = ieee_value(s, ieee_quiet_nan)\n\
+                x(11) = huge(s)\nhits = count(ieee_is_finite(x(:n))) + 1000*count(ieee_is_finite(real(x(:n))))\n\
+                if (hits /= 197198) error stop\nend block";
+    assert!(!compiles_to(body, &["loop vectorized"]).contains("Pure("));
+}

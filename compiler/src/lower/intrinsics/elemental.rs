@@ -272,6 +272,12 @@ fn on_numbers(
         Floor if to_integer => whole(&[floor(x[0])]),
         Ceiling if to_integer => whole(&scalar::negate(bx, ty, &[floor(scalar::negate(bx, ty, x)[0])])),
         IeeeIsNan if real => scalar::logical(bx.truth(scalar::compare(bx, Operator::NotEqual, ty, x, x)), result),
+        // A comparison of reals would raise a flag for a NaN.
+        IeeeIsFinite if real => {
+            let exponent = Val::Int(if single_precision { 0xff << 23 } else { 0x7ff << 52 });
+            let bits = either(UnaryOp::F32ToBits, UnaryOp::F64ToBits, x[0]);
+            scalar::logical(bx.truth(Test::ne(bx.and(bits, exponent), exponent)), result)
+        }
         Sign => {
             let sign_type = required(args, 1).ty;
             match ty {
