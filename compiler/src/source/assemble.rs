@@ -85,6 +85,11 @@ impl Saved<'_> {
 }
 
 impl Statement {
+    /// An empty one that can take a line without growing.
+    pub fn with_room() -> Self {
+        Self { text: Vec::with_capacity(132), origins: Vec::with_capacity(132), ..Self::default() }
+    }
+
     pub fn save<'a>(&self, arena: &'a Bump) -> Saved<'a> {
         let (start, label, is_directive) = (self.origins.first().copied().unwrap_or(0), self.label, self.is_directive);
         let pairs = || self.origins.iter().zip(self.origins.get(1..).unwrap_or_default());

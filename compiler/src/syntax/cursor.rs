@@ -87,7 +87,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             fixed_form: reader.form() == Form::Fixed,
             errors_before: reader.diagnostics().error_count(),
             reader,
-            statement: Statement::default(),
+            statement: Statement::with_room(),
             unread: [].iter(),
             postpones: false,
             at: Cursor { token: Token::End, start: 0, end: 0, taken: 0 },

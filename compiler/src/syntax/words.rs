@@ -14,7 +14,7 @@ pub struct Words<'a> {
 
 impl Default for Words<'_> {
     fn default() -> Self {
-        Self { table: HashTable::with_capacity(100), hasher: DefaultHashBuilder::default() }
+        Self { table: HashTable::with_capacity(50), hasher: DefaultHashBuilder::default() }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::check::build::{INTEGER, constant, declaration, integer, is_null, part
 use crate::check::constant::{extents, lengths};
 use crate::check::model::Pointee;
 use crate::check::model::{Nature, describe};
-use crate::check::names::{Attrs, Entity, Object, ScopeKind, Source, State, SymId, indirection};
+use crate::check::names::{Attrs, Entity, Object, ScopeKind, Source, State, SymId, Symbol, indirection};
 use crate::check::outline::{each_statement, is_implied_shape};
 use crate::check::stage::{Reading, Resolving};
 use crate::check::{Checked, Reported};
@@ -18,8 +18,8 @@ use std::sync::Arc;
 
 impl<'a> Resolver<'a> {
     pub fn resolve(&mut self, symbol: SymId) -> Checked<Entity<'a>> {
-        let (name, span, scope) = (self[symbol].name, self[symbol].span, self[symbol].scope);
-        match &self[symbol].state {
+        let Symbol { name, span, scope, ref state, .. } = self[symbol];
+        match state {
             State::Done(entity) => return Ok(entity.clone()),
             State::Failed => return Err(Reported),
             State::Resolving => fail!(self, span, "the declaration of `{name}` depends on itself"),

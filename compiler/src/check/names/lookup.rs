@@ -118,8 +118,8 @@ impl<'a> Names<'a> {
 
     /// The innermost meaning of `key` as seen from `scope`, with the generics of outer scopes that extend it.
     pub fn lookup(&self, scope: ScopeId, key: Key<'a>) -> Found {
-        let mut result = Found::default();
-        for scope in std::iter::successors(Some(scope), |&scope| self.host_for(scope, key)) {
+        let (mut result, mut next) = (Found::default(), Some(scope));
+        while let Some(scope) = next {
             let found = self.search(scope, key);
             if result.is_empty() {
                 result = found;
@@ -134,6 +134,7 @@ impl<'a> Names<'a> {
             if result.generics.is_empty() && result.entity.is_some() {
                 break;
             }
+            next = self.host_for(scope, key);
         }
         result
     }

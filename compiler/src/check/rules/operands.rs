@@ -57,7 +57,7 @@ impl Rules<'_, '_> {
     }
 
     /// Checks that `expr` may be changed, or with `association`, that the pointer may be.
-    pub fn check_definable(&self, expr: &Expr, association: bool, action: &str) -> Checked<()> {
+    pub fn check_definable(&self, expr: &Expr, association: bool, action: impl std::fmt::Display) -> Checked<()> {
         let Some((culprit, reason)) = self.why_not_definable(expr, association) else { return Ok(()) };
         let subject = self.subject(expr);
         let message = match culprit.map(|id| format!("`{}`", self.program[id].name)).filter(|name| *name != subject) {

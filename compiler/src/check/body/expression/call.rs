@@ -436,8 +436,9 @@ impl<'a> Expressions<'_, 'a> {
             ));
         }
         if matches!(dummy.intent, Intent::Out | Intent::InOut) && !is_null(&actual) {
-            let action = format!("be passed to `{}`, which `{}` may change", dummy.name, self.program[callee].name);
-            self.rules().check_definable(&actual, indirection == Indirection::Pointer, &action)?;
+            let action =
+                format_args!("be passed to `{}`, which `{}` may change", dummy.name, self.program[callee].name);
+            self.rules().check_definable(&actual, indirection == Indirection::Pointer, action)?;
         }
         self.rules().check_actual(callee, id, &actual)?;
         self.rules().check_argument_size(callee, id, &actual)?;

@@ -293,7 +293,7 @@ impl<'a> Intrinsics<'_, 'a> {
         }
         if parameter.has(b'>') {
             let is_association = matches!(parameter.keyword, "fptr" | "fstrptr");
-            self.rules().check_definable(&expr, is_association, &format!("be defined by `{}`", call.name))?;
+            self.rules().check_definable(&expr, is_association, format_args!("be defined by `{}`", call.name))?;
         }
         if expr.ty.derived().is_some() && (parameter.has(b'w') || call.which == Intrinsic::Int) {
             expr = self.constants().unwrap_handle(expr);

@@ -101,7 +101,7 @@ impl<'a> Intrinsics<'_, 'a> {
                 self.type_name(value.ty)
             );
         }
-        self.rules().check_definable(&target, false, &format!("be defined by `{name}`"))?;
+        self.rules().check_definable(&target, false, format_args!("be defined by `{name}`"))?;
         let value = self.constants().convert(value, target.ty);
         Ok(assignment(target, value))
     }

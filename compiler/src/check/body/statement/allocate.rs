@@ -101,6 +101,7 @@ impl<'a> Statements<'_, 'a> {
         }
         if let (AllocatedAs::Source(value) | AllocatedAs::Mold(value), Some(declaration)) =
             (model, self.declaration_of(&object))
+            && !declaration.spec.lengths.is_empty()
         {
             self.rules().check_lengths(&declaration.spec.clone(), value, &self.subject(&object))?;
         }

@@ -267,7 +267,7 @@ impl<'a> Statements<'_, 'a> {
     /// A scalar variable that a statement defines, such as that of STAT=.
     pub(super) fn output_variable(&mut self, syntax: &'a ast::Expr<'a>, ty: Type, keyword: &str) -> Checked<Expr> {
         let variable = self.typed_scalar(syntax, ty, keyword)?;
-        self.rules().check_definable(&variable, false, &format!("be set by `{keyword}=`"))?;
+        self.rules().check_definable(&variable, false, format_args!("be set by `{keyword}=`"))?;
         Ok(variable)
     }
 

@@ -166,7 +166,11 @@ impl<'a> Directives<'_, '_, 'a> {
         }
         if private.last != Last::Never || private.reduction.is_some() {
             let is_association = private.reduction.is_none() && self.indirection_of(&whole) == Indirection::Pointer;
-            self.rules().check_definable(&whole, is_association, &format!("be in {}", clause.name.to_uppercase()))?;
+            self.rules().check_definable(
+                &whole,
+                is_association,
+                format_args!("be in {}", clause.name.to_uppercase()),
+            )?;
         }
         stated.privates.push(private);
         Ok(())
