@@ -99,6 +99,17 @@ impl Source {
         self.on_demand()
     }
 
+    pub(crate) fn append_line(&mut self, line: &str) {
+        self.bytes.extend(format!("\n{line}\n").bytes());
+    }
+
+    /// Like [`Self::library`], but what no other source defines is compiled whether or not it is used.
+    #[cfg(feature = "python")]
+    pub(crate) fn replaceable(mut self) -> Self {
+        self.role.is_library = true;
+        self
+    }
+
     /// Like [`Self::library`], but it is also left out if it has external procedures and no source mentions any of them.
     pub(crate) fn archived(mut self) -> Self {
         self.role.is_archived = true;

@@ -91,6 +91,13 @@ fn a_new_name_takes_a_type_that_is_not_in_scope() {
 }
 
 #[test]
+fn a_new_name_takes_a_type_that_the_same_input_declares() {
+    let mut session = fvm::Session::new(fvm::Compiler::new(), fvm::Environment::new()).unwrap();
+    session.enter("type t\ninteger :: n\nend type\np = t(1)\nk = p%n\nall = [p, t(2)]").unwrap();
+    session.enter("if (p%n + k + sum(all%n) /= 5) error stop").unwrap();
+}
+
+#[test]
 fn bounds_may_be_variables_and_words_do_what_people_expect() {
     let input = "n = 2; real :: a(n, 0:n); character(n + 1) :: s\nn = 5\nshape(a), len(s)\n!> Twice.\nfunction f(x)\nf = 2 * x\nend\n\
                  :help f\nexit\n1\n";
@@ -120,6 +127,83 @@ fn inputs_share_what_they_do_not_name() {
     let input = "class(*), allocatable :: box\ntype t\ninteger :: n\nend type\nbox = t(3)\ncommon /c/ i\ni = 7\n\
                  subroutine show\ncommon /c/ j\nprint '(i0)', j\nend\ncall show\nbox\n";
     assert_eq!(answers(input, "7\nt(n=3)\n").stderr, "");
+}
+
+#[test]
+fn a_common_block_keeps_its_values_whichever_inputs_are_compiled() {
+    let input = "block data\ncommon /c/ k\ndata k /4/\nend\n\
+                 subroutine bump\ncommon /c/ i\ni = i + 1\nend\ncall bump\n\
+                 function both()\ncommon /c/ j, x(100)\nx(100) = x(100) + 0.5\nboth = j + x(100)\nend\nboth()\n\
+                 call bump\nboth()\n";
+    answers(input, "5.50000000\n7.00000000\n");
+}
+
+#[test]
+fn a_binding_label_finds_its_latest_procedure() {
+    let defined = |name: &str, n: u32| format!("integer function {name}() bind(c, name='Label')\n{name} = {n}\nend\n");
+    let view = "interface\ninteger function view() bind(c, name='Label')\nend\nend interface\nview()\n";
+    answers(&format!("{}{view}{}view()\n", defined("one", 1), defined("two", 2)), "1\n2\n");
+}
+
+const BOXES: &str = "template boxes(t)\ndeferred type :: t\ntype box\ntype(t) :: item\nend type\nend template\n";
+
+#[test]
+fn instances_stay_apart_whichever_inputs_are_compiled() {
+    let variable = |name: &str| {
+        format!("type t\ninteger :: n\nend type\ninstantiate boxes{{t}}, only: box\ntype(box) :: {name}\n")
+    };
+    let boxed = "class(*), allocatable :: u\ninstantiate boxes{logical}, only: flag => box\nu = flag(.true.)\nu\n";
+    let input =
+        format!("{BOXES}{}{}b%item%n = 2\na%item%n = 1\na%item%n, b%item%n\n{boxed}", variable("a"), variable("b"));
+    answers(&input, "1 2\nbox{logical}(item=T)\n");
+}
+
+#[test]
+fn components_keep_what_earlier_inputs_gave_them() {
+    let input = "type base\nend type\ntype holder\nclass(base), allocatable :: part\nprocedure(real), pointer, nopass :: f\nend type\n\
+                 type, extends(base) :: child\ninteger :: n = 3\nend type\nfunction half(x)\nhalf = x / 2\nend\n\
+                 class(base), allocatable :: single\nsingle = child()\ntype(holder) :: h, copy\n\
+                 call move_alloc(single, h%part)\nh%f => half\ncopy = h\ncopy%part, copy%f(3.)\n";
+    answers(input, "child(n=3) 1.50000000\n");
+}
+
+#[test]
+fn inputs_of_one_kind_are_not_compiled_together() {
+    let kinds = [
+        ("", "function f#()\ncommon /c/ x\nx = x + 1\nf# = x\nend\nif (f#() /= # + 1) error stop"),
+        ("", "function f#() bind(c)\nf# = #\nend\nif (f#() /= #) error stop"),
+        (BOXES, "type t#\nend type\ninstantiate boxes{t#}, only: box\ntype(box) :: b\nb = box(t#())"),
+        ("type base\nend type\nclass(base), allocatable :: s", "type, extends(base) :: t#\nend type\ns = t#()"),
+        ("procedure(real), pointer :: p", "function f#()\nf# = #\nend\np => f#\nif (p() /= #) error stop"),
+    ];
+    for (first, each) in kinds {
+        // The checker's budget is too small for all of these together.
+        let mut compiler = fvm::Compiler::new();
+        compiler.memory_budget(100_000);
+        let mut session = fvm::Session::new(compiler, fvm::Environment::new()).unwrap();
+        session.enter(first).unwrap();
+        let numbered = |number: u32| format!("real :: pad{number}(100) = [(i, integer :: i = 1, 100)]\n{each}");
+        for number in 0..100 {
+            session.enter(&numbered(number).replace('#', &number.to_string())).unwrap();
+        }
+    }
+}
+
+#[test]
+fn machine_code_outlasts_new_types_and_serves_a_dummy_procedure() {
+    let input = "type base\nend type\nclass(base), allocatable :: s\nallocate (s)\n\
+                 function work(f, x)\nclass(base) :: x\nexternal f\nselect type (x)\ntype is (base)\nwork = f(2.)\n\
+                 class default\nwork = -1\nend select\nend\nfunction half(x)\nhalf = x / 2\nend\nwork(half, s)\n\
+                 type other\nend type\nclass(*), allocatable :: u\nu = other()\nwork(half, s)\n";
+    let compilations = |more: &str, expected: &str| {
+        let outcome = piped(".", "repl --jit=eager --disable=inline --dump=ir", &format!("{input}{more}"));
+        assert_eq!(outcome.stdout, format!("1.00000000\n1.00000000\n{expected}"), "{}", outcome.stderr);
+        outcome.stderr.lines().filter(|line| line.starts_with("; work")).count()
+    };
+    assert_eq!(compilations("", ""), 1);
+    let more =
+        "function same(x)\nsame = x\nend\nwork(same, s)\ntype, extends(base) :: child\nend type\nwork(same, child())\n";
+    assert_eq!(compilations(more, "2.00000000\n-1.00000000\n"), 3);
 }
 
 #[test]

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bumpalo::Bump;
-use fvm_compiler::lower::{Request, has_lasting};
+use fvm_compiler::lower::Request;
 use fvm_compiler::syntax::{Entry, ast};
+use fvm_compiler::typed;
 use fvm_compiler::typed::exports::{Export, Exported, Origin};
-use fvm_compiler::typed::{self, Type};
 
 use super::assemble::{Assembly, Defined, HIDDEN, SHOW_INTERFACE, module_name};
 use super::declare::{Declaration, declaration};
+use super::unnamed::has_pointers;
 use super::{Meaning, Session, parse_alone};
 use crate::compiler::Compilation;
 use crate::embed::Catalog;
@@ -88,17 +89,21 @@ impl Session {
                 }
                 outcome => outcome?,
             };
-            // Only now is it known whether the program can come upon types and procedures that it does not name.
-            let is_open = has_lasting(&checked, |ty| ty.is_polymorphic() || matches!(ty, Type::Procedure(_)));
-            let unnamed = self.history.numbered.iter().copied().take_while(|_| is_open);
+            let memory = &self.instance.machine.memory;
+            let offsets = || self.arrangement.offsets(&checked, &compilation.map);
+            let unnamed = self.unnamed.needed_by(&checked, offsets, memory, &self.compiler.linker);
             let undefined =
                 checked.symbols.undefined.iter().filter_map(|symbol| self.history.unit(symbol.strip_suffix('_')?));
             let count = pieces.len();
-            self.history.gather(&mut pieces, unnamed.chain(undefined));
+            self.history.gather(&mut pieces, unnamed.into_iter().chain(undefined));
             if pieces.len() == count {
                 break (Arc::new(checked), compilation, owners);
             }
         };
+        let has_pointers = has_pointers(&checked);
+        if has_pointers {
+            self.arrangement.keep_values(self.unnamed.held_values(&self.instance.machine.memory));
+        }
         let request =
             Request { main: checked.mains.first().copied(), earlier: Some(&self.arrangement), ..Default::default() };
         let (mut translated, lowered) = self.compiler.lower(&checked, request, &mut compilation)?;
@@ -110,16 +115,20 @@ impl Session {
         }
         let confined = self.instance.machine.memory.is_confined();
         let stays_confined = confined && !foreign::calls_c(&translated.code);
-        self.compiled.redirect(&mut translated, stays_confined);
+        let targets: Vec<_> = lowered.targets.iter().map(|target| target.0).collect();
+        self.compiled.redirect(&mut translated, &targets, stays_confined);
         let program = Program::link(&self.compiler, translated, confined)?;
 
-        self.arrangement.extend(lowered.arrangement);
-        self.history
-            .numbered
-            .extend(lowered.numbered.iter().filter_map(|&span| owners.get(compilation.map.locate(span)?.file_index)));
         self.note_names(&program.catalog, first, &affected);
         if self.history.pieces.last().is_some_and(|piece| !piece.is_lasting) {
             self.history.pop();
+        }
+        let lasting = self.history.pieces.len();
+        let owner = |span| owners.get(compilation.map.locate(span)?.file_index).copied().filter(|&it| it < lasting);
+        self.unnamed.note(&checked, &lowered, owner);
+        self.moved = self.arrangement.extend(lowered.arrangement);
+        if has_pointers {
+            self.unnamed.note_pointers(&checked, self.arrangement.offsets(&checked, &compilation.map));
         }
         Ok(Program { warnings: compilation.reports().into(), ..program })
     }
@@ -160,17 +169,22 @@ impl Session {
 
     /// Declares each name that the last input defines and that means nothing yet. Returns whether there was one.
     fn declare_new_names(&mut self, source: &Source) -> bool {
-        let (before, mut next) = (self.history.pieces.len(), 0);
-        while let Some((name, Declaration { text, import })) = self.next_declaration(&mut next) {
-            // The input's own declarations come after this one, which therefore cannot use them.
+        let (mut source, mut next, mut has_declared) = (source.clone(), 0, false);
+        while let Some((name, Declaration { text, import, is_inside })) = self.next_declaration(&mut next) {
             self.history.pop();
-            let label = format!("<declaration of {name}, {}>", self.history.pieces.len());
-            let number = self.history.push(Source::new(label, text), false);
-            self.history.pieces[number].imports.extend(import);
-            self.history.bind(&name, number);
+            if is_inside {
+                source.append_line(&text);
+            } else {
+                // As a piece of its own, it can be used without the rest of the input.
+                let label = format!("<declaration of {name}, {}>", self.history.pieces.len());
+                let number = self.history.push(Source::new(label, text), false);
+                self.history.pieces[number].imports.extend(import);
+                self.history.bind(&name, number);
+            }
             self.history.push(source.clone(), false);
+            has_declared = true;
         }
-        self.history.pieces.len() > before
+        has_declared
     }
 
     /// For the first name, from the one at `next` on, that needs one.
@@ -196,7 +210,7 @@ impl Session {
                 Some(value) => {
                     declaration(name.text, &probe(assembly.type_probe(value))?, &compilation.map.text(value.span), own)?
                 }
-                None => Declaration { text: format!("integer :: {}", name.text), import: None },
+                None => Declaration { text: format!("integer :: {}", name.text), import: None, is_inside: false },
             };
             Some((name.text.to_owned(), made))
         })

@@ -1,7 +1,8 @@
 //! What has been entered and loaded, and which of it a new input needs.
 //!
 //! An input takes, from the inputs before it, only the names that occur in its text. So it is compiled with those
-//! inputs, with the modules and external procedures that it names, and in turn with what they need.
+//! inputs, with the modules and external procedures that it names, and in turn with what they need. What it needs
+//! [without a name](super::unnamed) is found later.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -13,10 +14,6 @@ use fvm_compiler::syntax::ast::{StmtKind, UnitKind};
 
 use super::assemble::{declared_names, declares_anything};
 use crate::{Source, Standard};
-
-/// Pieces with a word of one group can share things that neither names: a COMMON block, a binding label, an instance
-/// of a template. They are compiled together.
-const GROUPS: [&[&str]; 3] = [&["common"], &["bind"], &["instantiate", "template", "{", "^"]];
 
 /// An input, or a file that was loaded.
 pub struct Piece {
@@ -46,9 +43,6 @@ pub struct History {
     operators: BTreeMap<String, usize>,
     /// The pieces that have defined each of these. The last one counts.
     units: BTreeMap<Key, Vec<usize>>,
-    groups: [BTreeSet<usize>; GROUPS.len()],
-    /// The pieces that declare a type or procedure which memory may refer to by its number.
-    pub numbered: BTreeSet<usize>,
 }
 
 fn words_of(map: &SourceMap) -> BTreeSet<String> {
@@ -61,7 +55,7 @@ fn words_of(map: &SourceMap) -> BTreeSet<String> {
             let names = names
                 .map(|word| word.trim_start_matches(|letter: char| letter.is_ascii_digit()))
                 .flat_map(|word| [word, word.split_once('_').map_or(word, |it| it.1), word.trim_end_matches('_')]);
-            words.extend(names.chain(line.matches(['{', '^'])).filter(|word| !word.is_empty()).map(String::from));
+            words.extend(names.filter(|word| !word.is_empty()).map(String::from));
         }
     }
     words
@@ -99,22 +93,18 @@ impl History {
         let imports =
             names.chain(&self.operators).filter(|_| !is_file).map(|(name, &from)| (from, name.clone())).collect();
         units.iter().for_each(|key| self.units.entry(key.clone()).or_default().push(number));
-        for (group, members) in GROUPS.iter().zip(&mut self.groups) {
-            members.extend(group.iter().any(|word| words.contains(*word)).then_some(number));
-        }
         self.pieces.push(Piece { source, is_file, is_lasting: declares_anything(&entry), imports, words, units });
         number
     }
 
     /// Forgets the last piece, whose names must not be bound.
     pub fn pop(&mut self) -> Option<Piece> {
-        let (piece, number) = (self.pieces.pop()?, self.pieces.len());
+        let piece = self.pieces.pop()?;
         for key in &piece.units {
             if self.units.get_mut(key).is_some_and(|pieces| pieces.pop().is_some() && pieces.is_empty()) {
                 self.units.remove(key);
             }
         }
-        self.groups.iter_mut().chain([&mut self.numbered]).for_each(|members| _ = members.remove(&number));
         Some(piece)
     }
 
@@ -177,10 +167,6 @@ impl History {
                 let own = later.take_while(|(key, _)| matches!(key, Key::Submodule(ancestor, _) if ancestor == name));
                 pending.extend(own.filter_map(|(_, pieces)| pieces.last()));
             }
-            let groups = self.groups.iter().filter(|members| members.contains(&number));
-            pending.extend(
-                groups.flat_map(|members| members.iter().rfind(|it| !needed.contains(it) && self.is_current(**it))),
-            );
         }
     }
 

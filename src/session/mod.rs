@@ -9,6 +9,7 @@ mod declare;
 mod history;
 mod reuse;
 pub(crate) mod show;
+mod unnamed;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -48,6 +49,9 @@ pub struct Session {
     static_room: u64,
     may_include: bool,
     history: History,
+    unnamed: unnamed::Unnamed,
+    /// The COMMON blocks that have grown in the program that is about to run, with their new starts.
+    moved: Vec<(std::ops::Range<u64>, u64)>,
     compiled: reuse::Compiled,
     /// What the names of [`History::names`] stand for.
     meanings: HashMap<String, Meaning>,
@@ -135,6 +139,8 @@ impl Session {
             static_room,
             may_include,
             history,
+            unnamed: Default::default(),
+            moved: Vec::new(),
             compiled,
             meanings,
             inner_names,
@@ -313,7 +319,14 @@ impl Session {
     fn run(&mut self, program: &Program) -> Result<()> {
         self.screen.lock().unwrap_or_else(PoisonError::into_inner).line = None;
         self.instance.relink(program)?;
-        let outcome = self.instance.caller().enter(fvm_vm::Instance::run_main);
+        let outcome = self.instance.caller().enter(|machine| {
+            machine.initialize()?;
+            for (old, new) in self.moved.drain(..) {
+                let memory = &mut machine.memory;
+                memory.copy(memory.static_address(new), memory.static_address(old.start), old.end - old.start)?;
+            }
+            machine.run_main()
+        });
         self.compiled.add(&program.linked);
         outcome
     }

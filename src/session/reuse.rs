@@ -4,10 +4,12 @@
 //! an earlier program instead, if that has the same bytecode for the procedure and for all that it can reach. Static
 //! data and types keep their numbers from one input to the next, which makes that code mean the same.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use fvm_vm::bytecode::{Callee, ForeignFunction, ForeignId, Instr, Operand, ProcId, Procedure, Program};
+use fvm_vm::bytecode::{
+    Callee, ForeignFunction, ForeignId, Instr, Operand, ProcId, Procedure, Program, SiteKind, TypeId,
+};
 use fvm_vm::{Foreign, Linked};
 
 use crate::compiler::Translated;
@@ -26,7 +28,10 @@ struct Likeness<'p> {
     /// The new procedure for each old one.
     pairs: HashMap<ProcId, ProcId>,
     pending: Vec<(ProcId, ProcId)>,
-    has_compared_types: bool,
+    /// Those of the new program that a procedure value can stand for, until they are pending.
+    targets: &'p [ProcId],
+    /// The dispatch slots that have been compared.
+    slots: HashSet<u32>,
 }
 
 /// All of a procedure but its code, and what only helps the optimizer.
@@ -49,7 +54,8 @@ impl Likeness<'_> {
                 Some(_) => return false,
                 None => {}
             }
-            let (old, new) = (&self.old.procedures[old.index()], &self.new.procedures[new.index()]);
+            let Some(old) = self.old.procedures.get(old.index()) else { return false };
+            let new = &self.new.procedures[new.index()];
             if old.code.len() != new.code.len()
                 || tables(old) != tables(new)
                 || !old.code.iter().zip(&new.code).all(|(&a, &b)| self.instructions(a, b))
@@ -62,28 +68,53 @@ impl Likeness<'_> {
 
     fn instructions(&mut self, old: Instr, new: Instr) -> bool {
         use Instr::*;
-        match (old, new) {
-            (CallIndirect { .. }, _) => return false,
-            (Call { procedure: old, .. }, Call { procedure: new, .. }) => self.pending.push((old, new)),
-            (CallBound { .. } | SelectType { .. } | TypeInstance { .. } | TypeField { .. } | Extends { .. }, _)
-                if !self.types() =>
-            {
-                return false;
+        let is_known = match (old, new) {
+            (Call { procedure: old, .. }, Call { procedure: new, .. }) => {
+                self.pending.push((old, new));
+                true
             }
-            _ => {}
-        }
-        meaning(self.old, old) == meaning(self.new, new)
+            // A procedure value is a number, which must mean the same to both.
+            (_, CallIndirect { .. }) => {
+                self.pending.extend(std::mem::take(&mut self.targets).iter().map(|&id| (id, id)));
+                true
+            }
+            (_, CallBound { site, .. } | SelectType { site, .. }) => match &self.new.sites[site.index()].kind {
+                &SiteKind::Binding { slot } | &SiteKind::Lifecycle { slot } => self.slot(slot),
+                SiteKind::SelectType { guards } => self.knows(|ty| guards.iter().any(|guard| guard.ty == ty)),
+                SiteKind::ProcedurePointer => false,
+            },
+            (_, TypeInstance { .. } | TypeField { .. } | Extends { .. }) => self.knows(|_| true),
+            _ => true,
+        };
+        is_known && meaning(self.old, old) == meaning(self.new, new)
     }
 
-    /// Whether the old program can deal with an object of any type that the new one has.
-    fn types(&mut self) -> bool {
-        if std::mem::replace(&mut self.has_compared_types, true) {
-            return true;
-        }
-        self.old.types.len() == self.new.types.len()
-            && self.old.types.iter().zip(&self.new.types).filter(|(_, new)| !new.slots.is_empty()).all(|(old, new)| {
-                self.pending.extend(old.slots.iter().zip(&new.slots).filter_map(|(old, new)| old.zip(*new)));
-                (&old.name, old.size, old.slots.len()) == (&new.name, new.size, new.slots.len())
+    fn is_shared(&self, index: usize) -> bool {
+        let new = &self.new.types[index];
+        self.old.types.get(index).is_some_and(|old| {
+            (&old.name, old.parent, old.size, old.slots.len()) == (&new.name, new.parent, new.size, new.slots.len())
+        })
+    }
+
+    /// Whether the old program has each type of the new one that is or extends one that `matters`.
+    fn knows(&self, matters: impl Fn(TypeId) -> bool) -> bool {
+        let lineage =
+            |index: usize| std::iter::successors(Some(TypeId(index as u32)), |id| self.new.types[id.index()].parent);
+        // One without slots only holds a number.
+        let mut types = (0..self.new.types.len()).filter(|&index| !self.new.types[index].slots.is_empty());
+        types.all(|index| self.is_shared(index) || !lineage(index).any(&matters))
+    }
+
+    /// Whether the old program has filled a slot in every type that the new one has filled it in.
+    fn slot(&mut self, slot: u32) -> bool {
+        let filled = |program: &Program, index: usize| *program.types[index].slots.get(slot as usize)?;
+        let program = self.new;
+        let mut types = (0..program.types.len()).filter_map(|index| Some((index, filled(program, index)?)));
+        !self.slots.insert(slot)
+            || types.all(|(index, new)| {
+                let old = self.is_shared(index).then(|| filled(self.old, index)).flatten();
+                self.pending.extend(old.map(|old| (old, new)));
+                old.is_some()
             })
     }
 }
@@ -149,7 +180,12 @@ impl Compiled {
     }
 
     /// Sends calls in the main program to earlier programs that were as `confined` as this one will be.
-    pub fn redirect(&self, Translated { code: program, earlier, .. }: &mut Translated, confined: bool) {
+    pub fn redirect(
+        &self,
+        Translated { code: program, earlier, .. }: &mut Translated,
+        targets: &[ProcId],
+        confined: bool,
+    ) {
         // Other threads would go on running the present program.
         let Some(main) = program.main.map(ProcId::index).filter(|_| !program.is_threaded) else { return };
         for pc in 0..program.procedures[main].code.len() {
@@ -158,7 +194,7 @@ impl Compiled {
             let Some((linked, old)) = self.0.get(name).filter(|it| it.0.options.confined == confined) else { continue };
             let (pairs, pending) = (HashMap::new(), vec![(*old, procedure)]);
             let mut likeness =
-                Likeness { old: &linked.program, new: program, pairs, pending, has_compared_types: false };
+                Likeness { old: &linked.program, new: program, pairs, pending, targets, slots: HashSet::new() };
             let size = |likeness: &Likeness| {
                 likeness.pairs.values().map(|id| program.procedures[id.index()].code.len()).sum::<usize>()
             };

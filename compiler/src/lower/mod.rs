@@ -43,7 +43,7 @@ pub use plan::{Parameter, Passing, Returns, Signature};
 
 use crate::checks::{Check, CheckSet};
 use crate::diagnostic::Diagnostics;
-use crate::source::{SourceMap, Span};
+use crate::source::SourceMap;
 use crate::typed::{ProcId, Program, Type, VarId};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -99,7 +99,8 @@ pub struct Lowered {
     pub closures: Vec<bc::ProcId>,
     /// These two are empty unless the request had an earlier arrangement.
     pub arrangement: Arrangement,
-    pub numbered: Vec<Span>,
+    /// All that procedure values can stand for.
+    pub targets: Vec<(bc::ProcId, Option<ProcId>)>,
 }
 
 /// The diagnostics are only about what fvm does not support, and what no library defines.
@@ -132,9 +133,9 @@ pub fn lower(
     assembler.request_probe();
     program.room.around(|| assembler.run());
     let arrangement = keys.map(|keys| assembler.arrangement(&keys)).unwrap_or_default();
-    let numbered = request.earlier.map(|_| assembler.numbered_entities()).unwrap_or_default();
+    let targets = request.earlier.map(|_| assembler.values()).unwrap_or_default();
     let headers = assembler.headers();
     let program =
         bc::Program { main, watches_races: options.checks.has(Check::Races), ..assembler.finish(sources, diagnostics) };
-    Lowered { program, procedures, variables, headers, values, closures, arrangement, numbered }
+    Lowered { program, procedures, variables, headers, values, closures, arrangement, targets }
 }

@@ -1,5 +1,7 @@
 //! What a program offers to a host. It is worked out only on request, since every module lists all that it passes on.
 
+use std::sync::Arc;
+
 use hashbrown::HashMap;
 
 use super::{ProcId, TypeId, VarId};
@@ -12,6 +14,26 @@ pub struct Exports {
     pub types: HashMap<TypeId, TypeExport>,
     /// For a dummy procedure with an implicit interface, the one that its calls suggest.
     pub guessed_interfaces: HashMap<VarId, ProcId>,
+    /// The instance of a template that each of these is declared in, if any.
+    pub instances: HashMap<Member, Arc<Instance>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Member {
+    Variable(VarId),
+    Procedure(ProcId),
+    Type(TypeId),
+}
+
+/// What tells an instance from the others of its template, also in another program that has the same sources.
+#[derive(Clone, Debug, Default)]
+pub struct Instance {
+    /// Its arguments, and those of the instances that it and they are in.
+    pub arguments: String,
+    /// Where the types and procedures among those are declared.
+    pub declarations: Vec<Span>,
+    /// The statement that first asked for it.
+    pub request: Span,
 }
 
 #[derive(Debug, Default)]

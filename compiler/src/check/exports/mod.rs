@@ -7,7 +7,9 @@ use hashbrown::HashMap;
 use super::model::{DefId, Model, Progress, describe};
 use super::names::{Attrs, Entity, Key, ScopeId, Source, State, SymId};
 use crate::library::HIDDEN_MODULE;
-use crate::typed::exports::{ComponentExport, Export, Exported, Exports, Module, Origin, TypeExport, TypeParameter};
+use crate::typed::exports::{
+    ComponentExport, Export, Exported, Exports, Member, Module, Origin, TypeExport, TypeParameter,
+};
 use crate::typed::{Storage, TypeId};
 
 /// The default of each parameter of a type, where it has one that is a constant.
@@ -18,8 +20,12 @@ pub fn describe_program(model: &mut Model, modules: &[ScopeId], defaults: &Defau
     let types = model.program.types.ids().filter(|&id| is_real(model, id));
     let types = types.map(|id| (id, describe_type(model, id, defaults))).collect();
     let modules = modules.iter().map(|&scope| describe_module(model, scope)).collect();
+    let members = (model.variables.ids().map(Member::Variable))
+        .chain(model.procedures.ids().map(Member::Procedure))
+        .chain(model.types.ids().map(Member::Type));
+    let instances = members.filter_map(|member| Some((member, model.instance_of(member)?.clone()))).collect();
     let guessed_interfaces = callbacks::guess_interfaces(&mut model.program);
-    model.program.exports = Exports { modules, types, guessed_interfaces };
+    model.program.exports = Exports { modules, types, guessed_interfaces, instances };
 }
 
 fn is_real(model: &Model, id: TypeId) -> bool {

@@ -10,7 +10,7 @@ use crate::intrinsics::Named;
 use crate::intrinsics::intrinsic_module_of;
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{ASSUMED_RANK, Expr, ExprKind, ProcId, Type, VarId};
+use crate::typed::{ASSUMED_RANK, Expr, ExprKind, ProcId, Type, VarId, exports};
 
 pub fn key(key: Key) -> String {
     match key {
@@ -189,6 +189,19 @@ impl<'a> Model<'a> {
     pub fn instance_arguments(&self, scope: ScopeId) -> Option<&str> {
         self[scope].instance?;
         self.names.hosts_from(scope).find_map(|scope| self[scope].arguments.as_deref())
+    }
+
+    pub fn instance_of(&self, member: exports::Member) -> Option<&std::sync::Arc<exports::Instance>> {
+        self.instance_around(match member {
+            exports::Member::Variable(id) => self[id].scope,
+            exports::Member::Procedure(id) => self[id].scope?,
+            exports::Member::Type(id) => self[self[id].definition].scope,
+        })
+    }
+
+    pub fn instance_around(&self, scope: ScopeId) -> Option<&std::sync::Arc<exports::Instance>> {
+        self[scope].instance?;
+        self.names.hosts_from(scope).find_map(|scope| self[scope].identity.as_ref())
     }
 
     /// The module that a forgotten USE statement would take `name` from.

@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use super::symbol::SymId;
 use crate::source::Span;
 use crate::syntax::ast;
-use crate::typed::{ProcId, VarId, ids};
+use crate::typed::{ProcId, VarId, exports, ids};
 
 pub type Key<'a> = ast::GenericKind<'a>;
 
@@ -50,6 +50,7 @@ pub struct Scope<'a> {
     pub instance: Option<Instance<'a>>,
     /// For the scope of an instance itself, its arguments as messages show them.
     pub arguments: Option<String>,
+    pub identity: Option<std::sync::Arc<exports::Instance>>,
     pub names: HashMap<Key<'a>, Local>,
     /// In order of first mention.
     pub symbols: Vec<SymId>,

@@ -13,6 +13,8 @@ mod statics;
 mod symbols;
 mod workers;
 
+use std::collections::VecDeque;
+
 use fvm_stdlib::protocol::Schema;
 use fvm_vm::Native;
 use fvm_vm::bytecode::layout::procedure_value;
@@ -46,8 +48,10 @@ pub struct Assembler<'p> {
     data_symbols: DataSymbols,
     /// The job of each procedure of `out`.
     jobs: Vec<Job>,
-    /// How many of those have been lowered.
-    done: usize,
+    /// Those that are yet to be lowered.
+    waiting: VecDeque<bc::ProcId>,
+    /// The numbers among those of an earlier program that are free again, the lowest last.
+    vacant: Vec<bc::ProcId>,
     procedures: HashMap<Job, bc::ProcId>,
     natives: HashMap<Native, NativeId>,
     foreign: HashMap<(bc::Callee, CSignature), ForeignId>,
@@ -72,7 +76,8 @@ impl<'p> Assembler<'p> {
             statics: Statics::default(),
             data_symbols: DataSymbols::default(),
             jobs: Vec::new(),
-            done: 0,
+            waiting: VecDeque::new(),
+            vacant: Vec::new(),
             procedures: HashMap::new(),
             natives: HashMap::new(),
             foreign: HashMap::new(),
@@ -88,8 +93,13 @@ impl<'p> Assembler<'p> {
 
     pub fn request(&mut self, job: Job) -> bc::ProcId {
         *self.procedures.entry(job).or_insert_with_key(|job| {
-            self.jobs.push(job.clone());
-            bc::ProcId(self.jobs.len() as u32 - 1)
+            let id = self.vacant.pop().unwrap_or(bc::ProcId(self.jobs.len() as u32));
+            match self.jobs.get_mut(id.index()) {
+                Some(vacancy) => *vacancy = job.clone(),
+                None => self.jobs.push(job.clone()),
+            }
+            self.waiting.push_back(id);
+            id
         })
     }
 
@@ -243,9 +253,8 @@ impl<'p> Assembler<'p> {
         values
     }
 
-    /// Adds the next procedure to the program.
-    fn add(&mut self, mut procedure: bc::Procedure, requests: Requests) {
-        let (id, values) = (bc::ProcId(self.done as u32), self.resolve_all(&requests));
+    fn add(&mut self, id: bc::ProcId, mut procedure: bc::Procedure, requests: Requests) {
+        let values = self.resolve_all(&requests);
         let value = |symbol: u32| values[symbol as usize];
         for Relocation { constant, symbol, offset } in requests.relocations {
             let (named, at) = (&requests.symbols[symbol.0 as usize], procedure.positions.first().copied());
@@ -288,11 +297,13 @@ impl<'p> Assembler<'p> {
             });
         }
         self.refusals.extend(requests.refusals);
-        if let (Job::Body { procedure, .. }, false) = (&self.jobs[self.done], requests.frame.is_empty()) {
+        if let (Job::Body { procedure, .. }, false) = (&self.jobs[id.index()], requests.frame.is_empty()) {
             self.frames.insert(*procedure, requests.frame);
         }
-        self.out.procedures.push(procedure);
-        self.done += 1;
+        if self.out.procedures.len() <= id.index() {
+            self.out.procedures.resize_with(id.index() + 1, Default::default);
+        }
+        self.out.procedures[id.index()] = procedure;
     }
 
     fn native(&mut self, native: Native) -> NativeId {
@@ -311,10 +322,11 @@ impl<'p> Assembler<'p> {
 
     /// An internal procedure is requested only by its host or a sibling, so the host's frame is known by its round.
     fn run_jobs(&mut self) {
-        while self.done < self.jobs.len() {
-            let round = &self.jobs[self.done..self.jobs.len().min(self.done + JOBS_PER_ROUND)];
-            for (procedure, requests) in lower_all(self.plan, round, &self.frames) {
-                self.add(procedure, requests);
+        while !self.waiting.is_empty() {
+            let ids = Vec::from_iter(self.waiting.drain(..self.waiting.len().min(JOBS_PER_ROUND)));
+            let round = Vec::from_iter(ids.iter().map(|id| self.jobs[id.index()].clone()));
+            for (id, (procedure, requests)) in ids.into_iter().zip(lower_all(self.plan, &round, &self.frames)) {
+                self.add(id, procedure, requests);
             }
         }
     }
@@ -322,7 +334,7 @@ impl<'p> Assembler<'p> {
     /// Lowers all that has been requested, and all that it reaches.
     pub fn run(&mut self) {
         let mut initializers = Vec::new();
-        while self.done < self.jobs.len() || self.statics.has_pending() {
+        while !self.waiting.is_empty() || self.statics.has_pending() {
             self.run_jobs();
             for batch in self.statics.take_pending().chunks(STATICS_PER_INITIALIZER) {
                 initializers.push(self.request(Job::Initialize(batch.to_vec())));
@@ -337,6 +349,8 @@ impl<'p> Assembler<'p> {
             self.out.initializer = Some(self.request(Job::Sequence(parts)));
             self.run_jobs();
         }
+        self.waiting.extend(self.vacant.drain(..));
+        self.run_jobs();
     }
 
     pub fn finish(mut self, sources: &SourceMap, diagnostics: &mut Diagnostics) -> bc::Program {

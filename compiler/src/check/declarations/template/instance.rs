@@ -13,6 +13,7 @@ use crate::check::stage::Resolving;
 use crate::check::{Checked, Reported};
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::typed::exports::{self, Member};
 use crate::typed::{ExprKind, Type, Value};
 use crate::typed::{Length, ProcId};
 
@@ -316,6 +317,9 @@ impl<'a> Instantiator<'_, 'a> {
             this.resolver.instances.scopes.insert((symbol, key), scope);
             let shown: Vec<_> = entities.iter().map(|entity| this.shown_argument(entity)).collect();
             this.resolver.model[scope].arguments = Some(format!("{{{}}}", shown.join(", ")));
+            let identity =
+                this.options.exports.then(|| this.lasting_identity(&entities, instance.map_or(span, |it| it.span)));
+            this.resolver.model[scope].identity = identity.map(Into::into);
             this.move_into_host_of(&entities);
             if !is_early {
                 this.instantiate_all();
@@ -364,6 +368,44 @@ impl<'a> Instantiator<'_, 'a> {
             },
             _ => (String::new(), true),
         }
+    }
+
+    /// That of the current scope. It has no ids, which differ from one program to the next.
+    fn lasting_identity(&self, arguments: &[Entity<'a>], request: Span) -> exports::Instance {
+        let outer = self.instance_around(self.scope).map(|outer| (**outer).clone());
+        let mut own = exports::Instance { request, ..outer.unwrap_or_default() };
+        for argument in arguments {
+            let declared = match argument {
+                Entity::TypeAlias(spec) => spec.ty.derived().map(|id| (self.program[id].span, Member::Type(id))),
+                Entity::Procedure(id) if let Some(Forward::Specific(target)) = self[*id].forward => {
+                    Some((self.program[target].span, Member::Procedure(target)))
+                }
+                _ => None,
+            };
+            let values: Vec<String> = match argument {
+                Entity::TypeAlias(spec) => spec
+                    .lengths
+                    .iter()
+                    .filter_map(
+                        |length| {
+                            if let Length::Explicit(length) = length { Some(spelling(length)) } else { None }
+                        },
+                    )
+                    .collect(),
+                Entity::Variable(id) => self.program[*id].declaration.initial.iter().map(|it| spelling(it)).collect(),
+                _ => Vec::new(),
+            };
+            own.arguments += &format!("{}{values:?}", self.shown_argument(argument));
+            own.declarations.extend(declared.map(|it| it.0));
+            if let Some(inner) = declared.and_then(|it| self.instance_of(it.1)) {
+                own.arguments += &format!("{{{}}}", inner.arguments);
+                own.declarations.extend(&inner.declarations);
+            }
+        }
+        // Instances that take one another would otherwise double these at each step.
+        own.declarations.sort_unstable();
+        own.declarations.dedup();
+        own
     }
 
     /// An argument as it stands in the name of an instance.
