@@ -77,13 +77,13 @@ enum {
   FVM_BOOL = 9,    /* a logical of any kind; a logical array is one of integers of its size */
   FVM_STRING = 10, /* `count` characters */
   FVM_OBJECT = 11, /* `data` is a fvm_handle */
-    FVM_PROCEDURE = 12, /* `data` is a fvm_procedure */
+  FVM_PROCEDURE = 12, /* `data` is a fvm_procedure */
 
   /* Added to a type: */
   FVM_ARRAY = 0x100,  /* `count` numbers, which are copied */
   FVM_SHARED = 0x200, /* `data` is the fvm_handle of an array of these numbers */
   FVM_OUT = 0x400,    /* an argument that is copied back after the call */
-    FVM_SHAPED = 0x800  /* like FVM_ARRAY, but `data` is a fvm_shaped */
+  FVM_SHAPED = 0x800  /* like FVM_ARRAY, but `data` is a fvm_shaped */
 };
 
 /* A value by its address. `data` is NULL for an absent argument.
@@ -100,8 +100,8 @@ typedef struct fvm_value {
 
 /* The elements of an array with its extents, first subscript fastest. Receiving one sets `rank` and `shape`. */
 typedef struct fvm_shaped {
-    void *elements;
-    size_t rank, shape[15];
+  void *elements;
+  size_t rank, shape[15];
 } fvm_shaped;
 
 /* Compiling */
@@ -111,11 +111,12 @@ fvm_compiler *fvm_compiler_new(void);
 fvm_error *fvm_compiler_add_source(fvm_compiler *compiler, const char *name, const char *text);
 fvm_error *fvm_compiler_add_file(fvm_compiler *compiler, const char *path);
 /* "jit": auto, off, eager. "check": default, all, none. "std": all, f2023.
- * "fast-math", "export-all", "allow-c-calls": true, false.
+ * "fast-math", "export-all", "allow-c-calls", "openmp": true, false.
  * These add to a list: "library", "library-path", "include-path", "define" (NAME or NAME=VALUE). */
 fvm_error *fvm_compiler_option(fvm_compiler *compiler, const char *name, const char *value);
 
-/* Called on the thread that runs the instance. While it runs, use `caller` and no other pointer to that instance.
+/* Called on the thread that runs the instance, or on any that it has been granted: there fvm_instance_data is NULL.
+ * While it runs, use `caller` and no other pointer to that instance.
  * It must return, and not throw or longjmp. The arguments and their handles are valid until then.
  * A scalar result is written to `result->data`. For any other, point `result` at data that outlives the call. */
 typedef fvm_error *fvm_host_function(void *data, fvm_instance *caller, const fvm_value *arguments, fvm_value *result);
@@ -134,16 +135,16 @@ enum { FVM_MODULE = 1, FVM_SUBROUTINE, FVM_FUNCTION, FVM_GENERIC, FVM_TYPE, FVM_
 
 /* Something that a program exports, or a part of it. It lives as long as the program. */
 typedef struct fvm_entity {
-    const char *name;
-    const char *declaration;   /* in Fortran's words */
-    const char *documentation; /* from its `!>` and `!!` comments */
-    const char *type_name;     /* such as "real(8)", for data and functions */
-    int kind;
-    int rank; /* -1 if it has none, or takes any */
-    bool is_optional, is_writable;
-    /* A module's entities, a procedure's arguments, a generic's procedures, or a type's components and bindings. */
-    const struct fvm_entity *members;
-    size_t member_count;
+  const char *name;
+  const char *declaration;   /* in Fortran's words */
+  const char *documentation; /* from its `!>` and `!!` comments */
+  const char *type_name;     /* such as "real(8)", for data and functions */
+  int kind;
+  int rank; /* -1 if it has none, or takes any */
+  bool is_optional, is_writable;
+  /* A module's entities, a procedure's arguments, a generic's procedures, or a type's components and bindings. */
+  const struct fvm_entity *members;
+  size_t member_count;
 } fvm_entity;
 
 /* The modules, then the external procedures. NULL past the last one. */
@@ -153,7 +154,13 @@ void fvm_program_free(fvm_program *program);
 
 /* Instances */
 
-enum { FVM_ALLOW_FILES = 1, FVM_ALLOW_VARIABLES = 2, FVM_ALLOW_COMMANDS = 4, FVM_INHERIT_STREAMS = 8 };
+enum {
+  FVM_ALLOW_FILES = 1,
+  FVM_ALLOW_VARIABLES = 2,
+  FVM_ALLOW_COMMANDS = 4,
+  FVM_INHERIT_STREAMS = 8,
+  FVM_ALLOW_THREADS = 16 /* for a program with OpenMP; they may call the host's functions and streams too */
+};
 
 /* All zeros grants nothing and limits nothing. */
 typedef struct fvm_environment {
@@ -166,6 +173,7 @@ typedef struct fvm_environment {
   ptrdiff_t (*error)(void *data, const char *bytes, size_t size);
   void *data;                   /* for the streams and fvm_instance_data */
   const char *const *arguments; /* the command line, ending in NULL */
+  size_t threads;               /* with FVM_ALLOW_THREADS, the most at once, the caller's included; 0 for no limit */
 } fvm_environment;
 
 /* `environment` may be NULL. */

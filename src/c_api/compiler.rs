@@ -16,6 +16,7 @@ pub struct CCompiler {
     sources: Vec<Source>,
     include_paths: Vec<String>,
     defines: Vec<(String, String)>,
+    has_openmp: bool,
 }
 
 pub struct CProgram {
@@ -56,7 +57,7 @@ unsafe extern "C" fn fvm_compiler_option(
     value: *const c_char,
 ) -> Outcome {
     attempt(|| {
-        let CCompiler { compiler, include_paths, defines, .. } = required(own)?;
+        let CCompiler { compiler, include_paths, defines, has_openmp, .. } = required(own)?;
         match (text(name)?, text(value)?) {
             ("jit", "auto") => _ = compiler.jit(Jit::Auto),
             ("jit", "off") => _ = compiler.jit(Jit::Off),
@@ -69,6 +70,7 @@ unsafe extern "C" fn fvm_compiler_option(
             ("fast-math", value @ ("true" | "false")) => _ = compiler.fast_math(value == "true"),
             ("export-all", value @ ("true" | "false")) => _ = compiler.export_all(value == "true"),
             ("allow-c-calls", value @ ("true" | "false")) => _ = compiler.allow_c_calls(value == "true"),
+            ("openmp", value @ ("true" | "false")) => *has_openmp = value == "true",
             ("library", name) => _ = compiler.library(name),
             ("library-path", folder) => _ = compiler.library_path(folder),
             ("include-path", folder) => include_paths.push(folder.into()),
@@ -163,9 +165,10 @@ unsafe extern "C" fn fvm_compiler_host_function(
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fvm_compile(own: Option<&CCompiler>, output: *mut *mut CProgram) -> Outcome {
     create(output, || {
-        let CCompiler { compiler, sources, include_paths, defines } = required(own)?;
+        let CCompiler { compiler, sources, include_paths, defines, has_openmp } = required(own)?;
         let configure = |source: &Source| {
             let source = include_paths.iter().fold(source.clone(), Source::include_path);
+            let source = if *has_openmp { source.openmp() } else { source };
             defines.iter().fold(source, |source, (name, value)| source.define(name, value))
         };
         let program = compiler.compile(sources.iter().map(configure))?;

@@ -83,6 +83,24 @@ pub struct CEnvironment {
     arguments: *const *const c_char,
 }
 
+/// A host that lacks this grant may have been built with a header in which the struct ended before `threads`.
+const ALLOW_THREADS: u32 = 16;
+
+#[repr(C)]
+pub struct WithThreads {
+    first: CEnvironment,
+    threads: usize,
+}
+
+unsafe fn environment(own: *const WithThreads) -> Result<Environment> {
+    let Some(first) = own.cast::<CEnvironment>().as_ref() else { return Ok(Environment::new()) };
+    Ok(match (first.grants & ALLOW_THREADS != 0).then(|| (*own).threads) {
+        None => first.environment()?,
+        Some(0) => first.environment()?.threads(usize::MAX),
+        Some(most) => first.environment()?.threads(most),
+    })
+}
+
 impl CEnvironment {
     unsafe fn environment(&self) -> Result<Environment> {
         let data = HostData(self.data);
@@ -119,11 +137,11 @@ impl CEnvironment {
 #[unsafe(no_mangle)]
 unsafe extern "C" fn fvm_instance_new(
     program: Option<&CProgram>,
-    environment: Option<&CEnvironment>,
+    own: *const WithThreads,
     output: *mut *mut CInstance,
 ) -> Outcome {
     create(output, || {
-        let environment = environment.map(|it| it.environment()).transpose()?.unwrap_or_default();
+        let environment = environment(own)?;
         Ok(CInstance::Owned(Box::new(Instance::with_environment(&required(program)?.program, environment)?)))
     })
 }

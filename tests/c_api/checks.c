@@ -177,6 +177,29 @@ static void generics_and_reloading(void) {
   fvm_program_free(program);
 }
 
+static int32_t team_of(const char *openmp, fvm_environment environment) {
+  fvm_compiler *compiler = fvm_compiler_new();
+  OK(fvm_compiler_option(compiler, "openmp", openmp));
+  OK(fvm_compiler_add_source(compiler, "team.f90",
+                             "function n()\n n = 0\n !$omp parallel num_threads(5) reduction(+:n)\n n = n + 1\n"
+                             "!$omp end parallel\n end"));
+  OK(fvm_compile(compiler, &program));
+  fvm_compiler_free(compiler);
+  OK(fvm_instance_new(program, &environment, &instance));
+  int32_t size;
+  OK(call("n", NULL, 0, VALUE(FVM_INT32, &size, 1)));
+  fvm_instance_free(instance);
+  fvm_program_free(program);
+  return size;
+}
+
+static void threads(void) {
+  assert(team_of("true", (fvm_environment){.grants = FVM_ALLOW_THREADS, .threads = 3}) == 3);
+  assert(team_of("true", (fvm_environment){.grants = FVM_ALLOW_THREADS}) == 5);
+  assert(team_of("true", (fvm_environment){.threads = 3}) == 1);
+  assert(team_of("false", (fvm_environment){.grants = FVM_ALLOW_THREADS}) == 1);
+}
+
 int main(int argc, char **argv) {
   assert(argc == 2);
   fvm_compiler *compiler = fvm_compiler_new();
@@ -205,5 +228,6 @@ int main(int argc, char **argv) {
   fvm_instance_free(instance);
   fvm_program_free(program);
   generics_and_reloading();
+  threads();
   puts("passed");
 }
