@@ -108,17 +108,31 @@ pub enum ErrorKind {
 }
 
 /// Why compiling or running stopped.
-#[derive(Clone, Debug)]
-pub struct Error {
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+/// Boxed, so that the outcome of a call fits in registers.
+#[derive(Clone)]
+struct Details {
     kind: ErrorKind,
     /// Never empty.
     diagnostics: Vec<Diagnostic>,
 }
 
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Error").field("kind", &self.0.kind).field("diagnostics", &self.0.diagnostics).finish()
+    }
+}
+
 impl Error {
+    fn of(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
+        Self(Box::new(Details { kind, diagnostics }))
+    }
+
     /// An error of this kind that is about no place in the source.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, diagnostics: vec![Diagnostic(Report::error(message))] }
+        Self::of(kind, vec![Diagnostic(Report::error(message))])
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
@@ -126,7 +140,7 @@ impl Error {
     }
 
     pub(crate) fn compile(diagnostics: Vec<Diagnostic>) -> Self {
-        Self { kind: ErrorKind::Compile, diagnostics }
+        Self::of(ErrorKind::Compile, diagnostics)
     }
 
     pub(crate) fn defect(what: &str) -> Self {
@@ -141,7 +155,7 @@ impl Error {
 
     /// What the program gets when a host function fails.
     pub(crate) fn into_fault(self) -> Fault {
-        let kind = match self.kind {
+        let kind = match self.0.kind {
             ErrorKind::Stop { status, error } => FaultKind::Stop { status, error },
             ErrorKind::OutOfMemory => FaultKind::OutOfMemory,
             ErrorKind::StackOverflow => FaultKind::StackOverflow,
@@ -168,44 +182,44 @@ impl Error {
             notes: call_stack(program, fault).into_iter().chain(fault.is_optional().then(|| WAY_PAST.into())).collect(),
             ..Report::error(format!("{prefix}{}", fault.message()))
         };
-        Self { kind, diagnostics: vec![Diagnostic(report)] }
+        Self::of(kind, vec![Diagnostic(report)])
     }
 
     pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
-        Self { kind, ..self }
+        Self::of(kind, self.0.diagnostics)
     }
 
     pub(crate) fn recast(mut self, kind: ErrorKind, message: &str) -> Self {
-        self.diagnostics[0].0.message = message.into();
+        self.0.diagnostics[0].0.message = message.into();
         self.with_kind(kind)
     }
 
     /// The same error, with this text before its message.
     #[must_use]
     pub fn prefixed(mut self, text: &str) -> Self {
-        self.diagnostics[0].0.message.insert_str(0, text);
+        self.0.diagnostics[0].0.message.insert_str(0, text);
         self
     }
 
     /// What sort of error it is.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
     /// The message of the first error.
     pub fn message(&self) -> &str {
-        self.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).map_or("", Diagnostic::message)
+        self.0.diagnostics.iter().find(|diagnostic| diagnostic.is_error()).map_or("", Diagnostic::message)
     }
 
     /// Every error and warning of a compilation, or the one error of a run with its call stack.
     pub fn diagnostics(&self) -> &[Diagnostic] {
-        &self.diagnostics
+        &self.0.diagnostics
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let texts: Vec<String> = self.diagnostics.iter().map(Diagnostic::to_string).collect();
+        let texts: Vec<String> = self.0.diagnostics.iter().map(Diagnostic::to_string).collect();
         f.write_str(&texts.join("\n\n"))
     }
 }

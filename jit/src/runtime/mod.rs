@@ -141,7 +141,7 @@ impl Runtime {
     ///
     /// # Safety
     /// `code` was installed here for the instance's program, and has this signature. The instance is running.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn enter(
         &self,
         instance: &mut Instance,

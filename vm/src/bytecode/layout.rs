@@ -20,19 +20,23 @@ pub const ADDRESS: u32 = 0;
 pub const TAG: u32 = 8;
 
 /// `dimension` counts from 0.
+#[inline]
 pub const fn lower(dimension: usize) -> u32 {
     16 + 24 * dimension as u32
 }
 
 /// Extents are never negative, except the -1 that ends an assumed-size array passed as assumed-rank.
+#[inline]
 pub const fn extent(dimension: usize) -> u32 {
     lower(dimension) + 8
 }
 
+#[inline]
 pub const fn stride(dimension: usize) -> u32 {
     lower(dimension) + 16
 }
 
+#[inline]
 pub const fn descriptor_size(rank: usize) -> u32 {
     lower(rank)
 }

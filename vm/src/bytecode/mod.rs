@@ -148,6 +148,7 @@ impl Procedure {
         self.list(list).iter().map(|reg| self.registers[reg.index()]).collect()
     }
 
+    #[inline]
     pub fn parameter_classes(&self) -> &[Class] {
         &self.registers[..self.parameters.into()]
     }

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use smallvec::SmallVec;
 
 pub use self::threads::Nursery;
-use crate::bytecode::{ForeignId, ProcId, Program, layout};
+use crate::bytecode::{ForeignId, ProcId, Procedure, Program, layout};
 use crate::types::LenInstances;
 use crate::{Allowance, Fault, FaultKind, Linked, Memory, Observation, Result, interpreter, tier};
 
@@ -187,6 +187,7 @@ impl Instance {
     }
 
     /// Like [`Instance::call`], for code that is already on the instance's stack.
+    #[inline(always)]
     pub fn call_nested(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
         self.check_stack()?;
         // SAFETY: it is used only during this call.
@@ -199,13 +200,7 @@ impl Instance {
         if args.len() == usize::from(callee.parameters) && results.len() == callee.results.len() {
             return compiler.call(self, procedure, code, args, results);
         }
-        let mut exact_args = SmallVec::<[u64; 16]>::from_slice(args);
-        exact_args.resize(callee.parameters.into(), 0);
-        let mut exact_results = SmallVec::<[u64; 4]>::from_elem(0, callee.results.len());
-        compiler.call(self, procedure, code, &exact_args, &mut exact_results)?;
-        exact_results.resize(results.len(), 0);
-        results.copy_from_slice(&exact_results);
-        Ok(())
+        with_exact_lists(callee, args, results, |args, results| compiler.call(self, procedure, code, args, results))
     }
 
     /// The same, without using the procedure's machine code.
@@ -301,4 +296,21 @@ impl Instance {
             self.memory.free(address)
         }
     }
+}
+
+/// Pads or cuts the arguments and results to what a procedure has.
+#[inline(never)]
+fn with_exact_lists(
+    callee: &Procedure,
+    args: &[u64],
+    results: &mut [u64],
+    call: impl FnOnce(&[u64], &mut [u64]) -> Result<()>,
+) -> Result<()> {
+    let mut exact_args = SmallVec::<[u64; 16]>::from_slice(args);
+    exact_args.resize(callee.parameters.into(), 0);
+    let mut exact_results = SmallVec::<[u64; 4]>::from_elem(0, callee.results.len());
+    call(&exact_args, &mut exact_results)?;
+    exact_results.resize(results.len(), 0);
+    results.copy_from_slice(&exact_results);
+    Ok(())
 }

@@ -127,6 +127,7 @@ impl Memory {
         unsafe { (&raw const (*self.control().0).unwind_to).read_volatile() as usize }
     }
 
+    #[inline]
     pub(crate) fn set_instance(&mut self, address: u64) {
         *self.field(|control| control.instance()) = address;
     }
