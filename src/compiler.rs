@@ -38,6 +38,8 @@ pub struct Compiler {
     export_all: bool,
     /// Programs may follow any address, as those that call C do.
     pub(crate) unconfined: bool,
+    /// The variables in COMMON blocks are exported too, for Python.
+    pub(crate) exports_commons: bool,
     pub(crate) standard: Standard,
     nested_assignment: NestedAssignment,
     dialect: Dialect,
@@ -467,6 +469,9 @@ impl Compiler {
         let exports = self.export_all || request.main.is_none();
         if exports {
             Catalog::request_exports(checked, &mut request);
+        }
+        if self.exports_commons {
+            request.variables.extend(Catalog::commons(checked).into_values().flat_map(|members| members.into_values()));
         }
         request.unchecked = compilation.unchecked.iter().map(String::as_str).collect();
         let options = lower::Options {

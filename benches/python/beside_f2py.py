@@ -43,7 +43,15 @@ contains
   end subroutine
 end module
 """
-CALLS = ["blend(1.0, 2.0)", "dot(a, a)", "extremes(a)", "amplify(a, 1.0)", "slope(a)"]
+CALLS = [
+    "blend(1.0, 2.0)",
+    "dot(a, a)",
+    "extremes(a)",
+    "amplify(a, 1.0)",
+    "slope(a)",
+    "amplify(a, gain=1.0)",
+    "dot(b, b)",
+]
 ROUNDS, CALLS_IN_A_ROUND = 2000, 500
 # Both start from a Python that has NumPy, and stop at the first result.
 FIRST_RESULT = (
@@ -71,7 +79,10 @@ def main() -> None:
     print(f"| From source to the first result | {ours * 1e3:.1f} ms | {theirs * 1e3:.0f} ms | 1/{theirs / ours:.0f} |")
     for call in CALLS:
         name = call.partition("(")[0]
-        timers = [timeit.Timer(call, globals={name: getattr(it, name), "a": np.ones(3)}) for it in modules]
+        timers = [
+            timeit.Timer(call, globals={name: getattr(it, name), "a": np.ones(3), "b": [1.0, 2.0, 3.0]})
+            for it in modules
+        ]
         # Rounds alternate, so that both meet the same disturbances.
         rounds = [[timer.timeit(CALLS_IN_A_ROUND) for timer in timers] for _ in range(ROUNDS)]
         ours, theirs = (min(times) / CALLS_IN_A_ROUND * 1e9 for times in zip(*rounds, strict=True))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         confined: bool
         time_limit: float | None
         memory_limit: int | None
+        threads: int | None
         functions: Mapping[str, Callable[..., object]]
 
 
@@ -190,7 +191,7 @@ class Recipe:
     """What a library is compiled from."""
 
     def __init__(self, paths: Sequence[Path], texts: Sequence[tuple[str, str]], settings: Settings) -> None:
-        unknown = settings.keys() - {"options", "confined", "time_limit", "memory_limit", "functions"}
+        unknown = settings.keys() - {"options", "confined", "time_limit", "memory_limit", "threads", "functions"}
         if unknown:
             raise TypeError(f"there is no keyword argument `{unknown.pop()}`")
         options = settings.get("options", ())
@@ -198,7 +199,7 @@ class Recipe:
             import shlex
 
             options = shlex.split(options)
-        limits = settings.get("time_limit"), settings.get("memory_limit")
+        limits = settings.get("time_limit"), settings.get("memory_limit"), settings.get("threads")
         self.setup = _native.Setup(list(options), settings.get("confined", False), *limits)
         self.paths, self.texts = [os.fspath(path) for path in paths], list(texts)
         self.functions = dict(settings.get("functions", {}))
@@ -225,15 +226,17 @@ class Builder:
         engine.attach(self)
         earlier = {name: vars(library).pop(name) for name in library.__all__}
         contents: dict[str, object] = {it["name"]: it["function"] for it in engine.members(None) if it["function"]}
-        for index, (name, documentation) in enumerate(engine.modules()):
+        units = [(name, "A COMMON block.", members) for name, members in engine.commons() if name not in contents]
+        units += [(name, text, engine.members(index)) for index, (name, text) in enumerate(engine.modules())]
+        for name, documentation, members in units:
             module = earlier.get(name)
-            contents[name] = self.fill(module if isinstance(module, Module) else Module(name), index, documentation)
+            contents[name] = self.fill(module if isinstance(module, Module) else Module(name), members, documentation)
         vars(library).update(contents, __all__=sorted(contents), _builder=self)
 
-    def fill(self, module: Module, index: int, documentation: str) -> Module:
+    def fill(self, module: Module, members: list[_native.Member], documentation: str) -> Module:
         contents: dict[str, object] = {}
         variables: dict[str, object] = {}
-        for member in self.engine.members(index):
+        for member in members:
             if member["types"]:
                 contents[member["name"]] = own = self.class_of(member["types"][0])
                 own._constructor = member["function"] or own._constructor
@@ -323,6 +326,7 @@ def compile(text: str, name: str = "<string>", **settings: Unpack[Settings]) -> 
     confined: the code gets no files, commands or C calls and sees only its own memory, so arrays are copied.
     time_limit: the seconds that each call may take.
     memory_limit: the bytes that its variables and heap may take.
+    threads: the most that may run at once under the option "--openmp". By default confined code has only the caller's.
     functions: by name, callables for procedures that the source declares in interface blocks and does not define.
     """
     if not isinstance(text, str):

@@ -1,7 +1,8 @@
 """The cell magic `%%fortran`.
 
 A cell is a library of its own, unless it mentions a module or procedure of earlier cells: then it joins their library,
-which is reloaded. So cells share their module variables, while unrelated ones keep their machine code.
+which is reloaded. So cells share their module variables, while unrelated ones keep their machine code. A library of
+only constants and pure procedures is not joined but copied, since it is the kind that every cell uses.
 """
 
 from __future__ import annotations
@@ -16,12 +17,15 @@ from ._errors import CompileError
 from ._library import Library, Module, Recipe, start
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     # The name and text of each cell, the newest first.
     cells: list[tuple[str, str]]
     options: list[str]
     library: Library
+    # Its modules and procedures, without those that it has copied.
+    units: set[str]
+    is_stateless: bool
     # The names that it has given to Python.
     defined: dict[str, object] = field(default_factory=dict)
 
@@ -37,20 +41,31 @@ class Magic:
         Options of the `fvm` command may follow `%%fortran`. If the cell has a main program, that is run.
         """
         self.count += 1
-        words = set(re.findall(r"[a-z]\w*", re.sub(r"!.*", "", text.lower())))
-        joined = [group for group in self.groups if not words.isdisjoint(group.library.__all__)]
+        code = re.sub(r"!.*", "", text.lower())
+        words = set(re.findall(r"[a-z]\w*", code))
+        declared = set(re.findall(r"\b(?:(?:module|subroutine|function|entry)\s+|submodule\s*\(\s*)(?=(\w+))", code))
+        needed = [
+            it for it in self.groups if not (words.isdisjoint(it.units) and declared.isdisjoint(it.library.__all__))
+        ]
+        copied = [it for it in needed if it.is_stateless and declared.isdisjoint(it.library.__all__)]
+        joined = [group for group in needed if group not in copied]
         # The magic's own line counts in messages.
-        cells = [(f"<cell {self.count}>", f"\n{text}"), *(cell for group in joined for cell in group.cells)]
-        options = [*(option for group in joined for option in group.options), *shlex.split(line)]
+        earlier = dict.fromkeys(cell for group in joined + copied for cell in group.cells)
+        cells = [(f"<cell {self.count}>", f"\n{text}"), *earlier]
+        options = [*(option for group in needed for option in group.options), *shlex.split(line)]
         recipe = Recipe([], cells, {"options": options})
         try:
             library = self.build(recipe, joined)
         except CompileError as error:
             raise error.with_traceback(None) from None
-        group = Group([cell for cell in cells if library._builder.compiled.uses(cell[0])], options, library)
+        compiled = library._builder.compiled
+        cells = [cell for cell in cells if compiled.uses(cell[0])]
+        others = [group for group in self.groups if group not in joined]
+        units = set(library.__all__).difference(*(group.units for group in others))
+        group = Group(cells, options, library, units, compiled.is_stateless([name for name, _ in cells]))
         self.define(group, joined)
-        self.groups = [it for it in self.groups if it not in joined] + [group]
-        if library._builder.compiled.has_main_program():
+        self.groups = [*others, group]
+        if compiled.has_main_program():
             library()
             sys.stdout.flush()
 
@@ -66,7 +81,7 @@ class Magic:
         for name, value in (item for earlier in replaced for item in earlier.defined.items()):
             if namespace.get(name) is value:
                 del namespace[name]
-        units = {name: getattr(group.library, name) for name in group.library.__all__}
+        units = {name: getattr(group.library, name) for name in sorted(group.units)}
         for module in (unit for unit in units.values() if isinstance(unit, Module)):
             # A variable would only be a snapshot, so it is reached through its module.
             group.defined |= {name: vars(module)[name] for name in module.__all__ if name in vars(module)}

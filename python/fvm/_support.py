@@ -1,8 +1,8 @@
 """What the extension module leaves to Python: conversions that copy anyway, messages and documentation.
 
-A type code is NumPy's letter and the size of an element. `l` is a logical, which is stored as an integer. A string's
-size is left out if any length will do. NumPy is imported only when an array turns up, since that takes longer than
-compiling most programs.
+A type code is NumPy's letter and the size of an element. `l` is a logical, which is stored as an integer, and `w`
+and `q` are the integers and reals of kind 16. A string's size is left out if any length will do. NumPy is imported only
+when an array turns up, since that takes longer than compiling most programs.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 READS, CHANGES = 0, 2
 
 # For each letter of a type code, those of the values that can be converted to it.
-_SOURCES = {"i": "biu", "l": "biu", "f": "iuf", "c": "iufc", "S": "SU", "U": "SU"}
+_SOURCES = {"i": "biu", "l": "biu", "f": "iuf", "c": "iufc", "S": "SU", "U": "SU", "w": "iuO", "q": "iufO"}
 
 
 def make_error(class_name: str, described: Sequence[_native.Described], status: int) -> _errors.Error:
@@ -44,6 +44,10 @@ def nature(value: object) -> tuple[str, int, bool, int]:
     except ValueError:
         return "O", 0, False, 0
     is_loose = not hasattr(value, "dtype")
+    if array.dtype.kind == "O" and array.size:
+        from . import _wide
+
+        return _wide.letter(array.flat[0]), 16, is_loose, array.ndim
     size = 4 if is_loose and array.dtype.kind == "i" else array.dtype.itemsize
     return array.dtype.kind, size, is_loose, array.ndim
 
@@ -65,6 +69,8 @@ def _fits_in_place(array: NDArray[Any], code: str) -> bool:
     kind, size = array.dtype.kind, array.dtype.itemsize
     if code[0] in "SU":
         return kind in "SU"
+    if code[0] in "wq":
+        return kind == "O"
     return f"{kind}{size}" == code.replace("l", "i") or (code[0], kind) == ("l", "b")
 
 
@@ -87,6 +93,7 @@ def stage(value: object, code: str, rank: int, access: int, names: tuple[str, st
 
     subject, type_name = names
     wanted = f"{subject} must be an array of {type_name} with {rank} dimension{'s' * (rank != 1)}"
+    wanted = wanted if rank else f"{subject} must be {type_name}"
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -94,7 +101,7 @@ def stage(value: object, code: str, rank: int, access: int, names: tuple[str, st
     is_untyped = array.size == 0 and not hasattr(value, "dtype")
     if array.ndim != rank or not (is_untyped or array.dtype.kind in _SOURCES[code[0]]):
         raise TypeError(f"{wanted}, not {describe(array if array.ndim else value)}")
-    if access == CHANGES:
+    if access == CHANGES and (rank or code[0] not in "wq"):
         if not isinstance(value, np.ndarray):
             raise TypeError(f"{subject} is changed in place, so it must be a NumPy array, not {describe(value)}")
         if not _fits_in_place(array, code):
@@ -103,6 +110,10 @@ def stage(value: object, code: str, rank: int, access: int, names: tuple[str, st
             raise TypeError(f"{subject} is changed in place, but the array is read-only")
     if code[0] in "SU":
         return _padded(array.astype(code[0]) if is_untyped else array, code)
+    if code[0] in "wq":
+        from . import _wide
+
+        return _wide.packed(np.asarray(value, object), code, subject)
     if code[0] == "l":
         return np.asarray(array != 0, dtype=code.replace("l", "i"), order="F")
     copy = array.astype(code, order="F")
@@ -111,12 +122,16 @@ def stage(value: object, code: str, rank: int, access: int, names: tuple[str, st
     return copy
 
 
-def present(array: NDArray[Any], code: str) -> NDArray[Any]:
-    """The program's logicals or strings, as Python has them."""
+def present(array: NDArray[Any], code: str) -> Any:
+    """The program's logicals, strings or numbers of kind 16, as Python has them."""
     import numpy as np
 
     if code[0] == "l":
         return array.astype(bool)
+    if code[0] in "wq":
+        from . import _wide
+
+        return _wide.unpacked(array, code)
     if not array.size:
         return array.astype(str)
     stripped: NDArray[Any] = np.char.rstrip(np.char.decode(array, "utf-8", "replace") if code[0] == "S" else array, " ")
@@ -137,7 +152,7 @@ def unstage(original: object, staged: NDArray[Any], code: str, access: int, subj
     elif code[0] == "S" and original.dtype.kind == "S":
         original[...] = np.char.rstrip(staged, b" ")
     else:
-        original[...] = present(staged, code) if code[0] in "lSU" else staged
+        original[...] = present(staged, code) if code[0] in "lSUwq" else staged
 
 
 def mirror(original: object, result: object) -> None:
@@ -200,7 +215,7 @@ def elementally(
         returned = call(*(array[index + rest] for array, rest in columns))
         for output, part in zip(outputs, returned if isinstance(returned, tuple) else [returned], strict=False):
             output[index] = part
-    dtypes: dict[str, Any] = {"l": bool, "S": str, "U": str}
+    dtypes: dict[str, Any] = {"l": bool, "S": str, "U": str, "w": object, "q": object}
     results = [it.astype(dtypes.get(code[0], code)) if code else it for it, code in zip(outputs, codes, strict=True)]
     return tuple(results) if len(results) > 1 else next(iter(results), None)
 

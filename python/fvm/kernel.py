@@ -72,7 +72,7 @@ class FortranKernel(Kernel):
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
-        self.fortran = _native.Session(_native.Setup([], False, None, None), self.show)
+        self.fortran = _native.Session(_native.Setup([], False, None, None, None), self.show)
         self.plotted: list[NDArray[Any] | None] | None = None
         self.is_silent = False
 

@@ -11,8 +11,8 @@ use super::Catalog;
 use super::bounds::{Operand, Scope};
 use super::catalog::Specific;
 use super::context::{Caller, Parts, View};
-use super::data::{Content, Data, Given, Handle, Received, Sort, word_count};
-use super::layout::{Layout, Slot};
+use super::data::{Content, Data, Given, Handle, Received, Sort, is_wide, word_count};
+use super::layout::{Layout, Registers, Slot};
 use super::place::Place;
 use super::quick::QuickCall;
 use crate::{Error, Result};
@@ -172,7 +172,8 @@ impl Callee {
         passed: &mut SmallVec<[Passed<'c>; 8]>,
         result: &mut Received,
     ) -> Result<()> {
-        let (slots, mut registers) = (&self.layout.slots, self.layout.blank());
+        let (slots, mut room) = (&self.layout.slots, Registers::default());
+        let registers = self.layout.blank(&mut room);
         let mut all: SmallVec<[Given; 8]> = given.into();
         all.resize(slots.len(), Given { sort: Sort::Nothing, content: Content::Absent });
         if let Some((position, object)) = &self.receiver {
@@ -184,9 +185,9 @@ impl Callee {
             _ => None,
         };
         for (slot, &given) in slots.iter().zip(&all) {
-            passed.push(self.pass(caller, slot, given, &dummies, &mut registers)?);
+            passed.push(self.pass(caller, slot, given, &dummies, registers)?);
         }
-        *result = self.invoke(caller, &mut registers, |caller, args, results| caller.call(self.code, args, results))?;
+        *result = self.invoke(caller, registers, |caller, args, results| caller.call(self.code, args, results))?;
         Ok(())
     }
 
@@ -200,9 +201,17 @@ impl Callee {
     ) -> Result<Received> {
         let result = self.catalog.typed[self.id].result.map(|id| &self.catalog.typed[id].declaration);
         let Some(declaration) = result.filter(|_| self.layout.result_words().is_none()) else {
-            let (mut words, count) = ([0; 2], self.layout.result_words().unwrap_or(0));
+            let (mut words, count) = ([0; 4], self.layout.result_words().unwrap_or(0));
             call(caller, registers, &mut words[..count])?;
-            return Ok(if count == 0 { Received::Nothing } else { Received::Words(words) });
+            return Ok(match self.layout.returns {
+                Returns::Registers(ty) if is_wide(ty) => {
+                    let address = caller.zeroed(size_of_val(&words) as u64)?;
+                    caller.machine.memory.write(address, words);
+                    Received::Data(Data::scalar(ty, address, 0))
+                }
+                _ if count == 0 => Received::Nothing,
+                _ => Received::Words([words[0], words[1]]),
+            });
         };
         let Returns::Address { length } = self.layout.returns else {
             registers[0] = caller.zeroed(descriptor::descriptor_size(declaration.shape.rank().into()).into())?;

@@ -1,6 +1,6 @@
 //! What a program offers to its host, by name.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use fvm_compiler::lower::{FIRST_BINDING_SLOT, Lowered, Request};
@@ -94,6 +94,22 @@ impl Catalog {
         }
         let interfaces = declarations.iter().filter_map(|&(declaration, id)| interface_of(program, declaration, id));
         request.closures = Vec::from_iter(interfaces.collect::<BTreeSet<_>>());
+    }
+
+    /// The variables of each COMMON block, by the block's symbol. A name is that of the first unit to declare it.
+    pub fn commons(program: &typed::Program) -> BTreeMap<&str, BTreeMap<&str, VarId>> {
+        let mut commons = BTreeMap::<&str, BTreeMap<&str, VarId>>::new();
+        for (id, variable) in program.variables.iter().take_while(|_| !program.symbols.blocks.is_empty()) {
+            if let typed::Storage::Block(block, _) = variable.storage
+                && let Some(symbol) = program.symbols.blocks.get(&block)
+            {
+                let known = commons.entry(symbol).or_default().entry(&variable.name).or_insert(id);
+                if variable.span < program[*known].span {
+                    *known = id;
+                }
+            }
+        }
+        commons
     }
 
     pub fn new(typed: Arc<typed::Program>, sources: &SourceMap, request: &Request, lowered: &Lowered) -> Self {

@@ -105,13 +105,16 @@ impl Caller<'_> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn call(&mut self, procedure: ProcId, args: &[u64], results: &mut [u64]) -> Result<()> {
-        self.enter(|machine| machine.call(procedure, args, results))
+        self.enter(
+            #[inline(always)]
+            |machine| machine.call(procedure, args, results),
+        )
     }
 
     /// Runs the program's code within the time limit, and leaves no input/output unfinished.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn enter(&mut self, code: impl FnOnce(&mut fvm_vm::Instance) -> fvm_vm::Result<()>) -> Result<()> {
         let depth = if self.outermost { 0 } else { self.machine.state::<State>().0.depth() };
         if let Some(deadline) = self.deadline {

@@ -315,30 +315,46 @@ impl Data {
     }
 
     pub fn read_words(&self, memory: &Memory) -> Words {
-        let part = |index: u64| match self.ty {
-            Type::Integer(1) | Type::Logical(1) => memory.read::<i8>(self.address) as u64,
-            Type::Integer(2) | Type::Logical(2) => memory.read::<i16>(self.address) as u64,
-            Type::Integer(4) | Type::Logical(4) => memory.read::<i32>(self.address) as u64,
-            Type::Real(4) | Type::Complex(4) => memory.read::<u32>(self.address.wrapping_add(4 * index)).into(),
-            _ => memory.read(self.address.wrapping_add(8 * index)),
-        };
-        [part(0), if word_count(self.ty) == 2 { part(1) } else { 0 }]
+        read_words(memory, self.ty, self.address)
     }
 
     pub fn write_words(&self, memory: &mut Memory, words: Words) {
-        for (index, &word) in (0..).zip(&words[..word_count(self.ty)]) {
-            match self.ty {
-                Type::Integer(1) | Type::Logical(1) => memory.write(self.address, word as u8),
-                Type::Integer(2) | Type::Logical(2) => memory.write(self.address, word as u16),
-                Type::Integer(4) | Type::Logical(4) | Type::Real(4) | Type::Complex(4) => {
-                    memory.write(self.address.wrapping_add(4 * index), word as u32);
-                }
-                _ => memory.write(self.address.wrapping_add(8 * index), word),
-            }
-        }
+        write_words(memory, self.ty, self.address, words);
     }
 }
 
+#[inline(always)]
+pub fn read_words(memory: &Memory, ty: Type, address: u64) -> Words {
+    match ty {
+        Type::Integer(1) | Type::Logical(1) => [memory.read::<i8>(address) as u64, 0],
+        Type::Integer(2) | Type::Logical(2) => [memory.read::<i16>(address) as u64, 0],
+        Type::Integer(4) | Type::Logical(4) => [memory.read::<i32>(address) as u64, 0],
+        Type::Real(4) => [memory.read::<u32>(address).into(), 0],
+        Type::Complex(4) => memory.read::<[u32; 2]>(address).map(u64::from),
+        Type::Complex(_) => memory.read(address),
+        _ => [memory.read(address), 0],
+    }
+}
+
+#[inline(always)]
+pub fn write_words(memory: &mut Memory, ty: Type, address: u64, words: Words) {
+    match ty {
+        Type::Integer(1) | Type::Logical(1) => memory.write(address, words[0] as u8),
+        Type::Integer(2) | Type::Logical(2) => memory.write(address, words[0] as u16),
+        Type::Integer(4) | Type::Logical(4) | Type::Real(4) => memory.write(address, words[0] as u32),
+        Type::Complex(4) => memory.write(address, words.map(|word| word as u32)),
+        Type::Complex(_) => memory.write(address, words),
+        _ => memory.write(address, words[0]),
+    }
+}
+
+#[inline(always)]
 pub fn word_count(ty: Type) -> usize {
-    1 + usize::from(matches!(ty, Type::Complex(_)))
+    (1 + usize::from(matches!(ty, Type::Complex(_)))) << usize::from(is_wide(ty))
+}
+
+/// Whether it is of kind 16, which [`Words`] cannot hold. Its registers have just what memory would.
+#[inline(always)]
+pub fn is_wide(ty: Type) -> bool {
+    matches!(ty, Type::Integer(16) | Type::Real(16) | Type::Complex(16) | Type::Logical(16))
 }

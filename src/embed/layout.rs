@@ -1,16 +1,20 @@
 //! Which register each argument of a call travels in.
 
 use fvm_compiler::lower::{Parameter, Passing, Returns, Signature};
-use fvm_compiler::typed::Declaration;
+use fvm_compiler::typed::{Declaration, Type};
 use fvm_vm::bytecode::layout::descriptor_size;
-use smallvec::SmallVec;
 
 use super::context::{Caller, View};
 use super::data::{Data, Words, word_count};
 use super::place::Place;
 use crate::Result;
 
-pub type Registers = SmallVec<[u64; 16]>;
+/// Room for the registers of one call. A `SmallVec` would be copied on its way out of the function that makes it.
+#[derive(Default)]
+pub struct Registers {
+    few: [u64; 16],
+    many: Vec<u64>,
+}
 
 #[derive(Clone, Copy)]
 pub struct Slot {
@@ -24,18 +28,24 @@ impl Slot {
     #[inline]
     pub fn put_words(&self, words: Words, registers: &mut [u64]) {
         registers[self.register] = words[0];
-        if word_count(self.parameter.ty) == 2 {
+        if let Type::Complex(_) = self.parameter.ty {
             registers[self.register + 1] = words[1];
         }
     }
 
     /// Data of the right type and rank, which is contiguous if the dummy needs that. A descriptor goes in the arena.
+    /// Of the numbers that go in registers, only one of kind 16 may be given this way.
     #[inline]
     pub fn put_data(&self, caller: &mut Caller, data: &Data, registers: &mut [u64]) -> Result<()> {
         let is_plain = data.ty == self.parameter.ty && data.stated_lengths.is_none();
         let tag = if is_plain { data.tag } else { caller.tag_as(data, self.parameter.ty)? };
         registers[self.register] = data.address;
-        if self.parameter.passing != Passing::Address {
+        if self.parameter.passing == Passing::Value {
+            for (register, offset) in registers[self.register..][..word_count(data.ty)].iter_mut().zip((0..).step_by(8))
+            {
+                *register = caller.machine.memory.read(data.address + offset);
+            }
+        } else if self.parameter.passing != Passing::Address {
             let reference =
                 caller.with_memory(|memory| memory.arena_allocate(descriptor_size(data.dimensions.len()).into()))?;
             data.write_reference(&mut caller.machine.memory, reference, Some(tag));
@@ -89,13 +99,12 @@ impl Layout {
     }
 
     /// With every argument absent.
-    #[inline]
-    pub fn blank(&self) -> Registers {
-        if self.registers <= 16 {
-            Registers::from_buf_and_len([0; 16], self.registers)
-        } else {
-            Registers::from_elem(0, self.registers)
-        }
+    #[inline(always)]
+    pub fn blank<'r>(&self, fresh: &'r mut Registers) -> &'r mut [u64] {
+        fresh.few.get_mut(..self.registers).unwrap_or_else(|| {
+            fresh.many.resize(self.registers, 0);
+            &mut fresh.many
+        })
     }
 
     /// How many registers the result comes back in, unless it is in memory.

@@ -11,8 +11,8 @@ use smallvec::SmallVec;
 
 use super::call::Callee;
 use super::context::{Caller, Parts};
-use super::data::{Content, Given, Words};
-use super::layout::{Layout, Slot};
+use super::data::{Content, Given, Words, write_words};
+use super::layout::{Layout, Registers, Slot};
 use crate::Result;
 
 /// For each of the host's arguments, the address and size of its copy. The address is 0 if there is none.
@@ -27,7 +27,7 @@ pub struct QuickCall {
 #[derive(Clone)]
 enum Way {
     Registers,
-    /// With the size of the number, or of each of its parts.
+    /// With the size of the number.
     Scalar(u64),
     /// With the length that it states.
     Text(Option<u64>),
@@ -56,7 +56,6 @@ fn way_of(program: &Program, layout: &Layout, slot: &Slot) -> Option<Way> {
             [Length::Explicit(length)] => Way::Text(Some(length.as_integer()?.max(0) as u64)),
             _ => Way::Text(None),
         },
-        (Shape::Scalar, Type::Complex(kind)) => Way::Scalar(kind.into()),
         (Shape::Scalar, _) => Way::Scalar(element?),
         (Shape::AssumedShape(lower), _) => Way::Described { element: element?, rank: lower.len() },
         (Shape::Explicit(bounds), _) => {
@@ -115,10 +114,11 @@ impl Callee {
     pub fn call_quickly(&self, caller: &mut Caller, given: &[Given], copies: &mut Copies) -> Option<Result<Words>> {
         let quick = self.quick.as_ref()?;
         self.check_program(caller).ok()?;
-        let (mark, mut registers, mut results) = (caller.machine.memory.arena_mark(), self.layout.blank(), [0; 2]);
+        let (mark, mut room, mut results) = (caller.machine.memory.arena_mark(), Registers::default(), [0; 2]);
+        let registers = self.layout.blank(&mut room);
         let outcome = self
-            .stage(quick, caller, given, &mut registers, copies)
-            .map(|()| caller.call(self.code, &registers, &mut results[..quick.results]));
+            .stage(quick, caller, given, registers, copies)
+            .map(|()| caller.call(self.code, registers, &mut results[..quick.results]));
         caller.machine.memory.arena_release(mark);
         Some(outcome?.map(|()| results).inspect_err(|_| caller.reclaim()))
     }
@@ -153,13 +153,9 @@ impl Callee {
             let mut copy = (0, 0);
             match (argument.content, way) {
                 (Content::Words(words), Way::Registers) => slot.put_words(words, registers),
-                (Content::Words([first, second]), &Way::Scalar(size)) => {
-                    copy = (
-                        memory.arena_allocate(16).ok()?,
-                        if matches!(slot.parameter.ty, Type::Complex(_)) { 2 * size } else { size },
-                    );
-                    memory.write(copy.0, first);
-                    memory.write(copy.0 + size.min(8), second);
+                (Content::Words(words), &Way::Scalar(size)) => {
+                    copy = (memory.arena_allocate(16).ok()?, size);
+                    write_words(memory, slot.parameter.ty, copy.0, words);
                     registers[slot.register] = copy.0;
                 }
                 (Content::Bytes(text), &Way::Text(length)) => {

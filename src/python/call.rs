@@ -16,7 +16,8 @@ use super::{arrays, support};
 use crate::Procedure;
 use crate::embed::Parts;
 use crate::embed::bounds::{Operand, Scope};
-use crate::embed::data::{Data, Received, Words};
+use crate::embed::data::{Data, Received, Words, is_wide};
+use crate::embed::layout::Registers;
 use crate::embed::place::Place;
 
 /// The room for a `character(*)` output that the caller gives no string for.
@@ -43,26 +44,6 @@ enum Actual<'py> {
 }
 
 type Actuals<'py> = SmallVec<[Actual<'py>; 4]>;
-
-/// `None` leaves the call, and anything that is wrong with it, to [`call`].
-#[inline]
-pub fn call_plain<'py>(
-    engine: &Bound<'py, Engine>,
-    plan: &Plan,
-    values: &Bound<'py, PyTuple>,
-) -> Option<PyResult<Object<'py>>> {
-    let (py, callee) = (engine.py(), &plan.callee);
-    let (mut registers, mut results) = (callee.layout.blank(), [0; 2]);
-    for (slot, value) in callee.layout.slots.iter().zip(values.iter_borrowed()) {
-        slot.put_words(words(&value, slot.parameter.ty, &String::new).ok()?, &mut registers);
-    }
-    let room = &mut results[..callee.layout.result_words()?];
-    let outcome = Engine::enter(engine, |entered| {
-        entered.attempt(|caller| engine.get().watch.run(py, || caller.call(callee.code, &registers, room)))
-    });
-    let result = || plan.result().and_then(|result| number(py, result.declaration.spec.ty, results));
-    Some(outcome.map(|()| result().unwrap_or_else(|| py.None().into_bound(py))))
-}
 
 /// Sets `has_run` once the arguments have been accepted.
 pub fn call<'py>(
@@ -189,7 +170,7 @@ impl<'py> Call<'_, '_, 'py> {
                 entered.attempt(|caller| caller.aim(declaration, holder, Some(&data)))?;
                 return Ok(Actual::Holder(holder, Some((data, back))));
             }
-            (Type::Integer(_) | Type::Real(_) | Type::Complex(_) | Type::Logical(_), _) if rank == 0 => {
+            (Type::Integer(..=8) | Type::Real(..=8) | Type::Complex(..=8) | Type::Logical(..=8), _) if rank == 0 => {
                 return words(value, ty, subject).map(Actual::Words);
             }
             _ if matches!(declaration.shape, Shape::AssumedSize(..)) => wanted.rank = nature(value)?.rank.max(1),
@@ -266,36 +247,35 @@ impl<'py> Call<'_, '_, 'py> {
 
     fn run(&mut self, has_run: &mut bool) -> PyResult<Received> {
         let (callee, entered) = (&self.plan.callee, &mut *self.entered);
-        let mut registers = callee.layout.blank();
+        let mut room = Registers::default();
+        let registers = callee.layout.blank(&mut room);
         for (slot, actual) in callee.layout.slots.iter().zip(&mut self.actuals) {
             match actual {
                 Actual::Absent => {}
-                Actual::Words(words) if slot.parameter.passing == Passing::Value => {
-                    slot.put_words(*words, &mut registers)
-                }
+                Actual::Words(words) if slot.parameter.passing == Passing::Value => slot.put_words(*words, registers),
                 Actual::Words(words) => {
                     let data = entered.stage_words(slot.parameter.ty, *words)?;
                     registers[slot.register] = data.address;
                     *actual = Actual::Staged(data, Return::NotNeeded);
                 }
                 Actual::Staged(data, _) | Actual::Made(data) => {
-                    entered.attempt(|caller| slot.put_data(caller, data, &mut registers))?
+                    entered.attempt(|caller| slot.put_data(caller, data, registers))?
                 }
                 Actual::Holder(holder, _) => slot.put_holder(
                     entered.caller.view(),
                     &callee.catalog.typed[slot.parameter.variable].declaration,
                     *holder,
-                    &mut registers,
+                    registers,
                 ),
                 Actual::Procedure { value, .. } => {
-                    entered.attempt(|caller| slot.put_procedure(caller, *value, &mut registers))?
+                    entered.attempt(|caller| slot.put_procedure(caller, *value, registers))?
                 }
             }
         }
         *has_run = true;
         let (py, watch) = (entered.py(), &entered.engine.get().watch);
         entered.attempt(|caller| {
-            callee.invoke(caller, &mut registers, |caller, args, results| {
+            callee.invoke(caller, registers, |caller, args, results| {
                 watch.run(py, || caller.call(callee.code, args, results))
             })
         })
@@ -360,6 +340,7 @@ impl<'py> Call<'_, '_, 'py> {
                 if has_run
                     && !is_plain
                     && !matches!(data.ty, Type::Character(_))
+                    && !is_wide(data.ty)
                     && given.cast::<PyUntypedArray>().is_ok_and(arrays::is_writable)
                 {
                     return given.set_item((), entered.copy_of(&data, false)?).map(|()| None);
@@ -427,16 +408,17 @@ fn call_elementally<'py>(engine: &Bound<'py, Engine>, plan: &Plan, arguments: Ar
         operands.iter().map(|operand| arrays::with_bytes(operand, |bytes| bytes.to_vec())).collect();
     let (count, mut output) = (operands[0].len(), Vec::new());
     let each = |machine: &mut fvm_vm::Instance| {
-        let (mut registers, mut results, cell) = (callee.layout.blank(), [0; 2], machine.memory.arena_allocate(16)?);
+        let (mut room, mut results, cell) = (Registers::default(), [0; 2], machine.memory.arena_allocate(16)?);
+        let registers = callee.layout.blank(&mut room);
         let result = Data::scalar(result.unwrap_or(Type::Assumed), cell, 0);
         let size = layout::type_size(&callee.catalog.typed, result.ty).unwrap_or(0);
         for index in 0..count {
             for (slot, input) in callee.layout.slots.iter().zip(&inputs) {
                 let size = input.len() / count;
                 machine.memory.write_bytes(cell, &input[index * size..][..size])?;
-                slot.put_words(Data::scalar(slot.parameter.ty, cell, 0).read_words(&machine.memory), &mut registers);
+                slot.put_words(Data::scalar(slot.parameter.ty, cell, 0).read_words(&machine.memory), registers);
             }
-            machine.call(callee.code, &registers, &mut results[..callee.layout.result_words().unwrap_or(0)])?;
+            machine.call(callee.code, registers, &mut results[..callee.layout.result_words().unwrap_or(0)])?;
             result.write_words(&mut machine.memory, results);
             output.extend_from_slice(machine.memory.bytes(cell, size)?);
         }

@@ -19,7 +19,7 @@ use super::receive::{has_own_length, number};
 use super::stage::{Access, Wanted, mismatch, words};
 use super::{objects, support};
 use crate::Procedure;
-use crate::embed::data::{Content, Given, Received, Sort};
+use crate::embed::data::{Content, Given, Received, Sort, is_wide};
 use crate::embed::host::Incoming;
 use crate::embed::{Hosted, Parts};
 
@@ -34,6 +34,12 @@ struct Manner {
 impl Manner {
     fn new(entered: &Entered, interface: ProcId, callable: &Object) -> PyResult<Self> {
         let dummies = dummies_of(entered.caller.catalog, interface, None);
+        let program = &entered.caller.catalog.typed;
+        let mut own = program[interface].dummies.iter().flatten().chain(&program[interface].result);
+        if own.any(|&id| is_wide(program[id].declaration.spec.ty)) {
+            let name = &program[interface].name;
+            return Err(PyTypeError::new_err(format!("`{name}` takes or gives kind 16, which a callback cannot")));
+        }
         let mut passed: Vec<usize> = python_order(&dummies).collect();
         if dummies.iter().any(|dummy| dummy.role != Role::Input || dummy.is_optional || dummy.is_returned) {
             let names: Vec<&str> = dummies.iter().map(|dummy| &*dummy.name).collect();

@@ -4,13 +4,16 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use fvm_compiler::lower::has_lasting;
 use fvm_compiler::typed::{Indirection, Storage, Type, VarId};
+use fvm_vm::bytecode::ProcId;
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 
 use super::anchor::Hold;
+use super::gil::{self, Pace};
 use super::turnstile::Turnstile;
 use super::watch::{Watch, locked};
 use super::{Compiled, listing, objects};
@@ -93,13 +96,21 @@ impl Engine {
     }
 
     /// Whatever `work` takes from the arena is given back.
-    #[inline]
     pub fn enter<'py, T>(
         engine: &Bound<'py, Self>,
         work: impl FnOnce(&mut Entered<'_, 'py>) -> PyResult<T>,
     ) -> PyResult<T> {
+        Self::enter_inline(engine, work)
+    }
+
+    /// The same with any type of error, since a `PyErr` is too large for the short way.
+    #[inline(always)]
+    pub fn enter_inline<'py, T, E: From<PyErr>>(
+        engine: &Bound<'py, Self>,
+        work: impl FnOnce(&mut Entered<'_, 'py>) -> Result<T, E>,
+    ) -> Result<T, E> {
         let own = engine.get();
-        let mut inside = own.instance.try_enter();
+        let mut inside = own.instance.try_enter(engine.py());
         let lent = if inside.is_none() && own.instance.is_held_here() {
             own.lent.swap(std::ptr::null_mut(), Relaxed)
         } else {
@@ -134,14 +145,15 @@ impl Engine {
         let owner = owner.ok_or_else(|| {
             crate::Error::usage("a function of Python's can be called only on the thread that Python called")
         })?;
-        Python::attach(|py| {
+        let outcome = gil::attach(|py| {
             // SAFETY: the address is that of the engine which owns the running instance.
             let engine = unsafe { Bound::from_borrowed_ptr(py, owner as *mut _).cast_into_unchecked::<Self>() };
             let mark = caller.machine.memory.arena_mark();
             let outcome = work(&mut Entered { engine: &engine, caller: caller.caller() });
             caller.machine.memory.arena_release(mark);
             outcome.map_err(|error| engine.get().watch.hold(error))
-        })
+        });
+        outcome.unwrap_or_else(|| Err(crate::Error::usage("Python is shutting down")))
     }
 
     /// Undoes a hold as soon as the instance is free.
@@ -149,7 +161,7 @@ impl Engine {
         let own = engine.get();
         locked(&own.dropped).push(hold);
         own.has_dropped.store(true, Relaxed);
-        if let Some(mut instance) = own.instance.try_enter() {
+        if let Some(mut instance) = own.instance.try_enter(engine.py()) {
             Entered { engine, caller: instance.caller() }.tidy(false);
         }
     }
@@ -171,6 +183,60 @@ impl<'py> Entered<'_, 'py> {
     pub fn attempt<T>(&mut self, work: impl FnOnce(&mut Caller) -> crate::Result<T>) -> PyResult<T> {
         let outcome = work(&mut self.caller);
         self.check(outcome)
+    }
+
+    /// Calls a procedure. Without its pace it releases the GIL at once.
+    #[inline(always)]
+    pub fn run(
+        &mut self,
+        pace: Option<&Pace>,
+        procedure: ProcId,
+        args: &[u64],
+        results: &mut [u64],
+    ) -> Result<(), Box<PyErr>> {
+        let (py, engine) = (self.py(), self.engine.get());
+        // Only the newest engine is nudged.
+        if !pace.is_some_and(Pace::is_brief) || engine.is_replaced.load(Relaxed) {
+            return self.run_detached(pace, procedure, args, results);
+        }
+        let caller = &mut self.caller;
+        match engine.watch.run_briefly(
+            py,
+            #[inline(always)]
+            || caller.call(procedure, args, results),
+        ) {
+            (Ok(()), None) if !engine.watch.has_raised() => Ok(()),
+            (outcome, time) => self.conclude(outcome, pace.zip(time), procedure),
+        }
+    }
+
+    #[inline(never)]
+    fn run_detached(
+        &mut self,
+        pace: Option<&Pace>,
+        procedure: ProcId,
+        args: &[u64],
+        results: &mut [u64],
+    ) -> Result<(), Box<PyErr>> {
+        let (py, caller, pace) = (self.py(), &mut self.caller, pace.filter(|pace| pace.may_become_brief()));
+        let (outcome, time) = self.engine.get().watch.run(py, || {
+            let start = pace.map(|_| Instant::now());
+            (caller.call(procedure, args, results), start.map(|start| start.elapsed()))
+        });
+        self.conclude(outcome, pace.zip(time), procedure)
+    }
+
+    #[inline(never)]
+    fn conclude(
+        &self,
+        outcome: crate::Result<()>,
+        timed: Option<(&Pace, Duration)>,
+        procedure: ProcId,
+    ) -> Result<(), Box<PyErr>> {
+        if let Some((pace, time)) = timed {
+            pace.note(time, &self.engine.get().linked.program, procedure);
+        }
+        Ok(self.check(outcome)?)
     }
 
     /// Runs Python code that may use the instance.
@@ -207,6 +273,14 @@ impl<'py> Entered<'_, 'py> {
 
     #[cold]
     fn tidy(&mut self, has_failed: bool) {
+        // The vectorcall protocol does not tell PyO3 that the thread is attached, so it would put off what is dropped.
+        Python::attach(|_| self.drop_the_unused());
+        if has_failed {
+            self.caller.reclaim();
+        }
+    }
+
+    fn drop_the_unused(&mut self) {
         let own = self.engine.get();
         while own.has_dropped.swap(false, Relaxed) {
             let dropped = std::mem::take(&mut *locked(&own.dropped));
@@ -217,9 +291,6 @@ impl<'py> Entered<'_, 'py> {
             if self.caller.outermost {
                 drop(self.unreferenced());
             }
-        }
-        if has_failed {
-            self.caller.reclaim();
         }
     }
 
@@ -302,16 +373,20 @@ impl Engine {
         listing::modules(&self.catalog)
     }
 
+    fn commons(&self) -> Vec<(String, Vec<listing::Member>)> {
+        listing::commons(&self.catalog)
+    }
+
     /// Those of a module, or the external procedures.
-    fn members(slf: &Bound<Self>, module: Option<usize>) -> Vec<listing::Member> {
+    fn members(slf: &Bound<Self>, module: Option<usize>) -> PyResult<Vec<listing::Member>> {
         listing::members(slf, module)
     }
 
-    fn describe_type(slf: &Bound<Self>, id: u32) -> listing::DescribedType {
+    fn describe_type(slf: &Bound<Self>, id: u32) -> PyResult<listing::DescribedType> {
         listing::describe_type(slf, id)
     }
 
-    fn operators(slf: &Bound<Self>) -> Vec<listing::Operator> {
+    fn operators(slf: &Bound<Self>) -> PyResult<Vec<listing::Operator>> {
         listing::operators(slf)
     }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use fvm_compiler::typed::exports::Exported;
-use fvm_compiler::typed::{ASSUMED_RANK, Declaration, Indirection, Type, TypeId};
+use fvm_compiler::typed::{ASSUMED_RANK, Declaration, Indirection, Type, TypeId, VarId};
 use pyo3::prelude::*;
 
 use super::engine::Engine;
@@ -17,7 +17,7 @@ use crate::{Entity, EntityKind};
 #[derive(IntoPyObject)]
 pub struct Member {
     name: String,
-    function: Option<Function>,
+    function: Option<Py<Function>>,
     /// Its number, whether it can be changed, and its documentation.
     variable: Option<(u32, bool, String)>,
     types: Vec<u32>,
@@ -34,11 +34,11 @@ pub struct DescribedType {
     parameters: Vec<String>,
     /// The public ones: name, index and documentation.
     components: Vec<(String, usize, String)>,
-    bindings: Vec<(String, Function)>,
+    bindings: Vec<(String, Py<Function>)>,
 }
 
 /// Its spelling, its procedures, and the derived types that they take.
-pub type Operator = (String, Function, Vec<u32>);
+pub type Operator = (String, Py<Function>, Vec<u32>);
 
 #[derive(IntoPyObject)]
 pub struct Overload {
@@ -58,39 +58,66 @@ pub fn modules(catalog: &Catalog) -> Vec<(String, String)> {
     catalog.typed.exports.modules.iter().map(|it| (it.name.clone(), documentation(&catalog.sources, it.span))).collect()
 }
 
-pub fn members(engine: &Bound<Engine>, module: Option<usize>) -> Vec<Member> {
-    let catalog = &engine.get().catalog;
-    let function = |owner: Option<&String>, name: &str, specifics: Vec<Specific>| {
-        (!specifics.is_empty()).then(|| Function::new(engine, owner.cloned(), python_name(name), specifics))
+/// The name of each COMMON block, which for blank COMMON is f2py's, and its variables.
+pub fn commons(catalog: &Catalog) -> Vec<(String, Vec<Member>)> {
+    let member = |(name, id): (&str, VarId)| Member {
+        name: python_name(name),
+        function: None,
+        variable: Some((id.0, true, documented(&catalog.variable_entity(name, id)))),
+        types: Vec::new(),
     };
+    let name = |symbol: &str| match symbol {
+        "__BLNK__" => "_BLNK_".into(),
+        _ => python_name(symbol.strip_suffix('_').unwrap_or(symbol)),
+    };
+    let commons = Catalog::commons(&catalog.typed).into_iter();
+    commons.map(|(symbol, members)| (name(symbol), members.into_iter().map(member).collect())).collect()
+}
+
+fn function(
+    engine: &Bound<Engine>,
+    owner: Option<&String>,
+    name: &str,
+    specifics: Vec<Specific>,
+) -> PyResult<Option<Py<Function>>> {
+    let make = || Function::new(engine, owner.cloned(), python_name(name), specifics.clone()).map(Bound::unbind);
+    (!specifics.is_empty()).then(make).transpose()
+}
+
+pub fn members(engine: &Bound<Engine>, module: Option<usize>) -> PyResult<Vec<Member>> {
+    let catalog = &engine.get().catalog;
     let Some(module) = module.and_then(|index| catalog.typed.exports.modules.get(index)) else {
         let externals =
             catalog.typed.externals.iter().map(|&id| (&catalog.typed[id].name, Vec::from_iter(catalog.specific(id))));
         return externals
-            .map(|(name, own)| Member {
-                name: python_name(name),
-                function: function(None, name, own),
-                variable: None,
-                types: Vec::new(),
+            .map(|(name, own)| {
+                Ok(Member {
+                    name: python_name(name),
+                    function: function(engine, None, name, own)?,
+                    variable: None,
+                    types: Vec::new(),
+                })
             })
             .collect();
     };
-    let member = |export: &fvm_compiler::typed::exports::Export| Member {
-        name: python_name(&export.name),
-        function: function(Some(&module.name), &export.name, catalog.specifics(export)),
-        variable: match export.entity {
-            Some(Exported::Variable(id)) => Some((
-                id.0,
-                !export.is_protected && !catalog.typed[id].constant,
-                documented(&catalog.variable_entity(&export.name, id)),
-            )),
-            _ => None,
-        },
-        types: if let Some(Exported::Type(types)) = &export.entity {
-            types.iter().map(|id| id.0).collect()
-        } else {
-            Vec::new()
-        },
+    let member = |export: &fvm_compiler::typed::exports::Export| {
+        Ok(Member {
+            name: python_name(&export.name),
+            function: function(engine, Some(&module.name), &export.name, catalog.specifics(export))?,
+            variable: match export.entity {
+                Some(Exported::Variable(id)) => Some((
+                    id.0,
+                    !export.is_protected && !catalog.typed[id].constant,
+                    documented(&catalog.variable_entity(&export.name, id)),
+                )),
+                _ => None,
+            },
+            types: if let Some(Exported::Type(types)) = &export.entity {
+                types.iter().map(|id| id.0).collect()
+            } else {
+                Vec::new()
+            },
+        })
     };
     usable_names(module).filter(|export| !export.name.contains('(')).map(member).collect()
 }
@@ -99,7 +126,7 @@ fn binding(engine: &Bound<Engine>, ty: TypeId, name: &str) -> Vec<Specific> {
     engine.get().catalog.binding(&engine.get().linked.headers, ty, name)
 }
 
-pub fn describe_type(engine: &Bound<Engine>, id: u32) -> DescribedType {
+pub fn describe_type(engine: &Bound<Engine>, id: u32) -> PyResult<DescribedType> {
     let (catalog, id) = (&engine.get().catalog, TypeId(id));
     let (ty, exports) = (&catalog.typed[id], &catalog.typed.exports);
     let own = &exports.types[&id];
@@ -112,17 +139,13 @@ pub fn describe_type(engine: &Bound<Engine>, id: u32) -> DescribedType {
         components.zip(described).map(|((index, (it, _)), entity)| (python_name(&it.name), index, documented(entity)));
     let bindings = own.bindings.iter().filter(|(name, _)| !name.contains('(')).filter_map(|(name, _)| {
         let specifics: BTreeSet<Specific> = types.iter().flat_map(|&id| binding(engine, id, name)).collect();
-        (!specifics.is_empty()).then(|| {
-            (
-                python_name(name),
-                Function::new(engine, Some(own.name.clone()), python_name(name), Vec::from_iter(specifics)),
-            )
-        })
+        let function = function(engine, Some(&own.name), name, Vec::from_iter(specifics)).transpose()?;
+        Some(function.map(|function| (python_name(name), function)))
     });
     let data = entity.members.iter().filter(|it| matches!(it.kind, EntityKind::Variable | EntityKind::Constant));
     let outline = Entity { documentation: String::new(), members: data.cloned().collect(), ..entity.clone() };
     let declarer = exports.modules.iter().filter(|module| module.span <= ty.span).max_by_key(|module| module.span);
-    DescribedType {
+    Ok(DescribedType {
         name: own.name.clone(),
         module: declarer.map(|module| module.name.clone()).unwrap_or_default(),
         documentation: format!("{}\n\n{outline}", entity.documentation).trim().into(),
@@ -130,12 +153,12 @@ pub fn describe_type(engine: &Bound<Engine>, id: u32) -> DescribedType {
         types: types.iter().map(|id| id.0).collect(),
         parameters: own.parameters.iter().map(|it| python_name(&it.name)).collect(),
         components: components.collect(),
-        bindings: bindings.collect(),
-    }
+        bindings: bindings.collect::<PyResult<_>>()?,
+    })
 }
 
 /// Those of every module and type together, since Python does not tie an operator to a scope.
-pub fn operators(engine: &Bound<Engine>) -> Vec<Operator> {
+pub fn operators(engine: &Bound<Engine>) -> PyResult<Vec<Operator>> {
     let (catalog, mut all) = (&engine.get().catalog, BTreeMap::<&str, BTreeSet<Specific>>::new());
     for export in
         catalog.typed.exports.modules.iter().flat_map(usable_names).filter(|it| it.name.starts_with("operator("))
@@ -152,7 +175,7 @@ pub fn operators(engine: &Bound<Engine>) -> Vec<Operator> {
     let operator = |(name, specifics): (&str, BTreeSet<Specific>)| {
         let dummies = specifics.iter().flat_map(|it| catalog.typed[it.id].dummies.iter().flatten());
         let types = dummies.filter_map(|&id| catalog.typed[id].declaration.spec.ty.derived()).map(|id| id.0).collect();
-        (name.to_owned(), Function::new(engine, None, name.into(), Vec::from_iter(specifics)), types)
+        Ok((name.to_owned(), Function::new(engine, None, name.into(), Vec::from_iter(specifics))?.unbind(), types))
     };
     all.into_iter().map(operator).collect()
 }
@@ -166,6 +189,8 @@ pub fn generic_documentation(catalog: &Catalog, module: Option<&str>, name: &str
 
 fn annotation(catalog: &Catalog, declaration: &Declaration) -> String {
     let (scalar, element) = match declaration.spec.ty {
+        Type::Integer(16) => ("int", "object_".into()),
+        Type::Real(16) => ("Decimal", "object_".into()),
         Type::Integer(kind) => ("int", format!("int{}", 8 * u32::from(kind))),
         Type::Real(kind) => ("float", format!("float{}", 8 * u32::from(kind))),
         Type::Complex(kind) => ("complex", format!("complex{}", 16 * u32::from(kind))),

@@ -12,14 +12,17 @@ mod call;
 mod callback;
 mod engine;
 mod function;
+mod gil;
 mod listing;
 mod objects;
 mod plan;
 mod receive;
 mod session;
+mod shortcut;
 mod stage;
 mod streams;
 mod turnstile;
+mod vectorcall;
 mod watch;
 
 use std::ffi::OsString;
@@ -27,6 +30,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use fvm_compiler::typed::{Definition, Procedure, Storage, Variable};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -74,6 +78,7 @@ struct Setup {
     confined: bool,
     time_limit: Option<Duration>,
     memory_limit: Option<u64>,
+    threads: Option<usize>,
 }
 
 #[pymethods]
@@ -84,13 +89,19 @@ impl Setup {
         confined: bool,
         time_limit: Option<f64>,
         memory_limit: Option<u64>,
+        threads: Option<i64>,
     ) -> PyResult<Self> {
         let time_limit = time_limit.map(Duration::try_from_secs_f64).transpose();
         let time_limit = time_limit.map_err(|_| PyValueError::new_err("time_limit must be a number of seconds"))?;
-        Ok(Self { settings: Settings::read(options).map_err(exception)?, confined, time_limit, memory_limit })
+        if threads.is_some_and(|most| most < 1) {
+            return Err(PyValueError::new_err("threads must be at least 1"));
+        }
+        let (settings, threads) = (Settings::read(options).map_err(exception)?, threads.map(|most| most as usize));
+        Ok(Self { settings, confined, time_limit, memory_limit, threads })
     }
 
-    /// Each text has a name, and the first replaces any units of the same names in the others. The program declares the `functions`, and Python supplies them.
+    /// Each text has a name, and the first replaces any units of the same names in the others. The program declares
+    /// the `functions`, and Python supplies them.
     fn compile(
         &self,
         py: Python,
@@ -101,11 +112,12 @@ impl Setup {
         let compile = |settings: &Settings, mut sources: Vec<Source>| {
             for (position, (name, text)) in texts.into_iter().enumerate() {
                 let source = Source::new(name, text);
-                let source = if position == 0 { source } else { source.library().without_main_program().quiet() };
+                let source = if position == 0 { source } else { source.replaceable().without_main_program().quiet() };
                 sources.push(settings.configure(if self.confined { source } else { source.include_path(".") }));
             }
             let mut compiler = settings.compiler();
             compiler.export_all(true).allow_c_calls(!self.confined).unconfined = !self.confined;
+            compiler.exports_commons = true;
             compiler.linker.hosted.extend(functions.into_iter().map(|name| (name.clone(), callback::by_name(name))));
             compiler.compile(sources)
         };
@@ -133,7 +145,7 @@ impl Setup {
             environment.stdout(streams::Output::new("stdout", watch)).stderr(streams::Output::new("stderr", watch));
         environment.surroundings.output_is_unbuffered = true;
         (environment.time_limit, environment.surroundings.memory_limit) = (self.time_limit, self.memory_limit);
-        environment
+        self.threads.into_iter().fold(environment, Environment::threads)
     }
 }
 
@@ -148,6 +160,17 @@ impl Compiled {
 
     fn has_main_program(&self) -> bool {
         self.0.has_main_program()
+    }
+
+    /// Whether these sources have only constants and pure procedures, so that a second copy of them would be as good.
+    fn is_stateless(&self, names: Vec<String>) -> bool {
+        let (program, sources) = (&self.0.catalog.typed, &self.0.catalog.sources);
+        let is_own = |span| sources.locate(span).is_some_and(|at| names.iter().any(|name| name == at.file.name()));
+        let lasts = |it: &Variable| !it.constant && matches!(it.storage, Storage::Static | Storage::Block(..));
+        let acts = |it: &Procedure| !it.pure && matches!(it.definition, Definition::Body(..));
+        !(program.variables.iter().any(|(_, it)| lasts(it) && is_own(it.span))
+            || program.procedures.iter().any(|(_, it)| acts(it) && is_own(it.span))
+            || program.types.iter().any(|(_, it)| is_own(it.span)))
     }
 
     /// Whether any module or external procedure comes from the source of this name.
@@ -176,7 +199,7 @@ fn run_command(py: Python, words: Vec<OsString>) -> u8 {
     status
 }
 
-#[pymodule]
+#[pymodule(gil_used = true)]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;

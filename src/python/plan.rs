@@ -12,6 +12,7 @@ use super::stage::Access;
 use crate::embed::Catalog;
 use crate::embed::call::Callee;
 use crate::embed::catalog::Specific;
+use crate::embed::data::is_wide;
 
 const KEYWORDS: &str = "and as assert async await break class continue def del elif else except finally for from global \
                         if import in is lambda nonlocal not or pass raise return try while with yield";
@@ -145,6 +146,7 @@ impl Plan {
         let is_number = |at: usize| {
             callee.layout.slots[at].parameter.passing == Passing::Value
                 && !matches!(callee.layout.slots[at].parameter.ty, Type::Procedure(_))
+                && !is_wide(callee.layout.slots[at].parameter.ty)
         };
         let is_plain = callee.layout.result_words().is_some() && (0..dummies.len()).all(is_number);
         Self { callee, dummies, orders, is_bound: specific.passed.is_some(), is_plain }

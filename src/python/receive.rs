@@ -17,12 +17,12 @@ use crate::embed::place::Place;
 use crate::session::show::characters;
 
 /// A result of up to this many bytes is cheaper to copy than to anchor.
-const LARGEST_COPIED: u64 = 16 << 10;
+pub const LARGEST_COPIED: u64 = 16 << 10;
 
 type Object<'py> = Bound<'py, PyAny>;
 
 /// A number or logical of a kind up to 8.
-#[inline]
+#[inline(always)]
 pub fn number(py: Python<'_>, ty: Type, [first, second]: Words) -> Option<Object<'_>> {
     let single = |word: u64| f64::from(f32::from_bits(word as u32));
     Some(match ty {
@@ -55,11 +55,15 @@ impl<'py> Entered<'_, 'py> {
                 let text = characters(view, data);
                 Ok(PyString::new(py, if is_exact { &text } else { text.trim_end_matches(' ') }).into_any())
             }
-            (ty, 0) => number(py, ty, data.read_words(view.memory())).ok_or_else(|| self.unsupported(ty)),
+            (ty, 0) if !matches!(ty, Type::Integer(16) | Type::Real(16)) => {
+                number(py, ty, data.read_words(view.memory())).ok_or_else(|| self.unsupported(ty))
+            }
             (ty, _) => {
                 let numeric = arrays::numeric_dtype(py, ty);
                 let code = || arrays::type_code(ty, Some(data.tag.max(1))).ok_or_else(|| self.unsupported(ty));
-                let dtype = numeric.clone().map_or_else(|| PyArrayDescr::new(py, code()?.replace('l', "i")), Ok)?;
+                let dtype = numeric
+                    .clone()
+                    .map_or_else(|| PyArrayDescr::new(py, code()?.replace('l', "i").replace(['w', 'q'], "V")), Ok)?;
                 let step = if data.is_contiguous(view) { bytes } else { data.element_bytes(view) as usize };
                 let array = arrays::filled(dtype, data, |room| {
                     for (part, address) in room[..bytes].chunks_exact_mut(step.max(1)).zip(data.addresses()) {
@@ -142,7 +146,7 @@ impl<'py> Entered<'_, 'py> {
         let specific = specific
             .ok_or_else(|| PyTypeError::new_err("the procedure is not a public one, so Python cannot be given it"))?;
         let name = self.caller.catalog.typed[specific.id].name.clone();
-        Ok(Bound::new(self.py(), Function::new(self.engine, None, name, vec![specific]))?.into_any())
+        Ok(Function::new(self.engine, None, name, vec![specific])?.into_any())
     }
 
     /// Takes over a heap object.

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyComplex, PyFloat, PyInt, PyList, PyString, PyTuple};
 
 use super::anchor::span;
-use super::arrays::{self, Array};
+use super::arrays::{self, Array, Kind};
 use super::engine::Entered;
 use super::{objects, support};
 use crate::embed::Parts;
@@ -65,11 +65,16 @@ pub fn nature(value: &Bound<PyAny>) -> PyResult<Nature> {
     } else if value.is_instance_of::<PyBool>() {
         return loose(Type::Logical(4));
     } else if value.is_instance_of::<PyInt>() {
-        return loose(Type::Integer(if value.extract::<i32>().is_ok() { 4 } else { 8 }));
+        let kind = value.extract::<i64>().map_or(16, |integer| if i32::try_from(integer).is_ok() { 4 } else { 8 });
+        return loose(Type::Integer(kind));
     } else if value.is_exact_instance_of::<PyComplex>() {
         return loose(Type::Complex(8));
     } else if value.is_instance_of::<PyString>() || value.is_instance_of::<PyBytes>() {
         return loose(Type::Character(1));
+    } else if value.is_instance_of::<PyFloat>() {
+        return Ok(Nature { ty: Type::Real(8), is_loose: false, rank: 0 });
+    } else if let Some(ty) = arrays::scalar_type(value) {
+        return Ok(Nature { ty, is_loose: false, rank: 0 });
     } else if let Some((_, data)) = objects::parts(value) {
         return Ok(Nature { ty: data.ty, is_loose: false, rank: data.rank() });
     } else if let Some(first) = is_list(value).then(|| value.get_item(0).ok()).flatten()
@@ -81,12 +86,15 @@ pub fn nature(value: &Bound<PyAny>) -> PyResult<Nature> {
         Ok(array) => (array.dtype().kind().into(), array.dtype().itemsize(), false, array.ndim() as u8),
         Err(_) => support(value.py(), "nature")?.call1((value,))?.extract::<(char, usize, bool, u8)>()?,
     };
+    arrays::learn_scalars(value.py());
     let ty = match letter {
         'i' | 'u' => Type::Integer(size as u8),
         'f' => Type::Real(size as u8),
         'c' => Type::Complex(size as u8 / 2),
         'b' => Type::Logical(4),
         'S' | 'U' => Type::Character(1),
+        'w' => Type::Integer(16),
+        'q' => Type::Real(16),
         _ => Type::Assumed,
     };
     Ok(Nature { ty, is_loose, rank })
@@ -130,33 +138,51 @@ pub fn mismatch(value: &Bound<PyAny>, subject: Subject, wanted: &str) -> PyErr {
     )
 }
 
-/// A number or logical, as registers hold it.
+#[inline(always)]
+fn real(real: f64, kind: u8) -> u64 {
+    if kind == 4 { (real as f32).to_bits().into() } else { real.to_bits() }
+}
+
+#[inline(always)]
+pub fn integer_words(integer: i64, kind: u8) -> Option<Words> {
+    let unused = 64 - 8 * u32::from(kind);
+    (integer << unused >> unused == integer).then_some([integer as u64, 0])
+}
+
+/// An everyday number or logical, as registers hold it. This runs no Python code.
+#[inline(always)]
+pub fn plain_words(value: &Bound<PyAny>, ty: Type) -> Option<Words> {
+    let is_integer =
+        || value.is_exact_instance_of::<PyInt>() || matches!(arrays::scalar_type(value), Some(Type::Integer(_)));
+    let integer = || is_integer().then(|| value.extract::<i64>().ok())?;
+    match ty {
+        Type::Real(kind @ ..=8) if let Ok(float) = value.cast::<PyFloat>() => Some([real(float.value(), kind), 0]),
+        Type::Real(kind @ ..=8) if is_integer() => Some([real(integer()? as f64, kind), 0]),
+        Type::Real(kind @ ..=8) => {
+            arrays::scalar_type(value).and_then(|_| Some([real(value.extract().ok()?, kind), 0]))
+        }
+        Type::Integer(kind @ ..=8) => integer_words(integer()?, kind),
+        Type::Logical(..=8) => Some([value.cast::<PyBool>().ok()?.is_true().into(), 0]),
+        Type::Complex(kind @ ..=8) => {
+            let complex = value.cast::<PyComplex>().ok()?;
+            Some([real(complex.real(), kind), real(complex.imag(), kind)])
+        }
+        _ => None,
+    }
+}
+
+/// Any number or logical.
 #[inline]
 pub fn words(value: &Bound<PyAny>, ty: Type, subject: Subject) -> PyResult<Words> {
-    match ty {
-        Type::Real(8) if let Ok(real) = value.cast_exact::<PyFloat>() => Ok([real.value().to_bits(), 0]),
-        Type::Integer(4)
-            if value.is_exact_instance_of::<PyInt>()
-                && let Ok(integer) = value.extract::<i32>() =>
-        {
-            Ok([integer as u64, 0])
-        }
-        _ => converted_words(value, ty, subject),
-    }
+    plain_words(value, ty).map_or_else(|| converted_words(value, ty, subject), Ok)
 }
 
 fn converted_words(value: &Bound<PyAny>, ty: Type, subject: Subject) -> PyResult<Words> {
     let name = || crate::embed::Catalog::type_name(&Default::default(), ty);
-    // NumPy's float64 is a float.
-    let own = if value.is_instance_of::<PyFloat>() {
-        Nature { ty: Type::Real(8), is_loose: true, rank: 0 }
-    } else {
-        nature(value)?
-    };
+    let own = nature(value)?;
     if own.rank != 0 || conversion(own, ty).is_none() {
         return Err(mismatch(value, subject, &name()));
     }
-    let real = |real: f64, kind: u8| if kind == 4 { (real as f32).to_bits().into() } else { real.to_bits() };
     match ty {
         Type::Real(kind @ ..=8) => Ok([real(value.extract()?, kind), 0]),
         Type::Complex(kind @ ..=8) => {
@@ -165,17 +191,11 @@ fn converted_words(value: &Bound<PyAny>, ty: Type, subject: Subject) -> PyResult
         }
         Type::Logical(..=8) => Ok([value.is_truthy()?.into(), 0]),
         Type::Integer(kind @ ..=8) => {
-            let (unused, integer) = (
-                64 - 8 * u32::from(kind),
-                if let Type::Logical(_) = own.ty { Ok(value.is_truthy()?.into()) } else { value.extract::<i64>() },
-            );
-            let integer = integer.ok().filter(|integer| integer << unused >> unused == *integer);
-            Ok([
-                integer.ok_or_else(|| {
-                    PyOverflowError::new_err(format!("{} is {}, which cannot hold {value}", subject(), name()))
-                })? as u64,
-                0,
-            ])
+            let integer =
+                if let Type::Logical(_) = own.ty { Some(value.is_truthy()?.into()) } else { value.extract().ok() };
+            integer.and_then(|integer| integer_words(integer, kind)).ok_or_else(|| {
+                PyOverflowError::new_err(format!("{} is {}, which cannot hold {value}", subject(), name()))
+            })
         }
         _ => Err(PyTypeError::new_err(format!("{} is {}, for which Python has nothing", subject(), name()))),
     }
@@ -203,18 +223,13 @@ impl<'py> Entered<'_, 'py> {
 
     #[inline]
     pub fn stage(&mut self, value: &Bound<'py, PyAny>, wanted: &Wanted) -> PyResult<(Data, Return<'py>)> {
+        let is_contiguous = wanted.is_contiguous || self.engine.get().is_confined;
         if wanted.rank != 0
-            && let Some(dtype) = arrays::numeric_dtype(self.py(), wanted.ty)
-            && let Ok(array) = value.cast::<PyUntypedArray>()
+            && let Some(kind) = Kind::new(self.py(), wanted.ty, is_contiguous, wanted.access != Access::Reads)
+            && let Some(array) = kind.accept(value)
+            && (usize::from(wanted.rank) == array.ndim() || (wanted.rank == ASSUMED_RANK && array.ndim() < 16))
         {
-            let fits = (usize::from(wanted.rank) == array.ndim() || (wanted.rank == ASSUMED_RANK && array.ndim() < 16))
-                && array.dtype().is_equiv_to(&dtype)
-                && array.is_aligned()
-                && (wanted.access == Access::Reads || arrays::is_writable(array))
-                && (!(wanted.is_contiguous || self.engine.get().is_confined) || array.is_fortran_contiguous());
-            if fits {
-                return self.use_array(array, wanted.ty, false);
-            }
+            return self.use_array(array, wanted.ty, false);
         }
         self.convert(value, wanted)
     }
@@ -252,7 +267,9 @@ impl<'py> Entered<'_, 'py> {
         let scalar = match (wanted.ty, wanted.rank) {
             (Type::Derived(_) | Type::Class(_), _) => return self.stage_objects(value, wanted),
             (Type::Character(kind), 0) => self.stage_text(value, kind, wanted)?,
-            (ty, 0) => self.stage_words(ty, words(value, ty, wanted.subject)?)?,
+            (ty, 0) if !matches!(ty, Type::Integer(16) | Type::Real(16)) => {
+                self.stage_words(ty, words(value, ty, wanted.subject)?)?
+            }
             (ty, rank) => {
                 let code = arrays::type_code(ty, wanted.length).ok_or_else(|| self.refusal(value, wanted))?;
                 let names = ((wanted.subject)(), self.caller.catalog.describe(ty, 0));

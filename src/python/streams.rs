@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 
+use super::gil;
 use super::watch::Watch;
 
 fn stream<'py>(py: Python<'py>, name: &str) -> PyResult<Option<Bound<'py, PyAny>>> {
@@ -31,7 +32,7 @@ impl Write for Output {
         let held = if str::from_utf8(last).is_err_and(|error| error.error_len().is_none()) { last.len() } else { 0 };
         let whole: Vec<u8> = self.unfinished.drain(..self.unfinished.len() - held).collect();
         // While Python shuts down there is nowhere to write.
-        Python::try_attach(|py| {
+        gil::attach(|py| {
             let write =
                 |stream: Bound<PyAny>| stream.call_method1("write", (String::from_utf8_lossy(&whole),)).map(drop);
             stream(py, self.name)
@@ -61,10 +62,12 @@ impl Input {
 impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         if self.line.position() == self.line.get_ref().len() as u64 {
-            let line = Python::attach(|py| {
-                stream(py, "stdin")?.map_or(Ok(String::new()), |stream| stream.call_method0("readline")?.extract())
+            let line = gil::attach(|py| {
+                let read = |stream: Bound<PyAny>| stream.call_method0("readline")?.extract();
+                let line = stream(py, "stdin").and_then(|stream| stream.map(read).transpose());
+                line.map_err(|error| self.watch.abandon(error)).ok()?
             });
-            self.line = Cursor::new(line.map_err(|error| self.watch.abandon(error)).unwrap_or_default());
+            self.line = Cursor::new(line.flatten().unwrap_or_default());
         }
         self.line.read(buffer)
     }

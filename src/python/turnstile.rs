@@ -3,7 +3,7 @@
 use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use pyo3::exceptions::PyRuntimeError;
@@ -11,14 +11,15 @@ use pyo3::prelude::*;
 
 pub struct Turnstile<T> {
     value: UnsafeCell<T>,
-    /// The thread that is inside, or 0.
+    /// The thread that is inside, or 0. Only a thread with the GIL uses it, which spares each call a locked instruction.
     holder: AtomicUsize,
 }
 
 // SAFETY: only the holder of the one `Inside` reaches the value.
 unsafe impl<T: Send> Sync for Turnstile<T> {}
 
-pub struct Inside<'a, T>(&'a Turnstile<T>);
+/// It is dropped with the GIL too.
+pub struct Inside<'a, T>(&'a Turnstile<T>, Python<'a>);
 
 #[inline]
 fn this_thread() -> usize {
@@ -32,8 +33,11 @@ impl<T> Turnstile<T> {
     }
 
     #[inline]
-    pub fn try_enter(&self) -> Option<Inside<'_, T>> {
-        self.holder.compare_exchange(0, this_thread(), Acquire, Relaxed).ok().map(|_| Inside(self))
+    pub fn try_enter<'a>(&'a self, py: Python<'a>) -> Option<Inside<'a, T>> {
+        (self.holder.load(Relaxed) == 0).then(|| {
+            self.holder.store(this_thread(), Relaxed);
+            Inside(self, py)
+        })
     }
 
     pub fn is_held_here(&self) -> bool {
@@ -41,10 +45,11 @@ impl<T> Turnstile<T> {
     }
 
     /// Waits for another thread to leave. Ctrl-C ends the wait.
-    pub fn enter(&self, py: Python) -> PyResult<Inside<'_, T>> {
+    #[cold]
+    pub fn enter<'a>(&'a self, py: Python<'a>) -> PyResult<Inside<'a, T>> {
         let mut pause = Duration::from_micros(20);
         loop {
-            if let Some(inside) = self.try_enter() {
+            if let Some(inside) = self.try_enter(py) {
                 return Ok(inside);
             }
             if self.is_held_here() {
@@ -77,6 +82,6 @@ impl<T> DerefMut for Inside<'_, T> {
 
 impl<T> Drop for Inside<'_, T> {
     fn drop(&mut self) {
-        self.0.holder.store(0, Release);
+        self.0.holder.store(0, Relaxed);
     }
 }

@@ -3,6 +3,8 @@
 import copy
 import gc
 import weakref
+from decimal import Decimal
+from fractions import Fraction
 
 import fvm
 import numpy as np
@@ -176,3 +178,32 @@ def test_reset_and_reload(tmp_path):
     assert (f(), m.k) == (8, 0)
     fvm.reset(lib)
     assert (m.n, m.a, old.tolist()) == (1, None, [1, 2])
+
+
+@pytest.mark.parametrize("confined", [False, True])
+def test_kind_16_loses_nothing(confined):
+    text = """
+    module m
+      real(16) :: limits(3) = [huge(0._16), tiny(0._16) * epsilon(0._16), -1 / 3._16]
+    contains
+      elemental real(16) function ratio(x, y); real(16), intent(in) :: x, y; ratio = x / y; end
+      logical function same(a); real(16), intent(in) :: a(3); same = all(a == limits); end
+      subroutine square(n, a, next)
+        integer(16), intent(inout) :: n, a(:, :); integer(16), intent(out) :: next
+        n = n**2; a = a**2; next = n + 1
+      end
+      complex(16) function wide(); wide = 1; end
+      subroutine calls(f); real(16), external :: f; print *, f(1._16); end
+    end"""
+    m = fvm.compile(text, confined=confined).m
+    assert str(m.ratio(1, 3.0)).startswith("0." + "3" * 34) and m.ratio(Fraction(1, 3), 1) == m.ratio(1, 3)
+    assert m.same(m.limits) and m.ratio([1, Decimal("-inf")], 4).tolist() == [0.25, -np.inf]
+    m.limits = [0.5, 2**112 + 1, -0.0]
+    assert [str(it) for it in m.limits] == ["0.5", str(2**112 + 1), "-0"] and m.ratio(0, 0).is_nan()
+    a = np.array([[2**60, -3]], object)
+    assert m.square(-(2**63), a) == (2**126, 2**126 + 1) and a.tolist() == [[2**120, 9]]
+    for wrong in (lambda: m.ratio("1", 1), lambda: m.square(1.5, a), m.wide, lambda: m.calls(abs)):
+        with pytest.raises(TypeError, match=r"\(16\)|kind 16"):
+            wrong()
+    with pytest.raises(OverflowError, match="`n`"):
+        m.square(2**127, a)

@@ -3,11 +3,13 @@
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import nbclient
 import nbformat
 import pytest
+from fvm._magic import Magic
 from jupyter_client.manager import start_new_kernel
 
 
@@ -103,6 +105,19 @@ def test_the_example_notebook_runs():
     assert any("image/svg+xml" in it.get("data", {}) for cell in notebook.cells for it in cell.get("outputs", []))
 
 
+def test_cells_that_share_only_constants_stay_apart():
+    names = {}
+    magic = Magic(SimpleNamespace(user_ns=names))
+    kinds = "module kinds\ninteger, parameter :: wp = {}\nend"
+    magic.fortran("", kinds.format(4))
+    magic.fortran("", "module a\nuse kinds\ntype t\nend type\ncontains\nfunction n(x)\ntype(t) x\nn = wp\nend\nend")
+    kept, function = names["t"](), names["n"]
+    magic.fortran("", "function k()\nuse kinds\nk = wp\nend")
+    assert (names["n"](kept), names["k"](), names["n"]) == (4, 4, function)
+    magic.fortran("", kinds.format(8))
+    assert (names["n"](names["t"]()), names["k"](), names["kinds"].wp) == (8, 8, 8)
+
+
 def test_the_magic_defines_names_and_cells_share_variables():
     python = Notebook("python3")
     try:
@@ -115,7 +130,10 @@ def test_the_magic_defines_names_and_cells_share_variables():
         assert python.shows("total()") == "23\n"
         python.shows(total.format("n * k"))
         assert python.shows("a.n += 1\ntotal()") == "63\n"
+        python.shows("%%fortran\nmodule d\nuse a\nend")
+        python.shows("%%fortran\nmodule e\nuse a\nend")
+        assert python.shows("d.n, e.n") == "(21, 21)\n"
         _, reply = python.run("%%fortran\nmodule c\ninteger :: = 1\nend")
-        assert reply["ename"] == "CompileError" and "<cell 5>:3" in reply["evalue"]
+        assert reply["ename"] == "CompileError" and "<cell 7>:3" in reply["evalue"]
     finally:
         python.close()

@@ -105,6 +105,31 @@ def test_threads_take_turns_with_one_library():
     assert lib.m.n == 2000
 
 
+def test_threads_are_granted_with_a_limit():
+    text = "function n(); n = 0\n!$omp parallel num_threads(5) reduction(+:n)\nn = n + 1\n!$omp end parallel\nend"
+    for settings, size in [
+        ({}, 5),
+        ({"threads": 3}, 3),
+        ({"confined": True}, 1),
+        ({"confined": True, "threads": 2}, 2),
+    ]:
+        lib = fvm.compile(text, options="--openmp", **settings)
+        fvm.reset(lib)
+        assert lib.n() == size
+    assert fvm.compile(text, threads=3).n() == 1
+    with pytest.raises(ValueError, match="at least 1"):
+        fvm.compile(text, threads=0)
+
+
+def test_common_blocks_are_like_modules():
+    lib = fvm.compile("""
+        block data; common /state/ x(2), n; data n /7/; end
+        function total(); common /state/ y(2), k // blank; total = sum(y) + k + blank; end""")
+    lib.state.x[:] = 1, 2
+    lib._BLNK_.blank = 0.5
+    assert (lib.total(), lib.state.k, dir(lib.state)) == (10.5, 7, ["k", "n", "x", "y"])
+
+
 def test_folders_and_packages(tmp_path):
     (tmp_path / "src").mkdir()
     (tmp_path / "src/a.F90").write_text("module a\nuse b\ninteger :: n = N + k\nend")
