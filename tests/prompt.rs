@@ -66,6 +66,15 @@ fn files_and_packages_are_loaded() {
 }
 
 #[test]
+fn a_loaded_file_gets_its_threads() {
+    let team =
+        "function n()\nn = 0\n!$omp parallel num_threads(3) reduction(+:n)\nn = n + 1\n!$omp end parallel\nend\n";
+    let folder = tree(&[("team.f90", team)]);
+    let outcome = piped(folder.path(), "repl --openmp team.f90", "integer, external :: n\nn()\nk = 1\nn() + k\n");
+    assert_eq!(outcome.stdout, "3\n4\n", "{}", outcome.stderr);
+}
+
+#[test]
 fn statements_that_look_like_expressions_are_statements() {
     let root = tree(&[("sizes.inc", "integer, parameter :: n = 5\n")]);
     let input = "include 'sizes.inc'\ncommon /c/ k\nenum, bind(c)\nenumerator :: red, green\nend enum\nk = n\nflush (6)\nk + green\n";

@@ -91,8 +91,13 @@ impl<'a> Assembly<'a> {
         Self { arena, units: Vec::new(), inputs: Vec::new(), has_openmp: false }
     }
 
+    pub fn add_file(&mut self, file: &File<'a>) {
+        self.has_openmp |= file.has_openmp;
+        self.add_units(file.units);
+    }
+
     /// A unit replaces an earlier one of its name. Main programs are left out.
-    pub fn add_units(&mut self, units: &[Unit<'a>]) {
+    fn add_units(&mut self, units: &[Unit<'a>]) {
         let names: std::collections::HashSet<_> = units.iter().filter_map(|unit| Some(unit.name?.text)).collect();
         self.units.retain(|unit| unit.name.is_none_or(|name| !names.contains(name.text)));
         self.units.extend(units.iter().filter(|unit| !matches!(unit.kind, UnitKind::Program)));

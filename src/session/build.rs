@@ -47,7 +47,7 @@ impl Session {
             piece.source.note_folders(&mut compilation.module_folders);
             let (source, Compilation { map, diagnostics, .. }) = (piece.source.clone(), &mut *compilation);
             if piece.is_file {
-                parsed.assembly.add_units(source.parse(arena, map, Standard::All, diagnostics).units);
+                parsed.assembly.add_file(&source.parse(arena, map, Standard::All, diagnostics));
             } else {
                 parsed.entry = source.parse_entry(arena, map, diagnostics);
                 let lines: String =

@@ -112,6 +112,8 @@ impl Session {
         let may_include = environment.surroundings.permissions.files;
         let empty = fvm_vm::bytecode::Program {
             static_size: static_room,
+            // Otherwise the instance would have no room for the threads of later programs.
+            is_threaded: true,
             types: vec![Default::default()],
             ..Default::default()
         };
