@@ -19,7 +19,7 @@ INPUTS = {
     "A function, and a call of it": ("", f"{FUNCTION}\nx = f#()"),
     "One with COMMON": ("", "function f#()\ncommon /c/ y\ny = y + 1\nf# = y\nend\nx = f#()"),
     "One with BIND": ("", "function f#() bind(c)\nf# = #\nend\nx = f#()"),
-    "An instance of a template": (TEMPLATE, "type t#\nend type\ninstantiate boxes{t#}\nb# = box(t#())"),
+    "An instance of a template": (TEMPLATE, "type t#\nend type\ninstantiate boxes{t#}, only: box\nb# = box(t#())"),
     "A type, for a polymorphic variable": (f"{BASE}\nclass(base), allocatable :: s", f"{EXTENSION}\ns = t#()"),
     "A target, for a procedure pointer": ("procedure(real), pointer :: p", f"{FUNCTION}\np => f#\nx = p()"),
     "A type, for a polymorphic component": (
