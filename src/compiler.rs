@@ -72,6 +72,7 @@ struct Checked {
 pub(crate) struct Translated {
     pub code: bytecode::Program,
     pub catalog: Arc<Catalog>,
+    #[cfg_attr(not(feature = "c-calls"), allow(dead_code, reason = "nothing is linked without that feature"))]
     pub libraries: foreign::Libraries,
     /// The calls of procedures that an earlier program of a session has compiled.
     pub earlier: Vec<fvm_vm::Foreign>,

@@ -6,8 +6,8 @@ use crate::stack::Room;
 
 /// The results of `work`, which has that much `room`, in the order of the tasks.
 ///
-/// The calling thread takes part, and does it all if no other can
-/// be started. No thread outlives the call, so a host is left with none of ours.
+/// The calling thread takes part, and does it all if no other can be started. No thread outlives the call, so a host is
+/// left with none of ours.
 pub fn map<T: Send, R: Send>(tasks: Vec<T>, room: Room, work: impl Fn(T) -> R + Sync) -> Vec<R> {
     let helpers = std::thread::available_parallelism().map_or(1, usize::from).min(tasks.len()).saturating_sub(1);
     let queue = Mutex::new(tasks.into_iter().enumerate());

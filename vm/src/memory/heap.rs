@@ -71,6 +71,8 @@ pub(super) struct Heap {
     /// The highest `end` ever.
     peak: u64,
     pub chunks: Chunks,
+    /// The part of `in_use` that is the room of other threads.
+    pub lodgings: u64,
     taken_since_sweep: u64,
     pub taken_since_reclaim: u64,
     pub large: HashMap<u64, u64>,
@@ -108,7 +110,11 @@ impl Heap {
     }
 
     fn wants_sweep_before(&self, size: u64) -> bool {
-        self.taken_since_sweep.saturating_add(size) >= SWEEP_INTERVAL
+        // Among threads one often frees what another allocates, and a sweep also takes the blocks that the first is
+        // about to use again. So they come less often while memory is plentiful.
+        let objects = self.in_use - self.lodgings;
+        let patience = if self.lodgings > 0 && self.budget > objects { objects / 2 } else { 0 };
+        self.taken_since_sweep.saturating_add(size) >= SWEEP_INTERVAL.max(patience)
             && self.end.saturating_add(size) > self.peak
             && self.gaps_by_size.range((size, 0)..).next().is_none()
     }

@@ -60,6 +60,7 @@ impl SharedMemory {
         let budget = heap.budget.checked_sub(private.len() as u64).filter(|_| thread < region.most_threads)?;
         let start = heap.take(size)?;
         heap.budget = budget;
+        heap.lodgings += size;
         vacancies.pop();
         region.threads.fetch_max(thread + 1, SeqCst);
         drop((vacancies, heap));
@@ -185,6 +186,7 @@ impl Drop for Memory {
         self.with_heap(|memory| {
             memory.empty_lists();
             memory.refund(charged);
+            memory.heap.lodgings -= room.end - room.start;
             memory.heap.give(room.start, room.end - room.start);
         });
         self.shared.iter().for_each(|shared| lock(&shared.vacancies).push(thread));
