@@ -117,18 +117,21 @@ impl Direct {
         fits.then_some(Self { integers, reals, result, stores_result: matches!(signature.result, CResult::Stored(_)) })
     }
 
+    /// Whether its integers are the first registers as they stand, as those of a Fortran library's procedure are.
+    fn is_plain(&self) -> bool {
+        self.integers.iter().zip(0..).all(|(&integer, place)| integer == (place, false))
+    }
+
     /// # Safety
-    /// The function at `address` has this signature.
+    /// The function at `address` has this signature, and with `IS_PLAIN` it [is plain](Self::is_plain).
     #[inline]
-    unsafe fn call(&self, address: u64, args: &[u64]) -> u64 {
-        let i = |place: usize| match self
-            .integers
-            .get(place)
-            .map(|&(register, is_address)| (args[usize::from(register)], is_address))
-        {
+    unsafe fn call<const IS_PLAIN: bool>(&self, address: u64, args: &[u64]) -> u64 {
+        let i = |place: usize| match self.integers.get(place) {
+            _ if IS_PLAIN => args.get(place).copied().unwrap_or(0),
             // SAFETY: the folder's contract.
-            Some((address, true)) => unsafe { (address as *const u64).read_unaligned() },
-            word => word.map_or(0, |word| word.0),
+            Some(&(register, true)) => unsafe { (args[usize::from(register)] as *const u64).read_unaligned() },
+            Some(&(register, false)) => args[usize::from(register)],
+            None => 0,
         };
         let r =
             |place: usize| self.reals.get(place).map_or(0.0, |&register| f64::from_bits(args[usize::from(register)]));
@@ -139,6 +142,7 @@ impl Direct {
             let Returned(integer, real) = match (self.integers.len(), self.reals.len()) {
                 (..=3, 0) => function(i(0), i(1), i(2)),
                 (..=6, ..=2) => function(i(0), i(1), i(2), i(3), i(4), i(5), r(0), r(1)),
+                (..=8, 0) => function(i(0), i(1), i(2), i(3), i(4), i(5), i(6), i(7)),
                 _ => function(
                     i(0), i(1), i(2), i(3), i(4), i(5), r(0), r(1), r(2), r(3), r(4), r(5), r(6), r(7),
                     i(6), i(7), i(8), i(9), i(10), i(11), i(12), i(13), i(14), i(15), i(16), i(17),
@@ -150,6 +154,16 @@ impl Direct {
             let bits = if matches!(self.result, Width::F32 | Width::F64) { real.to_bits() } else { integer };
             register(self.result, (&raw const bits).cast())
         }
+    }
+
+    fn bind<const IS_PLAIN: bool>(self, address: u64, shared: Arc<Shared>) -> Foreign {
+        Arc::new(move |instance, args, results| {
+            leave_for_c(instance, &shared, || {
+                // SAFETY: the folder's contract.
+                let value = unsafe { self.call::<IS_PLAIN>(address, args) };
+                results.iter_mut().take(1).for_each(|result| *result = value);
+            })
+        })
     }
 }
 
@@ -194,14 +208,11 @@ impl Prepared {
         let Some(direct) = Direct::of(&self.signature).filter(|_| self.shared.mirrors.is_empty()) else {
             return Arc::new(move |instance, args, results| self.call(instance, address, args, results));
         };
-        let shared = self.shared;
-        Arc::new(move |instance, args, results| {
-            leave_for_c(instance, &shared, || {
-                // SAFETY: the folder's contract.
-                let value = unsafe { direct.call(address, args) };
-                results.iter_mut().take(1).for_each(|result| *result = value);
-            })
-        })
+        if direct.is_plain() {
+            direct.bind::<true>(address, self.shared)
+        } else {
+            direct.bind::<false>(address, self.shared)
+        }
     }
 
     /// The bytes of an argument, unless it is a struct.
