@@ -102,3 +102,10 @@ fn what_a_word_processor_or_a_wrong_suffix_did_is_named() {
         assert_eq!((outcome.status, outcome.stderr.trim_end()), (1, message));
     }
 }
+
+#[test]
+fn a_large_file_full_of_syntax_errors_shows_only_the_first() {
+    let units: String = (0..3000).map(|number| format!("subroutine s{number}(x)\nx = 1\nx = = 2\nend\n")).collect();
+    let errors = run("p.f90", units + "end").stderr;
+    assert!(errors.starts_with("p.f90:3:") && errors.lines().count() == 50, "{errors}");
+}

@@ -19,7 +19,7 @@ use crate::source::{Form, Reader, Saved, Statement};
 /// How deep expressions, constructs and units may nest, all counted together.
 const MAX_NESTING: usize = 1000;
 /// Parsing of a file stops after this many errors.
-const MAX_ERRORS: usize = 50;
+pub const MAX_ERRORS: usize = 50;
 
 /// A place in the current statement.
 #[derive(Clone, Copy)]

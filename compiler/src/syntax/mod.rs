@@ -28,6 +28,7 @@ use bumpalo::Bump;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::source::{Form, Options, Reader, SourceMap};
+pub(crate) use cursor::MAX_ERRORS;
 use cursor::Parser;
 pub use entry::Entry;
 pub use habits::explain_cut_statements;

@@ -10,6 +10,7 @@ use crate::check::names::Instance;
 use crate::check::{Checked, Reported};
 use crate::diagnostic::{Diagnostic, Diagnostics, Severity};
 use crate::source::Span;
+use crate::syntax::MAX_ERRORS;
 
 #[derive(Default)]
 pub struct Reporter {
@@ -31,6 +32,8 @@ struct Log {
     said: HashSet<(Span, String)>,
     /// The last diagnostic was dropped, and so are its notes.
     dropped: Option<Diagnostic>,
+    /// Where executable parts that were parsed late have errors. The parser's limit applied to each alone.
+    late: HashSet<Span>,
 }
 
 impl Log {
@@ -57,7 +60,11 @@ impl Reporter {
 
     /// These are news whatever else is wrong.
     pub fn add_syntax_errors(&self, found: Diagnostics) {
-        found.into_vec().into_iter().for_each(|diagnostic| _ = self.log.borrow_mut().add(diagnostic, true));
+        let mut log = self.log.borrow_mut();
+        for diagnostic in found.into_vec() {
+            log.late.extend((diagnostic.severity == Severity::Error).then_some(diagnostic.span));
+            log.add(diagnostic, true);
+        }
     }
 
     pub(super) fn fork(&self) -> Self {
@@ -67,17 +74,27 @@ impl Reporter {
     pub(super) fn merge(&mut self, fork: Self) {
         *self.template_failed.get_mut() |= fork.template_failed.get();
         *self.overrun.get_mut() = self.overrun.take().or(fork.overrun.take());
-        for diagnostic in fork.log.into_inner().diagnostics.into_vec() {
+        let Log { diagnostics, late, .. } = fork.log.into_inner();
+        self.log.get_mut().late.extend(late);
+        for diagnostic in diagnostics.into_vec() {
             self.log.get_mut().add(diagnostic, true);
         }
     }
 
     pub(super) fn finish(self) -> Diagnostics {
-        let mut diagnostics = self.log.into_inner().diagnostics;
+        let Log { mut diagnostics, late, .. } = self.log.into_inner();
         self.overrun.into_inner().into_iter().for_each(|overrun| _ = diagnostics.push(overrun));
         // Declarations are resolved on demand, and not in the order of the source.
         diagnostics.sort();
-        diagnostics
+        let (mut shown, mut late_errors) = (Diagnostics::default(), 0);
+        for diagnostic in diagnostics.into_vec() {
+            let is_late = late.contains(&diagnostic.span);
+            late_errors += usize::from(is_late);
+            if !is_late || late_errors <= MAX_ERRORS {
+                shown.push(diagnostic);
+            }
+        }
+        shown
     }
 }
 
