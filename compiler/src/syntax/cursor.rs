@@ -6,8 +6,9 @@ use bumpalo::Bump;
 use smallvec::SmallVec;
 
 use super::Parsed;
-use super::ast::{Directive, Expr, ExprKind, Label, Leaf, Name, Span, Word};
+use super::ast::{Expr, ExprKind, Label, Leaf, Name, Span, Word};
 use super::construct::Open;
+use super::directive::Directives;
 use super::habits::{foreign_notation, foreign_statement};
 use super::keyword::{self, Keyword};
 use super::lexer::{Token, first_token};
@@ -49,8 +50,7 @@ pub struct Parser<'a, 'c> {
     /// Those that may have hidden any declaration or label.
     pub errors: usize,
     pub recovery: Recovery,
-    /// Those that have been read and belong to no unit yet.
-    pub directives: Vec<Directive<'a>>,
+    pub directives: Directives<'a>,
     /// The bytes of the statements before this one.
     pub consumed: usize,
     /// Inside a template, which `--std=f2023` has already refused as a whole.
@@ -82,9 +82,10 @@ pub fn error(span: Span, message: impl Into<String>) -> Box<Diagnostic> {
 
 impl<'a, 'c> Parser<'a, 'c> {
     pub fn new(arena: &'a Bump, mut reader: Reader<'c>, strict: bool, free_text: Option<Arc<[u8]>>) -> Self {
+        let fixed_form = reader.form() == Form::Fixed;
         let mut parser = Self {
             arena,
-            fixed_form: reader.form() == Form::Fixed,
+            fixed_form,
             errors_before: reader.diagnostics().error_count(),
             reader,
             statement: Statement::with_room(),
@@ -98,7 +99,7 @@ impl<'a, 'c> Parser<'a, 'c> {
             open: Vec::new(),
             errors: 0,
             recovery: Recovery::default(),
-            directives: Vec::new(),
+            directives: Directives::new(arena, fixed_form),
             consumed: 0,
             in_template: false,
             operators: 0,

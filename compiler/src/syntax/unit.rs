@@ -68,7 +68,11 @@ impl<'a> Parser<'a, '_> {
         let is_stray = self.recovery.unopened > 0 && head.is_some_and(|head| head.1.is_none());
         let (body, postponed) = self.unit_statements(open);
         self.recovery.executing = outer;
-        let directives = self.directives_since(span);
+        for (place, line) in self.reader.take_directives() {
+            self.directives.add(place, &String::from_utf8_lossy(&line));
+        }
+        let directives = self.directives.take_between(span, self.statement_span());
+        let directives = self.slice(directives);
         let mut contains = Vec::new();
         if self.keyword == Keyword::Contains && self.closes(open) {
             self.finish(|_| Ok(()));
